@@ -1,0 +1,65 @@
+"""Carpool matching by the exact minutes a driver would lose on real roads."""
+
+from typing import TYPE_CHECKING
+
+from ridematch.errors import (
+    ConflictError,
+    InvalidInputError,
+    MapError,
+    NotFoundError,
+    OverloadedError,
+    RidematchError,
+    TooLargeError,
+    UnavailableError,
+)
+from ridematch.models import Offer, Place, Repeat, Request
+from ridematch.results import (
+    Booking,
+    Match,
+    OfferDetail,
+    Quote,
+    Reason,
+    Result,
+    RiderMatch,
+    RiderResult,
+    Route,
+    Stop,
+)
+
+if TYPE_CHECKING:
+    from ridematch.roads.road_map import RoadMap
+
+__all__ = [
+    "Booking",
+    "ConflictError",
+    "InvalidInputError",
+    "MapError",
+    "Match",
+    "NotFoundError",
+    "Offer",
+    "OfferDetail",
+    "OverloadedError",
+    "Place",
+    "Quote",
+    "Reason",
+    "Repeat",
+    "Request",
+    "Result",
+    "RidematchError",
+    "RiderMatch",
+    "RiderResult",
+    "RoadMap",
+    "Route",
+    "Stop",
+    "TooLargeError",
+    "UnavailableError",
+]
+
+
+def __getattr__(name: str) -> object:
+    """Import `RoadMap` on first use, so that the models do not load numba."""
+    if name == "RoadMap":
+        from ridematch.roads.road_map import RoadMap
+
+        return RoadMap
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,76 @@
+"""The decorators that compile kernels, and the array types that kernels take."""
+
+import hashlib
+import re
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from ridematch.cache import cache_folder
+
+IntArray = NDArray[np.int32]
+LongArray = NDArray[np.int64]
+ByteArray = NDArray[np.uint8]
+FloatArray = NDArray[np.float64]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_IMPORT = re.compile(r"^from (ridematch[\w.]*) import ([\w, ]*)", re.MULTILINE)
+
+
+@cache
+def _source(module: str) -> str:
+    file = getattr(sys.modules.get(module), "__file__", None)
+    return Path(file).read_text(encoding="utf-8") if file else ""
+
+
+@cache
+def _fingerprint(module: str) -> str:
+    """A hash of a module and of all that it imports from this project.
+
+    numba's own check misses a change to a kernel or a constant in another file.
+    """
+    seen, waiting = set(), [module]
+    while waiting:
+        if (name := waiting.pop()) not in seen:
+            seen.add(name)
+            for parent, members in _IMPORT.findall(_source(name)):
+                waiting += [parent, *(f"{parent}.{m.strip()}" for m in members.split(","))]
+    sources = [_source(name) for name in sorted(seen)]
+    checked = f"bounds checks: {numba.config.BOUNDSCHECK}"
+    return hashlib.sha256("".join([*sources, checked]).encode()).hexdigest()[:16]
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    before = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_folder() / "kernels" / _fingerprint(function.__module__))
+    try:
+        jit = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
+        return cast(Function, jit(function))
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that works only in the arrays it is given.
+
+    It may not allocate, nor hand an array back to Python. In return it counts no references,
+    which would cost two atomic operations per array in every call that passes a tuple of them.
+    """
+    return _compile(function, _nrt=False)
+
+
+def step(function: Function) -> Function:
+    """Compile a small part of a kernel, which is called only from kernels and inlined there."""
+    return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """Compile a function that makes arrays of its own."""
+    return _compile(function, _nrt=True)

@@ -1,0 +1,28 @@
+"""Every limit on a trip's size, each with its reason."""
+
+# Ids travel in URLs, Redis fields and events.
+MAX_ID_LENGTH = 128
+# Inserting a rider tries every pair of legs, so stops are bounded.
+MAX_VIA = 16
+MAX_BOOKINGS_PER_TRIP = 24
+# An offer and all its bookings are one record, rewritten by each booking.
+MAX_BOOKINGS_PER_OFFER = 1_000
+MAX_CANCELLED_PER_OFFER = 10_000
+# A coach.
+MAX_SEATS = 100
+# Attributes are compared inside the scan.
+MAX_ATTRIBUTES = 32
+MAX_ACCEPTED_VALUES = 64
+MAX_TEXT_LENGTH = 256
+# `data` lives in every replica's memory and comes back with every match.
+MAX_DATA_BYTES = 16_384
+MAX_DATA_DEPTH = 16
+MAX_SKIPPED_DAYS = 1_000
+# Windows and budgets are held as 32-bit tenths of a second.
+MAX_DURATION_S = 7 * 86_400
+# Far beyond any currency's hourly rate, and far from overflow.
+MAX_COST_PER_HOUR = 1e12
+# The span for which clock changes are tabulated.
+FIRST_YEAR, LAST_YEAR = 1971, 2099
+# Each shard sends this many matches through Redis.
+MAX_LIMIT = 1_000

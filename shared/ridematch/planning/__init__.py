@@ -1,0 +1,1 @@
+"""One offer against one request: routes, times, bookings and quotes."""

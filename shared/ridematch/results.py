@@ -1,0 +1,142 @@
+"""What callers get back. These shapes may gain fields in later versions."""
+
+from datetime import date, datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from ridematch.models import Offer, Place, Request
+
+
+class Match(BaseModel):
+    """An offer that fits. Times and price are null where their inputs are absent."""
+
+    offer_id: str
+    detour_s: float = Field(description="What this rider adds to the driver's present route.")
+    detour_factor: float = Field(description="The detour divided by the ride.")
+    departure: datetime | None = Field(None, description="The offer's; if it repeats, that day's.")
+    leave_at: datetime | None = Field(None, description="When the driver should set off.")
+    pickup_at: datetime | None = None
+    dropoff_at: datetime | None = None
+    wait_s: float | None = Field(
+        None, description="From the wished time to the pickup, either way."
+    )
+    price: float | None = Field(None, description="Half the ride plus the detour, at the rate.")
+    seats_free: int = Field(description="The fewest free seats along this ride, before booking it.")
+    data: dict[str, Any] | None = Field(None, description="The offer's own object.")
+
+
+class Result(BaseModel):
+    """The offers that fit a request, smallest detour first, then by id."""
+
+    ride_s: float
+    origin: Place = Field(description="The pickup, snapped to the road.")
+    destination: Place = Field(description="The drop-off, snapped to the road.")
+    complete: bool = Field(True, description="False if a shard was down and that was allowed.")
+    matches: list[Match]
+
+
+class RiderMatch(Match):
+    """A standing request that fits an offer."""
+
+    request_id: str
+    ride_s: float
+    request_data: dict[str, Any] | None = Field(None, description="The request's own object.")
+
+
+class RiderResult(BaseModel):
+    """The standing requests that fit an offer, smallest detour first, then by id."""
+
+    offer_id: str
+    complete: bool = True
+    matches: list[RiderMatch]
+
+
+class LineString(BaseModel):
+    """A GeoJSON line of [longitude, latitude] pairs."""
+
+    type: Literal["LineString"] = "LineString"
+    coordinates: list[tuple[float, float]]
+
+
+class Route(BaseModel):
+    """The fastest way through some places."""
+
+    duration_s: float
+    distance_m: float
+    geometry: LineString
+
+
+ReasonCode = Literal[
+    "unreachable",
+    "epsilon",
+    "max_detour",
+    "max_delay",
+    "seats",
+    "time",
+    "no_trip",
+    "other_rider_window",
+    "other_rider_delay",
+    "offer_requires",
+    "request_requires",
+]
+
+
+class Reason(BaseModel):
+    """One thing that keeps an offer from fitting."""
+
+    code: ReasonCode
+    message: str
+
+
+class Quote(BaseModel):
+    """One offer against one request. If it does not fit, the figures are of the nearest miss."""
+
+    offer_id: str
+    fits: bool
+    reasons: list[Reason]
+    ride_s: float
+    ride_m: float
+    detour_s: float | None = Field(description="Null if the driver cannot reach the rider.")
+    detour_m: float | None
+    match: Match | None = Field(description="What a search would give, if it fits.")
+    route: Route = Field(description="The driver's present route.")
+    route_with_rider: Route | None
+
+
+class Stop(BaseModel):
+    """A place on a driver's route."""
+
+    kind: Literal["origin", "via", "pickup", "dropoff", "destination"]
+    place: Place
+    booking_id: str | None = None
+    after_s: float | None = Field(description="Since the driver set off. Null if off the map.")
+    at: datetime | None = None
+    seats_free: int = Field(description="On leaving this stop.")
+
+
+class Booking(BaseModel):
+    """A rider's seat. Later riders may move its times, within the request's own bounds."""
+
+    id: str
+    offer_id: str
+    status: Literal["booked", "cancelled"] = "booked"
+    request: Request
+    day: date | None = Field(None, description="The trip's local day, on a repeating offer.")
+    departure: datetime | None = None
+    leave_at: datetime | None = None
+    pickup_at: datetime | None = None
+    dropoff_at: datetime | None = None
+    ride_s: float
+    detour_s: float = Field(description="What this rider added when booking.")
+    price: float | None = Field(None, description="Fixed when booking.")
+
+
+class OfferDetail(Offer):
+    """A stored offer, with the stops of one trip and all its bookings."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    day: date | None = Field(None, description="The day that `stops` shows, if the offer repeats.")
+    stops: list[Stop]
+    bookings: list[Booking]

@@ -1,0 +1,1 @@
+"""The map: its arrays, snapping, searches and storage."""
