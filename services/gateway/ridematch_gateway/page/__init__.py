@@ -1,0 +1,7 @@
+"""The map page and the routes that only it needs."""
+
+from fastapi import APIRouter
+
+router = APIRouter()
+
+__all__ = ["router"]
