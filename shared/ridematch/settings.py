@@ -1,0 +1,121 @@
+"""Every setting of the services, with its default. Each is also a `RIDEMATCH_*` variable."""
+
+from ipaddress import ip_address
+from pathlib import Path
+from typing import Any, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import Field, SecretStr, ValidationError, ValidationInfo, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from ridematch.errors import InvalidInputError
+from ridematch.models import explain
+
+# Records are spread over 4,096 slots; beyond this many shards their shares grow uneven.
+MAX_SHARDS = 1_024
+
+
+class ServiceSettings(BaseSettings):
+    """What matchers and gateways have in common."""
+
+    model_config = SettingsConfigDict(
+        env_prefix="RIDEMATCH_",
+        env_ignore_empty=True,
+        frozen=True,
+        hide_input_in_errors=True,
+        allow_inf_nan=False,
+    )
+
+    redis_url: str = Field(
+        "redis://127.0.0.1:6379/0",
+        repr=False,
+        description="A redis://, rediss:// or unix:// URL, with user and password if needed.",
+    )
+    map: str = Field(min_length=1, description="The storage of published maps: a folder or URL.")
+    snap_radius_m: float = Field(
+        1000.0, gt=0, le=100_000, description="How far from a road a place may lie."
+    )
+    map_poll_s: float = Field(1.0, gt=0, description="How often to look for a newer map.")
+    redis_wait_s: float = Field(5.0, ge=0, description="How long to wait for Redis at start.")
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    log_format: Literal["json", "text"] = "json"
+
+    @classmethod
+    def read(cls, **given: Any) -> Self:
+        """The environment's settings, overridden by those given that are not None."""
+        try:
+            return cls(**{name: value for name, value in given.items() if value is not None})
+        except ValidationError as error:
+            fault = explain(error)
+            cause = f"{fault.cause} (RIDEMATCH_{str(fault.field).upper()})"
+            raise InvalidInputError(cause, code="bad_setting", field=fault.field) from None
+
+    @field_validator("redis_url")
+    @classmethod
+    def _is_a_redis_url(cls, url: str) -> str:
+        try:
+            parts = urlsplit(url)
+            usable = parts.scheme in ("redis", "rediss", "unix") and parts.port != 0
+        except ValueError:  # Its message may quote a password.
+            usable = False
+        if not usable:
+            raise ValueError("must be a URL such as redis://host:6379/0, rediss://… or unix://…")
+        return url
+
+
+class MatcherSettings(ServiceSettings):
+    """One matcher worker."""
+
+    shards: int = Field(1, ge=1, le=MAX_SHARDS, description="Into how many shards trips are split.")
+    shard: int | None = Field(None, ge=0, description="From 0. Default: the least covered one.")
+    probe_dir: Path | None = Field(
+        None, description="Where to keep the files `alive` and `ready` for a container's probes."
+    )
+
+    @field_validator("shard")
+    @classmethod
+    def _is_one_of_the_shards(cls, shard: int | None, info: ValidationInfo) -> int | None:
+        shards = info.data.get("shards")
+        if shard is not None and shards is not None and shard >= shards:
+            raise ValueError(f"must be below the number of shards, {shards}")
+        return shard
+
+
+class GatewaySettings(ServiceSettings):
+    """One gateway."""
+
+    host: str = Field("127.0.0.1", description="The address to listen on.")
+    port: int = Field(8000, ge=0, le=65_535)
+    api_key: SecretStr | None = Field(None, description="Required unless `host` is loopback.")
+    timeout_s: float = Field(5.0, gt=0, description="How long a match may wait for its shards.")
+    max_in_flight: int = Field(512, ge=1, description="HTTP requests at a time, then 429.")
+    max_queue: int = Field(256, ge=1, description="Jobs waiting for one shard, then 429.")
+    max_body_bytes: int = Field(8 * 2**20, ge=1024, description="Of an HTTP body or an RQ job.")
+    max_changes: int = Field(
+        1_000_000, ge=1, description="Changes kept for matchers; one further behind loads again."
+    )
+    max_events: int = Field(100_000, ge=1, description="Events kept for the platform to read.")
+    job_ttl_s: int = Field(3_600, ge=1, description="The longest an RQ job's outcome is kept.")
+    tile_url: str | None = Field(None, description="A {z}/{x}/{y} tile layer for the page.")
+    tile_attribution: str | None = Field(None, description="The credit that those tiles ask for.")
+    operator: str = Field("ridematch.invalid", description="The platform's domain in /covoiturage.")
+
+    @field_validator("api_key")
+    @classmethod
+    def _guards_other_addresses(
+        cls, key: SecretStr | None, info: ValidationInfo
+    ) -> SecretStr | None:
+        host = info.data.get("host", "localhost")
+        if key is None:
+            if not _is_loopback(host):
+                raise ValueError(f"an API key is required to listen on {host}, beyond loopback")
+        elif not (text := key.get_secret_value()) or not all("!" <= c <= "~" for c in text):
+            raise ValueError("must be printable ASCII without spaces, to fit an HTTP header")
+        return key
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
