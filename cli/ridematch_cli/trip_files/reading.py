@@ -1,0 +1,123 @@
+"""The way from a file to its rows."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from pydantic import TypeAdapter, ValidationError
+
+from ridematch.errors import InvalidInputError, RidematchError
+from ridematch.fields import Zone
+from ridematch.models import explain
+from ridematch_cli.trip_files.decoding import TextFile, check_encoding, text_file
+from ridematch_cli.trip_files.documents import is_json, read_documents
+from ridematch_cli.trip_files.rows import Entry, Row, TripShape, position, quoted
+from ridematch_cli.trip_files.tables import find_header, read_table, unused_columns
+from ridematch_cli.trip_files.times import DateOrder, TimeReader
+from ridematch_cli.trip_files.trips import FieldPicker, TripBuilder, columns_of, written_id
+
+_MAX_NAMES_IN_NOTICE = 30
+
+
+def read_trips(
+    path: Path,
+    shape: type[TripShape],
+    *,
+    notice: Callable[[str], None],
+    timezone: str | None = None,
+    encoding: str | None = None,
+    date_order: DateOrder | None = None,
+) -> Iterator[Row[TripShape]]:
+    """Each trip of a file as `shape`, or the reason why it cannot be used.
+
+    A fault of the whole file raises InvalidInputError, perhaps after some rows. Whatever is
+    assumed or ignored goes to `notice`. Memory grows only by the ids seen.
+    """
+    zone = _zone(timezone)
+    if encoding is not None:
+        check_encoding(encoding)
+
+    def about_file(text: str) -> None:
+        notice(f"{path}: {text}")
+
+    try:
+        with text_file(path, encoding, about_file) as file:
+            yield from _read(file, shape, zone, date_order, about_file)
+    except OSError as error:
+        cause = (error.strerror or "cannot be read").lower()
+        raise InvalidInputError(f"{path}: {cause}", code="bad_file") from None
+    except InvalidInputError as error:
+        raise InvalidInputError(f"{path}: {error}", code="bad_file") from None
+
+
+def _read(
+    file: TextFile,
+    shape: type[TripShape],
+    zone: ZoneInfo | None,
+    date_order: DateOrder | None,
+    notice: Callable[[str], None],
+) -> Iterator[Row[TripShape]]:
+    with file.open() as stream:
+        head = stream.read(1 << 16)
+    if not head.strip():
+        raise InvalidInputError("is empty")
+    picker, separator = FieldPicker(shape), None
+    if is_json(head):
+        entries = partial(_picked_documents, file, picker)
+    else:
+        header, wanted = find_header(file), columns_of(shape)
+        _name_ignored("columns", unused_columns(header, wanted), notice)
+        entries, separator = partial(read_table, file, header, wanted), header.separator
+    times = TimeReader(zone, date_order, lambda: _departures(entries()))
+    yield from _rows(entries(), file, TripBuilder(shape, times, separator))
+    _name_ignored("fields", picker.ignored, notice)
+
+
+def _rows(
+    entries: Iterable[Entry], file: TextFile, builder: TripBuilder[TripShape]
+) -> Iterator[Row[TripShape]]:
+    first_seen: dict[str, tuple[int, int | None]] = {}
+    for count, (line, values, error, item) in enumerate(entries, 1):
+        file.check(line, values)
+        trip, trip_id = None, written_id(values)
+        if trip_id in first_seen:
+            both = f"{position(*first_seen[trip_id])} and again on {position(line, item)}"
+            cause = f"{quoted(trip_id)} is on {both}"
+            error = InvalidInputError(cause, code="duplicate_id", field="id")
+        elif error is None:
+            try:
+                trip = builder.build(values)
+            except RidematchError as fault:
+                error = fault.with_traceback(None)
+        if trip_id:
+            first_seen.setdefault(trip_id, (line, item))
+        name = trip_id.encode(errors="replace").decode() if trip_id else f"#{count}"
+        yield Row(line, name, trip, error, item)
+
+
+def _picked_documents(file: TextFile, picker: FieldPicker) -> Iterator[Entry]:
+    for entry in read_documents(file):
+        try:
+            yield entry._replace(values=picker.pick(entry.values))
+        except InvalidInputError as error:
+            yield entry._replace(error=error)
+
+
+def _departures(entries: Iterable[Entry]) -> Iterator[str]:
+    return (text for entry in entries if isinstance(text := entry.values.get("departure"), str))
+
+
+def _name_ignored(kind: str, names: Collection[str], notice: Callable[[str], None]) -> None:
+    if names:
+        shown = [n if n.isidentifier() else quoted(n) for n in islice(names, _MAX_NAMES_IN_NOTICE)]
+        more = f" and {len(names) - len(shown)} more" if len(names) > len(shown) else ""
+        notice(f"ignoring the {kind} {', '.join(shown)}{more}")
+
+
+def _zone(name: str | None) -> ZoneInfo | None:
+    try:
+        return None if name is None else ZoneInfo(TypeAdapter(Zone).validate_python(name))
+    except ValidationError as error:
+        raise explain(error).within("--timezone") from None
