@@ -1,0 +1,5 @@
+"""The `ridematch` command."""
+
+from ridematch_cli.app import main
+
+__all__ = ["main"]

@@ -1,0 +1,84 @@
+# `make` lists the targets. Each makes the virtual environment that it needs.
+
+PYTHON ?= $(shell for p in python3.11 python3.12 python3; do $$p -c '' 2>/dev/null && echo $$p && break; done)
+VENV   ?= .venv
+DATA   ?= .data
+
+BIN       := $(VENV)/bin
+RIDEMATCH := $(BIN)/ridematch
+INSTALL   := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+SOURCES   := pyproject.toml constraints.txt
+
+# $(call option,--map,MAP) is `--map "$MAP"` if MAP is set. The shell reads the value from its
+# environment, so spaces and quotes in it do no harm.
+option = $(if $($(2)),$(1) "$$$(2)")
+export MAP DATA PORT SHARDS REPLICAS SEED DURATION
+
+.DEFAULT_GOAL := help
+.PHONY: help demo up down status scale logs test lint chaos bench paper constraints
+
+help:
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
+
+# The page is served only on a terminal: a script that runs `make demo` gets its prompt back.
+demo: $(VENV)/.installed ## Match riders in a throwaway cluster. MAP= PORT= EXIT=1 SERVE=1
+	@test -z "$(EXIT)" && { test -n "$(SERVE)" || test -t 1; } || ending=--exit; \
+	exec $(RIDEMATCH) demo $(call option,--map,MAP) $(call option,--port,PORT) $$ending $(ARGS)
+
+up: $(VENV)/.installed ## Start a cluster in the background. MAP= PORT= SHARDS= REPLICAS= DATA=
+	@$(RIDEMATCH) up --detach --data "$$DATA" $(call option,--map,MAP) $(call option,--port,PORT) \
+		$(call option,--shards,SHARDS) $(call option,--replicas,REPLICAS) $(ARGS)
+
+down: $(VENV)/.installed ## Stop it. Its trips are kept
+	@$(RIDEMATCH) down --data "$$DATA"
+
+status: $(VENV)/.installed ## Show its shards
+	@$(RIDEMATCH) status --data "$$DATA" $(ARGS)
+
+scale: $(VENV)/.installed ## Reshape it while it serves. SHARDS= REPLICAS=
+	@$(RIDEMATCH) scale --data "$$DATA" $(call option,--shards,SHARDS) $(call option,--replicas,REPLICAS)
+
+logs: $(VENV)/.installed ## Print the end of its logs. FOLLOW=1
+	@$(RIDEMATCH) logs --data "$$DATA" $(if $(FOLLOW),--follow) $(ARGS)
+
+test: $(VENV)/.installed-dev ## Run the tests. ARGS= goes to pytest
+	$(BIN)/pytest $(ARGS)
+
+lint: $(VENV)/.installed-dev ## Check style, types and the import rules
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+chaos: $(VENV)/.installed ## Break a cluster under load, then audit it. SEED= DURATION= MAP=
+	$(BIN)/python -m benchmarks.chaos $(call option,--seed,SEED) $(call option,--seconds,DURATION) \
+		$(call option,--map,MAP) $(ARGS)
+
+bench: $(VENV)/.installed-bench ## Measure the speed targets. FULL=1 takes the full-size map
+	$(BIN)/python -m benchmarks $(if $(filter-out 0,$(FULL)),--full) $(ARGS)
+
+paper: $(VENV)/.installed-bench ## Reproduce the paper's tables and figures. MAP=
+	$(BIN)/python -m benchmarks.paper $(call option,--map,MAP) $(ARGS)
+
+constraints: ## Pin every dependency to its newest version that fits
+	@set -e; scratch=$$(mktemp -d); trap 'rm -r "$$scratch"' EXIT; \
+	$(PYTHON) -m venv "$$scratch"; \
+	"$$scratch/bin/pip" install --quiet --editable '.[dev,bench]'; \
+	"$$scratch/bin/pip" list --format=freeze --exclude-editable --exclude pip --exclude setuptools \
+		> "$$scratch/pins"; \
+	{ echo '# Written by `make constraints`.'; cat "$$scratch/pins"; } > constraints.txt
+
+$(BIN)/pip:
+	@$(or $(PYTHON),false) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+		|| { echo 'ridematch needs Python 3.11 or later: name one with PYTHON=' >&2; exit 2; }
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: $(SOURCES) | $(BIN)/pip
+	@echo 'Installing ridematch into $(VENV)' >&2
+	@$(INSTALL) --constraint constraints.txt --editable .
+	@touch $@
+
+$(VENV)/.installed-%: $(SOURCES) | $(BIN)/pip
+	@echo 'Installing ridematch and its $* extra into $(VENV)' >&2
+	@$(INSTALL) --constraint constraints.txt --editable '.[$*]'
+	@touch $@ $(VENV)/.installed

@@ -1,0 +1,5 @@
+"""`python -m ridematch_cli` is the `ridematch` command."""
+
+from ridematch_cli import main
+
+main()

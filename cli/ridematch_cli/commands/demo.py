@@ -1,0 +1,68 @@
+"""`demo`: a throwaway cluster with random drivers, and one story."""
+
+import tempfile
+from typing import Annotated
+
+from typer import Option
+
+from ridematch.errors import InvalidInputError
+from ridematch_cli.commands import options
+from ridematch_cli.commands.local import serving
+from ridematch_cli.console import Stages, notice
+from ridematch_cli.lifetime import UntilStopped
+from ridematch_cli.local import LocalCluster, ports
+from ridematch_cli.map_sources import GENERATED_NOTICE, storage_for
+
+_SHARDS = 2
+
+
+def demo(
+    source: options.OptionalMap = None,
+    port: Annotated[
+        int | None,
+        Option(
+            metavar="P", help=f"By default {options.DEFAULT_PORT}, or a free one if it is taken."
+        ),
+    ] = None,
+    then_exit: Annotated[bool, Option("--exit", help="Stop after printing the matches.")] = False,
+) -> None:
+    """Match riders in a throwaway cluster, and serve the map page."""
+    with UntilStopped() as lifetime, tempfile.TemporaryDirectory(prefix="ridematch-") as data:
+        if source is None:
+            print(GENERATED_NOTICE, flush=True)
+        if port is None:
+            port = 0 if then_exit else _usual_port()
+        cluster = LocalCluster(storage_for(source), data, shards=_SHARDS, port=port)
+        with serving(cluster, lifetime):
+            print(_load_and_match(cluster), flush=True)
+            if not then_exit:
+                print(f"\nThe map page is at {cluster.url}/ and the API at {cluster.url}/docs")
+                print(f"Redis: {cluster.redis_url}", flush=True)
+                notice("Serving until Ctrl-C. Nothing is kept.")
+                cluster.wait()
+
+
+def _usual_port() -> int:
+    try:
+        ports.claim(ports.LOOPBACK, options.DEFAULT_PORT).close()
+    except InvalidInputError:
+        return 0
+    return options.DEFAULT_PORT
+
+
+def _load_and_match(cluster: LocalCluster) -> str:
+    from ridematch import RoadMap
+    from ridematch_cli import story
+
+    roads = RoadMap.open(cluster.storage)
+    offers = story.drivers(roads)
+    with cluster.client() as client, Stages() as stages:
+        stages("Loading offers")
+        bodies = [offer.model_dump(mode="json", exclude_unset=True) for offer in offers.values()]
+        # A random place may lie where a turn restriction leaves no way on.
+        check = client.call("POST", "/v1/offers", json=bodies, params={"dry_run": True})
+        refused = {fault["id"] for fault in check["refused"]}
+        usable = [body for body in bodies if body["id"] not in refused]
+        client.call("POST", "/v1/offers", json=usable)
+        stages("Matching riders")
+        return story.tell(story.find(client, roads, offers), len(usable))

@@ -1,0 +1,133 @@
+"""`up`, `scale`, `logs` and `down`: the cluster on this machine."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated
+
+from typer import Option
+
+from ridematch.errors import NotFoundError
+from ridematch.store.connection import public_url
+from ridematch_cli.commands import options
+from ridematch_cli.console import Stages, counted, notice, printable
+from ridematch_cli.lifetime import UntilStopped, fork_to_background
+from ridematch_cli.local import LocalCluster, RunningCluster
+from ridematch_cli.local.data_folder import DataFolder
+from ridematch_cli.local.log_tails import tail
+from ridematch_cli.local.ports import LOOPBACK
+from ridematch_cli.map_sources import GENERATED_NOTICE, storage_for
+
+
+def up(
+    data: options.Data,
+    source: options.OptionalMap = None,
+    port: Annotated[
+        int, Option(envvar="RIDEMATCH_PORT", metavar="P", help="The HTTP port; 0 takes a free one.")
+    ] = options.DEFAULT_PORT,
+    shards: Annotated[
+        int, Option(envvar="RIDEMATCH_SHARDS", metavar="N", help="Shards divide the memory.")
+    ] = 1,
+    replicas: Annotated[int, Option(metavar="R", help="Matchers for each shard.")] = 1,
+    gateways: Annotated[int, Option(metavar="G", help="Each takes the next port.")] = 1,
+    host: Annotated[
+        str, Option(envvar="RIDEMATCH_HOST", help="Any but loopback needs RIDEMATCH_API_KEY.")
+    ] = LOOPBACK,
+    redis: Annotated[
+        str | None,
+        Option(envvar="RIDEMATCH_REDIS_URL", metavar="URL", help="Use this Redis; start none."),
+    ] = None,
+    redis_port: Annotated[
+        int | None, Option(metavar="P", help="The embedded Redis's; by default that of last time.")
+    ] = None,
+    fsync: Annotated[
+        bool, Option("--fsync", help="Slower, but the embedded Redis survives a power cut too.")
+    ] = False,
+    detach: Annotated[
+        bool, Option("--detach", help="Return once it serves, and leave it running until `down`.")
+    ] = False,
+) -> None:
+    """Run Redis, matchers and a gateway on this machine."""
+    to_background = fork_to_background() if detach else None
+    with UntilStopped() as lifetime:
+        if source is None:
+            notice(GENERATED_NOTICE)
+        cluster = LocalCluster(
+            storage_for(source),
+            data,
+            shards=shards,
+            replicas=replicas,
+            gateways=gateways,
+            host=host,
+            port=port,
+            redis_url=redis,
+            redis_port=redis_port,
+            fsync=fsync,
+        )
+        with serving(cluster, lifetime):
+            for url in cluster.urls:
+                print(f"HTTP:  {url}")
+            # The embedded Redis's password is news to its owner. Another's is not ours to show.
+            print(f"Redis: {public_url(redis) if redis else cluster.redis_url}", flush=True)
+            if to_background:
+                to_background(cluster.folder.log("up"))
+            else:
+                notice(f"Serving until Ctrl-C. The logs are in {cluster.folder.logs}")
+            cluster.wait()
+
+
+def scale(
+    data: options.Data,
+    shards: Annotated[int | None, Option(metavar="N", help="By default as it is.")] = None,
+    replicas: Annotated[int | None, Option(metavar="R", help="By default as it is.")] = None,
+) -> None:
+    """Reshape the local cluster. Returns when the new shape serves."""
+    cluster = RunningCluster(data)
+    with UntilStopped() as lifetime, Stages() as stages:
+        cluster.scale(shards, replicas, stages)
+    shape = cluster.description
+    print(f"Serving {counted(shape.shards, 'shard')} with {counted(shape.replicas, 'replica')}.")
+    if lifetime.stopped:
+        raise KeyboardInterrupt
+
+
+def logs(
+    data: options.Data,
+    lines: Annotated[int, Option("--lines", "-n", min=0, help="Of each process's log.")] = 20,
+    follow: Annotated[bool, Option("--follow", "-f", help="Go on until Ctrl-C.")] = False,
+) -> None:
+    """Print the end of the local cluster's logs."""
+    folder = DataFolder(data)
+    if not folder.logs.is_dir():
+        raise NotFoundError(f"no cluster has run in {folder.path}")
+    with UntilStopped():
+        for name, line in tail(folder.logs, lines, follow=follow):
+            print(f"{name} | {printable(line)}", flush=True)
+
+
+def down(data: options.Data) -> None:
+    """Stop the local cluster. Its trips stay in the folder."""
+    cluster = RunningCluster(data)
+    if not cluster.folder.in_use():
+        notice(f"No cluster is running in {cluster.folder.path}")
+        return
+    with Stages() as stages:
+        stages("Stopping")
+        cluster.terminate()
+    print("Stopped.")
+
+
+@contextmanager
+def serving(cluster: LocalCluster, lifetime: UntilStopped) -> Iterator[None]:
+    """Start a cluster with its progress shown, and stop it after the block."""
+    try:
+        with Stages() as stages:
+
+            def report(stage: str) -> None:
+                lifetime.check()
+                stages(stage)
+
+            cluster.start(report)
+        lifetime.check()
+        yield
+    finally:
+        cluster.stop()

@@ -1,0 +1,66 @@
+"""The options that several commands share."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ridematch.errors import InvalidInputError
+from ridematch_cli.client import GatewayClient
+from ridematch_cli.local import RunningCluster
+from ridematch_cli.trip_files import DateOrder
+
+DEFAULT_PORT = 8000
+DEFAULT_URL = f"http://127.0.0.1:{DEFAULT_PORT}"
+
+_MAP_HELP = "A storage folder or URL, or an OSM file or URL, which is preprocessed once."
+
+
+Map = Annotated[str, Option("--map", envvar="RIDEMATCH_MAP", metavar="MAP", help=_MAP_HELP)]
+OptionalMap = Annotated[
+    str | None,
+    Option(
+        "--map",
+        envvar="RIDEMATCH_MAP",
+        metavar="MAP",
+        help=f"{_MAP_HELP} Without it, a small region is generated.",
+    ),
+]
+Storage = Annotated[
+    str, Option(metavar="DIR", help="The folder, or a URL such as s3://BUCKET/maps, of the maps.")
+]
+Data = Annotated[
+    Path, Option(metavar="DIR", help="The folder of the local cluster's trips and logs.")
+]
+Url = Annotated[
+    str | None,
+    Option(
+        "--url",
+        metavar="URL",
+        help=f"The gateway, by default {DEFAULT_URL}. Its key is read from RIDEMATCH_API_KEY.",
+    ),
+]
+DataInsteadOfUrl = Annotated[
+    Path | None, Option(metavar="DIR", help="In place of --url: a local cluster's folder.")
+]
+Timezone = Annotated[
+    str | None,
+    Option(metavar="ZONE", help="The zone of times without an offset, such as Europe/Lisbon."),
+]
+SkipBad = Annotated[
+    bool, Option("--skip-bad", help="Report rows that cannot be used, and go on without them.")
+]
+Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="The encoding of a file that is not Unicode.")
+]
+DatesOrder = Annotated[DateOrder | None, Option(help="How to read a date such as 01/02/2027.")]
+
+
+def gateway(url: str | None, data: Path | None) -> GatewayClient:
+    """A client of the gateway that `--url` or `--data` names."""
+    if data is None:
+        return GatewayClient(url or DEFAULT_URL, os.environ.get("RIDEMATCH_API_KEY"))
+    if url is not None:
+        raise InvalidInputError("give --url or --data, not both")
+    return RunningCluster(data).client()

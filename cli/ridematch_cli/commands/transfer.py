@@ -1,0 +1,143 @@
+"""`load` and `export`: trips into and out of a running cluster."""
+
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, TextIO
+
+from typer import Argument, Option
+
+from ridematch.errors import InvalidInputError
+from ridematch.models import Offer, Request
+from ridematch_cli.backups import is_backup, read_backup, write_backup
+from ridematch_cli.bad_rows import BadRows
+from ridematch_cli.client import GatewayClient
+from ridematch_cli.commands import options
+from ridematch_cli.console import Stages, counted, notice
+from ridematch_cli.trip_files import Row, read_trips
+from ridematch_cli.uploads import Item, upload
+
+_PAGE = 2_000
+
+
+def load(
+    file: Annotated[Path, Argument(metavar="FILE", help="A trip file, or what `export` wrote.")],
+    url: options.Url = None,
+    data: options.DataInsteadOfUrl = None,
+    requests: Annotated[
+        bool, Option("--requests", help="The trip file holds standing requests, not offers.")
+    ] = False,
+    skip_bad: options.SkipBad = False,
+    timezone: options.Timezone = None,
+    encoding: options.Encoding = None,
+    date_order: options.DatesOrder = None,
+) -> None:
+    """Store a file's trips in a cluster. If a row is bad, none is stored."""
+    bad = BadRows(file, skip=skip_bad)
+    with _rereadable(file) as path, options.gateway(url, data) as client, Stages() as stages:
+        client.cluster()
+        if is_backup(path):
+            items = read_backup(path, bad)
+        else:
+            shape: Any = Request if requests else Offer
+            rows = read_trips(
+                path,
+                shape,
+                notice=notice,
+                timezone=timezone,
+                encoding=encoding,
+                date_order=date_order,
+            )
+            items = _items(rows, "/v1/requests" if requests else "/v1/offers", bad)
+        counts = upload(client, items, bad, stages)
+    bad.sum_up()
+    if counts["expired"]:
+        notice(f"Left out {counted(counts['expired'], 'trip')} that ended since the backup.")
+    if counts["unplaced"]:
+        notice(f"Kept {counted(counts['unplaced'], 'trip')} that this map cannot place.")
+    print(f"Stored {_sum(counts['offers'], counts['requests'])}.")
+
+
+def export(
+    url: options.Url = None,
+    data: options.DataInsteadOfUrl = None,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE", help="Replaced only once the backup is whole."),
+    ] = None,
+) -> None:
+    """Back up offers, bookings and standing requests. `load` reads them back."""
+    with options.gateway(url, data) as client, Stages() as stages:
+        cluster = client.cluster()
+        total = cluster["offers"] + cluster["requests"]
+        with _whole_or_nothing(output) as stream:
+            counts = write_backup(stream, _records(client, total, stages))
+    notice(f"Exported {_sum(counts['offers'], counts['requests'])}.")
+
+
+def _sum(offers: int, requests: int) -> str:
+    standing = f" and {counted(requests, 'standing request')}" if requests else ""
+    return counted(offers, "offer") + standing
+
+
+def _items(rows: Iterable[Row[Any]], path: str, bad: BadRows) -> Iterator[Item]:
+    for row in rows:
+        if row.trip is None:
+            bad.add(row.where, str(row.error))
+        else:
+            yield Item(path, row.where, row.trip.model_dump_json(exclude_unset=True).encode())
+
+
+def _records(client: GatewayClient, total: int, stages: Stages) -> Iterator[dict[str, Any]]:
+    done = 0
+    for kind in ("offers", "requests"):
+        paging: dict[str, int | str] = {"limit": _PAGE}
+        while True:
+            page = client.call("GET", f"/v1/backup/{kind}", params=paging)
+            yield from page["records"]
+            done += len(page["records"])
+            stages("Exporting", done, max(done, total))
+            if page["next_cursor"] is None:
+                break
+            paging["cursor"] = page["next_cursor"]
+
+
+@contextmanager
+def _rereadable(file: Path) -> Iterator[Path]:
+    """The file itself, or a copy of a pipe, whose start can be read only once."""
+    with file.open("rb") as source:
+        if file.is_file():
+            yield file
+            return
+        with tempfile.NamedTemporaryFile(prefix="ridematch-piped-") as copy:
+            shutil.copyfileobj(source, copy)
+            copy.flush()
+            yield Path(copy.name)
+
+
+@contextmanager
+def _whole_or_nothing(path: Path | None) -> Iterator[TextIO]:
+    """Standard output, or a file for the owner alone that replaces `path` on success."""
+    if path is None:
+        yield sys.stdout
+        sys.stdout.flush()
+        return
+    if path.exists() and not path.is_file():
+        raise InvalidInputError(f"{path} is not a plain file", field="output")
+    path = path.resolve()
+    try:
+        descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
+    except OSError as error:
+        raise InvalidInputError(f"cannot write {path}: {error.strerror}", field="output") from None
+    try:
+        with os.fdopen(descriptor, "w", encoding="utf-8") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(descriptor)
+        Path(name).replace(path)
+    finally:
+        Path(name).unlink(missing_ok=True)

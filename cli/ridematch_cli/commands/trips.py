@@ -1,0 +1,190 @@
+"""`route` and `match`: trip files in, CSV out, with no Redis."""
+
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import chain, islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+from typer import Option
+
+from ridematch.errors import RidematchError
+from ridematch.models import Offer, Request, parse
+from ridematch_cli.bad_rows import BadRows
+from ridematch_cli.commands import options
+from ridematch_cli.console import Stages, notice
+from ridematch_cli.map_sources import storage_for
+from ridematch_cli.trip_files import CsvWriter, Ends, Row, read_trips
+
+if TYPE_CHECKING:
+    from ridematch_matcher import Matcher
+
+ROUTE_COLUMNS = ("id", "duration_s", "distance_m", "error")
+MATCH_COLUMNS = (
+    "request_id",
+    "rank",
+    "offer_id",
+    "detour_s",
+    "detour_factor",
+    "ride_s",
+    "pickup_at",
+    "dropoff_at",
+    "price",
+)
+# Enough for the matcher's threads, and little enough to hold as Python objects.
+_OFFERS_AT_ONCE = 20_000
+_REQUESTS_AT_ONCE = 256
+
+
+class _Good(NamedTuple):
+    where: str
+    id: str
+    trip: Any
+
+
+def route(
+    source: options.Map,
+    trips: Annotated[Path, Option(metavar="FILE", help="A trip file.")],
+    encoding: options.Encoding = None,
+) -> None:
+    """Print each trip's driving time and distance as CSV."""
+    rows = _begun(read_trips(trips, Ends, notice=notice, encoding=encoding))
+    from ridematch import RoadMap
+
+    roads = RoadMap.open(storage_for(source))
+    writer = CsvWriter(sys.stdout, ROUTE_COLUMNS)
+    with Stages(beside_results=True) as stages:
+        for done, row in enumerate(rows):
+            stages("Routing", done)
+            try:
+                if row.trip is None:
+                    raise row.error or AssertionError
+                way = roads.route(row.trip.origin, row.trip.destination)
+            except RidematchError as error:
+                writer.write((row.id, None, None, f"{row.where}: {error}"))
+            else:
+                writer.write((row.id, way.duration_s, way.distance_m, None))
+    sys.stdout.flush()
+
+
+def match(
+    source: options.Map,
+    offers: Annotated[Path, Option(metavar="FILE", help="The drivers' trip file.")],
+    requests: Annotated[Path, Option(metavar="FILE", help="The riders' trip file.")],
+    epsilon: Annotated[
+        float | None,
+        Option(
+            metavar="E",
+            help="The longest detour as a share of the ride, or inf, for requests that state none."
+            "  [default: 0.5]",
+        ),
+    ] = None,
+    limit: Annotated[
+        int | None,
+        Option(metavar="K", help="Matches for each request that states none.  [default: 10]"),
+    ] = None,
+    skip_bad: options.SkipBad = False,
+    timezone: options.Timezone = None,
+    encoding: options.Encoding = None,
+    date_order: options.DatesOrder = None,
+) -> None:
+    """Print the best offers for each request as CSV. Needs no Redis."""
+    defaults = _checked_defaults(epsilon=epsilon, limit=limit)
+    told: set[str] = set()
+
+    def notice_once(text: str) -> None:
+        if text not in told:  # The two files may be one.
+            told.add(text)
+            notice(text)
+
+    read = partial(
+        read_trips, notice=notice_once, timezone=timezone, encoding=encoding, date_order=date_order
+    )
+    offer_rows, request_rows = _begun(read(offers, Offer)), _begun(read(requests, Request))
+    from ridematch import RoadMap
+    from ridematch_matcher import Matcher
+
+    matcher = Matcher(RoadMap.open(storage_for(source)))
+    bad_offers, bad_requests = BadRows(offers, skip=skip_bad), BadRows(requests, skip=skip_bad)
+    # The results wait in a file, so that a bad last row leaves standard output empty.
+    with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as results:
+        with Stages() as stages:
+            stages("Adding offers (the first run compiles the kernels)")
+            for chunk in _chunks(offer_rows, _OFFERS_AT_ONCE, bad_offers):
+                _add(matcher, chunk, bad_offers)
+                stages("Adding offers", len(matcher))
+            writer, done = CsvWriter(results, MATCH_COLUMNS), 0
+            for chunk in _chunks(request_rows, _REQUESTS_AT_ONCE, bad_requests):
+                _match(matcher, chunk, defaults, writer, bad_requests)
+                done += len(chunk)
+                stages("Matching requests", done)
+        bad_offers.sum_up()
+        bad_requests.sum_up()
+        results.seek(0)
+        shutil.copyfileobj(results, sys.stdout)
+    sys.stdout.flush()
+
+
+def _checked_defaults(**given: float | None) -> dict[str, Any]:
+    """The options that were given, held to the rules of a request's own fields."""
+    stated = {name: value for name, value in given.items() if value is not None}
+    anywhere = {"lat": 0, "lon": 0}
+    request = parse(Request, {"origin": anywhere, "destination": anywhere, **stated})
+    return {name: getattr(request, name) for name in stated}
+
+
+def _begun(rows: Iterator[Row[Any]]) -> Iterator[Row[Any]]:
+    """Read the first row now, so that an unusable file is refused before the map is built."""
+    return chain(list(islice(rows, 1)), rows)
+
+
+def _chunks(rows: Iterable[Row[Any]], size: int, bad: BadRows) -> Iterator[list[_Good]]:
+    chunk: list[_Good] = []
+    for row in rows:
+        if row.trip is None:
+            bad.add(row.where, str(row.error))
+            continue
+        chunk.append(_Good(row.where, row.id, row.trip))
+        if len(chunk) == size:
+            yield chunk
+            chunk = []
+    if chunk:
+        yield chunk
+
+
+def _add(matcher: "Matcher", chunk: list[_Good], bad: BadRows) -> None:
+    try:
+        matcher.add_many([row.trip for row in chunk])
+    except RidematchError:  # None was added, and only the first fault is known.
+        for row in chunk:
+            try:
+                matcher.add(row.trip)
+            except RidematchError as error:
+                bad.add(row.where, error)
+
+
+def _match(
+    matcher: "Matcher",
+    chunk: list[_Good],
+    defaults: dict[str, Any],
+    writer: CsvWriter,
+    bad: BadRows,
+) -> None:
+    requests = [_filled(row.trip, defaults) for row in chunk]
+    for row, result in zip(chunk, matcher.match_many(requests), strict=True):
+        if isinstance(result, RidematchError):
+            bad.add(row.where, result)
+            continue
+        for rank, fit in enumerate(result.matches, 1):
+            figures = (fit.detour_s, fit.detour_factor, result.ride_s)
+            writer.write(
+                (row.id, rank, fit.offer_id, *figures, fit.pickup_at, fit.dropoff_at, fit.price)
+            )
+
+
+def _filled(request: Request, defaults: dict[str, Any]) -> Request:
+    unstated = {name: defaults[name] for name in defaults.keys() - request.model_fields_set}
+    return request.model_copy(update=unstated)

@@ -1,0 +1,195 @@
+"""Starting and stopping a local cluster."""
+
+import os
+import subprocess
+import tempfile
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Self
+
+from ridematch.cache import cache_folder
+from ridematch.errors import ConflictError, InvalidInputError, UnavailableError
+from ridematch.settings import GatewaySettings
+from ridematch.store.connection import connect
+from ridematch_cli.local import embedded_redis, ports, programs
+from ridematch_cli.local.data_folder import write_private
+from ridematch_cli.local.programs import Program
+from ridematch_cli.local.running import Description, Report, RunningCluster, check_shape, silent
+from ridematch_cli.local.supervision import POLL_S, Supervision
+
+
+class LocalCluster(RunningCluster):
+    """Redis, matchers and gateways as supervised processes, each restarted if it dies.
+
+    They end with `stop`, or else when this process does. Gateways listen on `port` and the ports
+    after it, or on free ones for 0. `environment` adds `RIDEMATCH_*` settings for the services.
+    """
+
+    def __init__(
+        self,
+        storage: Path | str,
+        data: Path | str,
+        *,
+        shards: int = 1,
+        replicas: int = 1,
+        gateways: int = 1,
+        host: str = ports.LOOPBACK,
+        port: int = 0,
+        redis_url: str | None = None,
+        redis_port: int | None = None,
+        fsync: bool = False,
+        environment: Mapping[str, str] | None = None,
+    ) -> None:
+        super().__init__(data)
+        check_shape(shards, replicas)
+        if gateways < 1:
+            raise InvalidInputError("must be at least 1", field="gateways")
+        self.storage = str(storage) if "://" in str(storage) else str(Path(storage).absolute())
+        self._shards, self._replicas = shards, replicas
+        self._host = host
+        self._ports = [port and port + number for number in range(gateways)]
+        self._outside_redis, self._redis_port, self._fsync = redis_url, redis_port, fsync
+        self._environment = {**os.environ, **(environment or {})}
+        settings = GatewaySettings.read(
+            map=self.storage,
+            redis_url=redis_url,
+            host=host,
+            port=port,
+            api_key=self._environment.get("RIDEMATCH_API_KEY") or None,
+        )
+        self._api_key = settings.api_key.get_secret_value() if settings.api_key else None
+        self._cleanup = ExitStack()
+        self._supervisord: subprocess.Popen[bytes] | None = None
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def start(self, report: Report = silent) -> None:
+        """Return once everything serves. If it raises, nothing is left running."""
+        self.folder.create()
+        with ExitStack() as cleanup, ExitStack() as claims:
+            if (lock := self.folder.lock("cluster")) is None:
+                raise ConflictError(f"a cluster is already running in {self.folder.path}")
+            cleanup.enter_context(lock)
+            self.folder.description.unlink(missing_ok=True)
+            listeners = [claims.enter_context(ports.claim(self._host, p)) for p in self._ports]
+            gateway_ports = [ports.port_of(listener) for listener in listeners]
+            redis_url, own_redis = self._prepare_redis(claims)
+            report("Preparing the kernels (the first run compiles them)")
+            _warm_up(self.storage)
+
+            # A socket's path may have only about 100 characters, which a data folder may exceed.
+            sockets = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="ridematch-"))
+            description = Description(
+                pid=os.getpid(),
+                socket=f"{sockets}/supervisor",
+                urls=[ports.http_url(self._host, port) for port in gateway_ports],
+                redis_url=redis_url,
+                api_key=self._api_key,
+                shards=self._shards,
+                replicas=self._replicas,
+            )
+            supervision = self._supervise(description, lock.fileno(), cleanup)
+            claims.close()
+            if own_redis:
+                report("Starting Redis")
+                supervision.start([own_redis])
+                while not _answers(redis_url):
+                    supervision.check([own_redis.name])
+                    time.sleep(POLL_S)
+            services = programs.matchers(self._shards, self._replicas)
+            services += programs.gateways(gateway_ports)
+            supervision.start(services)
+            self._wait(description, [service.name for service in services], report, None)
+            description.save(self.folder)
+            self._cleanup = cleanup.pop_all()
+
+    def wait(self) -> None:
+        """Block for as long as the cluster runs."""
+        if self._supervisord is not None:
+            self._supervisord.wait()
+            log = self.folder.log("supervisord")
+            raise UnavailableError(f"the cluster's supervisor has ended (see {log})")
+
+    def stop(self) -> None:
+        """Stop the gateways, the matchers and then Redis. `start` may be called again."""
+        self._cleanup.close()
+
+    def _prepare_redis(self, claims: ExitStack) -> tuple[str, Program | None]:
+        """The URL of Redis, and the program to start unless it is an outside one."""
+        if self._outside_redis is not None:
+            connect(self._outside_redis).close()
+            return self._outside_redis, None
+        folder = self.folder.redis
+        listener = claims.enter_context(embedded_redis.claim_port(folder, self._redis_port))
+        url = embedded_redis.configure(folder, ports.port_of(listener), fsync=self._fsync)
+        return url, Program("redis", (str(embedded_redis.redis_binary()), "redis/redis.conf"))
+
+    def _supervise(self, description: Description, lock: int, cleanup: ExitStack) -> Supervision:
+        """Start supervisord with no programs. It shares the lock, which so outlasts them all."""
+        write_private(self.folder.supervisor_config, programs.supervisor_config(description.socket))
+        environment = self._environment | {
+            "RIDEMATCH_MAP": self.storage,
+            "RIDEMATCH_REDIS_URL": description.redis_url,
+            "RIDEMATCH_HOST": self._host,
+            "RIDEMATCH_CACHE_DIR": str(cache_folder()),
+        }
+        arguments = (self.folder.supervisor_config.name, str(os.getpid()))
+        log = self.folder.log("supervisord")
+        with log.open("ab") as output:
+            self._supervisord = process = subprocess.Popen(
+                (*programs.PYTHON, "ridematch_cli.local.supervisord", *arguments),
+                cwd=self.folder.path,
+                env=environment,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                pass_fds=[lock],
+                start_new_session=True,
+            )
+        supervision = Supervision(self.folder, description.socket)
+        cleanup.callback(self._stop_all, process, supervision)
+        while process.poll() is None:
+            with suppress(UnavailableError):
+                supervision.pids()
+                return supervision
+            time.sleep(POLL_S)
+        raise UnavailableError(f"the supervisor did not start (see {log})")
+
+    def _stop_all(self, supervisord: subprocess.Popen[bytes], supervision: Supervision) -> None:
+        """Stop all processes of a kind together: left alone, supervisord takes them one by one."""
+        self.folder.description.unlink(missing_ok=True)
+        try:
+            with suppress(UnavailableError):
+                for kind in reversed(programs.KINDS):
+                    supervision.stop([n for n in supervision.pids() if programs.kind_of(n) == kind])
+                supervision.shut_down()
+        finally:
+            supervisord.terminate()
+            supervisord.wait()
+
+
+def _warm_up(storage: str) -> None:
+    """Check the map, and compile here once what every worker would otherwise compile at once."""
+    from ridematch.planning.planner import Planner
+
+    from ridematch import RoadMap
+    from ridematch_matcher import Matcher
+
+    roads = RoadMap.open(storage)
+    Planner(roads).warm_up()
+    Matcher(roads).warm_up()
+
+
+def _answers(redis_url: str) -> bool:
+    try:
+        connect(redis_url).close()
+    except UnavailableError:
+        return False
+    return True

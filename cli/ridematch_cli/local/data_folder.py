@@ -1,0 +1,59 @@
+"""The folder in which a local cluster keeps its trips, its logs and its description."""
+
+import fcntl
+import os
+from pathlib import Path
+from typing import IO
+
+from ridematch.errors import InvalidInputError
+
+
+def write_private(path: Path, text: str) -> None:
+    """Replace a file in one step with one that only its owner can read."""
+    draft = path.with_name(f"{path.name}.draft")
+    draft.unlink(missing_ok=True)
+    descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+    with os.fdopen(descriptor, "w", encoding="utf-8") as file:
+        file.write(text)
+    draft.replace(path)
+
+
+class DataFolder:
+    """The names of the files under `--data`, and the locks on them."""
+
+    def __init__(self, path: Path | str) -> None:
+        self.path = Path(path).absolute()
+        self.redis = self.path / "redis"
+        self.logs = self.path / "logs"
+        self.description = self.path / "cluster.json"
+        self.supervisor_config = self.path / "supervisord.conf"
+
+    def create(self) -> None:
+        """Make the folders. What they hold is for the owner alone."""
+        try:
+            for folder in (self.path, self.redis, self.logs):
+                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        except OSError as error:
+            raise InvalidInputError(f"cannot keep data in {self.path}: {error.strerror}") from None
+
+    def log(self, name: str) -> Path:
+        """The log of one process."""
+        return self.logs / f"{name}.log"
+
+    def lock(self, purpose: str) -> IO[bytes] | None:
+        """A file that holds the lock until it is closed, or None if another process has it."""
+        file = (self.path / f"{purpose}.lock").open("ab")
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            file.close()
+            return None
+        return file
+
+    def in_use(self) -> bool:
+        """Whether a cluster runs here. The lock tells, since a killed one leaves its files."""
+        if not (self.path / "cluster.lock").exists():
+            return False
+        if lock := self.lock("cluster"):
+            lock.close()
+        return lock is None

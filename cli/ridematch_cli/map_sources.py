@@ -1,0 +1,83 @@
+"""What `--map` accepts: a storage folder or URL as it is, or an OSM file or URL, built once."""
+
+import fcntl
+import hashlib
+import importlib.util
+import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+from ridematch.cache import cache_folder
+from ridematch.errors import MapError
+from ridematch_cli.console import Stages
+
+GENERATED_NOTICE = "No --map was given, so this is a generated region: its roads are not real."
+
+_OSM_ENDINGS = (".osm", ".pbf", ".osm.gz", ".osm.bz2")
+
+
+def storage_for(source: str | None) -> str:
+    """The storage that holds the map of `source`, or that of a generated region for None."""
+    if source is None:
+        return _cached("generated", _build_generated)
+    if source.startswith("file://"):
+        source = unquote(urlsplit(source).path)
+    if "://" in source:
+        scheme, _, rest = source.partition("://")
+        is_osm = scheme in ("http", "https") or rest.endswith(_OSM_ENDINGS)
+        return _cached(source, lambda storage: _build(source, storage)) if is_osm else source
+    path = Path(source)
+    if path.is_dir():
+        return str(path.absolute())
+    if not path.exists():
+        raise MapError(f"{source}: there is no such OSM file or storage folder")
+    status = path.stat()
+    identity = f"{path.resolve()} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+    return _cached(identity, lambda storage: _build(path, storage))
+
+
+def _cached(identity: str, build: Callable[[Path], None]) -> str:
+    """Build a map unless a sound one is cached. A second process waits for the first."""
+    from ridematch import RoadMap
+
+    key = hashlib.sha256(identity.encode(errors="surrogateescape") + _builder()).hexdigest()[:16]
+    storage = cache_folder() / "built-maps" / key
+    storage.parent.mkdir(exist_ok=True)
+    with storage.with_suffix(".lock").open("ab") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        try:
+            RoadMap.open(storage)
+        except MapError:
+            shutil.rmtree(storage, ignore_errors=True)
+            build(storage)
+    return str(storage)
+
+
+def _builder() -> bytes:
+    """A hash of the preprocessing code, so that a new version does not reuse an old map."""
+    digest = hashlib.sha256()
+    for package in ("ridematch_preprocess", "ridematch.roads"):
+        spec = importlib.util.find_spec(package)
+        for folder in (spec and spec.submodule_search_locations) or ():
+            for file in sorted(Path(folder).rglob("*")):
+                if file.suffix in (".py", ".toml"):
+                    digest.update(file.read_bytes())
+    return digest.digest()
+
+
+def _build(source: Path | str, storage: Path) -> None:
+    from ridematch_preprocess import preprocess
+
+    with Stages() as stages:
+        preprocess(source, storage, progress=stages)
+
+
+def _build_generated(storage: Path) -> None:
+    from ridematch_preprocess import generate_region
+
+    with tempfile.TemporaryDirectory(prefix="ridematch-") as folder:
+        source = Path(folder) / "generated-region.osm.pbf"
+        generate_region(source)
+        _build(source, storage)

@@ -1,0 +1,104 @@
+"""Storing many trips through a gateway: all are checked before the first is stored."""
+
+import tempfile
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import IO, Any, NamedTuple
+
+import msgpack
+
+from ridematch.errors import InvalidInputError, RidematchError, TooLargeError
+from ridematch_cli.bad_rows import BadRows
+from ridematch_cli.client import GatewayClient
+from ridematch_cli.console import Stages
+
+# Well within a gateway's limits, and small enough not to hold up its other callers.
+_BATCH_ITEMS = 1_000
+_BATCH_BYTES = 2**20
+
+
+class Item(NamedTuple):
+    """One JSON object for the batch route `path`, and where it stands in its file."""
+
+    path: str
+    where: str
+    body: bytes
+
+
+def upload(
+    client: GatewayClient, items: Iterable[Item], bad: BadRows, stages: Stages
+) -> Counter[str]:
+    """Count what was stored, as `offers` and `requests`, and what was `expired` or `unplaced`."""
+    with tempfile.TemporaryFile() as spool:
+        total = 0
+        for batch in _batches(items):
+            for passed in _check(client, batch, bad):
+                spool.write(msgpack.packb(passed))
+                total += len(passed)
+            stages("Checking", total)
+        spool.seek(0)
+        return _store(client, spool, total, stages)
+
+
+def _batches(items: Iterable[Item]) -> Iterator[list[Item]]:
+    batch: list[Item] = []
+    size = 0
+    for item in items:
+        is_full = len(batch) == _BATCH_ITEMS or size + len(item.body) > _BATCH_BYTES
+        if batch and (is_full or item.path != batch[0].path):
+            yield batch
+            batch, size = [], 0
+        batch.append(item)
+        size += len(item.body)
+    if batch:
+        yield batch
+
+
+def _check(client: GatewayClient, batch: list[Item], bad: BadRows) -> Iterator[list[Item]]:
+    """The items that would be stored. A batch that is refused as a whole is halved."""
+    try:
+        refused = _post(client, batch, dry_run=True)["refused"]
+    except InvalidInputError as error:
+        if not isinstance(error, TooLargeError) and error.code != "invalid_json":
+            raise
+        if len(batch) == 1:
+            bad.add(batch[0].where, error)
+        else:
+            yield from _check(client, batch[: len(batch) // 2], bad)
+            yield from _check(client, batch[len(batch) // 2 :], bad)
+        return
+    causes = {fault["index"]: fault["detail"] for fault in refused}
+    for index, cause in sorted(causes.items()):
+        bad.add(batch[index].where, cause)
+    if passed := [item for index, item in enumerate(batch) if index not in causes]:
+        yield passed
+
+
+def _store(client: GatewayClient, spool: IO[bytes], total: int, stages: Stages) -> Counter[str]:
+    counts: Counter[str] = Counter()
+    done = 0
+    for packed in msgpack.Unpacker(spool):
+        batch = [Item(*item) for item in packed]
+        try:
+            answer = _post(client, batch, dry_run=False)
+        except RidematchError as error:
+            cause = (
+                f"{error} ({done:,} of {total:,} were stored, those before {batch[0].where};"
+                " loading the file again is safe)"
+            )
+            raise type(error)(cause, code=error.code) from None
+        counts[batch[0].path.rpartition("/")[2]] += answer["stored"]
+        counts.update({name: len(answer.get(name, ())) for name in ("expired", "unplaced")})
+        done += len(batch)
+        stages("Storing", done, total)
+    return counts
+
+
+def _post(client: GatewayClient, batch: list[Item], *, dry_run: bool) -> Any:
+    return client.call(
+        "POST",
+        batch[0].path,
+        params={"dry_run": True} if dry_run else None,
+        content=b"[%b]" % b",".join(item.body for item in batch),
+        headers={"Content-Type": "application/json"},
+    )
