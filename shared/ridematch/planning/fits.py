@@ -1,0 +1,38 @@
+"""What a kernel found, in the words of the results."""
+
+from collections.abc import Sequence
+from datetime import tzinfo
+from typing import Any
+
+from ridematch.planning import insertion
+from ridematch.planning.clock import moment
+from ridematch.planning.layout import NEVER
+
+
+def match_fields(
+    fit: Sequence[int],
+    ride: int,
+    *,
+    zone: tzinfo | None,
+    has_wish: bool,
+    cost_per_hour: float | None,
+) -> dict[str, Any]:
+    """The fields of a `Match` that follow from a fit. Those that are null are left out."""
+    detour = max(fit[insertion.DETOUR], 0)
+    fields: dict[str, Any] = {
+        "detour_s": detour / 10,
+        "detour_factor": detour / ride,
+        "seats_free": fit[insertion.SEATS_FREE],
+    }
+    if cost_per_hour is not None:
+        fields["price"] = (ride / 2 + detour) * cost_per_hour / 36_000
+    if fit[insertion.LEAVE] != NEVER:
+        pickup = fit[insertion.LEAVE] + fit[insertion.PICKUP_AFTER]
+        fields["leave_at"] = moment(fit[insertion.LEAVE], zone)
+        fields["pickup_at"] = moment(pickup, zone)
+        fields["dropoff_at"] = moment(pickup + fit[insertion.RIDE], zone)
+        if fit[insertion.DEPARTURE] != NEVER:
+            fields["departure"] = moment(fit[insertion.DEPARTURE], zone)
+        if has_wish:
+            fields["wait_s"] = fit[insertion.WAIT] / 10
+    return fields

@@ -1,0 +1,122 @@
+"""Packing trips on a map, and saying why one cannot be packed."""
+
+import threading
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ridematch.errors import InvalidInputError
+from ridematch.jit import IntArray, LongArray
+from ridematch.models import Request
+from ridematch.planning import layout
+from ridematch.planning.drafts import draft_offer, draft_request, places_of
+from ridematch.planning.packing import (
+    FAULT,
+    FAULT_PLACE,
+    OFF_MAP,
+    OUTCOME_SIZE,
+    SAME_PLACE,
+    pack_drafts,
+)
+from ridematch.records import OfferRecord
+from ridematch.roads.labels import Search, new_search
+from ridematch.roads.road_map import RoadMap
+
+# A first guess at the words that labels add to a draft. It is doubled while it falls short.
+_LABEL_WORDS, _SPARE_WORDS = 256, 2048
+
+
+class Packed(NamedTuple):
+    """Packed trips, and a row of `packing`'s outcome columns for each."""
+
+    words: IntArray
+    outcomes: LongArray
+
+
+class Packer:
+    """Packs trips on one map. Any number of threads may use it at once."""
+
+    def __init__(self, roads: RoadMap) -> None:
+        self._roads = roads
+        self._idle: list[Search] = []
+        self._lock = threading.Lock()
+
+    @property
+    def memory_bytes(self) -> int:
+        """The scratch memory that searches have touched."""
+        return sum(search.time.nbytes for search in self._idle)
+
+    def pack(self, drafts: Sequence[bytes]) -> Packed:
+        """Pack drafts. The outcomes tell which of them failed."""
+        roads = self._roads
+        joined = np.frombuffer(b"".join(drafts), np.int32)
+        outcomes = np.empty((len(drafts), OUTCOME_SIZE), np.int64)
+        size = len(joined) + _LABEL_WORDS * len(drafts) + _SPARE_WORDS
+        with self._lock:
+            search = self._idle.pop() if self._idle else new_search(roads.hierarchy)
+        while True:
+            words = np.empty(size, np.int32)
+            try:
+                pack_drafts(
+                    roads.hierarchy,
+                    roads.roads,
+                    roads.grid,
+                    float(roads.snap_radius_m),
+                    search,
+                    joined,
+                    words,
+                    outcomes,
+                )
+            except BufferError:
+                size *= 2
+            else:
+                self._idle.append(search)
+                return Packed(words, outcomes)
+
+    def offer(self, record: OfferRecord) -> IntArray:
+        """Pack one offer, or raise why it cannot be."""
+        return self._only(draft_offer(record), record)
+
+    def request(self, request: Request) -> IntArray:
+        """Pack one request, or raise why it cannot be."""
+        return self._only(draft_request(request), request)
+
+    def _only(self, draft: bytes, trip: OfferRecord | Request) -> IntArray:
+        words, outcomes = self.pack([draft])
+        if outcomes[0, FAULT]:
+            raise self.explain(trip, outcomes[0])
+        return words
+
+    def explain(self, trip: OfferRecord | Request, outcome: LongArray) -> InvalidInputError:
+        """The error for a trip whose outcome has a fault."""
+        fields, places = ["origin", "destination"], []
+        if isinstance(trip, Request):
+            places = [trip.origin, trip.destination]
+        else:
+            places = places_of(trip)
+            fields += [f"via.{index}" for index in range(len(trip.offer.via))]
+            for booking in trip.bookings:
+                fields += f"bookings.{booking.id}.origin", f"bookings.{booking.id}.destination"
+        field = fields[outcome[FAULT_PLACE]]
+        if outcome[FAULT] == OFF_MAP:
+            try:
+                self._roads.snap(places[outcome[FAULT_PLACE]], field)
+            except InvalidInputError as error:
+                return error
+        if outcome[FAULT] == SAME_PLACE:
+            cause = "snaps to the same point of the road as the origin"
+            return InvalidInputError(cause, code="same_place", field=field)
+        cause = "no road leads here from the place before it"
+        return InvalidInputError(cause, code="no_route", field=field)
+
+
+def snapped_place(trip: IntArray, place: int) -> dict[str, float]:
+    """Where one of a packed trip's places met the road, as the fields of a `Place`."""
+    at = trip.item(layout.PLACES) + place * layout.PLACE_SIZE
+    return {
+        "lat": trip.item(at + layout.LAT) / layout.DEGREE,
+        "lon": trip.item(at + layout.LON) / layout.DEGREE,
+    }
+
+
