@@ -11,10 +11,24 @@ from typing import Any, TextIO
 
 from ridematch.errors import InvalidInputError
 from ridematch_cli.bad_rows import BadRows
+from ridematch_cli.client import GatewayClient
 from ridematch_cli.uploads import Item
 
 BACKUP_FORMAT = 1
+_PAGE = 2_000
 _FIRST, _LAST = "ridematch_backup", "end_of_backup"
+
+
+def fetch_records(client: GatewayClient) -> Iterator[dict[str, Any]]:
+    """Every record of a cluster, offers first, a page at a time."""
+    for kind in ("offers", "requests"):
+        paging: dict[str, int | str] = {"limit": _PAGE}
+        while True:
+            page = client.call("GET", f"/v1/backup/{kind}", params=paging)
+            yield from page["records"]
+            if page["next_cursor"] is None:
+                break
+            paging["cursor"] = page["next_cursor"]
 
 
 def write_backup(output: TextIO, records: Iterable[dict[str, Any]]) -> Counter[str | None]:

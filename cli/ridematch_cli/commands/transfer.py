@@ -13,15 +13,12 @@ from typer import Argument, Option
 
 from ridematch.errors import InvalidInputError
 from ridematch.models import Offer, Request
-from ridematch_cli.backups import is_backup, read_backup, write_backup
+from ridematch_cli.backups import fetch_records, is_backup, read_backup, write_backup
 from ridematch_cli.bad_rows import BadRows
-from ridematch_cli.client import GatewayClient
 from ridematch_cli.commands import options
 from ridematch_cli.console import Stages, counted, notice
 from ridematch_cli.trip_files import Row, read_trips
 from ridematch_cli.uploads import Item, upload
-
-_PAGE = 2_000
 
 
 def load(
@@ -75,7 +72,7 @@ def export(
         cluster = client.cluster()
         total = cluster["offers"] + cluster["requests"]
         with _whole_or_nothing(output) as stream:
-            counts = write_backup(stream, _records(client, total, stages))
+            counts = write_backup(stream, _shown(fetch_records(client), total, stages))
     notice(f"Exported {_sum(counts['offers'], counts['requests'])}.")
 
 
@@ -92,18 +89,11 @@ def _items(rows: Iterable[Row[Any]], path: str, bad: BadRows) -> Iterator[Item]:
             yield Item(path, row.where, row.trip.model_dump_json(exclude_unset=True).encode())
 
 
-def _records(client: GatewayClient, total: int, stages: Stages) -> Iterator[dict[str, Any]]:
-    done = 0
-    for kind in ("offers", "requests"):
-        paging: dict[str, int | str] = {"limit": _PAGE}
-        while True:
-            page = client.call("GET", f"/v1/backup/{kind}", params=paging)
-            yield from page["records"]
-            done += len(page["records"])
+def _shown(records: Iterable[Any], total: int, stages: Stages) -> Iterator[Any]:
+    for done, record in enumerate(records):
+        if done % 1_000 == 0:
             stages("Exporting", done, max(done, total))
-            if page["next_cursor"] is None:
-                break
-            paging["cursor"] = page["next_cursor"]
+        yield record
 
 
 @contextmanager
