@@ -1,0 +1,24 @@
+"""Published maps: immutable versions of named arrays, and a pointer to the current one.
+
+A storage is a folder or an fsspec URL. Whatever goes wrong with one is a MapError.
+"""
+
+from ridematch.roads.storage.contents import PublishedMap
+from ridematch.roads.storage.publishing import (
+    check_writable,
+    current_version,
+    load,
+    prune,
+    publish,
+    versions,
+)
+
+__all__ = [
+    "PublishedMap",
+    "check_writable",
+    "current_version",
+    "load",
+    "prune",
+    "publish",
+    "versions",
+]
