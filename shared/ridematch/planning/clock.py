@@ -12,8 +12,7 @@ from ridematch.jit import LongArray
 from ridematch.models import Offer
 from ridematch.planning.layout import ALWAYS
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_EPOCH_DAY = _EPOCH.toordinal()
+_EPOCH_DAY = date(1970, 1, 1).toordinal()
 WEEKDAY_NAMES = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 LAST_DATE = date(limits.LAST_YEAR, 12, 31)
 
@@ -38,8 +37,8 @@ def horizon(now: datetime | None) -> int:
 
 
 def moment(at: int, zone: tzinfo | None) -> datetime:
-    """An instant as a time in a zone."""
-    return datetime.fromtimestamp(at // 10, zone).replace(microsecond=at % 10 * 100_000)
+    """An instant as a time in a zone, or else in UTC."""
+    return datetime.fromtimestamp(at / 10, zone or UTC)
 
 
 def day_number(day: date) -> int:

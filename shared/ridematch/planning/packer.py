@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from ridematch.roads.road_map import RoadMap
 
 # A first guess at the words that labels add to a draft. It is doubled while it falls short.
 _LABEL_WORDS, _SPARE_WORDS = 256, 2048
+_SAMPLE_PLACES = 64
 
 
 class Packed(NamedTuple):
@@ -38,7 +40,7 @@ class Packer:
     """Packs trips on one map. Any number of threads may use it at once."""
 
     def __init__(self, roads: RoadMap) -> None:
-        self._roads = roads
+        self.roads = roads
         self._idle: list[Search] = []
         self._lock = threading.Lock()
 
@@ -49,7 +51,7 @@ class Packer:
 
     def pack(self, drafts: Sequence[bytes]) -> Packed:
         """Pack drafts. The outcomes tell which of them failed."""
-        roads = self._roads
+        roads = self.roads
         joined = np.frombuffer(b"".join(drafts), np.int32)
         outcomes = np.empty((len(drafts), OUTCOME_SIZE), np.int64)
         size = len(joined) + _LABEL_WORDS * len(drafts) + _SPARE_WORDS
@@ -82,6 +84,13 @@ class Packer:
         """Pack one request, or raise why it cannot be."""
         return self._only(draft_request(request), request)
 
+    def sample_trip(self) -> Request | None:
+        """Some request that has a route, unless the map makes that very rare."""
+        places = self.roads.random_places(_SAMPLE_PLACES, 0)
+        trips = [Request(origin=start, destination=end) for start, end in pairwise(places)]
+        faults = self.pack([draft_request(trip) for trip in trips]).outcomes[:, FAULT]
+        return next((trip for trip, fault in zip(trips, faults, strict=True) if not fault), None)
+
     def _only(self, draft: bytes, trip: OfferRecord | Request) -> IntArray:
         words, outcomes = self.pack([draft])
         if outcomes[0, FAULT]:
@@ -101,7 +110,7 @@ class Packer:
         field = fields[outcome[FAULT_PLACE]]
         if outcome[FAULT] == OFF_MAP:
             try:
-                self._roads.snap(places[outcome[FAULT_PLACE]], field)
+                self.roads.snap(places[outcome[FAULT_PLACE]], field)
             except InvalidInputError as error:
                 return error
         if outcome[FAULT] == SAME_PLACE:

@@ -2,6 +2,7 @@
 
 from ridematch.jit import IntArray, LongArray, kernel, step
 from ridematch.planning.layout import (
+    ALWAYS,
     DAY,
     DAY_LENGTH,
     EXCEPTION_COUNT,
@@ -14,6 +15,7 @@ from ridematch.planning.layout import (
     WEEKDAYS,
     ZONE,
     ZONE_END,
+    departure_of,
 )
 
 # 1 January 1970 was a Thursday.
@@ -72,3 +74,25 @@ def nearest_empty_trip(
                 if departure >= wished:
                     break
     return best_day, best
+
+
+@step
+def last_empty_trip(offer: IntArray) -> int:
+    """The last day on which the offer runs with no booking, or NONE."""
+    repeat = offer[offer[REPEAT] :]
+    for day in range(repeat[LAST_DAY], offer[DAY] - 1, -1):
+        if _runs_empty(repeat, day):
+            return day
+    return NONE
+
+
+@step
+def offset_range(offer: IntArray, changes: LongArray) -> tuple[int, int]:
+    """The least and the greatest offset from UTC that the offer's trips may have."""
+    repeat = offer[offer[REPEAT] :]
+    least, greatest = NEVER, ALWAYS
+    for row in range(repeat[ZONE_END] - 1, repeat[ZONE] - 1, -1):
+        least, greatest = min(least, changes[row, 1]), max(greatest, changes[row, 1])
+        if changes[row, 0] <= departure_of(offer):
+            break
+    return least, greatest
