@@ -1,0 +1,102 @@
+"""The containers' commands, variables and probes, run as plain processes.
+
+Only folders, host names and ports are replaced, by ones of the test's own.
+"""
+
+import os
+import re
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import httpx
+import pytest
+
+from benchmarks.chaos.faults import wait_for
+from ridematch.cache import cache_folder
+from ridematch_cli.client import GatewayClient
+from ridematch_cli.local import ports, redis_binary
+from ridematch_preprocess import generate_region
+from tests.deploy import containers
+from tests.deploy.containers import KEY, Container
+
+
+class Host:
+    """Stands in for a container engine."""
+
+    def __init__(self, folder: Path, processes: ExitStack) -> None:
+        self._folder, self._processes = folder, processes
+        self._port, self._redis_port = ports.free_port(), ports.free_port()
+        self.url = f"http://127.0.0.1:{self._port}"
+        (folder / "data").mkdir()
+        # In its own container Redis listens everywhere, on the port that its client assumes.
+        server = f'"{redis_binary()}" "$@" --bind 127.0.0.1'
+        tool = redis_binary().with_name(redis_binary().name.replace("server", "cli"))
+        for name, line in (
+            ("valkey-server", f"{server} --port {self._redis_port}"),
+            ("valkey-cli", f'"{tool}" -p {self._redis_port} "$@"'),
+        ):
+            (folder / name).write_text(f"#!/bin/sh\nexec {line}\n")
+            (folder / name).chmod(0o700)
+
+    def start(self, container: Container, name: str) -> subprocess.Popen:
+        process = subprocess.Popen(**self._localised(container.command, container, name))
+        self._processes.enter_context(process)
+        self._processes.callback(process.terminate)
+        return process
+
+    def passes(self, container: Container, name: str) -> list[bool]:
+        """The verdict of each probe."""
+        return [self._passes(probe, container, name) for probe in container.probes]
+
+    def _passes(self, probe: list[str] | str, container: Container, name: str) -> bool:
+        if isinstance(probe, list):
+            done = subprocess.run(**self._localised(probe, container, name), capture_output=True)
+            return done.returncode == 0
+        try:
+            return httpx.get(self.url + probe, trust_env=False).is_success
+        except httpx.TransportError:
+            return False
+
+    def _localised(self, command: list[str], container: Container, name: str) -> dict:
+        def local(text: str) -> str:
+            if text in ("/data", "/maps"):
+                return f"{self._folder}{text}"
+            if text == "/tmp/probes":
+                return f"{self._folder}/{name}"
+            text = re.sub(r"@[\w-]*redis:6379", f"@127.0.0.1:{self._redis_port}", text)
+            text = re.sub(r"(^|:)8000\b", rf"\g<1>{self._port}", text)
+            return {"/cache": str(cache_folder()), "0.0.0.0": "127.0.0.1"}.get(text, text)
+
+        path = os.pathsep.join([str(self._folder), str(Path(sys.executable).parent), os.defpath])
+        environment = {key: local(value) for key, value in container.environment.items()}
+        return {"args": [*map(local, command)], "env": environment | {"PATH": path}}
+
+
+@pytest.mark.parametrize("read", [containers.compose, containers.kubernetes])
+def test_the_containers_commands_make_a_cluster_that_passes_its_probes(read, region, tmp_path):
+    generate_region(extract := tmp_path / "region.osm.pbf")
+    deployed = read(extract)
+    pods = {
+        name: deployed[name.split()[0]] for name in ("redis", "matcher a", "matcher b", "gateway")
+    }
+    with ExitStack() as processes:
+        host = Host(tmp_path, processes)
+        assert host.start(deployed["preprocess"], "preprocess").wait() == 0
+        running = []
+        for name, container in pods.items():
+            assert container.probes
+            assert not any(host.passes(container, name))
+            running.append(host.start(container, name))
+        for name, container in pods.items():
+            wait_for(name, lambda n=name, c=container: all(host.passes(c, n)))
+
+        origin, destination = (place.model_dump() for place in region.random_places(2, 0))
+        trip = {"origin": origin, "destination": destination}
+        with GatewayClient(host.url, KEY) as client:
+            client.call("PUT", "/v1/offers/a", json=trip)
+            assert client.call("POST", "/v1/matches", json=trip)["matches"][0]["offer_id"] == "a"
+            assert [worker["shard"] for worker in client.cluster()["workers"]] == [0, 1]
+        assert httpx.get(f"{host.url}/v1/offers", trust_env=False).status_code == 401
+    assert [process.returncode for process in running] == [0, 0, 0, 0]
