@@ -12,13 +12,14 @@ SOURCES   := pyproject.toml constraints.txt
 # $(call option,--map,MAP) is `--map "$MAP"` if MAP is set. The shell reads the value from its
 # environment, so spaces and quotes in it do no harm.
 option = $(if $($(2)),$(1) "$$$(2)")
+full = $(if $(filter-out 0,$(FULL)),--full)
 export MAP DATA PORT SHARDS REPLICAS SEED DURATION
 
 .DEFAULT_GOAL := help
-.PHONY: help demo up down status scale logs test lint chaos bench paper constraints
+.PHONY: help demo up down status scale logs test test-installs lint chaos bench bench-cluster paper constraints
 
 help:
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-14s %s\n", $$1, $$2 }' Makefile
 
 # The page is served only on a terminal: a script that runs `make demo` gets its prompt back.
 demo: $(VENV)/.installed ## Match riders in a throwaway cluster. MAP= PORT= EXIT=1 SERVE=1
@@ -44,6 +45,9 @@ logs: $(VENV)/.installed ## Print the end of its logs. FOLLOW=1
 test: $(VENV)/.installed-dev ## Run the tests. ARGS= goes to pytest
 	$(BIN)/pytest $(ARGS)
 
+test-installs: $(VENV)/.installed-dev ## Install a wheel and a git URL, and run the demo from each
+	$(BIN)/pytest -m installs --numprocesses 2 tests/packaging $(ARGS)
+
 lint: $(VENV)/.installed-dev ## Check style, types and the import rules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -55,7 +59,10 @@ chaos: $(VENV)/.installed ## Break a cluster under load, then audit it. SEED= DU
 		$(call option,--map,MAP) $(ARGS)
 
 bench: $(VENV)/.installed-bench ## Measure the speed targets. FULL=1 takes the full-size map
-	$(BIN)/python -m benchmarks $(if $(filter-out 0,$(FULL)),--full) $(ARGS)
+	$(BIN)/python -m benchmarks $(full) $(ARGS)
+
+bench-cluster: $(VENV)/.installed-bench ## Measure a million offers in four shards. FULL=1 MAP=
+	$(BIN)/python -m benchmarks.cluster $(full) $(call option,--map,MAP) $(ARGS)
 
 paper: $(VENV)/.installed-bench ## Reproduce the paper's tables and figures. MAP=
 	$(BIN)/python -m benchmarks.paper $(call option,--map,MAP) $(ARGS)

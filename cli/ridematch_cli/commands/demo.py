@@ -61,8 +61,8 @@ def _load_and_match(cluster: LocalCluster) -> str:
         bodies = [offer.model_dump(mode="json", exclude_unset=True) for offer in offers.values()]
         # A random place may lie where a turn restriction leaves no way on.
         check = client.call("POST", "/v1/offers", json=bodies, params={"dry_run": True})
-        refused = {fault["id"] for fault in check["refused"]}
-        usable = [body for body in bodies if body["id"] not in refused]
+        refused = {fault["index"] for fault in check["refused"]}
+        usable = [body for index, body in enumerate(bodies) if index not in refused]
         client.call("POST", "/v1/offers", json=usable)
         stages("Matching riders")
         return story.tell(story.find(client, roads, offers), len(usable))

@@ -1,0 +1,114 @@
+"""The commands that turn trip files into CSV."""
+
+import csv
+import io
+from functools import partial
+
+import pytest
+
+from ridematch import Offer, Request
+from ridematch_cli.trip_files import Ends, read_trips
+from ridematch_matcher import Matcher
+
+OFF_MAP = "far,-40,-40,-40.1,-40.1"
+
+
+def rows_of(text):
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def trips_in(path, shape):
+    return [row.trip for row in read_trips(path, shape, notice=print)]
+
+
+@pytest.fixture
+def match(ridematch, region_storage):
+    return partial(ridematch, "match", "--map", region_storage)
+
+
+def test_route_prints_the_librarys_times_and_goes_on_after_a_bad_row(
+    ridematch, region, region_storage, trip_file
+):
+    trips = trip_file("t", 5, OFF_MAP, "nan,nan,0,0,0")
+    done = ridematch("route", "--map", region_storage, "--trips", trips)
+    assert done.status == 0
+    assert done.out.startswith("id,duration_s,distance_m,error\n")
+    *good, far, nan = rows_of(done.out)
+    for row, trip in zip(good, trips_in(trips, Ends)[:5], strict=True):
+        route = region.route(trip.origin, trip.destination)
+        assert [*row.values()] == [trip.id, str(route.duration_s), str(route.distance_m), ""]
+    assert (far["duration_s"], nan["duration_s"]) == ("", "")
+    assert far["error"].startswith("line 7: origin")
+    assert nan["error"].startswith("line 8: origin_lat")
+
+
+@pytest.mark.parametrize(
+    ("options", "fields"),
+    [
+        ((), {}),
+        (("--epsilon", "inf", "--limit", 3), {"epsilon": None, "limit": 3}),
+        (("--epsilon", 0.1), {"epsilon": 0.1}),
+    ],
+)
+def test_match_prints_the_librarys_ranking(match, region, trip_file, options, fields):
+    offers, requests = trip_file("o", 200), trip_file("r", 20)
+    matcher = Matcher(region)
+    matcher.add_many(trips_in(offers, Offer))
+    expected = [
+        (request.id, str(rank), fit.offer_id, str(fit.detour_s))
+        for request in trips_in(requests, Request)
+        for rank, fit in enumerate(matcher.match(request.model_copy(update=fields)).matches, 1)
+    ]
+    done = match("--offers", offers, "--requests", requests, *options)
+    assert done.out.startswith(
+        "request_id,rank,offer_id,detour_s,detour_factor,ride_s,pickup_at,dropoff_at,price\n"
+    )
+    assert [tuple(row.values())[:4] for row in rows_of(done.out)] == expected != []
+
+
+def test_match_gives_times_and_prices_where_the_files_have_them(match, trip_file):
+    path = trip_file("t", 1)
+    header, row = path.read_text().splitlines()
+    path.write_text(f"{header},departure,cost_per_hour\n{row},2031-03-01 08:00,3600\n")
+    done = match("--offers", path, "--requests", path, "--timezone", "Asia/Tokyo")
+    (fit,) = rows_of(done.out)
+    assert fit["pickup_at"] == "2031-03-01T08:00:00+09:00"
+    assert float(fit["price"]) == pytest.approx(float(fit["ride_s"]) / 2, abs=0.01)
+
+
+@pytest.mark.parametrize("side", ["--offers", "--requests"])
+@pytest.mark.parametrize("row", [OFF_MAP, "pole,91,0,0,0"])
+def test_a_bad_row_stops_match_unless_it_may_be_skipped(match, trip_file, side, row):
+    other = ({"--offers", "--requests"} - {side}).pop(), trip_file("o", 30)
+    clean = match(*other, side, trip_file("t", 30))
+    spoilt = trip_file("t", 30, row)
+    assert "t.csv, line 32: origin" in match(*other, side, spoilt).refusal()
+    skipping = match(*other, side, spoilt, "--skip-bad")
+    assert (skipping.status, skipping.out) == (0, clean.out)
+    assert "line 32: origin" in skipping.err
+
+
+@pytest.mark.parametrize(
+    ("option", "value"), [("epsilon", "-1"), ("epsilon", "nan"), ("limit", "0")]
+)
+def test_match_refuses_an_impossible_option(match, trip_file, option, value):
+    trips = trip_file("t", 1)
+    assert option in match("--offers", trips, "--requests", trips, f"--{option}", value).refusal()
+
+
+def test_route_ends_quietly_when_its_reader_does(spawn, region_storage, trip_file):
+    process = spawn("route", "--map", region_storage, "--trips", trip_file("t", 3))
+    process.stdout.close()
+    assert "error" not in process.stderr.read().lower()
+
+
+def test_real_taxi_trips_are_ranked_against_each_other(ridematch, reference, real_storage):
+    trips = reference / "trips" / "porto-taxi.csv"
+    files = "--offers", trips, "--requests", trips
+    done = ridematch("match", "--map", real_storage("porto"), *files)
+    assert done.status == 0
+    rows = rows_of(done.out)
+    own = [row for row in rows if row["request_id"] == row["offer_id"]]
+    assert {row["detour_s"] for row in own} == {"0.0"}
+    assert len(own) == 867 < len(rows)
+    assert all(row["pickup_at"].startswith("2013-07-01") for row in own)
