@@ -1,0 +1,78 @@
+"""The checks on a cluster that has come to rest."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from benchmarks.chaos.callers import body
+from benchmarks.chaos.ledger import Ledger
+from ridematch import Request, Result, RiderResult, RoadMap
+from ridematch.records import OfferRecord, RequestRecord
+from ridematch_cli.backups import fetch_records
+from ridematch_cli.client import GatewayClient
+from ridematch_matcher import Matcher
+
+_OFFERS_ASKED = 30
+
+
+class Stored(NamedTuple):
+    """All that Redis holds."""
+
+    offers: list[OfferRecord]
+    requests: list[RequestRecord]
+
+
+def read_stored(client: GatewayClient) -> Stored:
+    """Take a backup."""
+    documents = list(fetch_records(client))
+    return Stored(
+        [OfferRecord.from_document(document) for document in documents if "offer" in document],
+        [RequestRecord.from_document(document) for document in documents if "request" in document],
+    )
+
+
+def check_writes(stored: Stored, ledger: Ledger) -> None:
+    """Exactly what was acknowledged is there."""
+    _compare("offer", {r.id: r.offer for r in stored.offers}, ledger.offers, ledger)
+    _compare("request", {r.id: r.request for r in stored.requests}, ledger.requests, ledger)
+    booked = [(record.id, booking.id) for record in stored.offers for booking in record.bookings]
+    _compare("booking", dict.fromkeys(booked), dict.fromkeys(ledger.bookings), ledger)
+
+
+def check_seats(ledger: Ledger) -> None:
+    """No car was promised to more riders than it has seats. All of them ride the whole way."""
+    for offer_id, sold in Counter(offer_id for offer_id, _ in ledger.bookings).items():
+        seats = ledger.offers[offer_id].seats
+        ledger.expect(sold <= seats, f"{offer_id} has {seats} seats, and {sold} were sold")
+
+
+def check_answers(
+    clients: Sequence[GatewayClient],
+    stored: Stored,
+    roads: RoadMap,
+    requests: Sequence[Request],
+    ledger: Ledger,
+) -> None:
+    """Every gateway answers as one matcher does that has just loaded the same records."""
+    fresh = Matcher(roads)
+    fresh.load([*stored.offers, *stored.requests])
+    for client in clients:
+        for number, request in enumerate(requests):
+            answer = Result.model_validate(client.call("POST", "/v1/matches", json=body(request)))
+            ledger.expect(answer == fresh.match(request), f"request {number} has other matches")
+            ledger.count("answers compared with a fresh matcher")
+        for record in stored.offers[:_OFFERS_ASKED]:
+            riders = client.call("GET", f"/v1/offers/{record.id}/matches", params={"limit": 10})
+            is_same = RiderResult.model_validate(riders) == fresh.match_offer(record, limit=10)
+            ledger.expect(is_same, f"offer {record.id} has other riders")
+            ledger.count("answers compared with a fresh matcher")
+
+
+def _compare(noun: str, stored: Mapping, promised: Mapping, ledger: Ledger) -> None:
+    for key in sorted(stored.keys() | promised.keys()):
+        if key not in stored:
+            ledger.findings.append(f"{noun} {key} was acknowledged, and is lost")
+        elif key not in promised:
+            ledger.findings.append(f"{noun} {key} is stored, though it was removed or refused")
+        else:
+            ledger.expect(stored[key] == promised[key], f"{noun} {key} is not its last version")

@@ -1,0 +1,202 @@
+"""The load: callers who write, book, search and enqueue, and note what they were told."""
+
+import random
+import time
+from collections.abc import Callable, Sequence
+from itertools import count
+from typing import Any, NamedTuple
+
+import httpx
+import msgpack
+import redis
+import rq
+
+from benchmarks.chaos.faults import wait_for
+from benchmarks.chaos.ledger import Ledger
+from ridematch import Match, Offer, Place, Request, Result
+
+# Longer than any pause, so that no call is given up while it may still be carried out.
+_TIMEOUT_S = 60
+_PATIENCE_S = 120
+_RETRY_S = 0.1
+# Bookers move on together to the next offer this often.
+_CONTEST_S = 0.5
+
+
+class Search(NamedTuple):
+    """A request that only offers which never change can fit, and its answer on each map."""
+
+    request: Request
+    answers: list[list[Match]]
+
+
+class Scene(NamedTuple):
+    """What all callers share."""
+
+    urls: Sequence[str]
+    redis_url: str
+    trips: Sequence[tuple[Place, Place]]
+    contested: Sequence[Offer]
+    searches: Sequence[Search]
+    ledger: Ledger
+
+
+def body(trip: Offer | Request) -> dict[str, Any]:
+    """A trip as JSON values."""
+    return trip.model_dump(mode="json", exclude_unset=True)
+
+
+class Caller:
+    """Takes turns until told to stop, repeating each call until a gateway answers it."""
+
+    def __init__(self, name: str, scene: Scene, seed: int) -> None:
+        self.name = name
+        self.scene = scene
+        self.ledger = scene.ledger
+        self.chance = random.Random(f"{seed} {name}")
+        self._numbers = count()
+        self._http = httpx.Client(timeout=_TIMEOUT_S, trust_env=False)
+
+    def turn(self) -> None:
+        raise NotImplementedError
+
+    def finish(self) -> None:
+        self._http.close()
+
+    def new_id(self) -> str:
+        return f"{self.name}-{next(self._numbers)}"
+
+    def new_offer(self, offer_id: str) -> Offer:
+        """An offer with a tag that no other has, nor an earlier version of this one."""
+        origin, destination = self.chance.choice(self.scene.trips)
+        tag = {"tag": self.new_id()}
+        return Offer(id=offer_id, origin=origin, destination=destination, attributes=tag)
+
+    def call(
+        self, method: str, path: str, trip: Offer | Request | None = None, *, allow: int = 200
+    ) -> httpx.Response:
+        deadline = time.monotonic() + _PATIENCE_S
+        while time.monotonic() < deadline:
+            url = random.choice(self.scene.urls) + path
+            try:
+                response = self._http.request(method, url, json=trip and body(trip))
+            except httpx.TransportError:
+                self.ledger.count("calls repeated: no gateway there")
+            else:
+                if response.status_code in (200, allow):
+                    return response
+                if response.status_code not in (429, 503) or "Retry-After" not in response.headers:
+                    raise AssertionError(f"{method} {path}: {response.status_code} {response.text}")
+                self.ledger.count(f"calls repeated: {response.json()['code']}")
+            time.sleep(_RETRY_S)
+        raise AssertionError(f"{method} {path} had no answer for {_PATIENCE_S} s")
+
+    def match(self, request: Request) -> list[Match]:
+        result = Result.model_validate_json(self.call("POST", "/v1/matches", request).content)
+        self.ledger.count("matches checked under load")
+        self.ledger.expect(result.complete, "an answer was incomplete, which was not allowed")
+        return result.matches
+
+
+class Writer(Caller):
+    """Adds, replaces and removes, and checks that the very next match has seen it."""
+
+    def turn(self) -> None:
+        own = [name for name in list(self.ledger.offers) if name.startswith(f"{self.name}-")]
+        luck = self.chance.random()
+        if luck < 0.1:
+            origin, destination = self.chance.choice(self.scene.trips)
+            request = Request(id=self.new_id(), origin=origin, destination=destination)
+            self.call("PUT", f"/v1/requests/{request.id}", request)
+            self.ledger.requests[request.id] = request
+        elif luck < 0.25 and own:
+            offer = self.ledger.offers[self.chance.choice(own)]
+            self.call("DELETE", f"/v1/offers/{offer.id}", allow=404)  # A repeat finds it gone.
+            del self.ledger.offers[offer.id]
+            self.ledger.expect(not self._finds(offer), f"{offer.id} matched after its removal")
+        else:
+            offer = self.new_offer(self.chance.choice(own) if luck < 0.4 and own else self.new_id())
+            self.call("PUT", f"/v1/offers/{offer.id}", offer)
+            self.ledger.offers[offer.id] = offer
+            self.ledger.expect(self._finds(offer), f"{offer.id} did not match after it was stored")
+        self.ledger.count("writes over HTTP")
+
+    def _finds(self, offer: Offer) -> bool:
+        requires = {"tag": [offer.attributes["tag"]]}
+        rider = Request(origin=offer.origin, destination=offer.destination, requires=requires)
+        return [match.offer_id for match in self.match(rider)] == [offer.id]
+
+
+class Booker(Caller):
+    """Races the other bookers for one car's seats, each for its whole way."""
+
+    def turn(self) -> None:
+        contested = self.scene.contested
+        offer = contested[int(time.monotonic() / _CONTEST_S) % len(contested)]
+        booking = self.new_id()
+        path = f"/v1/offers/{offer.id}/bookings/{booking}"
+        rider = Request(origin=offer.origin, destination=offer.destination)
+        if self.call("PUT", path, rider, allow=409).status_code == 409:
+            self.ledger.count("bookings refused")
+        elif self.chance.random() < 0.5:
+            self.call("DELETE", path)
+            self.ledger.count("bookings made and cancelled")
+        else:
+            self.ledger.bookings.add((offer.id, booking))
+            self.ledger.count("bookings made")
+
+
+class Searcher(Caller):
+    """Asks what has a known answer, so that a list that is silently shorter is noticed."""
+
+    def turn(self) -> None:
+        number = self.chance.randrange(len(self.scene.searches))
+        request, answers = self.scene.searches[number]
+        self.ledger.expect(self.match(request) in answers, f"search {number} had a wrong answer")
+
+
+class Enqueuer(Caller):
+    """Enqueues an add, and often its remove right behind, without waiting for either."""
+
+    def __init__(self, name: str, scene: Scene, seed: int) -> None:
+        super().__init__(name, scene, seed)
+        self._redis = redis.Redis.from_url(scene.redis_url, socket_timeout=_TIMEOUT_S)
+        self._queue = rq.Queue("ridematch", connection=self._redis, serializer=msgpack)
+        self._jobs: list[rq.job.Job] = []
+
+    def turn(self) -> None:
+        offer = self.new_offer(self.new_id())
+        self._enqueue("ridematch.add", body(offer))
+        if self.chance.random() < 0.5:
+            self._enqueue("ridematch.remove", offer.id)
+        else:
+            self.ledger.offers[offer.id] = offer
+        time.sleep(_RETRY_S)
+
+    def finish(self) -> None:
+        ended = (rq.job.JobStatus.FINISHED, rq.job.JobStatus.FAILED)
+        for job in self._jobs:
+            wait_for(f"job {job.id}", lambda job=job: job.get_status() in ended, 30)
+        self._redis.close()
+        super().finish()
+
+    def _enqueue(self, function: str, argument: object) -> None:
+        def enqueued() -> bool:
+            try:
+                self._jobs.append(self._queue.enqueue(function, argument, result_ttl=3_600))
+            except redis.ConnectionError:
+                return False
+            return True
+
+        wait_for("Redis to take a job", enqueued)
+        self.ledger.count("writes as jobs")
+
+
+def keep_calling(caller: Caller, should_stop: Callable[[float], bool]) -> None:
+    """A thread's whole life. `should_stop` waits for up to the given time."""
+    try:
+        while not should_stop(0.02):
+            caller.turn()
+        caller.finish()
+    except Exception as error:
+        caller.ledger.findings.append(f"{caller.name} gave up: {error!r}")

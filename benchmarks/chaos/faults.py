@@ -1,0 +1,100 @@
+"""What can befall a cluster. Each strikes only processes that the cluster itself started."""
+
+import os
+import random
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from ridematch import UnavailableError
+from ridematch_cli.local import RunningCluster
+
+# The longest outlasts a matcher's heartbeat, so that its shard is given up for lost.
+_PAUSES_S = (0.5, 3.5)
+
+
+def wait_for(what: str, condition: Callable[[], object], timeout_s: float = 120) -> None:
+    """Poll until `condition` holds."""
+    deadline = time.monotonic() + timeout_s
+    while not condition():
+        if time.monotonic() > deadline:
+            raise UnavailableError(f"waited {timeout_s:g} s in vain for {what}")
+        time.sleep(0.05)
+
+
+def _pid(cluster: RunningCluster, name: str) -> int:
+    """Never 0, which as a signal's target would mean this whole process group."""
+    while not (pid := cluster.pids()[name]):
+        wait_for(f"{name} to run", lambda: cluster.pids()[name])
+    return pid
+
+
+def kill(cluster: RunningCluster, name: str, how: signal.Signals = signal.SIGKILL) -> None:
+    """Return once the process is gone. Its successor may still be starting."""
+    pid = _pid(cluster, name)
+    os.kill(pid, how)
+    wait_for(f"{name} to end", lambda: cluster.pids()[name] != pid)
+
+
+@contextmanager
+def paused(cluster: RunningCluster, name: str) -> Iterator[None]:
+    """Freeze a process, as a stalled machine would, for the length of the block."""
+    pid = _pid(cluster, name)
+    os.kill(pid, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        if cluster.pids().get(name) == pid:
+            os.kill(pid, signal.SIGCONT)
+
+
+def wait_for_map(cluster: RunningCluster, version: str) -> None:
+    """Return once every matcher has left all other maps."""
+    with cluster.client() as client:
+
+        def moved() -> bool:
+            seen = client.cluster()
+            serving = {tuple(worker["maps"]) for worker in seen["workers"]}
+            return serving == {(version,)} and seen["map"] == seen["gateway_map"] == version
+
+        wait_for(f"map {version}", moved)
+
+
+class Faults:
+    """Deals the faults like a deck of cards, so that every round has each of them once."""
+
+    def __init__(self, cluster: RunningCluster, publish: Callable[[], str], seed: int) -> None:
+        self._cluster = cluster
+        self._publish = publish
+        self._chance = random.Random(seed)
+
+    def round(self) -> Iterator[str]:
+        """Strike, wait for the cluster to mend, and name the fault: once for each."""
+        deck = [
+            f"{how} {kind}" for how in ("kill", "pause") for kind in ("matcher", "gateway", "redis")
+        ]
+        deck += ["rescale", "publish a map"]
+        self._chance.shuffle(deck)
+        for fault in deck:
+            time.sleep(self._chance.uniform(0.1, 0.6))
+            self._strike(fault)
+            self._cluster.wait_until_ready()
+            yield fault
+
+    def _strike(self, fault: str) -> None:
+        match fault.split():
+            case ["kill", kind]:
+                kill(self._cluster, self._one(kind))
+            case ["pause", kind]:
+                with paused(self._cluster, self._one(kind)):
+                    time.sleep(self._chance.choice(_PAUSES_S))
+            case ["rescale"]:
+                now = self._cluster.description
+                shapes = {(1, 2), (2, 1), (2, 2), (3, 1)} - {(now.shards, now.replicas)}
+                self._cluster.scale(*self._chance.choice(sorted(shapes)))
+            case _:
+                wait_for_map(self._cluster, self._publish())
+
+    def _one(self, kind: str) -> str:
+        return self._chance.choice(sorted(n for n in self._cluster.pids() if n.startswith(kind)))

@@ -1,0 +1,30 @@
+"""What the cluster has promised its callers, and where it broke a promise."""
+
+import threading
+from collections import Counter
+from dataclasses import dataclass, field
+
+from ridematch import Offer, Request
+
+
+@dataclass
+class Ledger:
+    """Each id has one writer, who repeats a call until it is answered. So this is the truth."""
+
+    offers: dict[str, Offer] = field(default_factory=dict)
+    requests: dict[str, Request] = field(default_factory=dict)
+    bookings: set[tuple[str, str]] = field(default_factory=set)
+    """Offer id and booking id."""
+    findings: list[str] = field(default_factory=list)
+    tally: Counter[str] = field(default_factory=Counter)
+    _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def count(self, what: str) -> None:
+        """Note that something was done, for the summary."""
+        with self._lock:
+            self.tally[what] += 1
+
+    def expect(self, holds: bool, finding: str) -> None:
+        """Note a broken promise, unless it holds."""
+        if not holds:
+            self.findings.append(finding)

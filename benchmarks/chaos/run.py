@@ -1,0 +1,117 @@
+"""One run from start to end: maps, a cluster, callers, faults and the audit."""
+
+import sys
+import threading
+import time
+from contextlib import ExitStack
+from itertools import cycle
+from pathlib import Path
+
+from benchmarks.chaos import audit
+from benchmarks.chaos.callers import (
+    Booker,
+    Enqueuer,
+    Scene,
+    Search,
+    Searcher,
+    Writer,
+    body,
+    keep_calling,
+)
+from benchmarks.chaos.faults import Faults
+from benchmarks.chaos.ledger import Ledger
+from ridematch import Offer, Place, Request, RoadMap
+from ridematch_cli.client import GatewayClient
+from ridematch_cli.local import LocalCluster
+from ridematch_matcher import Matcher
+from ridematch_preprocess import generate_region, preprocess
+
+_TRIPS = 800
+_FIXED_OFFERS, _CONTESTED_OFFERS, _SEARCHES = 400, 300, 60
+_CALLERS = (Writer, Writer, Booker, Booker, Booker, Searcher, Enqueuer)
+
+
+def run(folder: Path, seed: int, seconds: float, source: Path | None = None) -> Ledger:
+    """Deal faults for `seconds`, and at least one round of them. All files go into `folder`."""
+    if source is None:
+        generate_region(source := folder / "region.osm.pbf")
+    # The second map has other times, so an answer that mixed the two would be noticed.
+    slower = folder / "slower.toml"
+    slower.write_text("time_factor = 1.25\n")
+    storage, profiles = folder / "maps", cycle((slower, None))
+
+    def publish() -> str:
+        return preprocess(source, storage, profile=next(profiles)).version
+
+    maps = [RoadMap.open(storage, version=publish()) for _ in range(2)]
+    ledger = Ledger()
+    with LocalCluster(storage, folder / "cluster", shards=2, gateways=2) as cluster:
+        scene = _set_scene(cluster, maps, seed, ledger)
+        _break_under_load(Faults(cluster, publish, seed), scene, seed, seconds)
+        with ExitStack() as stack:
+            clients = [stack.enter_context(GatewayClient(url)) for url in cluster.urls]
+            stored = audit.read_stored(clients[0])
+            audit.check_writes(stored, ledger)
+            audit.check_seats(ledger)
+            riders = [Request(origin=a, destination=b, limit=25) for a, b in scene.trips[::8]]
+            audit.check_answers(clients, stored, RoadMap.open(storage), riders, ledger)
+    return ledger
+
+
+def _set_scene(cluster: LocalCluster, maps: list[RoadMap], seed: int, ledger: Ledger) -> Scene:
+    """Store the offers that never change and those to be booked, and work out the answers."""
+    trips = _usable_trips(maps[0], seed)
+    fixed = [
+        Offer(id=f"fixed-{number}", origin=a, destination=b, attributes={"fixed": True})
+        for number, (a, b) in enumerate(trips[:_FIXED_OFFERS])
+    ]
+    contested = [
+        Offer(id=f"contested-{number}", origin=a, destination=b, seats=1 + number % 3)
+        for number, (a, b) in enumerate(trips[-_CONTESTED_OFFERS:])
+    ]
+    with cluster.client() as client:
+        client.call("POST", "/v1/offers", json=[body(offer) for offer in fixed + contested])
+    ledger.offers.update({offer.id: offer for offer in fixed + contested})
+    matchers = [Matcher(roads) for roads in maps]
+    for matcher in matchers:
+        matcher.add_many(fixed)
+    searches = []
+    for a, b in trips[-_SEARCHES:]:
+        request = Request(origin=a, destination=b, epsilon=None, requires={"fixed": [True]})
+        searches.append(Search(request, [matcher.match(request).matches for matcher in matchers]))
+    return Scene(cluster.urls, cluster.redis_url, trips, contested, searches, ledger)
+
+
+def _usable_trips(roads: RoadMap, seed: int) -> list[tuple[Place, Place]]:
+    places = roads.random_places(2 * _TRIPS, seed)
+    trips = list(zip(places[::2], places[1::2], strict=True))
+    results = Matcher(roads).match_many([Request(origin=a, destination=b) for a, b in trips])
+    return [
+        t for t, result in zip(trips, results, strict=True) if not isinstance(result, Exception)
+    ]
+
+
+def _break_under_load(faults: Faults, scene: Scene, seed: int, seconds: float) -> None:
+    stop = threading.Event()
+    callers = [kind(f"{kind.__name__}{n}".lower(), scene, seed) for n, kind in enumerate(_CALLERS)]
+    threads = [
+        threading.Thread(target=keep_calling, args=(caller, stop.wait), daemon=True)
+        for caller in callers
+    ]
+    began = time.monotonic()
+    for thread in threads:
+        thread.start()
+    try:
+        is_first_round = True
+        while is_first_round or time.monotonic() - began < seconds:
+            for fault in faults.round():
+                elapsed = time.monotonic() - began
+                print(f"{elapsed:6.1f} s  serving after: {fault}", file=sys.stderr, flush=True)
+                scene.ledger.count(f"faults: {fault}")
+                if not is_first_round and elapsed >= seconds:
+                    break
+            is_first_round = False
+    finally:
+        stop.set()
+    for thread in threads:
+        thread.join()
