@@ -9,6 +9,7 @@ from pydantic import Field, SecretStr, ValidationError, ValidationInfo, field_va
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from ridematch.errors import InvalidInputError
+from ridematch.fields import Zone
 from ridematch.models import explain
 
 # Records are spread over 4,096 slots; beyond this many shards their shares grow uneven.
@@ -99,6 +100,8 @@ class GatewaySettings(ServiceSettings):
     tile_url: str | None = Field(None, description="A {z}/{x}/{y} tile layer for the page.")
     tile_attribution: str | None = Field(None, description="The credit that those tiles ask for.")
     operator: str = Field("ridematch.invalid", description="The platform's domain in /covoiturage.")
+    currency: str = Field("EUR", pattern="^[A-Z]{3}$", description="Of prices, in ISO 4217.")
+    timezone: Zone = Field("Europe/Paris", description="Of times of day in /covoiturage.")
 
     @field_validator("api_key")
     @classmethod

@@ -1,0 +1,36 @@
+"""What a route may depend on: the service, and the check of the API key."""
+
+from hmac import compare_digest
+from typing import Annotated
+
+from fastapi import Depends, Request
+from fastapi.security import HTTPBearer
+
+from ridematch.errors import RidematchError
+from ridematch_gateway.service import Service
+
+
+class UnauthorizedError(RidematchError):
+    """The API key is missing or wrong."""
+
+    code = "unauthorized"
+
+
+async def service_of(request: Request) -> Service:
+    """The service of the application that took a request."""
+    service: Service = request.app.state.service
+    return service
+
+
+class _KeyCheck(HTTPBearer):
+    async def __call__(self, request: Request) -> None:
+        key = (await service_of(request)).settings.api_key
+        if key is not None:
+            scheme, _, given = request.headers.get("authorization", "").partition(" ")
+            is_right = compare_digest(given.strip().encode(), key.get_secret_value().encode())
+            if scheme.lower() != "bearer" or not is_right:
+                raise UnauthorizedError("send the API key as `Authorization: Bearer KEY`")
+
+
+ServiceDep = Annotated[Service, Depends(service_of)]
+require_key = _KeyCheck(scheme_name="ApiKey", description="Needed if RIDEMATCH_API_KEY is set.")

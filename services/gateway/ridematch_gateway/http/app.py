@@ -1,0 +1,58 @@
+"""Puts the routes together, and completes their OpenAPI document."""
+
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import APIRouter, Depends, FastAPI
+from fastapi_offline import FastAPIOffline
+
+from ridematch_gateway import covoiturage, page
+from ridematch_gateway.access import require_key
+from ridematch_gateway.http import matches, offers, operations, standing
+from ridematch_gateway.http.gate import Gate
+from ridematch_gateway.http.problems import documented, report_problems
+from ridematch_gateway.metrics import Metrics
+from ridematch_gateway.service import Service
+from ridematch_gateway.shapes import Problem
+
+
+def create_app(service: Service, metrics: Metrics) -> FastAPI:
+    """The whole HTTP door."""
+    app = FastAPIOffline(
+        title="ridematch",
+        summary="Carpool matching by the exact minutes a driver would lose on real roads.",
+        version=version("ridematch"),
+        redoc_url=None,
+        redirect_slashes=False,
+        separate_input_output_schemas=False,
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+    app.state.service, app.state.metrics = service, metrics
+    api = APIRouter(
+        prefix="/v1", dependencies=[Depends(require_key)], responses=documented(401, 422, 429, 503)
+    )
+    for router in (matches.router, offers.router, standing.router, operations.router):
+        api.include_router(router)
+    for router in (api, operations.probes, covoiturage.router, page.router):
+        app.include_router(router)
+    report_problems(app)
+    app.add_middleware(Gate, service.settings, metrics)
+    generate = app.openapi
+    app.openapi = lambda: app.openapi_schema or _completed(generate())  # type: ignore[method-assign]
+    return app
+
+
+def _completed(document: dict[str, Any]) -> dict[str, Any]:
+    """Add the shapes that routes name but that no signature shows."""
+    schemas = document["components"]["schemas"]
+    schemas["Problem"] = Problem.model_json_schema()
+    offer = schemas["Offer"]
+    required = [field for field in offer["required"] if field != "id"]
+    schemas["OfferAtPath"] = offer | {"title": "OfferAtPath", "required": required}
+    schemas["Record"] = {
+        "type": "object",
+        "description": "A stored record, as `GET /v1/backup/{kind}` gave it.",
+        "required": ["format"],
+    }
+    return document

@@ -1,0 +1,74 @@
+"""Ids in paths, parameters and JSON bodies, with their description for the OpenAPI document.
+
+Routes read their bodies themselves, after the key is checked and as the RQ door does.
+"""
+
+import asyncio
+from typing import Annotated, Any
+from urllib.parse import unquote_to_bytes
+
+from fastapi import Path, Query, Request
+from pydantic import BeforeValidator, StringConstraints
+from pydantic_core import from_json
+
+from ridematch.errors import InvalidInputError
+from ridematch.limits import MAX_ID_LENGTH
+from ridematch_gateway.http.problems import documented
+from ridematch_gateway.limits import BODY_TIMEOUT_S, MAX_BATCH, MAX_PAGE
+
+
+def _unquote(segment: str) -> str:
+    try:
+        return unquote_to_bytes(segment.encode("latin-1")).decode()
+    except UnicodeError:
+        raise ValueError("must be percent-encoded UTF-8") from None
+
+
+PathId = Annotated[
+    str,
+    StringConstraints(min_length=1, max_length=MAX_ID_LENGTH),
+    BeforeValidator(_unquote),
+    Path(description="Any text, percent-encoded."),
+]
+PageSize = Annotated[int, Query(ge=1, le=MAX_PAGE)]
+Cursor = Annotated[
+    str, Query(pattern=r"^([0-9]{1,4}-[0-9]{1,16})?$", description="The last `next_cursor`.")
+]
+DryRun = Annotated[bool, Query(description="Store nothing, and list all that would be refused.")]
+
+
+async def read_json(request: Request) -> Any:
+    """The decoded body."""
+    headers = request.headers
+    # A page on any site may post a form here, but JSON only with a permission that is never given.
+    if "origin" in headers and not headers.get("content-type", "").startswith("application/json"):
+        cause = "send the body as application/json"
+        raise InvalidInputError(cause, code="unsupported_media_type")
+    try:
+        async with asyncio.timeout(BODY_TIMEOUT_S):
+            body = await request.body()
+    except TimeoutError:
+        cause = f"the body did not arrive within {BODY_TIMEOUT_S} s"
+        raise InvalidInputError(cause, code="slow_body") from None
+    try:
+        return from_json(body.removeprefix(b"\xef\xbb\xbf"))
+    except ValueError as error:
+        cause = str(error).replace("recursion limit exceeded", "it is nested too deeply")
+        raise InvalidInputError(f"the body is not JSON: {cause}", code="invalid_json") from None
+
+
+def takes(shape: str, *problems: int, batch: int | None = None) -> dict[str, Any]:
+    """The options of a route whose body is a shape of that name, or a batch of them."""
+    schema: dict[str, Any] = {"$ref": f"#/components/schemas/{shape}"}
+    if batch is not None:
+        schema = {"type": "array", "items": schema, "maxItems": batch}
+    body = {"required": True, "content": {"application/json": {"schema": schema}}}
+    return {
+        "openapi_extra": {"requestBody": body},
+        "responses": documented(400, 408, 413, 415, *problems),
+    }
+
+
+def takes_batch(shape: str, *problems: int) -> dict[str, Any]:
+    """The options of a route that stores a batch."""
+    return takes(shape, *problems, batch=MAX_BATCH)

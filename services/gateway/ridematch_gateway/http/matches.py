@@ -1,0 +1,49 @@
+"""The routes that find offers for a rider, and riders for an offer."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from ridematch.limits import MAX_LIMIT
+from ridematch.results import Quote, Result, RiderResult
+from ridematch_gateway.access import ServiceDep, service_of
+from ridematch_gateway.http.inputs import PathId, read_json, takes
+from ridematch_gateway.http.problems import documented
+from ridematch_gateway.intake import RiderSearch, read_request, read_requests
+from ridematch_gateway.limits import MAX_MATCH_BATCH
+
+router = APIRouter(tags=["matches"])
+
+
+@router.post("/matches", response_model=Result, **takes("Request"))
+async def match(http: Request) -> Response:
+    """The offers that fit a request, smallest detour first."""
+    service = await service_of(http)  # As a dependency it would cost more than the parsing.
+    result = await service.searches.match(read_request(await read_json(http)))
+    return Response(result, media_type="application/json")
+
+
+@router.post(
+    "/matches/batch", response_model=list[Result], **takes("Request", batch=MAX_MATCH_BATCH)
+)
+async def match_many(service: ServiceDep, http: Request) -> Response:
+    """One result for each request, in their order."""
+    results = await service.searches.match_all(read_requests(await read_json(http)))
+    return Response(results, media_type="application/json")
+
+
+@router.post("/offers/{id}/quote", **takes("Request", 404))
+async def quote(service: ServiceDep, http: Request, id: PathId) -> Quote:
+    """One offer against one request: both routes and, if it does not fit, each reason."""
+    return await service.quote(id, read_request(await read_json(http)))
+
+
+@router.get("/offers/{id}/matches", responses=documented(404))
+async def match_offer(
+    service: ServiceDep,
+    id: PathId,
+    limit: Annotated[int, Query(ge=1, le=MAX_LIMIT)] = RiderSearch().limit,
+    allow_partial: bool = False,
+) -> RiderResult:
+    """The standing requests that fit an offer, smallest detour first."""
+    return await service.match_offer(id, limit, allow_partial=allow_partial)

@@ -1,0 +1,19 @@
+"""The gateway's fixed limits, each with its reason. Those of one trip are in `ridematch.limits`."""
+
+# A batch is stored by one script, during which Redis answers nobody else.
+MAX_BATCH = 10_000
+MAX_MATCH_BATCH = 1_000
+MAX_PAGE = 10_000
+# Far more than the largest valid trip has. Checking a trip costs time for each fault in it.
+MAX_TRIP_VALUES = 25_000
+MAX_RECORD_VALUES = 2**20
+# An offer with its bookings. In JSON, where a byte can take six, it still fits a backup's batch.
+MAX_RECORD_BYTES = 2**20
+# What the shards may send for one call.
+MAX_ANSWER_BYTES = 64 * 2**20
+# The bodies in a gateway's memory at one time, as a multiple of the largest allowed.
+MAX_BODIES_HELD = 8
+# A caller who sends a body this slowly holds a place that others need.
+BODY_TIMEOUT_S = 30
+# A job that was in hand each time that a gateway was lost may be the cause.
+MAX_DELIVERIES = 5

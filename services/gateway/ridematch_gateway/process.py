@@ -1,0 +1,104 @@
+"""Starts a gateway, and stops it on a signal."""
+
+import asyncio
+import errno
+import gc
+import logging
+import signal
+import socket
+import sys
+from contextlib import suppress
+
+import uvicorn
+import uvloop
+
+from ridematch.errors import InvalidInputError, UnavailableError
+from ridematch.logs import start_logging
+from ridematch.map_watch import MapWatch
+from ridematch.planning.planner import Planner
+from ridematch.settings import GatewaySettings
+from ridematch.store.connection import connect_async, open_store
+from ridematch_gateway.http.app import create_app
+from ridematch_gateway.jobs.door import JobDoor
+from ridematch_gateway.jobs.queue import JobQueue
+from ridematch_gateway.metrics import Metrics
+from ridematch_gateway.service import Service
+from ridematch_gateway.upkeep import Upkeep
+
+log = logging.getLogger(__name__)
+
+# Longer than the idle limit of common load balancers, so that they close first.
+_KEEP_ALIVE_S = 75
+_LONGEST_DRAIN_S = 20
+# While a thread plans a batch, the event loop waits this long each time that it wakes.
+_SWITCH_S = 0.0005
+
+
+def run_gateway(settings: GatewaySettings) -> None:
+    """Serve both doors until SIGTERM or SIGINT, and then finish the work in hand."""
+    start_logging("gateway", settings)
+    with _bind(settings.host, settings.port) as listener:
+        maps = MapWatch(settings)
+        with open_store(settings.redis_url, settings.redis_wait_s) as redis:
+            Planner(maps.latest).warm_up()
+            sys.setswitchinterval(_SWITCH_S)
+            maps.start()
+            try:
+                uvloop.run(_serve(settings, listener, maps, JobQueue(redis, settings)))
+            finally:
+                maps.stop()
+    log.info("stopped")
+
+
+async def _serve(
+    settings: GatewaySettings, listener: socket.socket, maps: MapWatch, queue: JobQueue
+) -> None:
+    redis, metrics = connect_async(settings.redis_url), Metrics()
+    service = Service(settings, redis, maps)
+    upkeep = Upkeep(service, redis)
+    door = JobDoor(service, queue, upkeep.lease, metrics)
+    config = uvicorn.Config(
+        create_app(service, metrics),
+        log_config=None,
+        access_log=False,  # A query string may hold coordinates.
+        lifespan="off",
+        ws="none",
+        proxy_headers=False,
+        server_header=False,
+        timeout_keep_alive=_KEEP_ALIVE_S,
+        timeout_graceful_shutdown=_LONGEST_DRAIN_S,
+    )
+    server = uvicorn.Server(config)
+    # uvicorn puts these back when it is done, and raises the signal again.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, server.handle_exit)
+    gc.freeze()  # Otherwise every full collection walks numba's objects, and a match waits.
+    chores = asyncio.gather(service.roster.follow(), service.scatter.listen(), upkeep.run())
+    jobs = asyncio.create_task(door.run(lambda: server.should_exit))
+    log.info("started", extra={"host": settings.host, "port": listener.getsockname()[1]})
+    try:
+        await server.serve([listener])
+    finally:
+        server.should_exit = True
+        await jobs
+        chores.cancel()
+        with suppress(asyncio.CancelledError):
+            await chores
+        with suppress(UnavailableError):
+            await upkeep.lease.release()
+        await redis.aclose()
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    """Take the port before the slow steps. It listens only once the gateway can answer."""
+    listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
+    try:
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind((host, port))
+    except OSError as error:
+        listener.close()
+        if error.errno == errno.EADDRINUSE:
+            cause = f"port {port} on {host} is already in use"
+            raise InvalidInputError(cause, code="port_in_use") from None
+        raise InvalidInputError(f"cannot listen on {host}:{port}: {error.strerror}") from None
+    return listener

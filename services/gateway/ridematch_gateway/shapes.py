@@ -1,0 +1,99 @@
+"""The answers that only a cluster gives. They may gain fields in later versions."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+
+from ridematch.models import Offer, Request
+from ridematch.results import Booking
+from ridematch.store.heartbeats import WorkerStatus
+
+
+class Refusal(BaseModel):
+    """Why one item of a batch cannot be stored."""
+
+    index: int
+    code: str
+    field: str | None
+    detail: str
+
+
+class BatchOutcome(BaseModel):
+    """What became of a batch or, in a dry run, what would."""
+
+    stored: int
+    refused: list[Refusal] = Field([], description="Filled only in a dry run.")
+    expired: list[str] = Field([], description="Of a backup: trips left out, since they are over.")
+    unplaced: list[str] = Field([], description="Of a backup: trips kept, though off this map.")
+
+
+class RemovedOffer(BaseModel):
+    """An offer that is gone, and the riders who must be told."""
+
+    id: str
+    cancelled_bookings: list[Booking]
+
+
+class RemovedRequest(BaseModel):
+    """A standing request that is gone."""
+
+    id: str
+
+
+class CancelledBooking(BaseModel):
+    """A booking that was cancelled earlier. Only its id is kept."""
+
+    id: str
+    offer_id: str
+    status: Literal["cancelled"] = "cancelled"
+
+
+class Page(BaseModel):
+    """Part of a listing. What stays stored throughout is on exactly one page."""
+
+    next_cursor: str | None = Field(description="Null on the last page.")
+
+
+class OfferPage(Page):
+    """Some offers, as they were sent."""
+
+    offers: list[Offer]
+
+
+class RequestPage(Page):
+    """Some standing requests."""
+
+    requests: list[Request]
+
+
+class RecordPage(Page):
+    """Some stored records, for a backup."""
+
+    records: list[dict[str, Any]]
+
+
+class ClusterStatus(BaseModel):
+    """The cluster as one gateway sees it."""
+
+    ready: bool = Field(description="Whether every shard is served.")
+    shards: int = Field(description="The shard count in use; 0 if no matcher runs.")
+    unserved: list[int]
+    map: str | None = Field(description="The map on which matches are answered.")
+    gateway_map: str = Field(description="The map on which this gateway checks and books trips.")
+    offers: int
+    requests: int
+    unplaced: int = Field(description="Trips that are kept, but that the map cannot place.")
+    queued: list[int] = Field(description="The jobs that wait for each shard.")
+    queued_jobs: int = Field(description="The RQ jobs that wait or run.")
+    workers: list[WorkerStatus]
+
+
+class Problem(BaseModel):
+    """An error, as RFC 9457 shapes it."""
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    code: str = Field(description="Stable, for programs.")
+    detail: str
+    field: str | None = Field(None, description="The dotted path of the input at fault, if one is.")

@@ -1,0 +1,106 @@
+"""Keeps one matcher equal to one shard of the store, in steps short enough to fit between jobs."""
+
+import logging
+import time
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from ridematch.errors import RidematchError
+from ridematch.records import OfferRecord, RequestRecord
+from ridematch.roads.road_map import RoadMap
+from ridematch.store.changes import Entry, ShardFeed, reaches
+from ridematch.store.heartbeats import Loading
+from ridematch.store.layout import OFFERS, REQUESTS, Kind
+from ridematch_matcher import Matcher
+
+log = logging.getLogger(__name__)
+
+# Changes read at a time. A match that waits for them would wait no less for smaller steps.
+_FOLLOW_STEP = 2_000
+_REPORTED_IDS = 20
+
+
+class LostPlaceError(Exception):
+    """The stream was trimmed past the follower, or Redis was flushed or set back."""
+
+
+class Follower:
+    """A shard's records on one map. It is `ready` once it has loaded them and caught up."""
+
+    def __init__(self, feed: ShardFeed, roads: RoadMap, seen_at: float, load_step: int) -> None:
+        self.version = roads.version
+        self.seen_at = seen_at
+        self.matcher = Matcher(roads)
+        self.ready = False
+        self.lag = 0
+        self._feed = feed
+        self._unplaced: dict[Kind[Any], set[str]] = {OFFERS: set(), REQUESTS: set()}
+        self._started = time.monotonic()
+        self._position = feed.head()
+        self._done, self._total = 0, feed.count()
+        self._batches: Iterator[list[Entry]] | None = feed.scan(load_step)
+
+    @property
+    def loading(self) -> Loading | None:
+        """The progress, until it is ready."""
+        total = max(self._total, self._done)
+        return None if self.ready else Loading(map=self.version, done=self._done, total=total)
+
+    @property
+    def unplaced(self) -> int:
+        """How many records are stored but cannot be read, or placed on this map."""
+        return sum(map(len, self._unplaced.values()))
+
+    def some_unplaced(self, kind: Kind[Any]) -> list[str]:
+        """The ids of a few of them."""
+        return sorted(islice(self._unplaced[kind], _REPORTED_IDS))
+
+    def step(self) -> None:
+        """Load some more, and read some changes, so that a long load keeps its place."""
+        if self._batches is not None:
+            if (batch := next(self._batches, None)) is None:
+                self._batches = None
+            else:
+                self._apply(batch)
+                self._done += len(batch)
+        self._follow()
+        if not self.ready and self._batches is None and self.lag < _FOLLOW_STEP:
+            self.ready = True
+            took = round(time.monotonic() - self._started, 1)
+            facts = {"map": self.version, "offers": len(self.matcher), "took_s": took}
+            log.info("loaded the shard", extra=facts)
+
+    def catch_up(self, head: bytes) -> None:
+        """Read every change up to `head`. If nothing has changed, this asks nothing of Redis."""
+        while self._position != head:
+            self._follow()
+            if not self.lag or reaches(self._position, head):
+                return
+
+    def _follow(self) -> None:
+        changes = self._feed.since(self._position, _FOLLOW_STEP)
+        if changes is None:
+            raise LostPlaceError
+        self._apply(changes.entries)
+        self._position, self.lag = changes.position, changes.lag
+
+    def _apply(self, entries: list[Entry]) -> None:
+        records: list[OfferRecord | RequestRecord] = []
+        faults: list[tuple[Kind[Any], str, RidematchError]] = []
+        for kind, record_id, encoded in entries:
+            self._unplaced[kind].discard(record_id)
+            if encoded is not None:
+                try:
+                    records.append(kind.record.decode(encoded))
+                    continue
+                except RidematchError as error:
+                    faults.append((kind, record_id, error))
+            (self.matcher.remove if kind is OFFERS else self.matcher.remove_request)(record_id)
+        for record, fault in self.matcher.load(records) if records else ():
+            owner: Kind[Any] = OFFERS if isinstance(record, OfferRecord) else REQUESTS
+            faults.append((owner, record.id, fault))
+        for kind, record_id, fault in faults:
+            self._unplaced[kind].add(record_id)
+            facts = {"kind": kind.noun, "id": record_id, "code": fault.code, "map": self.version}
+            log.warning("kept a record that cannot be placed", extra=facts)

@@ -1,0 +1,51 @@
+"""A worker's end of the job lists."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from redis import Redis, RedisError
+
+from ridematch.store import layout
+from ridematch.store.shard_jobs import REPLY_TTL_S, Reply
+
+
+class Inbox:
+    """A connection of its own, on which a reply and the next pop leave in one packet."""
+
+    def __init__(self, redis: Redis) -> None:
+        self._connection: Any = redis.connection_pool.get_connection()
+        self._unsent: list[tuple[Any, ...]] = []
+
+    def reply(self, gateway: str, reply: Reply) -> None:
+        """Note a reply, which the next `take` or `flush` sends."""
+        key = layout.REPLIES + gateway
+        self._unsent += [("RPUSH", key, reply.encode()), ("EXPIRE", key, REPLY_TTL_S)]
+
+    def put_back(self, queue: str, job: bytes) -> None:
+        """Leave a job that was taken to a replica, or to this worker once it can answer."""
+        self._send(("LPUSH", queue, job), ("EXPIRE", queue, REPLY_TTL_S))
+
+    def take(self, queues: Sequence[str], wait_s: float) -> tuple[str, bytes] | None:
+        """The next job of the first queue that has one, with that queue's name."""
+        if wait_s and queues:
+            popped = self._send(("BLPOP", *queues, wait_s))
+            return (popped[0].decode(), popped[1]) if popped else None
+        for queue in queues:
+            if (job := self._send(("LPOP", queue))) is not None:
+                return queue, job
+        return None
+
+    def flush(self) -> None:
+        """Send the replies that are noted."""
+        if self._unsent:
+            self._send()
+
+    def _send(self, *more: tuple[Any, ...]) -> Any:
+        commands, self._unsent = [*self._unsent, *more], []
+        connection = self._connection
+        try:
+            connection.send_packed_command(connection.pack_commands(commands), check_health=False)
+            return [connection.read_response() for _ in commands][-1]
+        except RedisError:
+            connection.disconnect()
+            raise

@@ -1,0 +1,33 @@
+"""Starts a matcher worker, and stops it on a signal."""
+
+import gc
+import signal
+
+from redis import RedisError
+
+from ridematch.logs import start_logging
+from ridematch.map_watch import MapWatch
+from ridematch.settings import MatcherSettings
+from ridematch.store.connection import open_store, unavailable
+from ridematch_matcher import Matcher
+from ridematch_matcher.worker.loop import Worker
+
+
+def run_matcher(settings: MatcherSettings) -> None:
+    """Serve one shard until SIGTERM or SIGINT, and then finish the work in hand."""
+    start_logging("matcher", settings)
+    maps = MapWatch(settings)
+    with open_store(settings.redis_url, settings.redis_wait_s) as redis:
+        Matcher(maps.latest).warm_up()
+        gc.freeze()  # Otherwise every full collection walks numba's objects, and a match waits.
+        try:
+            worker = Worker(settings, redis, maps)
+        except RedisError as error:
+            raise unavailable(error) from None
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, lambda *_: worker.stop())
+        maps.start()
+        try:
+            worker.run()
+        finally:
+            maps.stop()

@@ -1,0 +1,53 @@
+"""The events that tell a platform when a new offer fits a standing request.
+
+Storing an offer notes it as unannounced, in the same script. Publishing its events clears the
+note and remembers each pair, again in one script, so no crash or repeat can lose or double one.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from redis.asyncio import Redis
+
+from ridematch.results import RiderMatch
+from ridematch.store import layout
+
+EVENT_FORMAT = 1
+
+_PUBLISH = f"""
+local offer, change, keep, sent = ARGV[1], tonumber(ARGV[2]), ARGV[3], 0
+if tonumber(redis.call('ZSCORE', '{layout.UNANNOUNCED}', offer) or -1) ~= change then return 0 end
+for i = 4, #ARGV, 3 do
+  local request = redis.call('HGET', '{layout.REQUESTED}', ARGV[i])
+  if request and tonumber(request) < change
+      and redis.call('SADD', '{layout.ANNOUNCED}' .. offer, request) == 1 then
+    redis.call('XADD', '{layout.EVENTS}', 'MAXLEN', keep, '*', 'format', {EVENT_FORMAT},
+      'type', 'match', 'offer_id', offer, 'request_id', ARGV[i], 'detour_s', ARGV[i + 1],
+      'match', ARGV[i + 2])
+    sent = sent + 1
+  end
+end
+redis.call('ZREM', '{layout.UNANNOUNCED}', offer)
+return sent
+"""
+
+
+class EventStore:
+    """The offers that are owed events, and the capped stream that the events go to."""
+
+    def __init__(self, redis: Redis, max_events: int) -> None:
+        self._redis = redis
+        self._max_events = max_events
+        self._publish = redis.register_script(_PUBLISH)
+
+    async def unannounced(self, limit: int) -> dict[str, int]:
+        """The oldest such offers, each with the number of the change that stored it."""
+        found: Any = await self._redis.zrange(layout.UNANNOUNCED, 0, limit - 1, withscores=True)
+        return {offer_id.decode(): int(change) for offer_id, change in found}
+
+    async def publish(self, offer_id: str, change: int, matches: Sequence[RiderMatch]) -> int:
+        """Send the events of pairs that are new, unless the offer has been stored again since."""
+        args: list[Any] = [offer_id, change, self._max_events]
+        for match in matches:
+            args += (match.request_id, match.detour_s, match.model_dump_json())
+        return int(await self._publish(args=args))

@@ -1,0 +1,69 @@
+"""The names and shapes of the Redis keys. Those that hold trips are a stored format."""
+
+import zlib
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from ridematch.records import OfferRecord, RequestRecord
+
+LAYOUT_VERSION = 1
+# Records are hashed to slots, and slot s belongs to shard s % shards. Changing this number
+# would move every record.
+SLOTS = 4_096
+
+PREFIX = "ridematch:"
+
+# Lasting keys. With these, `offers:{slot}` and `requests:{slot}` are hashes of id → record, and
+# `expiry:offers` and `expiry:requests` are sorted sets of id → `expires_at`.
+LAYOUT = PREFIX + "layout"  # LAYOUT_VERSION
+COUNTS = PREFIX + "counts"  # hash: offers, requests, and changes ever made
+CHANGES = PREFIX + "changes"  # capped stream: n (the change's number), kind, slot, id
+EVENTS = PREFIX + "events"  # capped stream, for the platform
+REQUESTED = PREFIX + "requested"  # hash: request id → the number of the change that made it
+UNANNOUNCED = PREFIX + "unannounced"  # sorted set: offer id → the number of its change
+ANNOUNCED = PREFIX + "announced:"  # + offer id; set of the REQUESTED numbers that had their event
+
+# Passing keys, which running services make again.
+WORKERS = PREFIX + "workers"  # hash: worker id → its last heartbeat
+LEASE = PREFIX + "lease"  # which gateway does the work that must be done in order
+JOBS = PREFIX + "jobs:"  # + map:shards:shard; list
+REPLIES = PREFIX + "replies:"  # + gateway id; list
+
+# The public queue of jobs. Its keys are RQ's own.
+RQ_NAME = "ridematch"
+RQ_QUEUE = f"rq:queue:{RQ_NAME}"
+
+Stored = TypeVar("Stored", OfferRecord, RequestRecord)
+
+
+@dataclass(frozen=True)
+class Kind(Generic[Stored]):
+    """Offers or standing requests, which are stored and sharded alike."""
+
+    name: str
+    noun: str
+    record: type[Stored]
+
+    @property
+    def slots(self) -> str:
+        """The key of a slot's hash, but for its number."""
+        return f"{PREFIX}{self.name}:"
+
+    @property
+    def expiry(self) -> str:
+        """The key of the expiry index."""
+        return f"{PREFIX}expiry:{self.name}"
+
+
+OFFERS = Kind("offers", "offer", OfferRecord)
+REQUESTS = Kind("requests", "request", RequestRecord)
+
+
+def slot_of(record_id: str) -> int:
+    """The slot that holds an id."""
+    return zlib.crc32(record_id.encode()) % SLOTS
+
+
+def job_queue(map_version: str, shards: int, shard: int) -> str:
+    """The list that a shard's replicas pop. Naming the map keeps one answer from mixing two."""
+    return f"{JOBS}{map_version}:{shards}:{shard}"
