@@ -1,7 +1,5 @@
-"""The searches of the French standard-covoiturage."""
+"""The searches of standard-covoiturage, through which French carpool operators share trips."""
 
-from fastapi import APIRouter
-
-router = APIRouter(prefix="/covoiturage")
+from ridematch_gateway.covoiturage.routes import router
 
 __all__ = ["router"]

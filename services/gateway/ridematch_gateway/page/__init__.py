@@ -1,7 +1,5 @@
-"""The map page and the routes that only it needs."""
+"""The map page and the routes that only it needs. They are no part of the public API."""
 
-from fastapi import APIRouter
-
-router = APIRouter()
+from ridematch_gateway.page.routes import router
 
 __all__ = ["router"]

@@ -1,0 +1,159 @@
+"""The paper's three kinds of trips, seeded, on any map.
+
+Trips are rows of (origin latitude, origin longitude, destination latitude, destination longitude).
+Every one snaps, has a route, and ends elsewhere than it starts.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from benchmarks.country import TOWNS, Towns
+from benchmarks.search_spaces import SearchSpaces
+from ridematch import MapError, Offer, Place, Request, RoadMap
+from ridematch.jit import FloatArray, LongArray, allocating_kernel
+from ridematch.roads.snapping import FIRST_POINT, FLAGS, IN_MAIN_NETWORK, LAT, LON, Grid, snap
+from ridematch.roads.sphere import DEGREE, metres_between
+
+# In Germany, a trip's straight length is the shortest plus an exponential with this scale. The
+# paper gives the shape but not the scale; this one is our choice, for rides between cities.
+SHORTEST_M, LENGTH_SCALE_M = 30_000, 250_000
+# How far the paper moves a trip's ends.
+PERTURBATION_S = 3_000
+# The mean distance between two of Germany's towns. Other maps scale the three above by theirs.
+_GERMAN_SPAN_M = 290_000
+_LENGTH_CLASSES = 40
+_MOST_REDRAWS = 100
+
+
+class Workloads:
+    """Without `towns`, random places of the map stand in for them, all of one size."""
+
+    def __init__(self, roads: RoadMap, towns: Towns | None = None) -> None:
+        self._map = roads
+        if towns is None:
+            places = np.array([(p.lat, p.lon) for p in roads.random_places(TOWNS, seed=0)])
+            self.towns = Towns(places, np.ones(TOWNS))
+            self.scale = float(spans_m(places[:, None], places).mean()) / _GERMAN_SPAN_M
+        else:
+            on_map = ~np.isnan(self._snapped(towns.places)[:, 0])
+            self.towns = Towns(towns.places[on_map], towns.people[on_map])
+            self.scale = 1.0
+
+    def unperturbed(self, count: int, seed: int) -> FloatArray:
+        """From town to town, by population, with exponential lengths."""
+
+        def draw(count: int, rng: np.random.Generator) -> FloatArray:
+            return np.hstack([self.towns.places[end] for end in self._town_pairs(count, rng)])
+
+        return self._usable(draw, count, seed)
+
+    def perturbed(self, count: int, seed: int) -> FloatArray:
+        """The same, with each end moved to a random junction of its unpacked search space."""
+
+        def draw(count: int, rng: np.random.Generator) -> FloatArray:
+            ends = zip(self._town_pairs(count, rng), self._surroundings, strict=True)
+            return np.hstack(
+                [
+                    places[rng.integers(first[town], first[town + 1])]
+                    for town, (first, places) in ends
+                ]
+            )
+
+        return self._usable(draw, count, seed)
+
+    def random(self, count: int, seed: int) -> FloatArray:
+        """Both ends uniform over the junctions."""
+
+        def draw(count: int, rng: np.random.Generator) -> FloatArray:
+            return rng.choice(self._junctions, 2 * count).reshape(count, 4)
+
+        return self._usable(draw, count, seed)
+
+    def _usable(
+        self, draw: Callable[[int, np.random.Generator], FloatArray], count: int, seed: int
+    ) -> FloatArray:
+        rng = np.random.default_rng(seed)
+        trips, missing = np.empty((count, 4)), np.arange(count)
+        for _ in range(_MOST_REDRAWS):
+            trips[missing] = draw(len(missing), rng)
+            ends = self._snapped(trips[missing].reshape(-1, 2))
+            missing = missing[~(spans_m(ends[::2], ends[1::2]) > 10)]
+            if not len(missing):
+                return trips
+        raise MapError("this map has too few connected roads for a workload")
+
+    def _town_pairs(self, count: int, rng: np.random.Generator) -> tuple[LongArray, LongArray]:
+        pairs = rng.choice(self._pair_shares.size, count, p=self._pair_shares)
+        return np.divmod(pairs, len(self.towns.places))
+
+    @cached_property
+    def _pair_shares(self) -> FloatArray:
+        """Each class of lengths gets its exponential share, which its pairs split by population."""
+        places, people = self.towns
+        beyond = spans_m(places[:, None], places).ravel() / self.scale - SHORTEST_M
+        pull = np.outer(people, people).ravel() * (beyond > 0)
+        width = beyond.max() / _LENGTH_CLASSES
+        classes = np.clip(beyond // width, 0, _LENGTH_CLASSES - 1).astype(int)
+        shares = pull / np.maximum(np.bincount(classes, pull), 1)[classes]
+        shares *= np.exp(-classes * width / LENGTH_SCALE_M)
+        return shares / shares.sum()
+
+    @cached_property
+    def _surroundings(self) -> list[tuple[LongArray, FloatArray]]:
+        """For origins and destinations: town t's are the places first[t] up to first[t + 1]."""
+        spaces, reach_s = SearchSpaces(self._map), PERTURBATION_S * self.scale
+        sides = []
+        for leaving in (True, False):
+            around = []
+            for town in self.towns.places:
+                places = self._places(spaces.points(*town, reach_s, leaving=leaving))
+                around.append(places if len(places) else town[None])
+            sides.append((np.cumsum([0, *map(len, around)]), np.concatenate(around)))
+        return sides
+
+    @cached_property
+    def _junctions(self) -> FloatArray:
+        first = self._map.grid.shapes[:, FIRST_POINT]
+        return self._places(np.concatenate([first[:-1], first[1:] - 1]))
+
+    def _places(self, points: LongArray) -> FloatArray:
+        """The distinct places among some of the grid's points."""
+        units = np.ascontiguousarray(self._map.grid.points[points][:, [LAT, LON]])
+        return np.unique(units.view(np.int64)).view(np.int32).reshape(-1, 2) / DEGREE
+
+    def _snapped(self, places: FloatArray) -> FloatArray:
+        return _snap_all(self._map.grid, np.ascontiguousarray(places), self._map.snap_radius_m)
+
+
+def spans_m(these: FloatArray, those: FloatArray) -> FloatArray:
+    """Straight distances between places, whose last axis is latitude and longitude."""
+    return metres_between(*np.moveaxis(these * DEGREE, -1, 0), *np.moveaxis(those * DEGREE, -1, 0))
+
+
+def offers(trips: FloatArray, first: int = 0, **fields: Any) -> Iterator[Offer]:
+    """An offer for each trip, made when it is needed, with ids from o{first} on."""
+    for number, trip in enumerate(trips, first):
+        yield Offer(id=f"o{number}", **_ends(trip), **fields)
+
+
+def requests(trips: FloatArray, **fields: Any) -> list[Request]:
+    return [Request(**_ends(trip), **fields) for trip in trips]
+
+
+def _ends(trip: FloatArray) -> dict[str, Any]:
+    lat, lon, to_lat, to_lon = trip.tolist()
+    return {"origin": Place(lat=lat, lon=lon), "destination": Place(lat=to_lat, lon=to_lon)}
+
+
+@allocating_kernel
+def _snap_all(grid: Grid, places: FloatArray, radius_m: float) -> FloatArray:
+    """Each place on its road, or NaN if that is not one of the main network."""
+    snapped = np.full(places.shape, np.nan)
+    for index in range(len(places)):
+        road, _, lat, lon = snap(grid, places[index, 0], places[index, 1], radius_m)
+        if road >= 0 and grid.shapes[road, FLAGS] & IN_MAIN_NETWORK:
+            snapped[index, 0], snapped[index, 1] = lat, lon
+    return snapped

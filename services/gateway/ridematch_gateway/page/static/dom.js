@@ -1,0 +1,41 @@
+// Building elements. Children that are strings become text nodes, so they are never read as HTML.
+
+export const byId = (id) => document.getElementById(id);
+
+/** `element("p.small", "text")` makes `<p class="small">text</p>`. Empty children are skipped. */
+export function element(selector, ...children) {
+  const [tag, ...classes] = selector.split(".");
+  const made = document.createElement(tag);
+  made.classList.add(...classes);
+  made.append(...children.filter(Boolean));
+  return made;
+}
+
+export function button(selector, label, action) {
+  const made = element(`button${selector}`, label);
+  made.type = "button";
+  made.addEventListener("click", action);
+  return made;
+}
+
+/** A box for an empty, loading, done or error state. */
+export function stateBox(kind, title, ...rest) {
+  const box = element(`div.state.${kind}`, element("strong", title), ...rest);
+  if (kind === "error") box.setAttribute("role", "alert");
+  return box;
+}
+
+export function errorBox(error, retry) {
+  const mayPass = retry && !error.isInputFault;
+  return stateBox("error", error.message, mayPass && button("", "Try again", retry));
+}
+
+/** Of the calls to one `latest()` function, each aborts the signal of the one before. */
+export function latest() {
+  let running = new AbortController();
+  return () => {
+    running.abort();
+    running = new AbortController();
+    return running.signal;
+  };
+}
