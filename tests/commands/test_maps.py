@@ -51,7 +51,7 @@ def test_prune_keeps_the_newest_maps(ridematch, extract, tmp_path):
 
 
 def test_prune_refuses_a_folder_that_holds_no_map(ridematch, tmp_path):
-    assert "mpas" in ridematch("prune", "--storage", tmp_path / "mpas").refusal()
+    assert "no map" in ridematch("prune", "--storage", tmp_path / "mpas").refusal()
 
 
 @pytest.mark.parametrize(
