@@ -23,7 +23,7 @@ SHORTEST_M, LENGTH_SCALE_M = 30_000, 250_000
 # How far the paper moves a trip's ends.
 PERTURBATION_S = 3_000
 # The mean distance between two of Germany's towns. Other maps scale the three above by theirs.
-_GERMAN_SPAN_M = 290_000
+_GERMAN_SPAN_M = 298_000
 _LENGTH_CLASSES = 40
 _MOST_REDRAWS = 100
 
