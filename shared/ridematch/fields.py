@@ -4,7 +4,7 @@ import math
 import re
 from datetime import date, datetime
 from functools import cache
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 from zoneinfo import available_timezones
 
 import msgpack
@@ -118,6 +118,7 @@ Time = Annotated[
 ]
 Zone = Annotated[str, Field(strict=True, max_length=64), AfterValidator(_zone)]
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+WEEKDAY_NAMES: tuple[str, ...] = get_args(Weekday)
 Data = Annotated[dict[str, Any], AfterValidator(_data)]
 
 _Key = Annotated[

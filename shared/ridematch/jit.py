@@ -10,6 +10,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from ridematch.cache import cache_folder
@@ -18,6 +21,9 @@ IntArray = NDArray[np.int32]
 LongArray = NDArray[np.int64]
 ByteArray = NDArray[np.uint8]
 FloatArray = NDArray[np.float64]
+
+# numba compiles a kernel again for each constant and each width of integer that it is called with.
+wide = cast(Callable[[Any], int], np.int64)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -74,3 +80,21 @@ def step(function: Function) -> Function:
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that makes arrays of its own."""
     return _compile(function, _nrt=True)
+
+
+def _prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        int32 = ir.IntType(32)
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, int32, int32, int32])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        for_reading, into_every_cache, as_data = int32(0), int32(3), int32(1)
+        builder.call(function, [address, for_reading, into_every_cache, as_data])
+        return context.get_dummy_value()
+
+    return numba.void(array, numba.int64), generate
+
+
+# In a kernel, starts loading `array[index]` from memory. The index may lie outside the array.
+prefetch: Callable[[NDArray[Any], int], None] = intrinsic(_prefetch)

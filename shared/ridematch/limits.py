@@ -1,5 +1,7 @@
 """Every limit on a trip's size, each with its reason."""
 
+from datetime import date
+
 # Ids travel in URLs, Redis fields and events.
 MAX_ID_LENGTH = 128
 # Inserting a rider tries every pair of legs, so stops are bounded.
@@ -24,5 +26,6 @@ MAX_DURATION_S = 7 * 86_400
 MAX_COST_PER_HOUR = 1e12
 # The span for which clock changes are tabulated.
 FIRST_YEAR, LAST_YEAR = 1971, 2099
+LAST_DATE = date(LAST_YEAR, 12, 31)
 # Each shard sends this many matches through Redis.
 MAX_LIMIT = 1_000

@@ -1,6 +1,7 @@
 """What callers send: places, offers and requests. The same models serve every door."""
 
 import math
+from datetime import date
 from typing import Annotated, Any, Literal, TypeVar
 from zoneinfo import ZoneInfo
 
@@ -9,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationIn
 from ridematch import limits
 from ridematch.errors import InvalidInputError
 from ridematch.fields import (
+    WEEKDAY_NAMES,
     Attributes,
     Count,
     Data,
@@ -45,6 +47,14 @@ class Repeat(Input):
     until: Day | None = Field(None, description="The last day, inclusive.")
     skip: list[Day] = Field(default_factory=list, max_length=limits.MAX_SKIPPED_DAYS)
 
+    def next_day(self, start: date) -> date | None:
+        """The first day from `start` on that is one of the weekdays and is not skipped."""
+        skipped, last = set(self.skip), self.until or limits.LAST_DATE
+        for day in map(date.fromordinal, range(start.toordinal(), last.toordinal() + 1)):
+            if WEEKDAY_NAMES[day.weekday()] in self.weekdays and day not in skipped:
+                return day
+        return None
+
 
 class Trip(Input):
     """What offers and requests have in common."""
@@ -79,6 +89,8 @@ class Offer(Trip):
         first = departure.astimezone(ZoneInfo(repeat.timezone)).date()
         if repeat.until is not None and repeat.until < first:
             raise ValueError(f"until ({repeat.until}) is before the departure ({first})")
+        if repeat.next_day(first) is None:
+            raise ValueError(f"has no day to run on between the departure ({first}) and until")
         return repeat
 
 

@@ -56,7 +56,7 @@ def keeps_promises(record: OfferRecord, tables: Timetables) -> bool:
         assert table.after is not None
         spent = table.after[-1] - tables.empty_duration
         if (
-            (day is not None and run_day(offer, day, 1) != day)
+            (day is not None and run_day(offer, day) != day)
             or not table.on_time
             or max(seats_taken(table.route)) > offer.seats
             or (offer.max_detour_s is not None and spent > tenths(offer.max_detour_s))

@@ -13,8 +13,6 @@ from ridematch.models import Offer
 from ridematch.planning.layout import ALWAYS
 
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
-WEEKDAY_NAMES = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
-LAST_DATE = date(limits.LAST_YEAR, 12, 31)
 
 
 def tenths(seconds: float) -> int:
@@ -73,27 +71,22 @@ def departure_on(offer: Offer, day: date | None) -> int | None:
     return instant(datetime.combine(day, first_local(offer).time(), zone_of(offer)))
 
 
-def run_day(offer: Offer, start: date, step: int) -> date | None:
-    """The nearest day from `start` on (or back, with step -1) on which a repeating offer runs."""
+def run_day(offer: Offer, start: date) -> date | None:
+    """The first day from `start` on which a repeating offer runs."""
     assert offer.repeat is not None
-    first, last = first_local(offer).date(), offer.repeat.until or LAST_DATE
-    skipped = set(offer.repeat.skip)
-    day = max(start, first) if step > 0 else min(start, last)
-    while first <= day <= last:
-        if WEEKDAY_NAMES[day.weekday()] in offer.repeat.weekdays and day not in skipped:
-            return day
-        day += timedelta(step)
-    return None
+    return offer.repeat.next_day(max(start, first_local(offer).date()))
 
 
 def _changes(zone: ZoneInfo) -> list[tuple[int, int]]:
     def offset(second: int) -> int:
-        return round((datetime.fromtimestamp(second, zone).utcoffset() or timedelta()).total_seconds())
+        return round(
+            (datetime.fromtimestamp(second, zone).utcoffset() or timedelta()).total_seconds()
+        )
 
     before = offset(0)
     rows = [(ALWAYS, 10 * before)]
     # zoneinfo does not list a zone's changes, and no two of them lie within two days.
-    for end in range(0, (day_number(LAST_DATE) + 4) * 86_400, 2 * 86_400):
+    for end in range(0, (day_number(limits.LAST_DATE) + 4) * 86_400, 2 * 86_400):
         if (after := offset(end)) != before:
             low, high = end - 2 * 86_400, end
             while high - low > 1:

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from datetime import UTC, date, datetime
 from typing import NamedTuple
 
+from ridematch.fields import WEEKDAY_NAMES
+from ridematch.limits import LAST_DATE
 from ridematch.models import Offer, Place, Request, Trip
 from ridematch.planning import layout
 from ridematch.planning.clock import (
-    LAST_DATE,
-    WEEKDAY_NAMES,
     clock_changes,
     day_number,
     first_local,
@@ -133,8 +133,11 @@ def draft_offer(record: OfferRecord, encoded: bytes = b"") -> bytes:
     offer, places = record.offer, places_of(record)
     words = _start(offer, offer.flex_s, offer.seats, len(places))
     words[layout.MAX_DETOUR], words[layout.REPEAT] = _budget(offer.max_detour_s), NONE
+    words[layout.WAS_BOOKED] = bool(record.bookings or record.cancelled)
     if offer.repeat:
-        words[layout.DAY], words[layout.TIME] = _day_and_time(first_local(offer).replace(tzinfo=UTC))
+        words[layout.DAY], words[layout.TIME] = _day_and_time(
+            first_local(offer).replace(tzinfo=UTC)
+        )
         words[layout.REPEAT] = len(words)
         words += _repeat(record)
     words[layout.PLANS], words[layout.PLAN_COUNT] = len(words), 1

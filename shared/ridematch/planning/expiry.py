@@ -1,8 +1,9 @@
 """When a packed trip is over."""
 
 from ridematch.jit import IntArray, LongArray, kernel
+from ridematch.limits import LAST_DATE
 from ridematch.planning import layout
-from ridematch.planning.clock import LAST_DATE, day_number
+from ridematch.planning.clock import day_number
 from ridematch.planning.layout import (
     ALWAYS,
     FLEX,
@@ -19,7 +20,7 @@ _OPEN_ENDED = day_number(LAST_DATE)
 
 @kernel
 def last_arrival(trip: IntArray, changes: LongArray) -> int:
-    """The latest instant at which it may arrive: NEVER if it goes on, ALWAYS if it never runs."""
+    """The latest instant at which it may arrive, or NEVER if it goes on."""
     if trip[layout.DAY] == NONE:
         return NEVER
     if trip[layout.PLAN_COUNT] == 0:

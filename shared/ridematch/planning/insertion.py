@@ -142,7 +142,12 @@ def _after(plan: IntArray, trial: LongArray, pickup_cost: int, stop: int) -> int
 
 @step
 def _pick_trip(
-    changes: LongArray, offer: IntArray, plan: IntArray, request: IntArray, now: int, trial: LongArray
+    changes: LongArray,
+    offer: IntArray,
+    plan: IntArray,
+    request: IntArray,
+    now: int,
+    trial: LongArray,
 ) -> int:
     """Set the trial's day and departure, and return NO_TRIP if there is none to take."""
     trial[TRIP_DAY], trial[DEPARTURE], trial[OFF_DAY] = plan[layout.PLAN_DAY], NEVER, 0

@@ -20,7 +20,7 @@ from ridematch.planning.packing import (
     SAME_PLACE,
     pack_drafts,
 )
-from ridematch.records import OfferRecord
+from ridematch.records import OfferRecord, RequestRecord
 from ridematch.roads.labels import Search, new_search
 from ridematch.roads.road_map import RoadMap
 
@@ -34,6 +34,10 @@ class Packed(NamedTuple):
 
     words: IntArray
     outcomes: LongArray
+
+    def faulty_rows(self) -> list[int]:
+        """Which of the trips could not be packed."""
+        return [row for row, fault in enumerate(self.outcomes[:, FAULT].tolist()) if fault]
 
 
 class Packer:
@@ -60,7 +64,7 @@ class Packer:
         while True:
             words = np.empty(size, np.int32)
             try:
-                pack_drafts(
+                used = pack_drafts(
                     roads.hierarchy,
                     roads.roads,
                     roads.grid,
@@ -74,7 +78,18 @@ class Packer:
                 size *= 2
             else:
                 self._idle.append(search)
-                return Packed(words, outcomes)
+                return Packed(words[:used], outcomes)
+
+    def records(self, records: Sequence[OfferRecord | RequestRecord]) -> Packed:
+        """Pack records, each of which then carries its encoded self."""
+        return self.pack(
+            [
+                draft_offer(record, record.encode())
+                if isinstance(record, OfferRecord)
+                else draft_request(record.request, record.encode())
+                for record in records
+            ]
+        )
 
     def offer(self, record: OfferRecord) -> IntArray:
         """Pack one offer, or raise why it cannot be."""
@@ -97,8 +112,11 @@ class Packer:
             raise self.explain(trip, outcomes[0])
         return words
 
-    def explain(self, trip: OfferRecord | Request, outcome: LongArray) -> InvalidInputError:
+    def explain(
+        self, trip: OfferRecord | RequestRecord | Request, outcome: LongArray
+    ) -> InvalidInputError:
         """The error for a trip whose outcome has a fault."""
+        trip = trip.request if isinstance(trip, RequestRecord) else trip
         fields, places = ["origin", "destination"], []
         if isinstance(trip, Request):
             places = [trip.origin, trip.destination]
@@ -129,3 +147,8 @@ def snapped_place(trip: IntArray, place: int) -> dict[str, float]:
     }
 
 
+def tail_of(words: IntArray, start: int) -> tuple[str, bytes]:
+    """The id and the encoded record of the trip at `start`."""
+    first, id_bytes, record_bytes = words[start + layout.ID : start + layout.ID + 3].tolist()
+    tail = words[start + first : start + first + (id_bytes + record_bytes + 3) // 4].tobytes()
+    return tail[:id_bytes].decode(), tail[id_bytes : id_bytes + record_bytes]

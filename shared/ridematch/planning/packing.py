@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ridematch.jit import FloatArray, IntArray, LongArray, kernel, step
+from ridematch.jit import FloatArray, IntArray, LongArray, kernel, step, wide
 from ridematch.planning import layout
 from ridematch.planning.drafts import DRAFT_SIZE, PREFIX_SIZE, TAIL_SIZE, WORD_COUNT, WORDS_START
 from ridematch.planning.layout import (
@@ -78,7 +78,7 @@ def _label_places(
         place = trip[trip[layout.PLACES] + index * PLACE_SIZE :]
         place[layout.LAT], place[layout.LON] = round(lat * DEGREE), round(lon * DEGREE)
         for side in range(2):
-            start = np.int64(trip[layout.SIZE])
+            start = wide(trip[layout.SIZE])
             leaving = side == LEAVING
             end = write_label(hierarchy, roads, search, road, position, leaving, trip, start)
             faces_away = index < 2 and leaving != ((index == 0) == is_offer)
@@ -93,7 +93,7 @@ def _label_places(
                 place[side], trip[layout.SIZE] = start, end
 
 
-@kernel
+@step
 def _time_from(hierarchy: Hierarchy, roads: Roads, trip: IntArray, start: int, end: int) -> int:
     leaving, reaching = label_of(trip, start, LEAVING), label_of(trip, end, REACHING)
     return time_between(hierarchy, roads, leaving, reaching)
@@ -129,7 +129,7 @@ def _time_ride(
     hierarchy: Hierarchy, roads: Roads, request: IntArray, epsilon: float, outcome: LongArray
 ) -> None:
     """Fill in the ride and the bounds that follow from it."""
-    ride = _time_from(hierarchy, roads, request, np.int32(0), np.int32(1))
+    ride = _time_from(hierarchy, roads, request, 0, 1)
     if ride == 0 or ride >= UNREACHABLE:
         outcome[FAULT], outcome[FAULT_PLACE] = SAME_PLACE if ride == 0 else NO_ROUTE, 1
         return
@@ -149,8 +149,11 @@ def pack_drafts(
     drafts: IntArray,
     words: IntArray,
     outcomes: LongArray,
-) -> None:
-    """Pack one draft for each row of `outcomes` into `words`, or raise BufferError."""
+) -> int:
+    """Pack one draft for each row of `outcomes`, and return how many of `words` that took.
+
+    Raises BufferError if they are too few.
+    """
     doubles = drafts.view(np.float64)
     read = written = 0
     for outcome in outcomes:
@@ -180,3 +183,4 @@ def pack_drafts(
             words[written + trip[layout.ID] + word] = tail[word]
         trip[layout.SIZE] += draft[TAIL_SIZE]
         written += trip[layout.SIZE]
+    return written

@@ -124,7 +124,7 @@ class Planner:
             day = None
         elif day is None:
             day = _next_day(offer, tables, horizon(now))
-        elif run_day(offer, day, 1) != day:
+        elif run_day(offer, day) != day:
             raise InvalidInputError(f"the offer does not run on {day}", field="day")
         bookings = list(map(tables.booking, record.bookings))
         return OfferDetail(**dict(offer), day=day, stops=tables.stops(day), bookings=bookings)
@@ -189,13 +189,6 @@ class Planner:
         return pairing.booking(booking.id).model_copy(update=agreed)
 
 
-def refuse_if_never_runs(arrival: int) -> None:
-    """Raise for the last arrival of a repeating offer that has no day to run on."""
-    if arrival == ALWAYS:
-        cause = "leaves no day to run on: none of its weekdays falls between the first and last day"
-        raise InvalidInputError(cause, field="repeat")
-
-
 def _refuse_if_over(arrival: int, now: datetime | None) -> None:
     if arrival < horizon(now):
         cause = f"the trip is already over: it ended at {moment(arrival, None):%Y-%m-%dT%H:%M:%SZ}"
@@ -204,7 +197,6 @@ def _refuse_if_over(arrival: int, now: datetime | None) -> None:
 
 def _with_expiry(record: AnyRecord, packed: IntArray, now: datetime | None) -> AnyRecord:
     arrival = last_arrival(packed, clock_changes.rows)
-    refuse_if_never_runs(arrival)
     _refuse_if_over(arrival, now)
     expires_at = None if arrival == NEVER else arrival / 10
     if expires_at == record.expires_at:
@@ -220,14 +212,14 @@ def _is_over(offer: Offer, tables: Timetables, day: date | None, now: int) -> bo
 
 
 def _next_day(offer: Offer, tables: Timetables, now: int) -> date | None:
-    """The day of the first trip that is not over, or else of the last."""
+    """The day of the first trip that is not over, or else of the very first."""
     start = first_local(offer).date()
     if now != ALWAYS:
         start = moment(now - tenths(offer.flex_s), zone_of(offer)).date() - timedelta(2)
-    day = run_day(offer, start, 1)
+    day = run_day(offer, start)
     while day and _is_over(offer, tables, day, now):
-        day = run_day(offer, day + timedelta(1), 1)
-    return day or run_day(offer, date.max, -1)
+        day = run_day(offer, day + timedelta(1))
+    return day or run_day(offer, date.min)
 
 
 def _outline(offer: Offer) -> tuple[object, ...]:

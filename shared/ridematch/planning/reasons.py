@@ -11,7 +11,9 @@ from ridematch.planning.traits import unmet
 from ridematch.results import Reason, ReasonCode
 
 
-def reasons_for(fit: Sequence[int], offer: Offer, request: Request, rider: IntArray) -> list[Reason]:
+def reasons_for(
+    fit: Sequence[int], offer: Offer, request: Request, rider: IntArray
+) -> list[Reason]:
     """One reason for each fault of a fit. `rider` is the packed request."""
     found = _reasons(fit, offer, request, rider)
     return [Reason(code=code, message=message) for code, message in found]
@@ -39,7 +41,10 @@ def _reasons(
         short = f"seats free along this ride: {max(free, 0)}, wanted: {request.seats}"
         yield "seats", short if free < request.seats else full
     if faults & insertion.NO_TRIP:
-        yield "no_trip", "the offer has no trip at that time" if offer.repeat else "the trip is over"
+        yield (
+            "no_trip",
+            "the offer has no trip at that time" if offer.repeat else "the trip is over",
+        )
     if faults & insertion.OFF_TIME:
         pickup = moment(fit[insertion.LEAVE] + fit[insertion.PICKUP_AFTER], zone_of(offer))
         gap, flex = _seconds(fit[insertion.WAIT]), _seconds(rider[layout.FLEX])

@@ -31,10 +31,9 @@ class Timetables:
         self._record = record
         self._riders = record.trips()
         self._routes = routes_of(record)
-        self._empty_after, *booked = (
-            [None] * (1 + len(self._routes)) if packed is None else _stop_times(packed)
-        )
-        self._after = dict(zip(self._routes, booked, strict=True))
+        plans = [] if packed is None else list(_stop_times(packed))
+        self._empty_after = plans[0] if plans else None
+        self._after = dict(zip(self._routes, plans[1:], strict=False))
         self._known: dict[date | None, Timetable] = {}
 
     @property
@@ -107,7 +106,7 @@ def _kind(
     return "origin" if stop.place == 0 else "destination" if stop.place == 1 else "via"
 
 
-def _stop_times(packed: IntArray) -> Iterator[list[int] | None]:
+def _stop_times(packed: IntArray) -> Iterator[list[int]]:
     """For each plan, the time from its first stop to each."""
     plan = packed[packed[layout.PLANS] :]
     for _ in range(packed[layout.PLAN_COUNT]):

@@ -9,6 +9,8 @@ import hashlib
 import struct
 from functools import lru_cache
 
+import numpy as np
+
 from ridematch.jit import IntArray, step
 from ridematch.models import Trip
 from ridematch.planning.layout import NONE, TRAITS
@@ -49,11 +51,17 @@ def unmet(asking: Trip, other: Trip) -> list[str]:
 
 
 @step
+def _requirements(trip: IntArray) -> int:
+    """Where the number of a trip's requirements stands."""
+    return int(trip[TRAITS] + 1 + 2 * trip[trip[TRAITS]])
+
+
+@step
 def accepts(asking: IntArray, other: IntArray) -> bool:
     """Whether one packed trip's requirements are all met by another's attributes."""
     if asking[TRAITS] == NONE:
         return True
-    at = asking[TRAITS] + 1 + 2 * asking[asking[TRAITS]]
+    at = _requirements(asking)
     requirements = asking[at]
     if other[TRAITS] == NONE:
         return bool(requirements == 0)
@@ -68,4 +76,51 @@ def accepts(asking: IntArray, other: IntArray) -> bool:
         if not met:
             return False
         at = end
+    return True
+
+
+@step
+def _bits(digest: int) -> int:
+    """Two bits of a *signature*, which is a Bloom filter of digests in one word."""
+    return 1 << (digest & 31) | 1 << (digest >> 5 & 31)
+
+
+@step
+def stated_signature(trip: IntArray) -> int:
+    """The bits of all of a packed trip's attributes."""
+    signature = 0
+    if trip[TRAITS] != NONE:
+        stated = trip[trip[TRAITS] :]
+        for fact in range(1, 1 + 2 * stated[0], 2):
+            signature |= _bits(stated[fact])
+    return int(np.int32(signature))
+
+
+@step
+def needed_signature(trip: IntArray) -> int:
+    """The bits that the stated signature of whoever meets a trip's requirements must have."""
+    signature = 0
+    if trip[TRAITS] != NONE:
+        at = _requirements(trip)
+        for _ in range(trip[at]):
+            common = -1
+            for value in range(trip[at + 1]):
+                common &= _bits(trip[at + 2 + 2 * value])
+            signature |= common
+            at += 1 + 2 * trip[at + 1]
+    return int(np.int32(signature))
+
+
+@step
+def may_accept(asking: IntArray, stated: int) -> bool:
+    """Whether a stated signature leaves it possible that a trip's requirements are met."""
+    if asking[TRAITS] != NONE:
+        at = _requirements(asking)
+        for _ in range(asking[at]):
+            met = False
+            for value in range(asking[at + 1]):
+                met |= _bits(asking[at + 2 + 2 * value]) & ~stated == 0
+            if not met:
+                return False
+            at += 1 + 2 * asking[at + 1]
     return True

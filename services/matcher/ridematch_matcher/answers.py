@@ -1,0 +1,60 @@
+"""Fits as the results that callers get."""
+
+from collections.abc import Sequence
+from datetime import datetime, tzinfo
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import msgpack
+
+from ridematch.jit import IntArray
+from ridematch.models import Offer, Request
+from ridematch.planning.clock import zone_of
+from ridematch.planning.fits import match_fields
+from ridematch.planning.layout import SPAN
+from ridematch.planning.packer import snapped_place
+from ridematch.results import Result, RiderResult
+from ridematch_matcher.index.shelf import Shelf
+from ridematch_matcher.search.scan import FIT_RIDE, FIT_TRIP
+
+# Records are read as plain documents here: they were checked when they were stored, and building
+# their models would take longer than the search.
+
+
+def result_for(
+    request: Request, packed: IntArray, offers: Shelf, fits: Sequence[Sequence[int]]
+) -> Result:
+    """The answer to a request."""
+    matches = []
+    for fit in fits:
+        offer_id, record = offers.read(fit[FIT_TRIP])
+        offer = msgpack.unpackb(record)["offer"]
+        rate = offer.get("cost_per_hour")
+        match = match_fields(fit, fit[FIT_RIDE], _zone(offer), request.departure, rate)
+        match["offer_id"], match["data"] = offer_id, offer.get("data")
+        matches.append(match)
+    ends = {"origin": snapped_place(packed, 0), "destination": snapped_place(packed, 1)}
+    return Result.model_validate({"ride_s": packed.item(SPAN) / 10, **ends, "matches": matches})
+
+
+def riders_for(offer: Offer, requests: Shelf, fits: Sequence[Sequence[int]]) -> RiderResult:
+    """The answer to an offer."""
+    matches, zone = [], zone_of(offer)
+    for fit in fits:
+        request_id, record = requests.read(fit[FIT_TRIP])
+        request = msgpack.unpackb(record)["request"]
+        match = match_fields(fit, fit[FIT_RIDE], zone, _departure(request), offer.cost_per_hour)
+        match |= {"offer_id": offer.id, "data": offer.data, "ride_s": fit[FIT_RIDE] / 10}
+        matches.append(match | {"request_id": request_id, "request_data": request.get("data")})
+    return RiderResult.model_validate({"offer_id": offer.id, "matches": matches})
+
+
+def _departure(trip: dict[str, Any]) -> datetime | None:
+    return datetime.fromisoformat(trip["departure"]) if "departure" in trip else None
+
+
+def _zone(offer: dict[str, Any]) -> tzinfo | None:
+    if "repeat" in offer:
+        return ZoneInfo(offer["repeat"]["timezone"])
+    departure = _departure(offer)
+    return departure.tzinfo if departure else None

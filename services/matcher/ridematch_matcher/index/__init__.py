@@ -1,0 +1,1 @@
+"""The flat arrays that hold packed trips, and the kernels that change them."""

@@ -1,0 +1,49 @@
+"""How an index lies in memory. No trip has a Python object.
+
+`words` holds the packed trips one after another, each behind a short prefix. A trip is known by
+its *start*, the index of its first word. `chains` finds a start by id. For scanning, each trip has
+an *entry* in a page of its bucket: a key in `keys`, and a row of `entries`.
+"""
+
+from typing import NamedTuple
+
+from ridematch.jit import IntArray, LongArray
+
+# A trip's prefix, counted back from its start. ENTRY is NONE once the trip is removed.
+ENTRY, NEXT_IN_CHAIN, ID_HASH, PREFIX = -1, -2, -3, 3
+
+# Cells of `Index.counts`.
+(
+    TRIP_COUNT,
+    WORD_COUNT,
+    DEAD_WORDS,
+    SWEEP_FROM,  # the next prefix that the sweep reads, or NONE between sweeps
+    SWEEP_TO,
+    CHAIN_COUNT,
+    HASH_SEED,
+    PAGE_COUNT,
+    FREE_PAGE,
+    BUCKET_COUNT,
+    COUNTS_SIZE,
+) = range(11)
+
+PAGE_LENGTH = 128
+# A row of `entries`: the trip's start, and the signatures of its attributes and requirements.
+TRIP_START, STATED, NEEDED, ENTRY_SIZE = range(4)
+# A row of `pages`.
+NEXT_PAGE, PAGE_BUCKET, PAGE_SIZE = range(3)
+# A row of `buckets`, which are in order of NAME. Only a bucket's FIRST_PAGE may be partly filled.
+# Each of its trips has a window within OPENS and CLOSES.
+NAME, OPENS, CLOSES, FIRST_PAGE, FIRST_PAGE_FILL, BUCKET_SIZE = range(6)
+
+
+class Index(NamedTuple):
+    """The arrays of one kind of trip: offers, or standing requests."""
+
+    counts: LongArray
+    words: IntArray
+    chains: IntArray
+    keys: LongArray
+    entries: IntArray
+    pages: LongArray
+    buckets: LongArray

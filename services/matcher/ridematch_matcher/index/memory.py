@@ -1,0 +1,66 @@
+"""Arrays that grow without being copied and give back what they no longer use."""
+
+import mmap
+from contextlib import suppress
+from typing import Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Item = TypeVar("Item", np.int32, np.int64)
+
+# Memory goes back to the system in steps of this size, so that no call takes long.
+_STEP = 1 << 21
+
+
+def _mapping(size: int) -> mmap.mmap:
+    mapping = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
+    # Trips are read in no order, and large pages halve the cost of that. Only Linux has them.
+    with suppress(AttributeError, OSError):
+        mapping.madvise(mmap.MADV_HUGEPAGE)
+    return mapping
+
+
+def set_aside(words: NDArray[np.int32]) -> NDArray[np.int32]:
+    """A copy whose memory returns to the system when it is dropped, which malloc's may not."""
+    copy = np.frombuffer(mmap.mmap(-1, max(words.nbytes, 4), mmap.MAP_PRIVATE), np.int32)
+    copy[: len(words)] = words
+    return copy
+
+
+class Growing(Generic[Item]):
+    """An array on anonymous pages, which cost nothing until they are written."""
+
+    def __init__(self, item: type[Item]) -> None:
+        self._mapping = _mapping(mmap.PAGESIZE)
+        self._peak = 0
+        self.array: NDArray[Item] = np.frombuffer(self._mapping, item)
+
+    def reserve(self, length: int) -> None:
+        """Make room. That is a copy only if a view of `array` is held, or outside Linux."""
+        if length <= len(self.array):
+            return
+        item = self.array.dtype
+        size = 1 << (length * item.itemsize - 1).bit_length()
+        del self.array
+        try:
+            self._mapping.resize(size)
+        except (BufferError, SystemError):
+            old, self._mapping = self._mapping, _mapping(size)
+            self._mapping.write(old)
+        finally:
+            self.array = np.frombuffer(self._mapping, item)
+
+    def trim(self, length: int) -> None:
+        """Note how much is in use, and give back one step of what was used beyond that."""
+        used = length * self.array.itemsize
+        if used > self._peak:
+            self._peak = used
+        elif self._peak > used + 2 * _STEP:
+            self._peak = (self._peak - 1) // _STEP * _STEP
+            self._mapping.madvise(mmap.MADV_DONTNEED, self._peak, _STEP)
+
+    @property
+    def peak_bytes(self) -> int:
+        """The most that `trim` was told of and has not given back."""
+        return self._peak

@@ -1,0 +1,87 @@
+"""Windows of time, by which trips are put into buckets.
+
+An offer's window holds each instant at which it could pick up a rider who is on its way. A
+request's window opens earlier by as long as a driver could need beyond that. So a pair can fit
+only if their windows overlap. The window of a repeating offer is a time of day.
+"""
+
+from ridematch.jit import IntArray, LongArray, kernel, step
+from ridematch.planning import layout
+from ridematch.planning.layout import (
+    ALWAYS,
+    DAY_LENGTH,
+    FLEX,
+    LEAVING,
+    NEVER,
+    NONE,
+    REACHING,
+    SPAN,
+    departure_of,
+    label_of,
+)
+from ridematch.planning.repeats import offset_range
+from ridematch.roads.labels import ROAD, farthest_hub
+from ridematch.roads.network import BACKWARD_TIME, FORWARD_TIME, UNREACHABLE, Roads
+
+# A bucket's name has the window's kind in its lowest bits, then its length's order of magnitude,
+# then the slot in which it opens. So one long trip does not widen the bucket of many short ones.
+_UNTIMED, _ONCE, _DAILY, _KINDS = 0, 1, 2, 4
+_MAGNITUDES = 32
+_HOUR = DAY_LENGTH // 24
+_SLOT = 2 * _HOUR
+
+
+@step
+def _reach(roads: Roads, label: IntArray) -> int:
+    """The longest that a place's share of any route takes before it meets the other's."""
+    reach = farthest_hub(label)
+    for column in (FORWARD_TIME, BACKWARD_TIME):
+        if roads.roads[label[ROAD], column] < UNREACHABLE:
+            reach = max(reach, roads.roads[label[ROAD], column])
+    return reach
+
+
+@kernel
+def window_of(
+    roads: Roads, changes: LongArray, longest_way: int, trip: IntArray
+) -> tuple[int, int, bool]:
+    """When a trip's window opens and closes, and whether it does so daily.
+
+    `longest_way` is the greatest finite time between two transit nodes.
+    """
+    if trip[layout.DAY] == NONE:
+        return ALWAYS, NEVER, False
+    opens, closes = departure_of(trip) - trip[FLEX], departure_of(trip) + trip[FLEX]
+    if trip[layout.PLAN_COUNT] == 0:
+        by_detour = trip[layout.MAX_RIDER_DETOUR] - trip[SPAN]
+        by_distance = longest_way + _reach(roads, label_of(trip, 0, REACHING))
+        return opens - min(by_detour, by_distance), closes, False
+    reach = 0
+    for place in range(trip[layout.PLACE_COUNT]):
+        if place != 1:
+            reach = max(reach, _reach(roads, label_of(trip, place, LEAVING)))
+    closes += trip[SPAN] + reach
+    if trip[layout.REPEAT] == NONE:
+        return opens, closes, False
+    least, greatest = offset_range(trip, changes)
+    midnight = (opens - greatest) // DAY_LENGTH * DAY_LENGTH
+    return opens - greatest - midnight, closes - least - midnight, True
+
+
+@step
+def bucket_name(opens: int, closes: int, daily: bool) -> int:
+    """The bucket for a window."""
+    if closes == NEVER:
+        return _UNTIMED
+    magnitude = 0
+    while _SLOT << magnitude < closes - opens:
+        magnitude += 1
+    return (opens // _SLOT * _MAGNITUDES + magnitude) * _KINDS + (_DAILY if daily else _ONCE)
+
+
+@step
+def may_overlap(name: int, first: int, last: int, opens: int, closes: int, daily: bool) -> bool:
+    """Whether a window may overlap one in the named bucket, whose windows span first to last."""
+    if daily or name % _KINDS == _DAILY:
+        return (closes - first) // DAY_LENGTH * DAY_LENGTH >= opens - last
+    return first <= closes and opens <= last

@@ -1,0 +1,83 @@
+"""Running searches on a shelf, from any number of threads."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ridematch.jit import FloatArray, IntArray, LongArray
+from ridematch.planning import insertion
+from ridematch.planning.clock import clock_changes
+from ridematch.roads.road_map import RoadMap
+from ridematch_matcher.index.shelf import Shelf
+from ridematch_matcher.search.scan import FIT_COUNT, FOUND_SIZE, find_best, measure_detours
+from ridematch_matcher.search.scratch import Scratch, new_scratch
+
+# Room is set aside for every fit that a batch could have, so one with no limits is taken apart.
+_MAX_ROWS = 1 << 16
+
+
+class Query(NamedTuple):
+    """Where a packed trip starts, and what is asked for it. A limit of 0 asks nothing."""
+
+    start: int
+    limit: int | None
+    pareto: bool = False
+
+
+class Searcher:
+    """Searches on one map. The caller keeps the shelf from changing meanwhile."""
+
+    def __init__(self, roads: RoadMap) -> None:
+        self._roads = roads
+        self._idle: list[Scratch] = []
+
+    def best(
+        self, shelf: Shelf, packed: IntArray, queries: Sequence[Query], now: int
+    ) -> list[list[list[int]]]:
+        """For each query its fits, best first, as the rows that `scan` describes."""
+        stored = len(shelf)
+        limits = [
+            stored if limit is None or (pareto and limit != 0) else min(limit, stored)
+            for _, limit, pareto in queries
+        ]
+        if len(queries) > 1 and sum(limits) > _MAX_ROWS:
+            return [self.best(shelf, packed, [query], now)[0] for query in queries]
+        rows = [(q.start, limit, q.pareto, 0) for q, limit in zip(queries, limits, strict=True)]
+        asked = np.array(rows, np.int64)
+        best, fits = np.empty(max(limits), np.int64), np.empty((sum(limits), FOUND_SIZE), np.int64)
+        roads, scratch = self._roads, self._borrow()
+        network = roads.hierarchy, roads.roads, clock_changes.rows, shelf.longest_way
+        find_best(*network, shelf.index, scratch, packed, asked, now, best, fits)
+        self._idle.append(scratch)
+        answers, first = [], 0
+        for query, count in zip(queries, asked[:, FIT_COUNT].tolist(), strict=True):
+            found = fits[first : first + count]
+            answers.append((_front(found)[: query.limit] if query.pareto else found).tolist())
+            first += count
+        return answers
+
+    def detours(self, shelf: Shelf, request: IntArray, starts: IntArray) -> FloatArray:
+        """The seconds that a packed request would add to some offers."""
+        detours = np.empty(len(starts))
+        roads, scratch = self._roads, self._borrow()
+        network = roads.hierarchy, roads.roads, clock_changes.rows
+        measure_detours(*network, shelf.index.words, scratch, request, starts, detours)
+        self._idle.append(scratch)
+        return detours
+
+    def _borrow(self) -> Scratch:
+        try:
+            return self._idle.pop()
+        except IndexError:
+            return new_scratch(self._roads.hierarchy)
+
+
+def _front(fits: LongArray) -> LongArray:
+    """Of fits in order of detour and id, those that no other beats on detour and wait."""
+    detour, wait = fits[:, insertion.DETOUR].clip(0), fits[:, insertion.WAIT]
+    order = np.lexsort((wait, detour))
+    detour, wait = detour[order], wait[order]
+    least_wait = np.minimum.accumulate(wait)
+    first_with_it = np.searchsorted(-least_wait, -least_wait)
+    return fits.take(order[(wait == least_wait) & (detour == detour[first_with_it])], axis=0)

@@ -1,0 +1,112 @@
+"""What a matcher holds, and how records get in and out."""
+
+import threading
+from collections import deque
+from collections.abc import Iterable, Sequence
+
+from ridematch.errors import NotFoundError, RidematchError
+from ridematch.models import Offer
+from ridematch.planning.packer import Packed, tail_of
+from ridematch.planning.packing import FAULT, START
+from ridematch.planning.planner import Planner
+from ridematch.records import OfferRecord, RequestRecord
+from ridematch.roads.labels import longest_way
+from ridematch_matcher.batches import in_chunks
+from ridematch_matcher.index.memory import set_aside
+from ridematch_matcher.index.shelf import Shelf
+
+Record = OfferRecord | RequestRecord
+
+# Trips to a kernel call: enough to outweigh the call, few enough to share out a short batch.
+_CHUNK = 256
+
+
+class Stock:
+    """The offers and the standing requests. Whoever reads a shelf holds `lock` meanwhile."""
+
+    def __init__(self, planner: Planner, threads: int) -> None:
+        self._planner, self._packer, self._threads = planner, planner.packer, threads
+        roads = planner.packer.roads
+        longest = longest_way(roads.hierarchy)
+        self.offers, self.requests = Shelf(roads, longest), Shelf(roads, longest)
+        self.lock = threading.RLock()
+
+    def record(self, offer_id: str) -> OfferRecord:
+        """A stored offer with its bookings."""
+        with self.lock:
+            if not (start := self.offers.find(offer_id)):
+                raise NotFoundError(f"there is no offer {offer_id!r}")
+            return OfferRecord.decode(self.offers.read(start)[1])
+
+    def put(self, record: Record) -> None:
+        """Store a record as it is, in the place of any of its id."""
+        packed = self._pack_one(record)
+        with self.lock:
+            self._shelf(record).add(packed)
+
+    def add(self, offer: Offer) -> None:
+        """Store an offer, with the bookings of the one that it replaces."""
+        packed = self._pack_one(OfferRecord(offer=offer))
+        with self.lock:
+            if self.offers.booked(packed):
+                self.put(self._planner.admit(offer, self.record(offer.id)))
+            else:
+                self.offers.add(packed)
+
+    def add_many(self, offers: Iterable[Offer]) -> None:
+        """Like `add` for each, but nothing is stored unless all can be."""
+        batches = deque(in_chunks(self._pack_offers, enumerate(offers), _CHUNK, self._threads))
+        with self.lock:
+            if len(self.offers):
+                taken_over = [self._take_over(b, _CHUNK * n) for n, b in enumerate(batches)]
+                batches.extend(self._packer.records(records) for records in taken_over if records)
+            self.offers.check_room(batches)
+            while batches:
+                self.offers.add(batches.popleft())
+
+    def load(self, records: Iterable[Record]) -> list[tuple[Record, RidematchError]]:
+        """Store records as they are. One that is off the map takes its id's older one with it."""
+        newest = {(type(record), record.id): record for record in records}.values()
+        failed: list[tuple[Record, RidematchError]] = []
+        for kind in OfferRecord, RequestRecord:
+            alike = (record for record in newest if isinstance(record, kind))
+            for chunk, packed in in_chunks(self._pack_records, alike, _CHUNK, self._threads):
+                with self.lock:
+                    shelf = self._shelf(chunk[0])
+                    shelf.add(packed)
+                    for row in packed.faulty_rows():
+                        shelf.remove(chunk[row].id)
+                        error = self._packer.explain(chunk[row], packed.outcomes[row])
+                        failed.append((chunk[row], error))
+        return failed
+
+    def _shelf(self, record: Record) -> Shelf:
+        return self.offers if isinstance(record, OfferRecord) else self.requests
+
+    def _pack_one(self, record: Record) -> Packed:
+        packed = self._packer.records([record])
+        if packed.outcomes.item(FAULT):
+            raise self._packer.explain(record, packed.outcomes[0])
+        return packed
+
+    def _pack_records(self, records: Sequence[Record]) -> tuple[Sequence[Record], Packed]:
+        return records, self._packer.records(records)
+
+    def _pack_offers(self, numbered: Sequence[tuple[int, Offer]]) -> Packed:
+        records = [OfferRecord(offer=offer) for _, offer in numbered]
+        packed = self._packer.records(records)
+        for row in packed.faulty_rows():
+            raise self._packer.explain(records[row], packed.outcomes[row]).within(numbered[row][0])
+        return Packed(set_aside(packed.words), packed.outcomes)
+
+    def _take_over(self, batch: Packed, first: int) -> list[OfferRecord]:
+        """Records with the old bookings, for the offers of a batch that replace booked ones."""
+        records = []
+        for row, start in self.offers.booked(batch).items():
+            new = OfferRecord.decode(tail_of(batch.words, batch.outcomes.item(row, START))[1])
+            old = OfferRecord.decode(self.offers.read(start)[1])
+            try:
+                records.append(self._planner.admit(new.offer, old))
+            except RidematchError as error:
+                raise error.within(first + row) from None
+        return records
