@@ -1,0 +1,1 @@
+"""The car profile: what tags mean to a driver."""

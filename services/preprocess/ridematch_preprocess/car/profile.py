@@ -1,0 +1,103 @@
+"""The profile's numbers: those of car.toml, overridden by the user's own file."""
+
+import tomllib
+from importlib import resources
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+
+from ridematch.errors import InvalidInputError
+
+_MOST_BYTES = 1 << 20
+
+
+def _closed_or_moving(speed: float) -> float:
+    if 0 < speed < 1:
+        raise ValueError("must be 0, which closes the way, or at least 1")
+    return speed
+
+
+Limit = Annotated[float, Field(ge=1, le=400)]
+Speed = Annotated[float, Field(ge=0, le=400), AfterValidator(_closed_or_moving)]
+Delay = Annotated[float, Field(ge=0, le=3600)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+
+class Delays(_Table):
+    """Seconds lost at a node."""
+
+    traffic_signals: Delay
+    stop: Delay
+    give_way: Delay
+    toll_booth: Delay
+    gate: Delay
+    minor_junction: Delay
+    equal_junction: Delay
+    major_junction: Delay
+
+
+class OtherSpeeds(_Table):
+    """Speeds on ways that are not ordinary roads."""
+
+    track: Speed
+    ferry: Speed
+
+
+class Profile(_Table):
+    """car.toml explains each key."""
+
+    time_factor: Annotated[float, Field(ge=0.1, le=10)]
+    limit_share: Annotated[float, Field(ge=0.1, le=2)]
+    no_limit: Limit
+    speeds: dict[str, Speed]
+    other_speeds: OtherSpeeds
+    delays: Delays
+    surfaces: dict[str, Speed]
+    tracktypes: dict[str, Speed]
+    smoothness: dict[str, Speed]
+    limits: dict[str, Limit]
+
+
+# Classes that a profile may open beyond the default ones. Any other name is a typing slip.
+_FURTHER_CLASSES = {"track", "busway", "bus_guideway", "pedestrian", "raceway", "escape", "path"}
+
+
+def load_profile(path: str | Path | None = None) -> Profile:
+    """The default profile, with whatever the file at `path` changes."""
+    values = tomllib.loads((resources.files(__package__) / "car.toml").read_text("utf-8"))
+    classes = values["speeds"].keys() | _FURTHER_CLASSES
+    for key, value in ({} if path is None else _read(Path(path))).items():
+        both_tables = isinstance(value, dict) and isinstance(values.get(key), dict)
+        values[key] = values[key] | value if both_tables else value
+    try:
+        profile = Profile.model_validate(values)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        cause = fault["msg"].removeprefix("Value error, ")
+        if fault["type"] == "extra_forbidden":
+            cause = "the profile has no such key"
+        raise _refusal(path, f"{'.'.join(map(str, fault['loc']))}: {cause}") from None
+    if unknown := sorted(profile.speeds.keys() - classes):
+        raise _refusal(path, f"speeds.{unknown[0]}: this is not a class of road")
+    return profile
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_MOST_BYTES + 1)
+        if len(data) > _MOST_BYTES:
+            raise _refusal(path, "a profile may have at most 1 MiB")
+        return tomllib.loads(data.decode("utf-8-sig"))
+    except OSError as error:
+        raise _refusal(path, f"cannot be read: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise _refusal(path, f"this is not valid TOML: {error}") from None
+
+
+def _refusal(path: str | Path | None, cause: str) -> InvalidInputError:
+    return InvalidInputError(f"{path}: {cause}", code="bad_profile")

@@ -1,0 +1,69 @@
+"""How fast a car goes: limits, surfaces, and the timetable of a ferry."""
+
+import re
+from collections.abc import Mapping
+
+from ridematch_preprocess.car.access import CAR_MODES
+from ridematch_preprocess.car.profile import Profile
+
+# Where a limit is given by its legal source alone.
+ZONE_KEYS = ("maxspeed:type", "source:maxspeed", "zone:maxspeed", "zone:traffic")
+
+_KMH_PER_UNIT = {"": 1, "km/h": 1, "kmh": 1, "kph": 1, "mph": 1.609344, "knots": 1.852}
+_NUMBER = re.compile(r"(\d{1,3}(?:[.,]\d+)?) *(km/h|kmh|kph|mph|knots|)")
+_NUMBERED_ZONE = re.compile(r"([a-z-]+):(?:zone:?)?(\d{1,3})")
+_MPH_COUNTRIES = ("gb", "uk", "us")
+_CLOCK = re.compile(r"(?:(\d{1,3}):)?(\d{1,4}(?:\.\d+)?)(?::(\d\d))? *(?:min|minutes)?")
+_ISO_DURATION = re.compile(r"p(?:(\d{1,2})d)?t?(?:(\d{1,3})h)?(?:(\d{1,4})m)?(?:(\d{1,6})s)?")
+
+
+def speed_kmh(tags: Mapping[str, str], direction: str, usual: float, profile: Profile) -> float:
+    """The speed in one direction of a way whose class has the `usual` speed."""
+    limit = _limit_kmh(tags, direction, profile)
+    speed = usual if limit is None else limit * profile.limit_share
+    if advised := parse_limit(tags.get("maxspeed:advisory", ""), profile):
+        speed = min(speed, advised)
+    return min(
+        speed,
+        profile.surfaces.get(tags.get("surface", "").partition(":")[0], speed),
+        profile.tracktypes.get(tags.get("tracktype", ""), speed),
+        profile.smoothness.get(tags.get("smoothness", ""), speed),
+    )
+
+
+def _limit_kmh(tags: Mapping[str, str], direction: str, profile: Profile) -> float | None:
+    for key in (*(f"maxspeed:{mode}" for mode in CAR_MODES), "maxspeed", *ZONE_KEYS):
+        for text in (tags.get(f"{key}:{direction}"), tags.get(key)):
+            if text and (limit := parse_limit(text, profile)):
+                return limit
+    return None
+
+
+def parse_limit(text: str, profile: Profile) -> float | None:
+    """A `maxspeed` value in km/h, or None if it gives none. Of a list, the lowest counts."""
+    limits = (_one_limit(part.strip().lower(), profile) for part in re.split("[;|]", text))
+    lowest = min((limit for limit in limits if limit >= 1), default=None)
+    return lowest and min(lowest, profile.no_limit)
+
+
+def _one_limit(text: str, profile: Profile) -> float:
+    if number := _NUMBER.fullmatch(text):
+        return float(number[1].replace(",", ".")) * _KMH_PER_UNIT[number[2]]
+    if zone := _NUMBERED_ZONE.fullmatch(text):
+        return int(zone[2]) * _KMH_PER_UNIT["mph" if zone[1] in _MPH_COUNTRIES else ""]
+    if text in ("none", "unlimited"):
+        return profile.no_limit
+    country, _, word = text.rpartition(":")
+    return profile.limits.get(f"{country.upper()}:{word}") or profile.limits.get(word, 0)
+
+
+def parse_duration_s(text: str) -> float:
+    """A `duration` given as mm, hh:mm, hh:mm:ss or in ISO 8601. It is 0 if it is none of these."""
+    text = text.strip().lower()
+    if clock := _CLOCK.fullmatch(text):
+        parts = ("0", *clock.groups("0"))
+    elif iso := _ISO_DURATION.fullmatch(text):
+        parts = iso.groups("0")
+    else:
+        return 0
+    return sum(float(part) * unit for part, unit in zip(parts, (86_400, 3600, 60, 1), strict=True))

@@ -1,0 +1,150 @@
+"""Each road's GAIN: the most that a stop on it saves over driving through.
+
+A car reaches a place by one arc of its road and leaves by another. Driving through has to get from
+the first one's tail to the second one's head instead. Where the car came into an area and leaves it
+again, driving through has to get from the gate where it came to the gate where it leaves.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ridematch.jit import IntArray, LongArray, kernel
+from ridematch.roads.artifact import frozen
+from ridematch.roads.labels import (
+    FIRST_HUB,
+    Search,
+    new_search,
+    search_up,
+    time_between,
+    write_label,
+)
+from ridematch.roads.network import (
+    FIRST_ARC,
+    FORWARD_TIME,
+    HEAD_NODE,
+    IS_BACKWARD,
+    TAIL_NODE,
+    UNREACHABLE,
+    Hierarchy,
+    Roads,
+)
+from ridematch_preprocess.graph.areas import ENTRY, EXIT, Layered
+from ridematch_preprocess.graph.streets import BoolArray
+
+# With more pairs of gates than this, a road's gain is left unbounded.
+_MOST_GATE_PAIRS = 1 << 14
+_REMEMBERED_PAIRS = (1 << 18) - 5
+
+
+class _Probe(NamedTuple):
+    """Searches between nodes: in `spots`, the start of road n is node n.
+
+    `known` remembers (pair, time) by a hash of the pair. `gates` has a list of (node, time) for
+    coming and one for leaving.
+    """
+
+    hierarchy: Hierarchy
+    spots: Roads
+    area_nodes: int
+    search: Search
+    words: IntArray
+    known: LongArray
+    gates: IntArray
+
+
+def bound_gains(hierarchy: Hierarchy, roads: Roads, layered: Layered, split: BoolArray) -> IntArray:
+    """The gain of each road. It is 0 unless the road has a `split` junction."""
+    gains = np.zeros(len(split), np.int32)
+    if split.any():
+        nodes = np.arange(len(hierarchy.up.first_out), dtype=np.int32)
+        spots, arcs = np.zeros((len(nodes), 4), np.int32), np.zeros((len(nodes), 3), np.int32)
+        spots[:, FIRST_ARC] = arcs[:, TAIL_NODE] = arcs[:, HEAD_NODE] = nodes
+        probe = _Probe(
+            hierarchy,
+            Roads(frozen(spots), frozen(arcs)),
+            layered.area_nodes,
+            new_search(hierarchy),
+            np.empty(4 * len(nodes) + 2 * FIRST_HUB, np.int32),
+            np.full((_REMEMBERED_PAIRS, 2), -1, np.int64),
+            np.empty((2, len(nodes), 2), np.int32),
+        )
+        _fill_gains(probe, roads, layered.layer, layered.loose, np.flatnonzero(split), gains)
+    return gains
+
+
+@kernel
+def _time_between_nodes(probe: _Probe, start: int, end: int) -> int:
+    pair = start << 32 | end
+    known = probe.known[pair % len(probe.known)]
+    if known[0] != pair:
+        hierarchy, spots, words = probe.hierarchy, probe.spots, probe.words
+        zero = starts = ends = np.int64(0)
+        for side in range(2):
+            node, starts = end if side else start, ends
+            ends = write_label(hierarchy, spots, probe.search, node, zero, side == 0, words, starts)
+        known[0], known[1] = pair, time_between(hierarchy, spots, words, words[starts:])
+    return int(known[1])
+
+
+@kernel
+def _list_gates(probe: _Probe, node: int, leaving: bool, crosses: bool) -> int:
+    """List the public nodes next to a node's area if the car `crosses` it, or else that node."""
+    arcs = probe.hierarchy.up if leaving else probe.hierarchy.down
+    top, search, count = probe.area_nodes * crosses, probe.search, 0
+    found = search_up(arcs, probe.spots, search, node, np.int64(0), leaving, top)
+    for reached in search.nodes[:found]:
+        if reached >= top:
+            gate = probe.gates[np.int64(leaving), count]
+            gate[0], gate[1], count = reached, search.time[reached], count + 1
+        search.time[reached] = UNREACHABLE
+    return count
+
+
+@kernel
+def _longest_way_round(probe: _Probe, tail: int, head: int, comes: bool, leaves: bool) -> int:
+    """How much longer than its parts before `tail` and after `head` a route may be."""
+    coming = _list_gates(probe, tail, np.bool_(False), comes)
+    leaving = _list_gates(probe, head, np.bool_(True), leaves)
+    if coming * leaving > _MOST_GATE_PAIRS:
+        return UNREACHABLE
+    longest = 0
+    for first in probe.gates[0, :coming]:
+        for second in probe.gates[1, :leaving]:
+            if first[0] != second[0]:
+                time = _time_between_nodes(probe, np.int64(first[0]), np.int64(second[0]))
+                if time >= UNREACHABLE:
+                    return UNREACHABLE
+                longest = max(longest, time - first[1] - second[1])
+    return longest
+
+
+@kernel
+def _fill_gains(
+    probe: _Probe,
+    roads: Roads,
+    layer: IntArray,
+    loose: BoolArray,
+    chosen: LongArray,
+    gains: IntArray,
+) -> None:
+    for road in chosen:
+        arcs = range(roads.roads[road, FIRST_ARC], roads.roads[road + 1, FIRST_ARC])
+        for came in arcs:
+            for left in arcs:
+                came_by, left_by = layer[came], layer[left]
+                is_idle = (loose[came] and came_by == ENTRY) or (loose[left] and left_by == EXIT)
+                # Whatever the exit layer leads to, the entry layer leads to as quickly.
+                if came == left or is_idle or (came_by == ENTRY and left_by == EXIT):
+                    continue
+                gain = _longest_way_round(
+                    probe,
+                    np.int64(roads.arcs[came, TAIL_NODE]),
+                    np.int64(roads.arcs[left, HEAD_NODE]),
+                    came_by == EXIT and left_by != EXIT,
+                    left_by == ENTRY and came_by != ENTRY,
+                )
+                backward = roads.arcs[came, IS_BACKWARD]
+                if gain < UNREACHABLE and backward == roads.arcs[left, IS_BACKWARD]:
+                    gain -= roads.roads[road, FORWARD_TIME + backward]
+                gains[road] = max(gains[road], gain)

@@ -1,0 +1,149 @@
+"""Building the grid that snaps places, and deciding which roads it shuns."""
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from ridematch.errors import MapError
+from ridematch.jit import IntArray, LongArray, kernel
+from ridematch.roads.artifact import frozen
+from ridematch.roads.geometry import ranges
+from ridematch.roads.snapping import (
+    CELL_BITS,
+    COLUMN,
+    FIRST_POINT,
+    FLAGS,
+    HANDICAP_CM,
+    IN_MAIN_NETWORK,
+    KIND,
+    LAT,
+    LENGTH_CM,
+    LON,
+    POINT_ROAD,
+    SEGMENT,
+    SPLIT_END,
+    SPLIT_START,
+    Grid,
+    short_way,
+    snap,
+)
+from ridematch.roads.sphere import DEGREE, HALF_TURN
+from ridematch_preprocess.graph.splitting import Graph
+from ridematch_preprocess.graph.streets import GATEWAY, BoolArray, Streets
+
+# Motorways, tunnels, ferries and scraps count as this much farther away. A restricted road loses
+# only a tie, such as at the junction where it meets a public one.
+_SHUNNED_CM, _RESTRICTED_CM = 100_000, 5
+# A network is a scrap if one that is this many times longer comes this near, or if it is tiny
+# beside the main network. One that is long enough is never a scrap.
+_DWARFED, _NEAR_M, _TINY_M, _LONG_ENOUGH_M = 2, 200.0, 300, 50_000
+
+# An entry is sorted as one number: its row, its column and its segment, from the top.
+_SEGMENT_BITS, _COLUMN_BITS = 28, 18
+_SOUTH_POLE_ROW = HALF_TURN // 2 >> CELL_BITS
+
+
+def build_grid(streets: Streets, graph: Graph, component: IntArray, split: BoolArray) -> Grid:
+    """`component` has the graph's strong components, and `split` marks the split ends of roads."""
+    if len(streets.points) >> _SEGMENT_BITS:
+        raise MapError(f"the roads have more than {1 << _SEGMENT_BITS:,} points")
+    points = frozen(streets.points)
+    segments = np.flatnonzero(np.diff(points[:, POINT_ROAD]) == 0)
+    segments = segments[streets.way[points[segments, POINT_ROAD]] != GATEWAY]
+    keys = np.empty(_list_cells(points, segments, np.empty(0, np.int64)), np.int64)
+    _list_cells(points, segments, keys)
+    keys.sort()
+    row_shift = _COLUMN_BITS + _SEGMENT_BITS
+    rows = np.arange(keys[0] >> row_shift, (keys[-1] >> row_shift) + 2)
+    entries = np.empty((len(keys), 2), np.int32)
+    entries[:, COLUMN] = keys >> _SEGMENT_BITS & (1 << _COLUMN_BITS) - 1
+    entries[:, SEGMENT] = keys & (1 << _SEGMENT_BITS) - 1
+    first_entry = frozen(keys.searchsorted(rows << row_shift))
+
+    shapes = np.zeros((len(streets.way) + 1, 5), np.int32)
+    shapes[:, FIRST_POINT] = streets.first_point
+    grid = Grid(
+        int(rows[0]) + _SOUTH_POLE_ROW, first_entry, frozen(entries), points, frozen(shapes)
+    )
+    in_main, is_scrap = _judge_networks(streets, graph, component, grid)
+    roads = shapes[:-1]
+    roads[:, LENGTH_CM] = np.rint(streets.length_m * 100).clip(0, np.iinfo(np.int32).max)
+    roads[:, KIND] = streets.kind
+    roads[:, HANDICAP_CM] = _SHUNNED_CM * streets.no_stopping + _SHUNNED_CM * is_scrap
+    roads[:, HANDICAP_CM] += _RESTRICTED_CM * (streets.restricted[:, 0] | streets.restricted[:, 1])
+    roads[:, FLAGS] = (
+        SPLIT_START * split[:, 0] + SPLIT_END * split[:, 1] + IN_MAIN_NETWORK * in_main
+    )
+    return grid
+
+
+def _judge_networks(
+    streets: Streets, graph: Graph, component: IntArray, grid: Grid
+) -> tuple[BoolArray, BoolArray]:
+    """Which roads are in the main network, and which are scraps.
+
+    A road that no route leads back to is in no network. It is a scrap if it hangs on one.
+    """
+    cycling = component[graph.tail] == component[graph.head]
+    network = np.full(len(streets.way), -1, np.int32)
+    network[graph.move[cycling] >> 1] = component[graph.tail[cycling]]
+    in_network = network >= 0
+    if not in_network.all():
+        # Loose roads are judged together with all else that they touch.
+        _, whole = connected_components(graph.matrix(), connection="weak")
+        whole_of_road = whole[streets.junctions[:, 0]]
+        alone = ~np.isin(whole_of_road, whole_of_road[in_network])
+        network[alone] = len(component) + whole_of_road[alone]
+    length_m = np.bincount(network + 1, streets.length_m)
+    length_m[0] = 0
+    size_m = length_m[network + 1]
+    is_scrap = (network < 0) | ((size_m < _TINY_M) & (size_m * _DWARFED < length_m.max()))
+
+    doubtful = np.flatnonzero(~is_scrap & (size_m < min(_LONG_ENOUGH_M, length_m.max() / _DWARFED)))
+    if len(doubtful):
+        # With these handicaps, snapping finds the longest network within the radius.
+        shapes = grid.shapes.copy()
+        halvings = np.log2(_DWARFED * _LONG_ENOUGH_M / size_m.clip(1, _DWARFED * _LONG_ENOUGH_M))
+        shapes[:-1, HANDICAP_CM] = halvings * 10_000_000
+        first, after = streets.first_point[doubtful], streets.first_point[doubtful + 1]
+        points = grid.points[ranges(first, after - first)]
+        longest = np.empty(len(points), np.int64)
+        _snap_points(grid._replace(shapes=frozen(shapes)), points, longest)
+        roads = points[:, POINT_ROAD]
+        dwarfed = (longest >= 0) & (size_m[longest] > _DWARFED * size_m[roads])
+        is_scrap |= np.isin(network, network[roads[dwarfed]])
+    longest_network = np.bincount(network[in_network], streets.length_m[in_network], 1).argmax()
+    return in_network & (network == longest_network), is_scrap
+
+
+@kernel
+def _snap_points(grid: Grid, points: IntArray, roads: LongArray) -> None:
+    for index in range(len(points)):
+        lat, lon = points[index, LAT] / DEGREE, points[index, LON] / DEGREE
+        roads[index] = snap(grid, lat, lon, _NEAR_M)[0]
+
+
+@kernel
+def _list_cells(points: IntArray, segments: LongArray, keys: LongArray) -> int:
+    """Count the cells that segments cross, and write their keys if `keys` has any room."""
+    count = 0
+    for segment in segments:
+        low = segment + (points[segment + 1, LAT] < points[segment, LAT])
+        high = 2 * segment + 1 - low
+        south, north = points[low, LAT] + HALF_TURN, points[high, LAT] + HALF_TURN
+        start = float(points[low, LON] + HALF_TURN)
+        east = short_way(float(points[high, LON]) - points[low, LON])
+        for row in range(south >> CELL_BITS, (north >> CELL_BITS) + 1):
+            enters, leaves = 0.0, 1.0
+            if north > south:
+                enters = max((row << CELL_BITS) - south, 0) / (north - south)
+                leaves = min(((row + 1 << CELL_BITS) - south) / (north - south), 1.0)
+            at = int(start + min(enters * east, leaves * east)) - 1
+            last = int(start + max(enters * east, leaves * east)) + 1
+            while at <= last:
+                around = at % (2 * HALF_TURN)
+                if len(keys):
+                    cell = (row - _SOUTH_POLE_ROW) << _COLUMN_BITS | around >> CELL_BITS
+                    keys[count] = cell << _SEGMENT_BITS | segment
+                count += 1
+                at += min((around >> CELL_BITS) + 1 << CELL_BITS, 2 * HALF_TURN) - around
+    return count

@@ -1,0 +1,202 @@
+"""Cutting the ways that cars use into roads between junctions, and timing them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ridematch.jit import FloatArray, IntArray, LongArray
+from ridematch.roads.network import ROAD_END, UNREACHABLE
+from ridematch.roads.snapping import KINDS, LAT, LON, POINT_POSITION, POINT_ROAD
+from ridematch.roads.sphere import HALF_TURN, metres_between
+from ridematch_preprocess.car.access import Access
+from ridematch_preprocess.car.profile import Delays, Profile
+from ridematch_preprocess.car.rules import NodeRule, WayRule, node_rule, way_rule
+from ridematch_preprocess.osm.extract import MISSING, Extract, Nodes
+
+BoolArray = NDArray[np.bool_]
+
+# The `way` of a gateway: a road of no length that stands for passing a private gate.
+GATEWAY = np.iinfo(np.int32).max
+# A week. It keeps the times of the slowest profile far from overflow.
+_LONGEST_ROAD_TENTHS = 7 * 864_000
+
+
+class Streets(NamedTuple):
+    """One row for each road, in order of `way`. Of two columns, the second is for the far end,
+    or for driving backward. `nodes` index the extract's; `junctions` differ from them in that
+    roads do not meet across a barrier. `points` are as in the grid."""
+
+    way: IntArray
+    nodes: IntArray
+    junctions: IntArray
+    times: IntArray
+    restricted: BoolArray
+    kind: NDArray[np.int8]
+    no_stopping: BoolArray
+    length_m: FloatArray
+    first_point: LongArray
+    points: IntArray
+
+
+class _Segments(NamedTuple):
+    """The straight pieces of ways. `opens` marks the first of each road."""
+
+    way: IntArray
+    start: IntArray
+    end: IntArray
+    opens: BoolArray
+
+
+def cut_streets(extract: Extract, via_nodes: LongArray, profile: Profile) -> Streets | None:
+    """The roads of an extract, if it has any. The nodes with the ids `via_nodes` are junctions."""
+    ways, nodes, _ = extract
+    if not len(nodes.ids):
+        return None
+    rules = _columns([way_rule(dict(tags), profile) for tags in ways.tags], WayRule)
+    at_node = _columns([node_rule(dict(tags), profile) for tags in nodes.tags], NodeRule)
+    passing = at_node.access.astype(np.int8)[nodes.kinds]
+    drivable = (rules.forward != Access.CLOSED) | (rules.backward != Access.CLOSED)
+    cuts = (passing != Access.OPEN) | np.isin(nodes.ids, via_nodes)
+    segments = _segments(extract, drivable[ways.kinds], cuts)
+    if not len(segments.way):
+        return None
+
+    first = np.flatnonzero(segments.opens)
+    way = segments.way[first]
+    rule = ways.kinds[way]
+    ends = np.column_stack([segments.start[first], segments.end[np.roll(segments.opens, -1)]])
+    length_m, first_point, points = _shapes(segments, first, nodes)
+    kind = rules.kind.astype(np.int8)[rule]
+
+    seconds = 3.6 * length_m[:, None]
+    seconds = seconds / np.column_stack([rules.forward_kmh, rules.backward_kmh]).clip(0.1)[rule]
+    seconds += _junction_delays(ends, kind, profile.delays)[:, ::-1]
+    seconds[:, 0] += np.add.reduceat(at_node.forward_s[nodes.kinds[segments.end]], first)
+    seconds[:, 1] += np.add.reduceat(at_node.backward_s[nodes.kinds[segments.start]], first)
+    timed = np.flatnonzero(rules.duration_s[rule])
+    whole_m = np.bincount(way[timed], length_m[timed])[way[timed]].clip(1e-3)
+    seconds[timed] = (rules.duration_s[rule[timed]] * length_m[timed] / whole_m)[:, None]
+
+    access = np.column_stack([rules.forward, rules.backward]).astype(np.int8)[rule]
+    times = np.rint(seconds * (10 * profile.time_factor)).clip(1, _LONGEST_ROAD_TENTHS)
+    times = np.where(access == Access.CLOSED, UNREACHABLE, times).astype(np.int32)
+    restricted, no_stopping = access == Access.RESTRICTED, rules.no_stopping[rule]
+    streets = Streets(
+        way, ends, ends.copy(), times, restricted, kind, no_stopping, length_m, first_point, points
+    )
+    return _number_junctions(_part_at_barriers(streets, passing, nodes), nodes)
+
+
+def _columns(rows: list[Any], shape: Any) -> Any:
+    """Named tuples turned into one whose fields are arrays."""
+    return shape(*map(np.array, zip(*rows, strict=True)))
+
+
+def _segments(extract: Extract, drivable: BoolArray, cuts: BoolArray) -> _Segments:
+    """A node that the file lacks leaves a gap in its way."""
+    ways, nodes, _ = extract
+    way = np.repeat(np.arange(len(ways.ids), dtype=np.int32), ways.sizes)
+    named = _joined_across_180(nodes)[ways.nodes]
+    present = (nodes.lat != MISSING)[named] & drivable[way]
+    kept = present[:-1] & present[1:] & (way[:-1] == way[1:]) & (named[:-1] != named[1:])
+    way, start, end = way[1:][kept], named[:-1][kept], named[1:][kept]
+    degree = np.bincount(start, minlength=len(cuts)) + np.bincount(end, minlength=len(cuts))
+    opens = (cuts | (degree != 2))[start]
+    opens[:1] = True
+    opens[1:] |= (way[1:] != way[:-1]) | (start[1:] != end[:-1])
+    return _Segments(way, start, end, opens)
+
+
+def _joined_across_180(nodes: Nodes) -> IntArray:
+    """Mappers end a way at 180° and go on from a twin node at −180°. Name one node for both."""
+    names = np.arange(len(nodes.ids), dtype=np.int32)
+    edge = np.flatnonzero((np.abs(nodes.lon) >= HALF_TURN - 10) & (nodes.lat != MISSING))
+    edge = edge[np.argsort(nodes.lat[edge], kind="stable")]
+    twins = (np.diff(nodes.lat[edge]) <= 100) & (np.diff(nodes.lon[edge] > 0))
+    names[edge[1:][twins]] = edge[:-1][twins]
+    return names
+
+
+def _shapes(
+    segments: _Segments, first: LongArray, nodes: Nodes
+) -> tuple[FloatArray, LongArray, IntArray]:
+    _, start, end, opens = segments
+    metres = metres_between(nodes.lat[start], nodes.lon[start], nodes.lat[end], nodes.lon[end])
+    length_m = np.add.reduceat(metres, first)
+    road = np.cumsum(opens, dtype=np.int32) - 1
+    covered = np.cumsum(metres)
+    covered -= (covered[first] - metres[first])[road]
+    first_point = np.append(first, len(road)) + np.arange(len(first) + 1)
+
+    named = np.empty(first_point[-1], np.int32)
+    at_end = np.arange(1, len(road) + 1) + road
+    named[first_point[:-1]], named[at_end] = start[first], end
+    points = np.zeros((len(named), 4), np.int32)
+    points[:, LAT], points[:, LON] = nodes.lat[named], nodes.lon[named]
+    points[:, POINT_ROAD] = np.repeat(np.arange(len(first), dtype=np.int32), np.diff(first_point))
+    points[at_end, POINT_POSITION] = np.rint(
+        (covered / length_m.clip(1e-3)[road]).clip(0, 1) * ROAD_END
+    )
+    points[first_point[1:] - 1, POINT_POSITION] = ROAD_END
+    return length_m, first_point, points
+
+
+def _junction_delays(ends: IntArray, kind: NDArray[np.int8], delays: Delays) -> FloatArray:
+    """The seconds lost on reaching each end of each road. A motorway loses none."""
+    kinds = np.repeat(kind, 2).reshape(ends.shape)
+    greatest = np.full(ends.max() + 1, len(KINDS), np.int8)
+    np.minimum.at(greatest, ends.ravel(), kinds.ravel())
+    is_greatest = kinds == greatest[ends]
+    degree = np.bincount(ends.ravel())
+    is_shared = np.bincount(ends[is_greatest], minlength=len(degree)) > 2
+    priority = np.where(is_shared, delays.equal_junction, delays.major_junction)
+    seconds: FloatArray = np.where(is_greatest, priority[ends], delays.minor_junction)
+    seconds *= (degree > 2)[ends] & (kinds != KINDS.index("motorway"))
+    return seconds
+
+
+def _part_at_barriers(streets: Streets, passing: NDArray[np.int8], nodes: Nodes) -> Streets:
+    """Give each road its own junction at a barrier, and join those of a private gate by gateways."""
+    barred = passing[streets.nodes] != Access.OPEN
+    own = len(passing) + np.arange(barred.sum(), dtype=np.int32)
+    streets.junctions[barred] = own
+    at = streets.nodes[barred]
+    private = passing[at] == Access.RESTRICTED
+    gates, count = at[private], int(private.sum())
+    if not count:
+        return streets
+    points = np.zeros((count, 2, 4), np.int32)
+    points[..., LAT], points[..., LON] = nodes.lat[gates, None], nodes.lon[gates, None]
+    points[..., POINT_ROAD] = len(streets.way) + np.arange(count)[:, None]
+    points[:, 1, POINT_POSITION] = ROAD_END
+    gateways = Streets(
+        way=np.full(count, GATEWAY, np.int32),
+        nodes=np.column_stack([gates, gates]),
+        junctions=np.column_stack([own[private], gates]),
+        times=np.ones((count, 2), np.int32),
+        restricted=np.ones((count, 2), bool),
+        kind=np.full(count, KINDS.index("service"), np.int8),
+        no_stopping=np.ones(count, bool),
+        length_m=np.zeros(count),
+        first_point=len(streets.points) + 2 * np.arange(1, count + 1),
+        points=points.reshape(-1, 4),
+    )
+    return Streets(*map(np.concatenate, zip(streets, gateways, strict=True)))
+
+
+def _number_junctions(streets: Streets, nodes: Nodes) -> Streets:
+    """Number junctions along a Z curve, so that any range of numbers is a compact region."""
+    node_of = np.full(streets.junctions.max() + 1, -1, np.int32)
+    node_of[streets.junctions] = streets.nodes
+    used = np.flatnonzero(node_of >= 0)
+    keys = used.astype(np.uint64)
+    for shift, degrees in ((32, nodes.lon[node_of[used]]), (33, nodes.lat[node_of[used]])):
+        units = degrees.astype(np.int64) - degrees.min()
+        bits = (units * 0xFFFF // max(units.max(), 1)).astype(np.uint64)
+        for gap, mask in ((8, 0x00FF_00FF), (4, 0x0F0F_0F0F), (2, 0x3333_3333), (1, 0x5555_5555)):
+            bits = (bits | bits << gap) & mask
+        keys |= bits << shift
+    numbers = np.empty_like(node_of)
+    numbers[np.sort(keys).astype(np.uint32)] = np.arange(len(used))
+    return streets._replace(junctions=numbers[streets.junctions])

@@ -1,0 +1,194 @@
+"""The blocks of a PBF file, and the ways, nodes and relations in one of them."""
+
+import zlib
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from ridematch.jit import LongArray
+from ridematch_preprocess.osm.wire import Messages
+
+Tags = tuple[tuple[str, str], ...]
+
+# The format's own limits.
+_MOST_HEADER_BYTES, _MOST_BLOCK_BYTES = 1 << 16, 1 << 25
+_KNOWN_FEATURES = {b"OsmSchema-V0.6", b"DenseNodes"}
+_MEMBER_TYPES = ("node", "way", "relation")
+_NANODEGREES_PER_UNIT = 100
+
+
+class UnusualEncodingError(Exception):
+    """The file may be sound, but osmium has to rewrite it first."""
+
+
+class Selection(NamedTuple):
+    """An object is wanted if it has one of `keys`. Of its tags, those that `matters` are kept."""
+
+    keys: frozenset[str]
+    matters: Callable[[str], bool]
+
+
+class Tagged(NamedTuple):
+    """Wanted objects: the i-th is number `indices[i]` in its block and has `tags[kinds[i]]`."""
+
+    indices: LongArray
+    kinds: LongArray
+    tags: list[Tags]
+
+
+class Member(NamedTuple):
+    """A part of a relation."""
+
+    type: str
+    id: int
+    role: str
+
+
+class Relation(NamedTuple):
+    """A relation, with the tags that matter."""
+
+    id: int
+    tags: Tags
+    members: list[Member]
+
+
+def read_blobs(file: BinaryIO) -> Iterator[bytes]:
+    """Each data block, still compressed. Raises EOFError or ValueError on damage."""
+
+    def exactly(size: int, most: int) -> bytes:
+        if not 0 <= size <= most:
+            raise ValueError
+        if len(data := file.read(size)) < size:
+            raise EOFError
+        return data
+
+    while start := file.read(1):
+        header = Messages(exactly(int.from_bytes(start + exactly(3, 3)), _MOST_HEADER_BYTES))
+        blob = exactly(header.number(3, -1), _MOST_BLOCK_BYTES)
+        if (kind := header.children(1)[0]) == b"OSMData":
+            yield blob
+        elif kind != b"OSMHeader":
+            raise ValueError
+        elif not set(_strings(_inflate(blob).children(4))) <= _KNOWN_FEATURES:
+            raise UnusualEncodingError
+
+
+def _strings(messages: Messages) -> Iterator[bytes]:
+    return (messages[index] for index in range(len(messages)))
+
+
+def _inflate(blob: bytes) -> Messages:
+    fields = Messages(blob)
+    if raw := fields.children(1):
+        return Messages(raw[0])
+    if not (deflated := fields.children(3)):
+        raise UnusualEncodingError
+    inflater = zlib.decompressobj()
+    data = inflater.decompress(deflated[0], _MOST_BLOCK_BYTES)
+    if not inflater.eof:
+        raise ValueError
+    return Messages(data)
+
+
+class Block:
+    """One data block. Damage shows as ValueError, IndexError or zlib.error."""
+
+    def __init__(self, blob: bytes) -> None:
+        self._block = _inflate(blob)
+        self._groups = self._block.children(2)
+        if self._groups.children(1):
+            raise UnusualEncodingError
+        self._dense = self._groups.children(2)
+        strings = self._block.children(1).children(1)
+        self._string_count = len(strings)
+        self._text = cache(lambda index: strings[index].decode(errors="replace"))
+
+    @property
+    def has_nodes(self) -> bool:
+        """Whether `nodes` has anything to give."""
+        return bool(self._dense)
+
+    def nodes(self, selection: Selection) -> tuple[LongArray, LongArray, LongArray, Tagged]:
+        """The id, latitude and longitude of every node, and the tags of those that are wanted."""
+        (ids, counts), (lat, _), (lon, _) = (self._dense.numbers(n, deltas=True) for n in (1, 8, 9))
+        if not len(ids) == len(lat) == len(lon):
+            raise ValueError
+        scale = self._block.number(17, _NANODEGREES_PER_UNIT)
+        lat = (lat * scale + self._block.number(19, 0)) // _NANODEGREES_PER_UNIT
+        lon = (lon * scale + self._block.number(20, 0)) // _NANODEGREES_PER_UNIT
+
+        # Keys and values alternate, and a 0 ends each node's. A group with no tags has none at all.
+        words, word_counts = self._dense.numbers(10)
+        listed = np.flatnonzero(np.repeat(word_counts > 0, counts))
+        ends = words == 0
+        if ends.sum() != len(listed):
+            raise UnusualEncodingError
+        owners = listed[np.cumsum(ends)[~ends][::2]]
+        keys, values = words[~ends].reshape(-1, 2).T
+        return ids, lat, lon, self._select(owners, keys, values, selection)
+
+    def ways(self, selection: Selection) -> tuple[LongArray, LongArray, LongArray, Tagged]:
+        """The wanted ways' ids, their nodes' ids, how many of those each has, and their tags."""
+        ways, ids, tagged = self._wanted(3, selection)
+        return ids, *ways.numbers(8, deltas=True), tagged
+
+    def relations(self, selection: Selection) -> list[Relation]:
+        """The wanted relations."""
+        relations, ids, tagged = self._wanted(4, selection)
+        roles, counts = relations.numbers(8)
+        parts = relations.numbers(10)[0], relations.numbers(9, deltas=True)[0], roles
+        members = [
+            Member(_MEMBER_TYPES[kind], member, self._text(role))
+            for kind, member, role in zip(*(part.tolist() for part in parts), strict=True)
+        ]
+        rows = np.column_stack([ids, tagged.kinds, np.cumsum(counts) - counts, np.cumsum(counts)])
+        return [
+            Relation(number, tagged.tags[kind], members[start:end])
+            for number, kind, start, end in rows.tolist()
+        ]
+
+    def _wanted(self, field: int, selection: Selection) -> tuple[Messages, LongArray, Tagged]:
+        objects = self._groups.children(field)
+        (keys, counts), (values, value_counts) = objects.numbers(2), objects.numbers(3)
+        if not np.array_equal(counts, value_counts):
+            raise ValueError
+        tagged = self._select(np.repeat(np.arange(len(counts)), counts), keys, values, selection)
+        objects = objects.only(tagged.indices)
+        ids, id_counts = objects.numbers(1)
+        if (id_counts != 1).any():
+            raise ValueError
+        return objects, ids, tagged
+
+    def _select(
+        self, owners: LongArray, keys: LongArray, values: LongArray, selection: Selection
+    ) -> Tagged:
+        """Group objects by the tags that matter, so that Python sees each group only once."""
+        if not len(owners):
+            return Tagged(owners, owners, [])
+        used, selects, matters = np.zeros((3, self._string_count), bool)
+        used[keys] = True
+        for key in np.flatnonzero(used).tolist():
+            selects[key] = self._text(key) in selection.keys
+            matters[key] = selects[key] or selection.matters(self._text(key))
+        wanted = np.zeros(owners[-1] + 1, bool)
+        wanted[owners[selects[keys]]] = True
+        kept = wanted[owners] & matters[keys]
+        owners, keys, values = owners[kept], keys[kept], values[kept]
+
+        starts = np.flatnonzero(np.diff(owners, prepend=-1))
+        mixed = (keys << 32 | values).view(np.uint64)
+        for factor in (0x9E37_79B9_7F4A_7C15, 0xBF58_476D_1CE4_E5B9, 0x94D0_49BB_1331_11EB):
+            mixed = (mixed ^ mixed >> np.uint64(31)) * np.uint64(factor)
+        hashes = np.add.reduceat(mixed, starts)
+        _, examples, kinds = np.unique(hashes, return_index=True, return_inverse=True)
+        ends = np.append(starts[1:], len(owners))
+        tags = [
+            tuple(sorted(zip(self._texts(keys[span]), self._texts(values[span]), strict=True)))
+            for span in map(slice, starts[examples], ends[examples])
+        ]
+        return Tagged(owners[starts], kinds, tags)
+
+    def _texts(self, indices: LongArray) -> Iterator[str]:
+        return map(self._text, indices.tolist())

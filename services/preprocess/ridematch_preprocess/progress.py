@@ -1,0 +1,36 @@
+"""How the stages of preprocessing say how far they are, and share out their work."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Protocol, TypeVar
+
+Job = TypeVar("Job")
+Outcome = TypeVar("Outcome")
+
+# More threads than this only wait for the parts that hold the interpreter's lock.
+_MOST_THREADS = 8
+
+
+class Progress(Protocol):
+    """Called with the present stage and, where that is known, how much of it is done."""
+
+    def __call__(self, stage: str, done: int = 0, total: int | None = None, /) -> None: ...
+
+
+def silent(stage: str, done: int = 0, total: int | None = None, /) -> None:
+    """The progress that nobody watches."""
+
+
+def in_threads(work: Callable[[Job], Outcome], jobs: Iterable[Job]) -> Iterator[Outcome]:
+    """Like `map`, on all cores. It takes only a few jobs ahead, so they need not fit in memory."""
+    threads = min(os.cpu_count() or 1, _MOST_THREADS)
+    with ThreadPoolExecutor(threads) as pool:
+        running: deque[Future[Outcome]] = deque()
+        for job in jobs:
+            running.append(pool.submit(work, job))
+            if len(running) > 2 * threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()

@@ -1,0 +1,74 @@
+"""The arrays of a published map, and the names that they are stored under."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ridematch.errors import MapError
+from ridematch.jit import IntArray
+from ridematch.roads.network import Arcs, Hierarchy, Roads
+from ridematch.roads.paths import Middles
+from ridematch.roads.snapping import Grid
+
+# The version of these arrays' names and meaning. It is kept in the manifest.
+LAYOUT = 1
+
+
+class Artifact(NamedTuple):
+    """All that preprocessing leaves behind."""
+
+    hierarchy: Hierarchy
+    middles: Middles
+    roads: Roads
+    grid: Grid
+
+
+def frozen(values: ArrayLike) -> IntArray:
+    """The one kind of array that kernels take a map in, so that each is compiled once."""
+    array = np.ascontiguousarray(values, np.int32).view()
+    array.flags.writeable = False
+    return array
+
+
+def to_arrays(artifact: Artifact) -> dict[str, IntArray]:
+    """Name each array for storage."""
+    hierarchy, middles, roads, grid = artifact
+    return {
+        "up_first_out": hierarchy.up.first_out,
+        "up_arcs": hierarchy.up.arcs,
+        "up_middles": middles.up,
+        "down_first_out": hierarchy.down.first_out,
+        "down_arcs": hierarchy.down.arcs,
+        "down_middles": middles.down,
+        "from_transit": hierarchy.from_transit,
+        "to_transit": hierarchy.to_transit,
+        "roads": roads.roads,
+        "road_arcs": roads.arcs,
+        "grid_first_row": frozen([grid.first_row]),
+        "grid_first_entry": grid.first_entry,
+        "grid_entries": grid.entries,
+        "points": grid.points,
+        "shapes": grid.shapes,
+    }
+
+
+def from_arrays(arrays: Mapping[str, NDArray[Any]], layout: object) -> Artifact:
+    """The reverse of `to_arrays`."""
+    if layout != LAYOUT:
+        raise MapError(f"the map has layout {layout}, and this ridematch reads layout {LAYOUT}")
+
+    def named(*names: str) -> list[IntArray]:
+        if missing := [name for name in names if name not in arrays]:
+            raise MapError(f"this is not a road map: it has no array {missing[0]!r}")
+        return [frozen(arrays[name]) for name in names]
+
+    up, down = (Arcs(*named(f"{side}_first_out", f"{side}_arcs")) for side in ("up", "down"))
+    first_row = named("grid_first_row")[0].item()
+    return Artifact(
+        Hierarchy(up, down, *named("from_transit", "to_transit")),
+        Middles(*named("up_middles", "down_middles")),
+        Roads(*named("roads", "road_arcs")),
+        Grid(first_row, *named("grid_first_entry", "grid_entries", "points", "shapes")),
+    )

@@ -1,0 +1,180 @@
+"""A published map, opened for snapping and routing."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from pydantic import ValidationError
+
+from ridematch.errors import InvalidInputError
+from ridematch.jit import IntArray
+from ridematch.models import Place
+from ridematch.results import LineString, Route
+from ridematch.roads import storage as maps
+from ridematch.roads.artifact import from_arrays
+from ridematch.roads.geometry import Atlas, path_length_m, path_points
+from ridematch.roads.network import UNREACHABLE
+from ridematch.roads.paths import PathFinder
+from ridematch.roads.snapping import (
+    FIRST_POINT,
+    FLAGS,
+    HANDICAP_CM,
+    IN_MAIN_NETWORK,
+    LAT,
+    LON,
+    snap,
+)
+from ridematch.roads.sphere import DEGREE, HALF_TURN, metres_between
+
+PlaceLike = Place | Mapping[str, float]
+
+# For an error's distance the grid is searched this far. Beyond, a sample of points is measured.
+_SEARCHED_M = 10_000.0
+_SAMPLED_POINTS = 8_192
+
+
+class Bounds(NamedTuple):
+    """The box around all roads, in degrees. Across 180°, `west` is greater than `east`."""
+
+    south: float
+    west: float
+    north: float
+    east: float
+
+
+class RoadMap:
+    """One version of a map. It never changes, and any number of threads may use it at once."""
+
+    def __init__(self, published: maps.PublishedMap, snap_radius_m: float) -> None:
+        self.version = published.version
+        self.manifest = published.manifest
+        self.snap_radius_m = float(snap_radius_m)
+        artifact = from_arrays(published.arrays, self.manifest.get("layout"))
+        self.hierarchy, self._middles, self.roads, self.grid = artifact
+        self._idle: list[PathFinder] = []
+
+    @classmethod
+    def open(
+        cls, storage: str | Path, *, version: str | None = None, snap_radius_m: float = 1000
+    ) -> Self:
+        """Check and map a storage's current version, or the one named. Raises `MapError`."""
+        if not 0 < snap_radius_m < math.inf:
+            raise InvalidInputError("must be a number above 0", field="snap_radius_m")
+        return cls(maps.load(storage, version), snap_radius_m)
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        """The box around all roads."""
+        lat, lon = self.grid.points[:, LAT], self.grid.points[:, LON]
+        west, east = int(lon.min()), int(lon.max())
+        if east - west > HALF_TURN:
+            around = int(lon[lon >= 0].min()), int(lon[lon < 0].max())
+            if around[0] - around[1] > 2 * HALF_TURN - (east - west):
+                west, east = around
+        return Bounds(*(side / DEGREE for side in (int(lat.min()), west, int(lat.max()), east)))
+
+    def snap(self, place: PlaceLike, field: str = "place") -> Place:
+        """The point of a road that stands for a place. An error names the place as `field`."""
+        _, _, lat, lon = self._locate(place, field)
+        return Place(lat=lat, lon=lon)
+
+    def route(
+        self, origin: PlaceLike, destination: PlaceLike, via: Sequence[PlaceLike] = ()
+    ) -> Route:
+        """The fastest way from `origin` through each of `via` to `destination`."""
+        fields = ["origin", *(f"via.{index}" for index in range(len(via))), "destination"]
+        stops = list(map(self._locate, [origin, *via, destination], fields))
+        tenths, metres, line = 0, 0.0, [np.array([stops[0][:1:-1]])]
+        for (start, end), field in zip(pairwise(stops), fields[1:], strict=True):
+            time, path = self._path(start[:2], end[:2])
+            if time >= UNREACHABLE:
+                cause = "no road leads here from the place before it"
+                raise InvalidInputError(cause, code="no_route", field=field)
+            tenths += time
+            metres += path_length_m(self.grid, path)
+            line += path_points(self.grid, path), np.array([end[:1:-1]])
+        points = np.concatenate(line)
+        distinct = points[np.diff(points, axis=0, prepend=np.inf).any(axis=1)]
+        geometry = LineString(coordinates=(distinct if len(distinct) > 1 else points[:2]).tolist())
+        return Route(duration_s=tenths / 10, distance_m=round(metres, 1), geometry=geometry)
+
+    def random_places(self, count: int, seed: int) -> list[Place]:
+        """Places on ordinary roads of the main network, so that each can reach every other."""
+        chance = np.random.default_rng(seed)
+        shapes, points = self.grid.shapes, self.grid.points
+        roads = chance.choice(self._ordinary_roads, count)
+        segments = chance.integers(shapes[roads, FIRST_POINT], shapes[roads + 1, FIRST_POINT] - 1)
+        start, end = (points[segments + side][:, [LAT, LON]] / DEGREE for side in (0, 1))
+        step = (end - start + 180) % 360 - 180
+        degrees = (start + step * chance.uniform(0.05, 0.95, (count, 1)) + 180) % 360 - 180
+        return [Place(lat=lat, lon=lon) for lat, lon in degrees.round(7).tolist()]
+
+    def lines(
+        self, south: float, west: float, north: float, east: float, zoom: float
+    ) -> dict[str, Any]:
+        """The roads to draw in a view, as GeoJSON: a MultiLineString of each `kind`, minor first."""
+        if not all(map(math.isfinite, (south, west, north, east, zoom))):
+            raise InvalidInputError("a view's sides and zoom must be finite numbers")
+        south, north = (min(max(lat, -90), 90) for lat in (south, north))
+        return self._atlas.lines(south, west, north, east, zoom)
+
+    @cached_property
+    def _atlas(self) -> Atlas:
+        return Atlas(self.grid)
+
+    @cached_property
+    def _ordinary_roads(self) -> IntArray:
+        shapes = self.grid.shapes[:-1]
+        main = (shapes[:, FLAGS] & IN_MAIN_NETWORK) != 0
+        roads = np.flatnonzero(main) if main.any() else np.arange(len(shapes))
+        handicaps = shapes[roads, HANDICAP_CM]
+        ordinary: IntArray = roads[handicaps == handicaps.min()].astype(np.int32)
+        return ordinary
+
+    @cached_property
+    def _sampled_points(self) -> IntArray:
+        return self.grid.points[:: len(self.grid.points) // _SAMPLED_POINTS + 1].copy()
+
+    def _path(self, start: tuple[int, int], end: tuple[int, int]) -> tuple[int, IntArray]:
+        try:
+            finder = self._idle.pop()
+        except IndexError:
+            finder = PathFinder(self.hierarchy, self._middles, self.roads)
+        found = finder.find(start, end)
+        self._idle.append(finder)
+        return found
+
+    def _locate(self, given: PlaceLike, field: str) -> tuple[int, int, float, float]:
+        try:
+            place = Place.model_validate(given)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            path = ".".join(map(str, (field, *fault["loc"])))
+            raise InvalidInputError(fault["msg"], field=path) from None
+        found = snap(self.grid, float(place.lat), float(place.lon), self.snap_radius_m)
+        if found[0] < 0:
+            raise InvalidInputError(self._why_off_map(place), code="off_map", field=field)
+        return found
+
+    def _why_off_map(self, place: Place) -> str:
+        lat, lon = float(place.lat), float(place.lon)
+        road, _, *nearest = snap(self.grid, lat, lon, _SEARCHED_M)
+        points = self._sampled_points if road < 0 else np.array([nearest]) * DEGREE
+        metres = metres_between(lat * DEGREE, lon * DEGREE, points[:, LAT], points[:, LON]).min()
+        cause = (
+            f"the nearest road is {'about ' * (road < 0)}{_distance(metres)} away,"
+            f" beyond the snapping radius of {_distance(self.snap_radius_m)}"
+        )
+        if abs(lon) <= 90 and snap(self.grid, lon, lat, self.snap_radius_m)[0] >= 0:
+            cause += "; latitude and longitude look swapped"
+        return cause
+
+
+def _distance(metres: float) -> str:
+    if metres < 1000:
+        return f"{metres:.0f} m"
+    return f"{metres / 1000:.3g} km" if metres < 100_000 else f"{metres / 1000:,.0f} km"

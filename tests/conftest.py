@@ -1,0 +1,67 @@
+"""Maps for every test. Each is built once, on first use."""
+
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+from ridematch import RoadMap
+from ridematch_preprocess import generate_region, preprocess
+from tests.maps.drawing import Drawing
+
+
+@pytest.fixture(scope="session")
+def region_storage(tmp_path_factory: pytest.TempPathFactory) -> Path:
+    """A storage with the generated region. Tests must not change it."""
+    folder = tmp_path_factory.mktemp("region")
+    generate_region(folder / "region.osm.pbf")
+    preprocess(folder / "region.osm.pbf", folder / "storage")
+    return folder / "storage"
+
+
+@pytest.fixture(scope="session")
+def region(region_storage: Path) -> RoadMap:
+    return RoadMap.open(region_storage)
+
+
+@pytest.fixture(scope="session")
+def draw_map(tmp_path_factory: pytest.TempPathFactory) -> Callable[..., RoadMap]:
+    """`draw_map(drawing, profile="time_factor = 2", snap_radius_m=1000)` builds and opens it."""
+
+    def build(drawing: Drawing, profile: str = "", snap_radius_m: float = 1000) -> RoadMap:
+        folder = tmp_path_factory.mktemp("drawn")
+        (folder / "profile.toml").write_text(profile, encoding="utf-8")
+        source = drawing.write(folder / "drawn.osm")
+        preprocess(source, folder / "storage", profile=folder / "profile.toml")
+        return RoadMap.open(folder / "storage", snap_radius_m=snap_radius_m)
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def reference() -> Path:
+    """The folder of real maps and trips beside the repository."""
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not (folder / "maps").is_dir():
+        pytest.skip("the real maps and trips are not in ../shared")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def real_storage(reference: Path, tmp_path_factory: pytest.TempPathFactory) -> Callable[..., Path]:
+    """`real_storage("porto")` is a storage with that map. Tests must not change it."""
+
+    @cache
+    def build(name: str) -> Path:
+        storage = tmp_path_factory.mktemp(name)
+        preprocess(next((reference / "maps").glob(f"{name}.osm*")), storage)
+        return storage
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def real_map(real_storage: Callable[..., Path]) -> Callable[[str], RoadMap]:
+    """`real_map("porto")` is that map, opened."""
+    return cache(lambda name: RoadMap.open(real_storage(name)))
