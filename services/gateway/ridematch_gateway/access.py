@@ -3,7 +3,8 @@
 from hmac import compare_digest
 from typing import Annotated
 
-from fastapi import Depends, Request
+from fastapi import Depends
+from fastapi.requests import HTTPConnection
 from fastapi.security import HTTPBearer
 
 from ridematch.errors import RidematchError
@@ -16,14 +17,14 @@ class UnauthorizedError(RidematchError):
     code = "unauthorized"
 
 
-async def service_of(request: Request) -> Service:
+async def service_of(request: HTTPConnection) -> Service:
     """The service of the application that took a request."""
     service: Service = request.app.state.service
     return service
 
 
 class _KeyCheck(HTTPBearer):
-    async def __call__(self, request: Request) -> None:
+    async def __call__(self, request: HTTPConnection) -> None:
         key = (await service_of(request)).settings.api_key
         if key is not None:
             scheme, _, given = request.headers.get("authorization", "").partition(" ")

@@ -1,7 +1,6 @@
 """Storing many trips at once, all or nothing: new ones, or the records of a backup."""
 
 import asyncio
-import time
 from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import partial
@@ -19,9 +18,6 @@ from ridematch_gateway.shapes import BatchOutcome, Refusal
 from ridematch_gateway.writes import admit_offer
 
 Item = TypeVar("Item", Offer, Request, OfferRecord, RequestRecord)
-
-# What a map, rather than the record, is to blame for. A backup keeps such a trip.
-_UNPLACED = ("off_map", "no_route", "same_place")
 
 
 class _Step(NamedTuple):
@@ -117,18 +113,19 @@ class Batches:
         await asyncio.to_thread(batch.read, intake.read_batch(values), read)
         return await self._revisions.make(kind, [*batch.ids], batch.plan)
 
-    def _restore(self, record: OfferRecord | RequestRecord, before: bytes | None) -> _Step:
-        left_out = _Step(Change(record.id, before, before), "expired")
-        planner, now = self._planner(), datetime.now(UTC)
+    def _restore(self, record: Any, before: bytes | None) -> _Step:
+        planner = self._planner()
+        try:
+            change = change_to(planner.restore(record, datetime.now(UTC)), before)
+        except InvalidInputError as error:
+            if error.code != "already_over":
+                raise
+            return _Step(Change(record.id, before, before), "expired")
         try:
             if isinstance(record, OfferRecord):
-                return _Step(change_to(planner.restore(record, now), before))
-            return _Step(change_to(planner.admit_request(record.request, now), before))
-        except InvalidInputError as error:
-            if error.code == "already_over":
-                return left_out
-            if error.code not in _UNPLACED:
-                raise
-        if record.expires_at is not None and record.expires_at <= time.time():
-            return left_out
-        return _Step(change_to(record, before), "unplaced")
+                planner.packer.offer(record)
+            else:
+                planner.packer.request(record.request)
+        except InvalidInputError:
+            return _Step(change, "unplaced")
+        return _Step(change)

@@ -11,6 +11,8 @@ MAX_RECORD_VALUES = 2**20
 MAX_RECORD_BYTES = 2**20
 # What the shards may send for one call.
 MAX_ANSWER_BYTES = 64 * 2**20
+# A URL and its headers, which are held before the key is checked.
+MAX_HEAD_BYTES = 64 * 2**10
 # The bodies in a gateway's memory at one time, as a multiple of the largest allowed.
 MAX_BODIES_HELD = 8
 # A caller who sends a body this slowly holds a place that others need.

@@ -19,6 +19,7 @@ from ridematch.planning.planner import Planner
 from ridematch.settings import GatewaySettings
 from ridematch.store.connection import connect_async, open_store
 from ridematch_gateway.http.app import create_app
+from ridematch_gateway.http.protocol import BoundedProtocol
 from ridematch_gateway.jobs.door import JobDoor
 from ridematch_gateway.jobs.queue import JobQueue
 from ridematch_gateway.metrics import Metrics
@@ -61,6 +62,7 @@ async def _serve(
         create_app(service, metrics),
         log_config=None,
         access_log=False,  # A query string may hold coordinates.
+        http=BoundedProtocol,
         lifespan="off",
         ws="none",
         proxy_headers=False,

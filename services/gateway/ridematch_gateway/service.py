@@ -110,7 +110,7 @@ class Service:
     ) -> tuple[list[Stored], str | None]:
         """Some records, and the cursor of the next page."""
         encoded, following = await self.trips.page(kind, limit, cursor)
-        return await asyncio.to_thread(lambda: [*map(kind.record.decode, encoded)]), following
+        return await asyncio.to_thread(list, map(kind.record.decode, encoded)), following
 
     async def check_ready(self) -> None:
         """Raise unless Redis answers and every shard is served."""
@@ -147,7 +147,7 @@ class Service:
 
     def _unmatched(self, request: Request) -> Result:
         roads = self.roads
-        self.planner.admit_request(request.model_copy(update={"id": "unmatched"}))
+        self.planner.packer.request(request)  # It refuses what a shard would have refused.
         return Result(
             ride_s=roads.route(request.origin, request.destination).duration_s,
             origin=roads.snap(request.origin),

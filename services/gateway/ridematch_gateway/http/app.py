@@ -10,6 +10,7 @@ from ridematch_gateway import covoiturage, page
 from ridematch_gateway.access import require_key
 from ridematch_gateway.http import matches, offers, operations, standing
 from ridematch_gateway.http.gate import Gate
+from ridematch_gateway.http.inputs import refuse_unknown_parameters
 from ridematch_gateway.http.problems import documented, report_problems
 from ridematch_gateway.metrics import Metrics
 from ridematch_gateway.service import Service
@@ -29,9 +30,8 @@ def create_app(service: Service, metrics: Metrics) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
     )
     app.state.service, app.state.metrics = service, metrics
-    api = APIRouter(
-        prefix="/v1", dependencies=[Depends(require_key)], responses=documented(401, 422, 429, 503)
-    )
+    checks = [Depends(require_key), Depends(refuse_unknown_parameters)]
+    api = APIRouter(prefix="/v1", dependencies=checks, responses=documented(401, 422, 429, 503))
     for router in (matches.router, offers.router, standing.router, operations.router):
         api.include_router(router)
     for router in (api, operations.probes, covoiturage.router, page.router):

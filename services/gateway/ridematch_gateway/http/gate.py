@@ -5,6 +5,7 @@ import time
 from http import HTTPMethod
 
 from starlette.requests import ClientDisconnect
+from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ridematch.errors import OverloadedError, RidematchError, TooLargeError
@@ -56,7 +57,7 @@ class Gate:
         try:
             is_full = self._in_flight > self._settings.max_in_flight
             if is_full and scope["path"] not in _ALWAYS_ANSWERED:
-                refusal = problem(OverloadedError("too many requests are in hand"))
+                refusal = _refusal(scope, OverloadedError("too many requests are in hand"))
                 await refusal(scope, receive, send_noting_status)
             else:
                 await self._app(scope, receive_within_limits, send_noting_status)
@@ -66,7 +67,7 @@ class Gate:
             log.exception("a request failed", extra={"route": _route(scope)})
             if not status:
                 failure = RidematchError("the gateway failed; see its log", code="internal_error")
-                await problem(failure)(scope, receive, send_noting_status)
+                await _refusal(scope, failure)(scope, receive, send_noting_status)
         finally:
             self._in_flight -= 1
             self._held_bytes -= received
@@ -82,6 +83,14 @@ class Gate:
         if log.isEnabledFor(logging.DEBUG):
             facts = {"route": route, "method": method, "status": status, "took_s": round(took_s, 4)}
             log.debug("request", extra=facts)
+
+
+def _refusal(scope: Scope, error: RidematchError) -> Response:
+    """A problem document or, on the carpool standard's routes, an error in its shape."""
+    response = problem(error)
+    if scope["path"].startswith("/covoiturage/"):
+        return JSONResponse({"error": error.cause}, response.status_code, {"Retry-After": "1"})
+    return response
 
 
 def _declared_size(scope: Scope) -> int:

@@ -37,6 +37,15 @@ Cursor = Annotated[
 DryRun = Annotated[bool, Query(description="Store nothing, and list all that would be refused.")]
 
 
+async def refuse_unknown_parameters(request: Request) -> None:
+    """A misspelt `dry_run` must not store a batch."""
+    if request.scope["query_string"]:
+        known = {parameter.alias for parameter in request.scope["route"].dependant.query_params}
+        for name in request.query_params:
+            if name not in known:
+                raise InvalidInputError("unknown parameter", field=name[:MAX_ID_LENGTH])
+
+
 async def read_json(request: Request) -> Any:
     """The decoded body."""
     headers = request.headers

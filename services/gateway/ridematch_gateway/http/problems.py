@@ -6,6 +6,7 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
+from starlette.routing import compile_path
 
 from ridematch import errors
 from ridematch_gateway.access import UnauthorizedError
@@ -76,15 +77,17 @@ def report_problems(app: FastAPI) -> None:
     async def bad_parameter(_: Request, error: RequestValidationError) -> Response:
         fault = error.errors()[0]
         cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
-        if fault["type"] == "extra_forbidden":
-            cause = "unknown parameter"
         return problem(errors.InvalidInputError(cause, field=str(fault["loc"][-1])[:100]))
 
     @app.exception_handler(HTTPException)
-    async def no_route(_: Request, error: HTTPException) -> Response:
+    async def no_route(request: Request, error: HTTPException) -> Response:
         code = HTTPStatus(error.status_code).name.lower()
         response = problem(errors.RidematchError(error.detail, code=code), error.status_code)
         response.headers.update(error.headers or {})
+        # The framework allows only the methods of the first route with that path.
+        for pattern, methods in app.openapi()["paths"].items() if error.status_code == 405 else ():
+            if compile_path(pattern)[0].match(request.scope["path"]):
+                response.headers["Allow"] = ", ".join(sorted(methods)).upper()
         return response
 
 

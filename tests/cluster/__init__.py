@@ -1,0 +1,1 @@
+"""The services together, as real processes on a real Redis."""

@@ -1,0 +1,48 @@
+import subprocess
+import sys
+
+from tests.cluster.callers import KEY
+
+CHECKS = (
+    "not_a_server_error",
+    "status_code_conformance",
+    "content_type_conformance",
+    "response_headers_conformance",
+    "response_schema_conformance",
+    "negative_data_rejection",
+    "ignored_auth",
+)
+
+# Random places are never on the map, so most bodies are given real ones, and most paths a real id.
+HOOKS = """
+import json, zlib
+import schemathesis
+
+TRIP = {trip}
+
+def placed(trip):
+    is_trip = isinstance(trip, dict) and "origin" in trip and "destination" in trip
+    return trip | TRIP if is_trip else trip
+
+@schemathesis.hook
+def before_call(context, case, kwargs):
+    is_valid = case.meta and case.meta.generation.mode.is_positive
+    if is_valid and zlib.crc32(ascii(case.body).encode()) % 8:
+        case.body = [*map(placed, case.body)] if isinstance(case.body, list) else placed(case.body)
+        if case.method != "DELETE" and "id" in (case.path_parameters or ()):
+            case.path_parameters["id"] = "car"
+"""
+
+
+def test_schemathesis_finds_no_server_error_and_no_schema_violation(cluster, http, trip, tmp_path):
+    http.ok("PUT", "/v1/offers/car", trip | {"seats": 50})
+    (tmp_path / "hooks.py").write_text(HOOKS.format(trip=trip))
+    (tmp_path / "schemathesis.toml").write_text('hooks = "hooks"')
+    command = [
+        *(sys.executable, "-m", "schemathesis.cli", "run", f"{cluster.url}/openapi.json"),
+        *("--header", f"Authorization: Bearer {KEY}", "--checks", ",".join(CHECKS)),
+        *("--phases", "fuzzing", "--max-examples", "12", "--seed", "1"),
+        *("--suppress-health-check", "all", "--generation-database", "none", "--no-color"),
+    ]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert run.returncode == 0, run.stdout + run.stderr

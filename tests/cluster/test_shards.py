@@ -1,0 +1,68 @@
+import json
+import random
+import subprocess
+import sys
+from datetime import UTC, datetime, timedelta
+
+from ridematch import Request
+from tests.cluster.callers import matcher_of
+
+STOCK_CALLER = """
+import json, sys
+import msgpack, redis, rq
+
+url, requests = json.load(sys.stdin)
+connection = redis.Redis.from_url(url, socket_timeout=90)
+queue = rq.Queue("ridematch", connection=connection, serializer=msgpack)
+jobs = [queue.enqueue("ridematch.match", request) for request in requests]
+jobs.append(queue.enqueue("ridematch.match_many", requests))
+jobs.append(queue.enqueue("ridematch.match_offer", "o0"))
+json.dump([job.latest_result(timeout=60).return_value for job in jobs], sys.stdout)
+assert not any(name.startswith("ridematch") for name in sys.modules)
+"""
+
+
+def test_one_two_and_three_shards_answer_as_the_library_does_at_both_doors(
+    cluster, http, region, trips
+):
+    chance = random.Random(5)
+    noon = (datetime.now(UTC) + timedelta(2)).replace(hour=12, microsecond=0)
+
+    def around_noon():
+        return (noon + timedelta(minutes=chance.randrange(-40, 40))).isoformat()
+
+    # Every trip is offered twice, so that ties fall across shards.
+    offers = [
+        trip | {"id": f"o{n}", "departure": around_noon(), "flex_s": 300, "cost_per_hour": 12}
+        for n, trip in enumerate(trips[:150] * 2)
+    ]
+    standing = [trip | {"id": f"r{n}", "epsilon": 2} for n, trip in enumerate(trips[:40] * 2)]
+    requests = [
+        trip
+        | {"departure": chance.choice([None, around_noon()]), "flex_s": 3_600}
+        | {"epsilon": chance.choice([0, 0.5, None]), "limit": chance.choice([1, 3, 25])}
+        | {"rank": chance.choice(["detour", "pareto"])}
+        for trip in trips[120:180]
+    ]
+    http.ok("POST", "/v1/offers", offers)
+    http.ok("POST", "/v1/requests", standing)
+    matcher = matcher_of(region, offers, standing)
+    results = [matcher.match(Request(**r)).model_dump(mode="json") for r in requests]
+    riders = matcher.match_offer("o0", limit=100).model_dump(mode="json")
+    assert sum(len(result["matches"]) for result in results) > 100
+    assert riders["matches"]
+
+    try:
+        for shards in (1, 2, 3):
+            if shards > 1:
+                cluster.scale(shards=shards, replicas=1)
+            assert http.ok("GET", "/v1/cluster")["shards"] == shards
+            assert [http.ok("POST", "/v1/matches", request) for request in requests] == results
+            assert http.ok("POST", "/v1/matches/batch", requests) == results
+            assert http.ok("GET", "/v1/offers/o0/matches") == riders
+            given = json.dumps([cluster.redis_url, requests])
+            command = [sys.executable, "-c", STOCK_CALLER]
+            printed = subprocess.check_output(command, input=given, text=True)
+            assert json.loads(printed) == [*results, results, riders]
+    finally:
+        cluster.scale(shards=1, replicas=2)

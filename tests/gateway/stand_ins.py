@@ -1,0 +1,87 @@
+"""A gateway in this process, and matchers that do only what a test tells them to."""
+
+import asyncio
+from contextlib import asynccontextmanager
+from typing import NamedTuple
+
+import httpx
+
+from ridematch.map_watch import MapWatch
+from ridematch.settings import GatewaySettings
+from ridematch.store.connection import connect_async
+from ridematch.store.heartbeats import BEAT_S, WorkerStatus, beat, leave
+from ridematch.store.layout import job_queue
+from ridematch.store.shard_jobs import Reply, StampedJob
+from ridematch_gateway.http.app import create_app
+from ridematch_gateway.metrics import Metrics
+from ridematch_gateway.service import Service
+from ridematch_matcher import Matcher
+from ridematch_matcher.worker.answers import answer
+from ridematch_matcher.worker.inbox import Inbox
+
+
+class Gateway(NamedTuple):
+    service: Service
+    http: httpx.AsyncClient
+
+
+async def until(condition):
+    """The first true value that `condition` gives."""
+    async with asyncio.timeout(60):
+        while not (value := condition()):
+            await asyncio.sleep(0.01)
+    return value
+
+
+@asynccontextmanager
+async def open_gateway(storage, redis_url, **given):
+    settings = GatewaySettings(map=str(storage), redis_url=redis_url, **{"timeout_s": 60} | given)
+    async with connect_async(redis_url) as redis:
+        service = Service(settings, redis, MapWatch(settings))
+        transport = httpx.ASGITransport(create_app(service, Metrics()))
+        chores = asyncio.gather(service.roster.follow(), service.scatter.listen())
+        try:
+            async with httpx.AsyncClient(transport=transport, base_url="http://gateway") as http:
+                yield Gateway(service, http)
+        finally:
+            chores.cancel()
+            await asyncio.gather(chores, return_exceptions=True)
+
+
+class StandIn:
+    """It says that it is ready, but takes jobs only when told to."""
+
+    def __init__(self, redis, roads, shard=0, shards=1):
+        self.queue = job_queue(roads.version, shards, shard)
+        self.matcher = Matcher(roads)
+        self._redis = redis
+        self._status = WorkerStatus(
+            id=f"{shard}of{shards}",
+            shard=shard,
+            shards=shards,
+            state="ready",
+            ready=True,
+            maps=[roads.version],
+        )
+        beat(redis, self._status)
+        self._beating = asyncio.create_task(self._beat())
+
+    def leave(self):
+        self._beating.cancel()
+        leave(self._redis, self._status.id)
+
+    async def waiting(self, count):
+        await until(lambda: self._redis.llen(self.queue) == count)
+
+    async def take(self):
+        return StampedJob.decode(await until(lambda: self._redis.lpop(self.queue))).job
+
+    async def answer(self):
+        job, inbox = await self.take(), Inbox(self._redis)
+        inbox.reply(job.gateway, Reply(job.number, self._status.shard, answer(self.matcher, job)))
+        inbox.flush()
+
+    async def _beat(self):
+        while True:
+            await asyncio.sleep(BEAT_S)
+            beat(self._redis, self._status)

@@ -1,0 +1,88 @@
+import json
+import logging
+import re
+import socket
+from pathlib import Path
+
+import pytest
+
+from ridematch import InvalidInputError, UnavailableError, limits
+from ridematch.logs import start_logging
+from ridematch.settings import GatewaySettings, MatcherSettings
+from ridematch.store import layout
+from ridematch.store.connection import open_store
+from ridematch_gateway import limits as gateway_limits
+from tests.gateway.redis_servers import running_redis
+
+MANUAL = Path(__file__).parents[2] / "docs/settings.md"
+
+
+@pytest.mark.parametrize(
+    ("kind", "given", "field"),
+    [
+        (GatewaySettings, {"host": "0.0.0.0"}, "api_key"),
+        (GatewaySettings, {"api_key": "two secret words"}, "api_key"),
+        (GatewaySettings, {"redis_url": "redis://:secret@host:port"}, "redis_url"),
+        (GatewaySettings, {"timeout_s": "nan"}, "timeout_s"),
+        (MatcherSettings, {"shard": "2", "shards": "2"}, "shard"),
+    ],
+)
+def test_a_bad_setting_names_its_variable_and_quotes_no_secret(monkeypatch, kind, given, field):
+    for name, value in given.items():
+        monkeypatch.setenv(f"RIDEMATCH_{name.upper()}", value)
+    with pytest.raises(InvalidInputError, match=f"RIDEMATCH_{field.upper()}") as refusal:
+        kind.read(map="maps")
+    assert "secret" not in str(refusal.value)
+
+
+def test_the_manual_has_every_setting_and_limit():
+    manual = MANUAL.read_text()
+    fields = GatewaySettings.model_fields | MatcherSettings.model_fields
+    named = set(re.findall(r"^\| `RIDEMATCH_(\w+)`", manual, re.MULTILINE))
+    assert named == {name.upper() for name in fields} | {"CACHE_DIR"}
+    for name, value in (vars(limits) | vars(gateway_limits)).items():
+        if name.startswith("MAX_") and value < 100_000:
+            assert f" {value:,} " in manual, name
+
+
+def test_an_unreachable_redis_is_one_line_without_its_password():
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{held.getsockname()[1]}"
+        with pytest.raises(UnavailableError, match=address) as refusal:
+            open_store(f"redis://user:secret@{address}/0", 0)
+    assert "secret" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("options", "warned"),
+    [
+        ("--appendonly yes --appendfsync always", []),
+        ("--appendonly yes --appendfsync everysec", ["appendfsync"]),
+        ("--maxmemory-policy allkeys-lru", ["maxmemory-policy", "appendonly"]),
+    ],
+)
+def test_a_redis_that_may_lose_writes_is_warned_of(caplog, options, warned):
+    with running_redis(*options.split()) as url, caplog.at_level(logging.WARNING):
+        open_store(url, 0).close()
+    assert [record.cause.split()[0] for record in caplog.records] == warned
+
+
+def test_the_data_of_a_later_version_is_left_alone(redis, redis_url):
+    redis.set(layout.LAYOUT, layout.LAYOUT_VERSION + 1)
+    with pytest.raises(UnavailableError, match="later version"):
+        open_store(redis_url, 0)
+
+
+def test_an_exception_is_logged_without_its_message(capsys, monkeypatch):
+    monkeypatch.setattr(logging.root, "handlers", [])
+    monkeypatch.setattr(logging.getLogger("ridematch"), "level", logging.NOTSET)
+    start_logging("gateway", GatewaySettings(map="maps"))
+    try:
+        float("41.14,-8.61")
+    except ValueError:
+        logging.getLogger("ridematch").exception("failed")
+    logging.captureWarnings(False)
+    line = capsys.readouterr().err
+    assert json.loads(line)["exception"] == "ValueError"
+    assert "41.14" not in line
