@@ -77,6 +77,11 @@ def step(function: Function) -> Function:
     return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
+def view(function: Function) -> Function:
+    """Compile a step that returns part of an array, which numba allows only by pasting it in."""
+    return _compile(function, inline="always")
+
+
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that makes arrays of its own."""
     return _compile(function, _nrt=True)

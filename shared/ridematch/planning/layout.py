@@ -5,7 +5,7 @@ durations are tenths of a second, and an *instant* is tenths of a second since 1
 lives only in memory; what is stored is in `ridematch.records`.
 """
 
-from ridematch.jit import IntArray, step
+from ridematch.jit import IntArray, step, view
 from ridematch.roads.network import UNREACHABLE
 
 DAY_LENGTH = 864_000
@@ -50,25 +50,25 @@ STOP_PLACE, AFTER, SEATS_TAKEN, STOP_SIZE = 0, 1, 2, 3
 PICKUP_STOP, DROPOFF_STOP, WISH_DAY, WISH_TIME, WISH_FLEX, LONGEST_RIDE, RIDER_SIZE = range(7)
 
 
-@step
+@view
 def label_of(trip: IntArray, place: int, side: int) -> IntArray:
     """The LEAVING or REACHING label of one of a trip's places."""
     return trip[trip[trip[PLACES] + place * PLACE_SIZE + side] :]
 
 
-@step
+@view
 def stop_of(plan: IntArray, stop: int) -> IntArray:
     """The words of one stop."""
     return plan[PLAN_HEAD + stop * STOP_SIZE :]
 
 
-@step
+@view
 def rider_of(plan: IntArray, rider: int) -> IntArray:
     """The words of one booked rider."""
     return plan[PLAN_HEAD + plan[STOP_COUNT] * STOP_SIZE + rider * RIDER_SIZE :]
 
 
-@step
+@view
 def next_plan(plan: IntArray) -> IntArray:
     """The plan that follows this one."""
     return rider_of(plan, plan[RIDER_COUNT])

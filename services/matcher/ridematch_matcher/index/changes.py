@@ -4,7 +4,6 @@ New trips go at the end of `words`. Once an eighth of that is dead, a sweep slid
 down over the gaps. Each change pays for a few steps of it, so nothing ever waits for a rebuild.
 """
 
-
 from ridematch.jit import ByteArray, IntArray, LongArray, kernel, step, wide
 from ridematch.planning.expiry import last_arrival
 from ridematch.planning.layout import NONE, SIZE, WAS_BOOKED

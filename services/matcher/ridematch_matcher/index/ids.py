@@ -6,7 +6,7 @@ A chain is linked through the trips' prefixes and ends at 0, which is no trip's 
 
 import numpy as np
 
-from ridematch.jit import ByteArray, IntArray, kernel, step, wide
+from ridematch.jit import ByteArray, IntArray, kernel, step, view, wide
 from ridematch.planning.layout import ID, ID_BYTES
 from ridematch_matcher.index.arrays import (
     CHAIN_COUNT,
@@ -20,7 +20,7 @@ from ridematch_matcher.index.arrays import (
 _MULTIPLIER = 0x2545F4914F6CDD1D
 
 
-@step
+@view
 def id_of(words: IntArray, start: int) -> ByteArray:
     """A trip's id in UTF-8."""
     first = 4 * (start + words[start + ID])

@@ -46,8 +46,10 @@ def push(words: IntArray, heap: LongArray, size: int, item: int) -> None:
 def replace_worst(words: IntArray, heap: LongArray, size: int, item: int) -> None:
     """Put an item in the place of the worst."""
     hole = 0
-    while (child := 2 * hole + 1) < size:
-        child += child + 1 < size and is_worse(words, heap[child + 1], heap[child])
+    while 2 * hole + 1 < size:
+        child = 2 * hole + 1
+        if child + 1 < size and is_worse(words, heap[child + 1], heap[child]):
+            child += 1
         if not is_worse(words, heap[child], item):
             break
         heap[hole] = heap[child]

@@ -1,0 +1,39 @@
+"""Timing on a noisy machine: contenders take turns within one run, and the median round counts."""
+
+import gc
+import statistics
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import psutil
+
+
+def seconds(work: Callable[[], object]) -> float:
+    """The wall time of one call."""
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def interleaved(
+    contenders: Mapping[str, Callable[[Any], object]], items: Sequence[Any], rounds: int = 5
+) -> dict[str, float]:
+    """Each contender's mean seconds an item."""
+    means: dict[str, list[float]] = {name: [] for name in contenders}
+    for work in contenders.values():
+        work(items[0])
+    for _ in range(rounds):
+        for name, work in contenders.items():
+            started = time.perf_counter()
+            for item in items:
+                work(item)
+            means[name].append((time.perf_counter() - started) / len(items))
+    return {name: statistics.median(times) for name, times in means.items()}
+
+
+def private_bytes() -> int:
+    """This process's resident memory, without mapped files such as the map."""
+    gc.collect()
+    memory = psutil.Process().memory_info()
+    return int(memory.rss - getattr(memory, "shared", 0))

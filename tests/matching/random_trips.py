@@ -1,0 +1,92 @@
+"""Seeded offers and requests that are likely to meet, in place and in time."""
+
+import random
+from datetime import UTC, datetime, timedelta, timezone
+
+from ridematch import InvalidInputError, Offer, Place, Request
+from ridematch.fields import WEEKDAY_NAMES
+from ridematch.models import parse
+
+# The nights in which Berlin's clocks go forward and back.
+NIGHTS = datetime(2027, 3, 28, 0, 30, tzinfo=UTC), datetime(2027, 10, 31, 0, 30, tzinfo=UTC)
+_VALUES = {"smoking": [True, False], "company": ["a", "b", 1, True], "bags": [0, 1, 1.0, 2.5]}
+
+
+def crowded_places(roads, count, seed):
+    """Random places, a second one a few metres from some, and bends and junctions of routes."""
+    rng, places = random.Random(seed), roads.random_places(count, seed)
+    for place in places[: count // 3]:
+        places.append(Place(lat=place.lat + rng.uniform(-1e-4, 1e-4), lon=place.lon + 1e-4))
+        try:
+            line = roads.route(place, rng.choice(places)).geometry.coordinates
+        except InvalidInputError:
+            continue
+        places += [Place(lat=lat, lon=lon) for lon, lat in rng.choices(line, k=2)]
+    return places
+
+
+class RandomTrips:
+    """`rich` trips use every field; the others only places, epsilon and limit."""
+
+    def __init__(self, places, seed, *, rich, spread_s=900):
+        self.rng, self._places, self._rich = random.Random(seed), places, rich
+        self._night, self._spread_s = NIGHTS[seed % 2], spread_s
+
+    def offer(self, offer_id):
+        fields = {"id": offer_id, **self._ends()}
+        if self._rich:
+            fields |= self._person() | self._some(
+                via=self.rng.choices(self._places, k=self.rng.randint(1, 2)),
+                seats=self.rng.randint(1, 4),
+                max_detour_s=self._duration(),
+                cost_per_hour=self.rng.choice([0, 12, 7.35]),
+            )
+            if "departure" in fields and self.rng.random() < 0.4:
+                fields |= self._repeat(fields["departure"])
+        return parse(Offer, fields)
+
+    def request(self, **fixed):
+        fields = self._ends() | {
+            "epsilon": self.rng.choice([0, 0.1, 0.5, 0.5, 1, 3, None, None]),
+            "limit": self.rng.choice([1, 2, 10, None]),
+        }
+        if self._rich:
+            fields |= self._person() | self._some(
+                seats=self.rng.randint(1, 2), max_delay_s=self._duration(), rank="pareto"
+            )
+        return parse(Request, fields | fixed)
+
+    def time(self):
+        seconds = round(self.rng.gauss(0, self._spread_s), 1) + self.rng.choice([0, 0, 3600])
+        time = self._night + timedelta(days=self.rng.choice([0, 0, 0, 1, -1]), seconds=seconds)
+        return time.astimezone(timezone(timedelta(hours=self.rng.choice([0, 1, -9.5]))))
+
+    def _ends(self):
+        return {end: self.rng.choice(self._places) for end in ("origin", "destination")}
+
+    def _some(self, **fields):
+        return {name: value for name, value in fields.items() if self.rng.random() < 0.3}
+
+    def _duration(self):
+        return round(self.rng.choice([0, 0.1, 0.5, 1, 3]) * self._spread_s, 1)
+
+    def _person(self):
+        rng = self.rng
+        fields = {
+            "attributes": {k: rng.choice(v) for k, v in _VALUES.items() if rng.random() < 0.8}
+        }
+        if rng.random() < 0.2:
+            keys = rng.sample(sorted(_VALUES), rng.randint(1, 2))
+            fields["requires"] = {k: rng.sample(_VALUES[k], rng.randint(1, 2)) for k in keys}
+        if rng.random() < 0.75:
+            fields |= {"departure": self.time(), "flex_s": self._duration()}
+        return fields
+
+    def _repeat(self, departure):
+        day = departure.date()
+        repeat = {
+            "weekdays": self.rng.sample(WEEKDAY_NAMES, self.rng.randint(4, 7)),
+            "timezone": self.rng.choice(["Europe/Berlin", "Europe/Berlin", "America/St_Johns"]),
+            **self._some(until=day + timedelta(self.rng.randint(0, 2)), skip=[day]),
+        }
+        return {"departure": departure - timedelta(self.rng.choice([7, 10])), "repeat": repeat}
