@@ -174,3 +174,17 @@ def test_the_taxi_trips_serve_as_offers_and_as_requests(reference):
         assert [n.split(": ")[1] for n in notices] == [
             "ignoring the columns observed_s, osrm_s, valhalla_s"
         ]
+
+
+@pytest.mark.parametrize("units", [",-,-,-,-,,s,-,€", "text,[deg],[deg],°N,°E"])
+def test_rows_of_units_and_totals_are_passed_over_aloud(read, units):
+    assert read.trips(f"{TOP}\n{units}\n{BODY}Total,,,,,,1800,5,1263.25\n") == OFFERS
+    assert [notice.partition(": ")[2] for notice in read.notices] == [
+        "ignoring the row of units on line 2",
+        "ignoring the row of totals on line 5",
+    ]
+
+
+def test_a_trip_called_total_and_a_later_row_of_dashes_are_not_passed_over(read):
+    trip, dashes = read.trips(f"{HEADER}\ntotal,{ENDS}\nt2,-,-,-,-\n")
+    assert (trip.id, dashes) == ("total", "line 3: origin_lat: '-' is not a number")

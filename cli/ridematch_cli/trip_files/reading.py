@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from pydantic import TypeAdapter, ValidationError
@@ -11,10 +12,11 @@ from pydantic import TypeAdapter, ValidationError
 from ridematch.errors import InvalidInputError, RidematchError
 from ridematch.fields import Zone
 from ridematch.models import explain
+from ridematch_cli.trip_files.columns import COORDINATES
 from ridematch_cli.trip_files.decoding import TextFile, check_encoding, text_file
 from ridematch_cli.trip_files.documents import is_json, read_documents
 from ridematch_cli.trip_files.rows import Entry, Row, TripShape, position, quoted
-from ridematch_cli.trip_files.tables import find_header, read_table, unused_columns
+from ridematch_cli.trip_files.tables import find_header, ornament, read_table, unused_columns
 from ridematch_cli.trip_files.times import DateOrder, TimeReader
 from ridematch_cli.trip_files.trips import FieldPicker, TripBuilder, columns_of, written_id
 
@@ -71,13 +73,19 @@ def _read(
         _name_ignored("columns", unused_columns(header, wanted), notice)
         entries, separator = partial(read_table, file, header, wanted), header.separator
     times = TimeReader(zone, date_order, lambda: _departures(entries()))
-    yield from _rows(entries(), file, TripBuilder(shape, times, separator))
+    builder = TripBuilder(shape, times, separator)
+    for count, (values, row) in enumerate(_rows(entries(), file, builder), 1):
+        is_placeless = separator and row.error and row.error.field in COORDINATES
+        if is_placeless and (kind := ornament(values, is_first=count == 1)):
+            notice(f"ignoring the row of {kind} on {row.where}")
+        else:
+            yield row
     _name_ignored("fields", picker.ignored, notice)
 
 
 def _rows(
     entries: Iterable[Entry], file: TextFile, builder: TripBuilder[TripShape]
-) -> Iterator[Row[TripShape]]:
+) -> Iterator[tuple[dict[str, Any], Row[TripShape]]]:
     first_seen: dict[str, tuple[int, int | None]] = {}
     for count, (line, values, error, item) in enumerate(entries, 1):
         file.check(line, values)
@@ -94,7 +102,7 @@ def _rows(
         if trip_id:
             first_seen.setdefault(trip_id, (line, item))
         name = trip_id.encode(errors="replace").decode() if trip_id else f"#{count}"
-        yield Row(line, name, trip, error, item)
+        yield values, Row(line, name, trip, error, item)
 
 
 def _picked_documents(file: TextFile, picker: FieldPicker) -> Iterator[Entry]:

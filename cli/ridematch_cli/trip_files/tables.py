@@ -2,12 +2,12 @@
 
 import csv
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from itertools import islice
 from typing import NamedTuple
 
 from ridematch.errors import InvalidInputError
-from ridematch_cli.trip_files.columns import REQUIRED, column, locate
+from ridematch_cli.trip_files.columns import COORDINATES, REQUIRED, column, locate
 from ridematch_cli.trip_files.decoding import TextFile, lines
 from ridematch_cli.trip_files.rows import Entry
 
@@ -16,6 +16,8 @@ _MAX_TITLE_LINES = 100
 _REMARKS = ("#", "```")
 # How exports keep a spreadsheet from turning 007 into 7.
 _KEPT_AS_TEXT = re.compile(r'="(.*)"')
+_DEGREES = re.compile(r"[(\[]?(?:[-–—]|° ?[NE]?|(?:decimal )?deg(?:rees)?|wgs ?84)[)\]]?", re.I)
+_TOTAL = re.compile(r"(?:grand |sub)?totals?:?|sum:?", re.I)
 
 
 class Header(NamedTuple):
@@ -70,6 +72,13 @@ def read_table(file: TextFile, header: Header, wanted: Collection[str]) -> Itera
         elif len(cells) < width and not ended:
             cause = f"has {len(cells)} of {width} cells and no line end; is the file cut short?"
         yield Entry(line, values, InvalidInputError(cause) if cause else None)
+
+
+def ornament(values: Mapping[str, str], *, is_first: bool) -> str | None:
+    """What a row without usable coordinates plainly is, if it was never meant as a trip."""
+    if is_first and all(_DEGREES.fullmatch(values.get(name, "")) for name in COORDINATES):
+        return "units"
+    return "totals" if _TOTAL.fullmatch(values.get("id", "")) else None
 
 
 def _rows(file: TextFile, header: Header) -> Iterator[tuple[int, list[str], bool]]:
