@@ -29,13 +29,13 @@ _MOST_REDRAWS = 100
 
 
 class Workloads:
-    """Without `towns`, random places of the map stand in for them, all of one size."""
+    """Without `towns`, random places of the map stand in for them, sized by Zipf's law."""
 
     def __init__(self, roads: RoadMap, towns: Towns | None = None) -> None:
         self._map = roads
         if towns is None:
             places = np.array([(p.lat, p.lon) for p in roads.random_places(TOWNS, seed=0)])
-            self.towns = Towns(places, np.ones(TOWNS))
+            self.towns = Towns(places, 1e6 / np.arange(1, TOWNS + 1))
             self.scale = float(spans_m(places[:, None], places).mean()) / _GERMAN_SPAN_M
         else:
             on_map = ~np.isnan(self._snapped(towns.places)[:, 0])
