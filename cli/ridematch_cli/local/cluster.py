@@ -141,8 +141,7 @@ class LocalCluster(RunningCluster):
             "RIDEMATCH_CACHE_DIR": str(cache_folder()),
         }
         arguments = (self.folder.supervisor_config.name, str(os.getpid()))
-        log = self.folder.log("supervisord")
-        with log.open("ab") as output:
+        with self.folder.log("supervisord").open("ab") as output:
             self._supervisord = process = subprocess.Popen(
                 (*programs.PYTHON, "ridematch_cli.local.supervisord", *arguments),
                 cwd=self.folder.path,
@@ -160,7 +159,8 @@ class LocalCluster(RunningCluster):
                 supervision.pids()
                 return supervision
             time.sleep(POLL_S)
-        raise UnavailableError(f"the supervisor did not start (see {log})")
+        cause = self.folder.last_words("supervisord")
+        raise UnavailableError(f"the supervisor did not start: {cause}")
 
     def _stop_all(self, supervisord: subprocess.Popen[bytes], supervision: Supervision) -> None:
         """Stop all processes of a kind together: left alone, supervisord takes them one by one."""

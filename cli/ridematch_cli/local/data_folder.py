@@ -40,6 +40,12 @@ class DataFolder:
         """The log of one process."""
         return self.logs / f"{name}.log"
 
+    def last_words(self, name: str) -> str:
+        """The last line of a process's log, and where the rest is."""
+        log = self.log(name)
+        lines = log.read_text(errors="replace").strip().splitlines() if log.exists() else []
+        return f"{lines[-1].removeprefix('error: ') if lines else 'it said nothing'} (see {log})"
+
     def lock(self, purpose: str) -> IO[bytes] | None:
         """A file that holds the lock until it is closed, or None if another process has it."""
         file = (self.path / f"{purpose}.lock").open("ab")

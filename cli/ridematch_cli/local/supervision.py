@@ -53,10 +53,8 @@ class Supervision:
         """Raise with the last words of any of these programs that gave up by itself."""
         for info in self._call("getAllProcessInfo"):
             if info["name"] in names and (info["exitstatus"] > 0 or info["spawnerr"]):
-                log = self._folder.log(info["name"])
-                lines = log.read_text(errors="replace").strip().splitlines() if log.exists() else []
-                cause = lines[-1].removeprefix("error: ") if lines else info["spawnerr"]
-                raise UnavailableError(f"{info['name']} did not start: {cause} (see {log})")
+                cause = self._folder.last_words(info["name"])
+                raise UnavailableError(f"{info['name']} did not start: {cause}")
 
     def shut_down(self) -> None:
         """Have supervisord stop whatever is left, and exit."""

@@ -35,7 +35,7 @@ def main(config: str, parent: int) -> None:
     signal.setitimer(signal.ITIMER_REAL, _WATCH_INTERVAL_S, _WATCH_INTERVAL_S)
     options = _Options()
     options.realize(["--configuration", config], doc=__doc__)
-    options.first = True
+    options.first, options.test = True, False
     go(options)
 
 
