@@ -43,7 +43,7 @@ async def passenger_regular_trips(
     departures = search.departures(zone, datetime.now(UTC))
     if not departures:
         return []
-    trips = []
+    trips: list[PassengerRegularTrip] = []
     for found in await _passengers(service, search, departures[-1], limits.MAX_LIMIT):
         if found.request.departure is not None:
             continue
