@@ -76,6 +76,8 @@ async def _serve(
         signal.signal(number, server.handle_exit)
     gc.freeze()  # Otherwise every full collection walks numba's objects, and a match waits.
     chores = asyncio.gather(service.roster.follow(), service.scatter.listen(), upkeep.run())
+    # Chores end only by a fault, and a gateway without them is better restarted.
+    chores.add_done_callback(lambda _: setattr(server, "should_exit", True))
     jobs = asyncio.create_task(door.run(lambda: server.should_exit))
     log.info("started", extra={"host": settings.host, "port": listener.getsockname()[1]})
     try:

@@ -13,7 +13,9 @@ from redis.asyncio import Redis
 from ridematch.errors import OverloadedError, UnavailableError
 from ridematch.settings import GatewaySettings
 from ridematch.store import layout
+from ridematch.store.connection import unavailable
 from ridematch.store.coverage import Coverage
+from ridematch.store.line import Callback, Line
 from ridematch.store.shard_jobs import POST, Answer, Question, Reply, ShardJob
 from ridematch_gateway.roster import POLL_S, Roster, name_shards, unserved
 
@@ -39,7 +41,14 @@ class _Round:
         self.coverage = coverage
         self.missing = set(coverage.served)
         self.answers: dict[int, list[Answer]] = {}
+        self.is_posted = self.was_refused = False
         self._woken: asyncio.Future[None] | None = None
+
+    def hear_of_post(self, outcome: object) -> None:
+        self.is_posted = outcome == 0
+        if not self.is_posted:
+            self.was_refused = True
+            self._wake()
 
     def take(self, reply: Reply) -> None:
         if reply.shard in self.missing and len(reply.answers) == len(self.job.items):
@@ -50,7 +59,7 @@ class _Round:
 
     async def wait(self, for_s: float) -> bool:
         """Whether every reply is in. A bare future costs far less than `asyncio.timeout`."""
-        if self.missing:
+        if self.missing and not self.was_refused:
             loop = asyncio.get_running_loop()
             self._woken = loop.create_future()
             timer = loop.call_later(for_s, self._wake)
@@ -68,12 +77,12 @@ class Scatter:
 
     def __init__(self, settings: GatewaySettings, redis: Redis, roster: Roster) -> None:
         self._settings = settings
-        self._redis = redis
         self._roster = roster
         self._gateway = uuid4().hex[:12]
         self._numbers = count()
         self._rounds: dict[int, _Round] = {}
         self._post = redis.register_script(POST)
+        self._posts, self._replies = Line(redis), Line(redis)
 
     async def ask(
         self, question: Question, items: list[bytes], *, partial: bool, limit: int | None = None
@@ -101,21 +110,23 @@ class Scatter:
 
     async def listen(self) -> None:
         """Hand replies to those who wait for them, until cancelled."""
-        key = layout.REPLIES + self._gateway
-        connection: Any = self._redis.connection_pool.make_connection()  # type: ignore[no-untyped-call]
-        pops = connection.pack_commands([("BLPOP", key, 1), ("LPOP", key, _REPLIES_AT_ONCE)])
-        try:
-            while True:
-                try:
-                    await connection.send_packed_command(pops, check_health=False)
-                    first = await connection.read_response()
-                    self._deliver(first[1:] if first else [])
-                    self._deliver(await connection.read_response() or [])
-                except (RedisError, OSError):
-                    await connection.disconnect(nowait=True)
-                    await asyncio.sleep(POLL_S)
-        finally:
-            await connection.disconnect(nowait=True)
+        await asyncio.gather(self._posts.run(), self._replies.run(), self._pop_replies())
+
+    async def _pop_replies(self) -> None:
+        key, last = layout.REPLIES + self._gateway, asyncio.Queue[Any]()
+
+        def first(popped: Any) -> None:
+            if isinstance(popped, list):
+                self._deliver(popped[1:])
+
+        while True:
+            await self._replies.send(
+                (("BLPOP", key, 1), first), (("LPOP", key, _REPLIES_AT_ONCE), last.put_nowait)
+            )
+            if isinstance(rest := await last.get(), RedisError):
+                await asyncio.sleep(POLL_S / 4)
+            elif rest:
+                self._deliver(rest)
 
     def _deliver(self, replies: list[bytes]) -> None:
         for encoded in replies:
@@ -129,37 +140,50 @@ class Scatter:
     async def _gather(self, round_: _Round, deadline: float) -> Gathered | None:
         """None if the shards that were asked have given way to others, which must be asked."""
         asked, longest = round_.coverage, self._settings.max_queue
-        if (
-            full := await self._send(round_, sorted(round_.missing), deadline, longest)
-        ) is not None:
-            raise OverloadedError(f"too many jobs wait for {name_shards([full], asked.shards)}")
+        posting = self._posting(round_, sorted(round_.missing), deadline, longest)
+        await self._send(posting, round_.hear_of_post)
         asked_at, losses, gap = time.monotonic(), self._roster.losses, None
-        while not await round_.wait(min(POLL_S, self._settings.timeout_s)):
+        while not await round_.wait(POLL_S):
             now, present = time.monotonic(), self._roster.coverage
             is_same = (present.map, present.shards) == (asked.map, asked.shards)
-            if now >= deadline:
-                late = name_shards(sorted(round_.missing), asked.shards)
-                cause = f"no answer from {late} within {self._settings.timeout_s:g} s"
-                gap = UnavailableError(cause, code="shard_timeout")
+            if round_.was_refused:
+                await self._post_carefully(round_, deadline)
+            elif now >= deadline:
+                gap = self._too_late(round_)
                 break
-            if not is_same or not round_.missing <= present.served:
+            elif not is_same or not round_.missing <= present.served:
                 return None
-            if losses != self._roster.losses or now - asked_at >= _ASK_AGAIN_S:
+            elif losses != self._roster.losses or now - asked_at >= _ASK_AGAIN_S:
                 # Unless a worker is known to be lost, only an empty queue is given a second copy.
                 room = longest if losses != self._roster.losses else 1
                 asked_at, losses = now, self._roster.losses
                 for shard in sorted(round_.missing):
-                    await self._send(round_, [shard], deadline, room)
+                    await self._send(self._posting(round_, [shard], deadline, room), lambda _: None)
         if gap is None and not asked.complete:
             gap = unserved(asked)
         return Gathered([round_.answers[shard] for shard in sorted(round_.answers)], gap)
 
-    async def _send(
-        self, round_: _Round, shards: list[int], deadline: float, longest: int
-    ) -> int | None:
-        """Queue the job for all these shards, or else name one whose queue is full."""
-        version, count_ = str(round_.coverage.map), round_.coverage.shards
-        queues = [layout.job_queue(version, count_, shard) for shard in shards]
+    async def _send(self, posting: list[Any], then: Callback) -> None:
+        await self._posts.send((("EVALSHA", self._post.sha, 0, *posting), then))
+
+    async def _post_carefully(self, round_: _Round, deadline: float) -> None:
+        """Try again through the ordinary client, which loads scripts and words failures."""
+        shards, longest = sorted(round_.missing), self._settings.max_queue
+        if full := await self._post(args=self._posting(round_, shards, deadline, longest)):
+            busy = name_shards([shards[full - 1]], round_.coverage.shards)
+            raise OverloadedError(f"too many jobs wait for {busy}")
+        round_.is_posted, round_.was_refused = True, False
+
+    def _posting(self, round_: _Round, shards: list[int], deadline: float, room: int) -> list[Any]:
+        """The arguments of `POST`."""
+        version, of = str(round_.coverage.map), round_.coverage.shards
         left_ms = max(1, round((deadline - time.monotonic()) * 1000))
-        full = await self._post(args=[round_.job.encode(), left_ms, longest, *queues])
-        return shards[full - 1] if full else None
+        queues = [layout.job_queue(version, of, shard) for shard in shards]
+        return [round_.job.encode(), left_ms, room, *queues]
+
+    def _too_late(self, round_: _Round) -> UnavailableError:
+        if not round_.is_posted:
+            raise unavailable(RedisError())
+        late = name_shards(sorted(round_.missing), round_.coverage.shards)
+        cause = f"no answer from {late} within {self._settings.timeout_s:g} s"
+        return UnavailableError(cause, code="shard_timeout")

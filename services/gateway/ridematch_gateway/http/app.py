@@ -3,7 +3,7 @@
 from importlib.metadata import version
 from typing import Any
 
-from fastapi import APIRouter, Depends, FastAPI
+from fastapi import Depends, FastAPI
 from fastapi_offline import FastAPIOffline
 
 from ridematch_gateway import covoiturage, page
@@ -31,12 +31,13 @@ def create_app(service: Service, metrics: Metrics) -> FastAPI:
     )
     app.state.service, app.state.metrics = service, metrics
     checks = [Depends(require_key), Depends(refuse_unknown_parameters)]
-    api = APIRouter(prefix="/v1", dependencies=checks, responses=documented(401, 422, 429, 503))
+    problems = documented(401, 422, 429, 503)
     for router in (matches.router, offers.router, standing.router, operations.router):
-        api.include_router(router)
-    for router in (api, operations.probes, covoiturage.router, page.router):
+        app.include_router(router, dependencies=checks, responses=problems)
+    for router in (operations.probes, covoiturage.router, page.router):
         app.include_router(router)
     report_problems(app)
+    app.add_middleware(matches.ShortCut)
     app.add_middleware(Gate, service.settings, metrics)
     generate = app.openapi
     app.openapi = lambda: app.openapi_schema or _completed(generate())  # type: ignore[method-assign]

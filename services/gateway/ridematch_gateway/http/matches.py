@@ -3,22 +3,24 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
+from starlette.types import ASGIApp, Receive, Scope, Send
 
+from ridematch.errors import RidematchError
 from ridematch.limits import MAX_LIMIT
 from ridematch.results import Quote, Result, RiderResult
-from ridematch_gateway.access import ServiceDep, service_of
+from ridematch_gateway.access import ServiceDep, require_key, service_of
 from ridematch_gateway.http.inputs import PathId, read_json, takes
-from ridematch_gateway.http.problems import documented
+from ridematch_gateway.http.problems import documented, problem
 from ridematch_gateway.intake import RiderSearch, read_request, read_requests
 from ridematch_gateway.limits import MAX_MATCH_BATCH
 
-router = APIRouter(tags=["matches"])
+router = APIRouter(prefix="/v1", tags=["matches"])
 
 
 @router.post("/matches", response_model=Result, **takes("Request"))
 async def match(http: Request) -> Response:
     """The offers that fit a request, smallest detour first."""
-    service = await service_of(http)  # As a dependency it would cost more than the parsing.
+    service = await service_of(http)
     result = await service.searches.match(read_request(await read_json(http)))
     return Response(result, media_type="application/json")
 
@@ -47,3 +49,23 @@ async def match_offer(
 ) -> RiderResult:
     """The standing requests that fit an offer, smallest detour first."""
     return await service.match_offer(id, limit, allow_partial=allow_partial)
+
+
+class ShortCut:
+    """ASGI middleware that calls `match` itself: routing it would take longer than matching."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+        self._route = next(r for r in router.routes if getattr(r, "endpoint", None) is match)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if (scope["path"], scope["method"], scope["query_string"]) != ("/v1/matches", "POST", b""):
+            await self._app(scope, receive, send)
+            return
+        scope["route"], http = self._route, Request(scope, receive)
+        try:
+            await require_key(http)
+            response = await match(http)
+        except RidematchError as error:
+            response = problem(error)
+        await response(scope, receive, send)

@@ -21,7 +21,7 @@ from ridematch_gateway.http.problems import documented
 from ridematch_gateway.intake import read_offer, read_request
 from ridematch_gateway.shapes import BatchOutcome, CancelledBooking, OfferPage, RemovedOffer
 
-router = APIRouter(prefix="/offers", tags=["offers"])
+router = APIRouter(prefix="/v1/offers", tags=["offers"])
 
 _BOOKING = "/{id}/bookings/{booking_id}"
 

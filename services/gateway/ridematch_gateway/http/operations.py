@@ -14,7 +14,7 @@ from ridematch_gateway.http.problems import documented
 from ridematch_gateway.shapes import BatchOutcome, ClusterStatus, RecordPage
 
 probes = APIRouter(tags=["operations"])
-router = APIRouter(tags=["operations"])
+router = APIRouter(prefix="/v1", tags=["operations"])
 
 _KINDS: dict[str, Kind[Any]] = {OFFERS.name: OFFERS, REQUESTS.name: REQUESTS}
 

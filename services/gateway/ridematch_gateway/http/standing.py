@@ -18,7 +18,7 @@ from ridematch_gateway.http.problems import documented
 from ridematch_gateway.intake import read_request
 from ridematch_gateway.shapes import BatchOutcome, RemovedRequest, RequestPage
 
-router = APIRouter(prefix="/requests", tags=["standing requests"])
+router = APIRouter(prefix="/v1/requests", tags=["standing requests"])
 
 
 @router.post("", **takes_batch("Request"))

@@ -44,7 +44,8 @@ class Inbox:
         commands, self._unsent = [*self._unsent, *more], []
         connection = self._connection
         try:
-            connection.send_packed_command(connection.pack_commands(commands), check_health=False)
+            packet = b"".join(connection.pack_commands(commands))
+            connection.send_packed_command([packet], check_health=False)
             return [connection.read_response() for _ in commands][-1]
         except RedisError:
             connection.disconnect()
