@@ -45,12 +45,15 @@ def main() -> None:
                 outcomes[workload, size] = run_experiment(roads, trips[workload][:size], requests)
 
     rides = (f"{np.mean(outcomes[w, sizes[0]].ride_s) / 60:.0f} min {w}" for w in WORKLOADS)
+    middle = sizes[len(sizes) // 2]
     parts = {
         "Setting": f"Measured on {map_name}, over {options.requests:,} requests.\n"
         f"The mean ride is {', '.join(rides)}.\nMachine: {hardware()}.",
         "Table 1": tables.costs(outcomes),
         "Table 2": tables.rates(outcomes),
         "Table 3": tables.factors(outcomes),
+        "By length": f"Perturbed trips, {middle:,} offers:\n\n"
+        + tables.by_length(outcomes["perturbed", middle]),
     }
     report = "\n".join(f"## {title}\n\n{text}\n" for title, text in parts.items())
     print(report)
@@ -77,8 +80,8 @@ def _options() -> argparse.Namespace:
     where.add_argument("--out", type=Path, default=Path("build/paper"), help="for tables and plots")
     where.add_argument("--docs", action="store_true", help="update docs/paper.md and its images")
     options = parser.parse_args()
-    if options.requests < 1:
-        parser.error("--requests must be at least 1")
+    if options.requests < 10:
+        parser.error("--requests must be at least 10")
     return options
 
 
@@ -86,7 +89,7 @@ def _fill_in(page: Path, parts: dict[str, str]) -> None:
     """Replace what stands between `<!-- TITLE -->` and the next `<!-- end -->`."""
     page.write_text(
         re.sub(
-            r"(?s)<!-- (Setting|Table \d) -->.*?<!-- end -->",
+            r"(?s)<!-- ([A-Z][\w ]+) -->.*?<!-- end -->",
             lambda found: f"<!-- {found[1]} -->\n\n{parts[found[1]]}\n\n<!-- end -->",
             page.read_text(encoding="utf-8"),
         ),

@@ -39,7 +39,7 @@ def match_times(outcomes: Outcomes, map_name: str) -> Figure:
     figure = _figure(f"Match time with {size:,} offers on {map_name}", height=4.6)
     panel = figure.subplots()
     at = [_FAR_RIGHT if epsilon is None else epsilon for epsilon in EPSILONS]
-    styles = {"paper, on its machine of 2010": ":", "plain scan alone": "--", "ridematch": "-"}
+    styles = {"paper, on its machine of 2010": ":", "plain scan alone": "--", "whole match": "-"}
     for workload, colour in zip(WORKLOADS, _COLOURS, strict=True):
         outcome = outcomes[workload, size]
         costs = published.COSTS.get((workload, size)), outcome.plain, outcome.ours
@@ -47,7 +47,7 @@ def match_times(outcomes: Outcomes, map_name: str) -> Figure:
             if cost:
                 panel.plot(at, cost.match_ms, style, color=colour, marker=".")
     panel.set(xlabel="ε", ylabel="ms a request", yscale="log")
-    panel.set_xticks(at, map(epsilon_name, EPSILONS), fontsize=8)
+    panel.set_xticks(at, ["" if e == 0.05 else epsilon_name(e) for e in EPSILONS])
     panel.yaxis.set_major_formatter("{x:g}")
     panel.grid(alpha=0.25)
     keys = [Line2D([], [], color=c, label=w) for w, c in zip(WORKLOADS, _COLOURS, strict=True)]

@@ -11,6 +11,7 @@ from benchmarks.paper.published import EPSILONS, RATE_EPSILONS, Cost
 Outcomes = Mapping[tuple[str, int], Outcome]
 
 _ABSENT = "–"
+_FIFTHS = ("shortest", "second", "third", "fourth", "longest")
 
 
 def epsilon_name(epsilon: float | None) -> str:
@@ -55,6 +56,18 @@ def factors(outcomes: Outcomes) -> str:
         )
     header = ["Radial search", "Smallest detour", "Ratio", "Radial search finds the best"]
     return _table(["Workload", "Offers", *header], rows)
+
+
+def by_length(outcome: Outcome) -> str:
+    """Not in the paper: how the first answer depends on the length of the ride."""
+    rows = []
+    parts = np.array_split(np.argsort(outcome.ride_s), len(_FIFTHS))
+    for name, part in zip(_FIFTHS, parts, strict=True):
+        ride_min, factor = outcome.ride_s[part] / 60, outcome.smallest[part]
+        minutes = (f"{mean:.1f}" for mean in (ride_min.mean(), (factor * ride_min).mean()))
+        rows.append([name, *minutes, f"{factor.mean():.3f}", f"{np.mean(factor <= 0.1):.3f}"])
+    header = ["Ride, min", "Smallest detour, min", "Detour ÷ ride", "Fit at ε = 0.1"]
+    return _table(["Fifth of the requests", *header], rows)
 
 
 def _names(case: tuple[str, int]) -> list[str]:

@@ -98,6 +98,8 @@ function showSeat(actions, seat, note = "") {
     ? button("", "Cancel the booking", act(cancel))
     : button(".primary", "Book a seat", act(book));
   const booked = seat.booking && stateBox("done", "Your seat is booked", element("p", `Booking ${seat.id}`));
+  const free = seat.quote.match.seats_free - (seat.booking ? 1 : 0);
+  actions.closest("li")?.querySelector(".seats").replaceChildren(format.counted(free, "seat"));
   actions.role = "status";
   actions.replaceChildren(...[booked, note, control].filter(Boolean));
 }

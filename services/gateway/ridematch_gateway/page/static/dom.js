@@ -30,6 +30,15 @@ export function errorBox(error, retry) {
   return stateBox("error", error.message, mayPass && button("", "Try again", retry));
 }
 
+/** Show a state. On a phone it may lie below the form, so it is scrolled to unless that is in use. */
+export function showState(...nodes) {
+  byId("state").replaceChildren(...nodes);
+  const isNews = nodes.length && !nodes[0].matches(".loading, .invitation");
+  if (isNews && !document.activeElement.matches("form input, form select")) {
+    byId("state").scrollIntoView({ block: "nearest" });
+  }
+}
+
 /** Of the calls to one `latest()` function, each aborts the signal of the one before. */
 export function latest() {
   let running = new AbortController();

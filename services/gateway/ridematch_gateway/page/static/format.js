@@ -2,7 +2,11 @@
 
 import { settings } from "./settings.js";
 
-export function duration(seconds) {
+const unbroken = (text) => text.replaceAll(" ", "\u00a0");
+
+export const duration = (seconds) => unbroken(spellDuration(seconds));
+
+function spellDuration(seconds) {
   const whole = Math.round(seconds);
   const minutes = Math.round(seconds / 60);
   if (whole < 60) return `${whole} s`;
@@ -11,7 +15,8 @@ export function duration(seconds) {
 }
 
 export function distance(metres) {
-  return Math.abs(metres) < 995 ? `${Math.round(metres / 10) * 10} m` : `${(metres / 1000).toFixed(1)} km`;
+  const isShort = Math.abs(metres) < 995;
+  return unbroken(isShort ? `${Math.round(metres / 10) * 10} m` : `${(metres / 1000).toFixed(1)} km`);
 }
 
 export const percent = (share) => `${Math.round(share * 100)}%`;

@@ -1,7 +1,7 @@
 // Starts the page, and switches between finding a ride and offering one.
 
 import { call } from "./api.js";
-import { byId, element, errorBox } from "./dom.js";
+import { byId, element, errorBox, showState } from "./dom.js";
 import { openMap, redrawRoads } from "./map.js";
 import { clearOffer, postOffer, startOffer } from "./offer.js";
 import { clearSearch, search } from "./search.js";
@@ -38,11 +38,11 @@ function switchMode() {
 }
 
 async function start() {
-  byId("state").replaceChildren(element("p.summary.loading", "Loading the map…"));
+  showState(element("p.summary.loading", "Loading the map…"));
   try {
     Object.assign(settings, await call("GET", "page/settings"));
   } catch (error) {
-    return byId("state").replaceChildren(errorBox(error, start));
+    return showState(errorBox(error, start));
   }
   openMap();
   watchTrip(update);

@@ -5,16 +5,22 @@ import { drawRoads } from "./roads.js";
 import { settings } from "./settings.js";
 
 const CREDIT = '© <a href="https://www.openstreetmap.org/copyright">OpenStreetMap</a> contributors';
-const FRAME = { paddingTopLeft: [40, 70], paddingBottomRight: [40, 60], maxZoom: 16 };
+const FRAME = { paddingTopLeft: [50, 60], paddingBottomRight: [50, 45], maxZoom: 16 };
 
 export const map = L.map("map", { minZoom: 2, maxZoom: 19, zoomSnap: 0.25, zoomControl: false });
 
 const drawn = { direct: L.featureGroup(), shared: L.featureGroup(), radius: L.featureGroup() };
+let middleLon;
 export let redrawRoads = () => {};
 
-export function openMap() {
+function extent() {
   const [south, west, north, east] = settings.bounds;
-  map.fitBounds([[south, west], [north, east < west ? east + 360 : east]], { animate: false });
+  return L.latLngBounds([south, west], [north, east < west ? east + 360 : east]);
+}
+
+export function openMap() {
+  middleLon = extent().getCenter().lng;
+  map.fitBounds(extent(), { animate: false });
   map.attributionControl.setPrefix(false).addAttribution(CREDIT);
   L.control.zoom({ position: "bottomright" }).addTo(map);
   if (settings.tile_url) {
@@ -28,9 +34,9 @@ export function openMap() {
   new ResizeObserver(() => map.invalidateSize()).observe(byId("map"));
 }
 
-/** Where a place is drawn: on the side of the 180th meridian that the map shows. */
+/** Where a place is drawn: on the side of the 180th meridian where the roads are. */
 export function toLatLng({ lat, lon }) {
-  return L.latLng(lat, lon + 360 * Math.round((map.getCenter().lng - lon) / 360));
+  return L.latLng(lat, lon + 360 * Math.round((middleLon - lon) / 360));
 }
 
 export function toPlace(latLng) {
@@ -47,25 +53,21 @@ export function drawRoute(kind, route) {
       L.polyline(points, { className, interactive: false }).addTo(group);
     }
     if (kind !== "shared") {
-      mark(points[0], kind, "Driver starts").addTo(group);
-      mark(points.at(-1), kind, "Driver arrives").addTo(group);
+      for (const [point, end] of [[points[0], "starts"], [points.at(-1), "arrives"]]) {
+        L.circleMarker(point, { className: `${end} ${kind}`, radius: 6, interactive: false }).addTo(group);
+      }
     }
   }
-  for (const name of ["radius", "shared", "direct"]) drawn[name].bringToFront();
+  for (const name of ["shared", "radius", "direct"]) drawn[name].bringToFront();
   const keys = [...byId("legend").children];
-  for (const key of keys) key.hidden = !drawn[key.className].getLayers().length;
+  for (const key of keys) key.hidden = !drawn[key.classList[0]].getLayers().length;
   byId("legend").hidden = keys.every((key) => key.hidden);
 }
 
-function mark(point, kind, text) {
-  const dot = L.circleMarker(point, { className: `end ${kind}`, radius: 6, interactive: false });
-  const label = { permanent: true, direction: "bottom", offset: [0, 4], className: `end-label ${kind}` };
-  return kind === "direct" ? dot.bindTooltip(text, label) : dot;
-}
-
-/** Bring some places, and all routes, into view. Unless `tightly`, only if any lies outside. */
+/** Bring all routes, and those of `places` near the roads, into view.
+ * Unless `tightly`, only if any lies outside. */
 export function frame(places, { tightly = false } = {}) {
-  const bounds = L.latLngBounds(places.map(toLatLng));
+  const bounds = L.latLngBounds(places.map(toLatLng).filter((point) => extent().pad(0.2).contains(point)));
   for (const group of Object.values(drawn)) bounds.extend(group.getBounds());
   if (bounds.isValid() && (tightly || !map.getBounds().contains(bounds))) {
     map.fitBounds(bounds, { ...FRAME, animate: false });

@@ -1,7 +1,7 @@
 // Offering a ride.
 
 import { call, newId, offerPath, quote } from "./api.js";
-import { button, byId, element, errorBox, latest, stateBox } from "./dom.js";
+import { button, byId, element, errorBox, latest, showState, stateBox } from "./dom.js";
 import * as format from "./format.js";
 import { drawRoute, frame } from "./map.js";
 import { trip, typingFault } from "./trip.js";
@@ -9,8 +9,6 @@ import { trip, typingFault } from "./trip.js";
 const nextSignal = latest();
 // Kept until the trip changes, so that posting again replaces the offer instead of doubling it.
 let id;
-
-const showState = (box) => byId("state").replaceChildren(box);
 
 export function clearOffer() {
   nextSignal();
@@ -22,7 +20,8 @@ export function startOffer() {
   clearOffer();
   const text = "Click where you start and where you are going. Riders will find you by your detour.";
   const title = trip() ? "Ready to post" : "Where are you driving?";
-  showState(typingFault() ? stateBox("error", typingFault()) : stateBox("empty", title, element("p", text)));
+  const invitation = stateBox("empty.invitation", title, element("p", text));
+  showState(typingFault() ? stateBox("error", typingFault()) : invitation);
 }
 
 export async function postOffer() {

@@ -19,7 +19,7 @@ const STYLES = {
 
 function style(kind, zoom) {
   const [color, width] = STYLES[kind] ?? STYLES.street;
-  const growth = Math.min(Math.max(1.4 ** (zoom - 14), 0.6), 4);
+  const growth = Math.min(Math.max(1.22 ** (zoom - 14), 1.4 ** (zoom - 14), 0.4), 4);
   return { color, weight: width * growth, dashArray: kind === "ferry" ? "4 5" : null };
 }
 
@@ -39,7 +39,7 @@ export function drawRoads(map, toLatLng) {
       west: area.getWest(),
       north: Math.min(area.getNorth(), 90),
       east: area.getEast(),
-      zoom,
+      zoom: zoom + 1, // With no names or land on the map, there is room for more roads.
     });
     wanted = { area, zoom };
     byId("map").ariaBusy = true;

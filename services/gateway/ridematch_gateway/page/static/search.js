@@ -2,7 +2,7 @@
 
 import { call } from "./api.js";
 import { closeChoice, openChoice } from "./choice.js";
-import { button, byId, element, errorBox, latest, stateBox } from "./dom.js";
+import { button, byId, element, errorBox, latest, showState, stateBox } from "./dom.js";
 import { exampleTrip } from "./example.js";
 import * as format from "./format.js";
 import { frame } from "./map.js";
@@ -15,8 +15,6 @@ const LIMIT = 10;
 
 const nextSignal = latest();
 let chosenId = null;
-
-const showState = (...nodes) => byId("state").replaceChildren(...nodes);
 
 /** The slider's last notch is no bound. */
 function epsilon() {
@@ -63,8 +61,8 @@ function invitation() {
   const title = nextEnd() === "origin" ? "Where do you want to go?" : "Now choose the drop-off";
   const text =
     "Click a pickup and a drop-off on the map. Drivers are ranked by the minutes " +
-    "that they would lose on real roads by taking you along.";
-  return stateBox("empty", title, element("p", text), button("", "Show an example", showExample));
+    "that they would lose on the road by taking you along.";
+  return stateBox("empty.invitation", title, element("p", text), button("", "Show an example", showExample));
 }
 
 async function showExample() {
@@ -86,6 +84,8 @@ async function showExample() {
 
 function showResult(request, result) {
   const { matches } = result;
+  closeChoice();
+  byId("matches").replaceChildren(...matches.map((match, at) => row(request, match, at + 1)));
   const ride = `a ride of ${format.duration(result.ride_s)}`;
   const count = format.counted(matches.length, "offer");
   const advice = `Allow a longer detour${request.departure ? ", or widen the time" : ""}.`;
@@ -97,8 +97,6 @@ function showResult(request, result) {
   if (!result.complete) {
     byId("state").append(stateBox("warning", "A shard is down, so better offers may be missing."));
   }
-  closeChoice();
-  byId("matches").replaceChildren(...matches.map((match, at) => row(request, match, at + 1)));
   byId("answer").ariaBusy = byId("matches").inert = false;
   compareWithRadius(request, result);
   const again = matches.findIndex((match) => match.offer_id === chosenId);
@@ -107,16 +105,16 @@ function showResult(request, result) {
 
 function row(request, match, rank) {
   const facts = [
-    match.departure ? `pickup ${format.time(match.pickup_at, request.departure)}` : "any time",
-    format.counted(match.seats_free, "seat"),
-    match.price !== null && format.price(match.price),
+    match.departure ? `pickup ${format.time(match.pickup_at, request.departure)} · ` : "any time · ",
+    element("span.seats", format.counted(match.seats_free, "seat")),
+    match.price !== null && ` · ${format.price(match.price)}`,
   ];
   const head = element(
     "button.match",
     element("span.rank", String(rank)),
     element("bdi.name", format.driverName(match.offer_id, match.data)),
     element("span.detour", `+${format.duration(match.detour_s)}`),
-    element("span.small.facts", facts.filter(Boolean).join(" · ")),
+    element("span.small.facts", ...facts),
     element("span.small.factor", `${format.percent(match.detour_factor)} of the ride`),
   );
   const item = element("li", head);

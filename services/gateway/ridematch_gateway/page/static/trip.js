@@ -78,10 +78,14 @@ export function watchTrip(onChange) {
     pins[end] = makePin(end);
     byId(end).addEventListener("change", () => readField(end));
   }
-  map.doubleClickZoom.disable().on("click", ({ latlng }) => placeNext(latlng));
+  map.doubleClickZoom.disable();
+  map.on("click", ({ latlng }) => placeNext(latlng));
   byId("map").addEventListener("keydown", (event) => {
     if (event.key === "Enter" && event.target === byId("map")) placeNext(map.getCenter());
   });
+  // Leaflet focuses the map on a tap too, which is no reason to show the keyboard's crosshair.
+  addEventListener("pointerdown", () => byId("stage").classList.add("pointed"), true);
+  addEventListener("keydown", () => byId("stage").classList.remove("pointed"), true);
   byId("swap").addEventListener("click", () => {
     setPlaces({ origin: places.destination, destination: places.origin });
   });
