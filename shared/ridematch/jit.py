@@ -57,7 +57,9 @@ def _compile(function: Function, **options: Any) -> Function:
     before = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_folder() / "kernels" / _fingerprint(function.__module__))
     try:
-        jit = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
+        jit = numba.njit(
+            cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
+        )
         return cast(Function, jit(function))
     finally:
         numba.config.CACHE_DIR = before
@@ -72,8 +74,13 @@ def kernel(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def part(function: Function) -> Function:
+    """Compile a kernel that only other kernels call, which takes less time."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+
+
 def step(function: Function) -> Function:
-    """Compile a small part of a kernel, which is called only from kernels and inlined there."""
+    """Compile a part that is inlined wherever it is called."""
     return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 

@@ -15,7 +15,7 @@ from ridematch.planning.layout import SPAN
 from ridematch.planning.packer import snapped_place
 from ridematch.results import Result, RiderResult
 from ridematch_matcher.index.shelf import Shelf
-from ridematch_matcher.search.scan import FIT_RIDE, FIT_TRIP
+from ridematch_matcher.search.queries import FIT_RIDE, FIT_TRIP
 
 # Records are read as plain documents here: they were checked when they were stored, and building
 # their models would take longer than the search.

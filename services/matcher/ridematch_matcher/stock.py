@@ -10,7 +10,6 @@ from ridematch.planning.packer import Packed, tail_of
 from ridematch.planning.packing import FAULT, START
 from ridematch.planning.planner import Planner
 from ridematch.records import OfferRecord, RequestRecord
-from ridematch.roads.labels import longest_way
 from ridematch_matcher.batches import in_chunks
 from ridematch_matcher.index.memory import set_aside
 from ridematch_matcher.index.shelf import Shelf
@@ -27,8 +26,7 @@ class Stock:
     def __init__(self, planner: Planner, threads: int) -> None:
         self._planner, self._packer, self._threads = planner, planner.packer, threads
         roads = planner.packer.roads
-        longest = longest_way(roads.hierarchy)
-        self.offers, self.requests = Shelf(roads, longest), Shelf(roads, longest)
+        self.offers, self.requests = Shelf(roads), Shelf(roads)
         self.lock = threading.RLock()
 
     def record(self, offer_id: str) -> OfferRecord:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridematch import limits
-from ridematch.jit import ByteArray, IntArray, LongArray, kernel, step
+from ridematch.jit import ByteArray, IntArray, LongArray, kernel, part, step
 from ridematch.planning import layout
 from ridematch.planning.layout import (
     AFTER,
@@ -107,7 +107,7 @@ def rider_label(request: IntArray, gap: int) -> tuple[IntArray, bool]:
     return label_of(request, place, LEAVING if leaving else REACHING), leaving
 
 
-@kernel
+@part
 def _measure_gaps(
     hierarchy: Hierarchy,
     roads: Roads,
@@ -221,7 +221,7 @@ def _keep_if_better(trial: LongArray, fit: LongArray) -> None:
             return
 
 
-@kernel
+@part
 def _try_plan(
     changes: LongArray,
     work: Workspace,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ridematch.jit import FloatArray, IntArray, LongArray, kernel, step, wide
+from ridematch.jit import FloatArray, IntArray, LongArray, kernel, part, step, wide
 from ridematch.planning import layout
 from ridematch.planning.drafts import DRAFT_SIZE, PREFIX_SIZE, TAIL_SIZE, WORD_COUNT, WORDS_START
 from ridematch.planning.layout import (
@@ -53,7 +53,7 @@ def _anchor(hierarchy: Hierarchy, roads: Roads, label: IntArray) -> tuple[int, i
     return label[FIRST_HUB], label[FIRST_HUB + 1] + gain
 
 
-@kernel
+@part
 def _label_places(
     hierarchy: Hierarchy,
     roads: Roads,
@@ -99,7 +99,7 @@ def _time_from(hierarchy: Hierarchy, roads: Roads, trip: IntArray, start: int, e
     return time_between(hierarchy, roads, leaving, reaching)
 
 
-@kernel
+@part
 def _time_plans(hierarchy: Hierarchy, roads: Roads, offer: IntArray, outcome: LongArray) -> None:
     """Fill in when each stop is reached, and how long each booked ride may take."""
     plan = offer[offer[layout.PLANS] :]
@@ -124,7 +124,7 @@ def _time_plans(hierarchy: Hierarchy, roads: Roads, offer: IntArray, outcome: Lo
         plan = next_plan(plan)
 
 
-@kernel
+@part
 def _time_ride(
     hierarchy: Hierarchy, roads: Roads, request: IntArray, epsilon: float, outcome: LongArray
 ) -> None:

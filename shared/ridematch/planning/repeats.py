@@ -1,6 +1,6 @@
 """The trips of a packed offer that repeats."""
 
-from ridematch.jit import IntArray, LongArray, kernel, step
+from ridematch.jit import IntArray, LongArray, part, step
 from ridematch.planning.layout import (
     ALWAYS,
     DAY,
@@ -22,7 +22,7 @@ from ridematch.planning.layout import (
 _FIRST_WEEKDAY = 3
 
 
-@kernel
+@part
 def departure_on_day(offer: IntArray, changes: LongArray, day: int) -> int:
     """The instant at which the offer's time of day falls on a local day."""
     repeat = offer[offer[REPEAT] :]
@@ -53,7 +53,7 @@ def _runs_empty(repeat: IntArray, day: int) -> bool:
     return True
 
 
-@kernel
+@part
 def nearest_empty_trip(
     offer: IntArray, changes: LongArray, wished: int, earliest: int, latest: int
 ) -> tuple[int, int]:

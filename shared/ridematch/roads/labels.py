@@ -206,13 +206,3 @@ def farthest_hub(label: IntArray) -> int:
     for hub in range(FIRST_HUB, label[LABEL_END], 2):
         farthest = max(farthest, label[hub + 1])
     return farthest
-
-
-@kernel
-def longest_way(hierarchy: Hierarchy) -> int:
-    """The greatest time between two transit nodes that a way joins."""
-    longest = np.int32(0)
-    for times in hierarchy.from_transit:
-        for node in range(len(times)):
-            longest = max(longest, times[node] if times[node] < UNREACHABLE else np.int32(0))
-    return int(longest)

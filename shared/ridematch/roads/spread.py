@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.jit import ByteArray, IntArray, kernel, step
+from ridematch.jit import ByteArray, IntArray, part, step
 from ridematch.roads.labels import ACCESS_END, FIRST_HUB, LABEL_END, POSITION, ROAD
 from ridematch.roads.network import UNREACHABLE, Hierarchy, Roads, time_along
 
@@ -30,7 +30,7 @@ def new_spread(hierarchy: Hierarchy, rows: int) -> Spread:
     return Spread(transit, np.zeros((rows, _MARKS), np.uint8))
 
 
-@kernel
+@part
 def spread_label(
     hierarchy: Hierarchy, label: IntArray, leaving: bool, spread: Spread, row: int
 ) -> None:

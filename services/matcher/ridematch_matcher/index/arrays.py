@@ -30,11 +30,18 @@ ENTRY, NEXT_IN_CHAIN, ID_HASH, PREFIX = -1, -2, -3, 3
 PAGE_LENGTH = 128
 # A row of `entries`: the trip's start, and the signatures of its attributes and requirements.
 TRIP_START, STATED, NEEDED, ENTRY_SIZE = range(4)
-# A row of `pages`.
-NEXT_PAGE, PAGE_BUCKET, PAGE_SIZE = range(3)
-# A row of `buckets`, which are in order of NAME. Only a bucket's FIRST_PAGE may be partly filled.
-# Each of its trips has a window within OPENS and CLOSES.
-NAME, OPENS, CLOSES, FIRST_PAGE, FIRST_PAGE_FILL, BUCKET_SIZE = range(6)
+
+# A page's children divide its origins' region and its destinations' region into PARTS each.
+PART_BITS = 2
+PARTS = 1 << PART_BITS
+FAN = PARTS * PARTS
+# A row of `pages`. BRANCH is which child of its PARENT it is, or a root's bucket name. For each
+# child there is its page or NONE, and the greatest allowance in it or below it.
+FILL, PARENT, BRANCH, CHILDREN = range(4)
+ALLOWANCES, PAGE_SIZE = CHILDREN + FAN, CHILDREN + 2 * FAN
+
+# A row of `buckets`, which are in order of NAME. Its trips' windows lie within OPENS and CLOSES.
+NAME, OPENS, CLOSES, ROOT, BUCKET_SIZE = range(5)
 
 
 class Index(NamedTuple):
@@ -45,5 +52,5 @@ class Index(NamedTuple):
     chains: IntArray
     keys: LongArray
     entries: IntArray
-    pages: LongArray
+    pages: IntArray
     buckets: LongArray

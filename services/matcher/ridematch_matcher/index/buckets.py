@@ -1,26 +1,41 @@
-"""Buckets: lists of pages of entries, in no order, so that a change touches two entries at most."""
+"""Buckets: the trips with like windows, each as a tree of pages.
 
-from ridematch.jit import LongArray, kernel, step
+A new entry goes into the first page with room on its way down. The way is that of its anchors'
+regions, so a scan can pass over a whole branch; below the smallest regions it follows the id's
+hash. A tree is thus as fine as its trips are dense, and no entry ever has to be moved down.
+"""
+
+from ridematch.jit import IntArray, part, step, view
 from ridematch.planning.layout import NONE
+from ridematch.roads.network import UNREACHABLE
+from ridematch_matcher.index import arrays
 from ridematch_matcher.index.arrays import (
+    ALLOWANCES,
+    BRANCH,
     BUCKET_COUNT,
     BUCKET_SIZE,
-    CLOSES,
-    ENTRY,
+    CHILDREN,
     ENTRY_SIZE,
-    FIRST_PAGE,
-    FIRST_PAGE_FILL,
+    FAN,
+    FILL,
     FREE_PAGE,
-    NAME,
-    NEXT_PAGE,
-    OPENS,
-    PAGE_BUCKET,
-    PAGE_COUNT,
     PAGE_LENGTH,
-    PAGE_SIZE,
-    TRIP_START,
+    PARENT,
+    PART_BITS,
+    PARTS,
     Index,
 )
+from ridematch_matcher.index.keys import allowance_of
+from ridematch_matcher.index.regions import HALVINGS
+
+# The allowance of a child that is not there.
+_NOTHING = -2 * UNREACHABLE
+
+
+@view
+def page_row(pages: IntArray, page: int) -> IntArray:
+    """One row of `Index.pages`."""
+    return pages[page * arrays.PAGE_SIZE :]
 
 
 @step
@@ -29,7 +44,7 @@ def _position(index: Index, name: int) -> int:
     low, high = 0, index.counts[BUCKET_COUNT]
     while low < high:
         middle = (low + high) >> 1
-        if index.buckets[middle * BUCKET_SIZE + NAME] < name:
+        if index.buckets[middle * BUCKET_SIZE + arrays.NAME] < name:
             low = middle + 1
         else:
             high = middle
@@ -37,54 +52,95 @@ def _position(index: Index, name: int) -> int:
 
 
 @step
-def _add_page(index: Index, bucket: LongArray) -> None:
+def _new_page(index: Index, parent: int, branch: int) -> int:
     page = index.counts[FREE_PAGE]
     if page == NONE:
-        page = index.counts[PAGE_COUNT]
-        index.counts[PAGE_COUNT] += 1
+        page = index.counts[arrays.PAGE_COUNT]
+        index.counts[arrays.PAGE_COUNT] += 1
     else:
-        index.counts[FREE_PAGE] = index.pages[page * PAGE_SIZE + NEXT_PAGE]
-    index.pages[page * PAGE_SIZE + NEXT_PAGE] = bucket[FIRST_PAGE]
-    index.pages[page * PAGE_SIZE + PAGE_BUCKET] = bucket[NAME]
-    bucket[FIRST_PAGE], bucket[FIRST_PAGE_FILL] = page, 0
+        index.counts[FREE_PAGE] = page_row(index.pages, page)[PARENT]
+    row = page_row(index.pages, page)
+    row[FILL], row[PARENT], row[BRANCH] = 0, parent, branch
+    for child in range(FAN):
+        row[CHILDREN + child], row[ALLOWANCES + child] = NONE, _NOTHING
+    return int(page)
 
 
-@kernel
-def new_entry(index: Index, name: int, opens: int, closes: int) -> int:
-    """Claim an entry in a bucket. There must be room for one more page and one more bucket."""
+@step
+def open_bucket(index: Index, name: int, opens: int, closes: int) -> int:
+    """A bucket's root page, widened for a window. There must be room for a bucket and a page."""
     at, end = _position(index, name), index.counts[BUCKET_COUNT] * BUCKET_SIZE
     bucket = index.buckets[at:]
-    if at == end or bucket[NAME] != name:
+    if at == end or bucket[arrays.NAME] != name:
         for cell in range(end - at - 1, -1, -1):
             bucket[cell + BUCKET_SIZE] = bucket[cell]
         index.counts[BUCKET_COUNT] += 1
-        bucket[NAME], bucket[OPENS], bucket[CLOSES] = name, opens, closes
-        bucket[FIRST_PAGE], bucket[FIRST_PAGE_FILL] = NONE, PAGE_LENGTH
-    bucket[OPENS], bucket[CLOSES] = min(bucket[OPENS], opens), max(bucket[CLOSES], closes)
-    if bucket[FIRST_PAGE_FILL] == PAGE_LENGTH:
-        _add_page(index, bucket)
-    bucket[FIRST_PAGE_FILL] += 1
-    return int(bucket[FIRST_PAGE] * PAGE_LENGTH + bucket[FIRST_PAGE_FILL] - 1)
+        bucket[arrays.NAME], bucket[arrays.OPENS], bucket[arrays.CLOSES] = name, opens, closes
+        bucket[arrays.ROOT] = _new_page(index, NONE, name)
+    bucket[arrays.OPENS] = min(bucket[arrays.OPENS], opens)
+    bucket[arrays.CLOSES] = max(bucket[arrays.CLOSES], closes)
+    return int(bucket[arrays.ROOT])
 
 
-@kernel
+@step
+def new_entry(index: Index, page: int, key: int, origin: int, destination: int, hashed: int) -> int:
+    """Put a key below a root, by the smallest regions of its ends. There must be a spare page."""
+    row, bits_left = page_row(index.pages, page), HALVINGS
+    while row[FILL] == PAGE_LENGTH:
+        bits_left -= PART_BITS
+        if bits_left >= 0:
+            child = (origin >> bits_left) % PARTS * PARTS + (destination >> bits_left) % PARTS
+        else:
+            hashed, child = divmod(hashed, FAN)
+        if row[CHILDREN + child] == NONE:
+            row[CHILDREN + child] = _new_page(index, page, child)
+        row[ALLOWANCES + child] = max(row[ALLOWANCES + child], allowance_of(key))
+        page = row[CHILDREN + child]
+        row = page_row(index.pages, page)
+    entry = page * PAGE_LENGTH + row[FILL]
+    row[FILL] += 1
+    index.keys[entry] = key
+    return int(entry)
+
+
+@step
+def _greatest_allowance(index: Index, page: int) -> int:
+    row, greatest = page_row(index.pages, page), _NOTHING
+    for position in range(row[FILL]):
+        greatest = max(greatest, allowance_of(index.keys[page * PAGE_LENGTH + position]))
+    for child in range(FAN):
+        greatest = max(greatest, row[ALLOWANCES + child])
+    return greatest
+
+
+@step
+def _close_bucket(index: Index, name: int) -> None:
+    index.counts[BUCKET_COUNT] -= 1
+    for cell in range(_position(index, name), index.counts[BUCKET_COUNT] * BUCKET_SIZE):
+        index.buckets[cell] = index.buckets[cell + BUCKET_SIZE]
+
+
+@part
 def drop_entry(index: Index, entry: int) -> None:
-    """Fill an entry's place with its bucket's newest, and free a page or bucket left empty."""
-    at = _position(index, index.pages[entry // PAGE_LENGTH * PAGE_SIZE + PAGE_BUCKET])
-    bucket = index.buckets[at:]
-    page = bucket[FIRST_PAGE]
-    bucket[FIRST_PAGE_FILL] -= 1
-    newest = page * PAGE_LENGTH + bucket[FIRST_PAGE_FILL]
-    index.keys[entry] = index.keys[newest]
+    """Fill an entry's place with its page's last, tighten the allowances, and free empty pages."""
+    page = entry // PAGE_LENGTH
+    page_row(index.pages, page)[FILL] -= 1
+    last = page * PAGE_LENGTH + page_row(index.pages, page)[FILL]
+    index.keys[entry] = index.keys[last]
     for column in range(ENTRY_SIZE):
-        index.entries[entry * ENTRY_SIZE + column] = index.entries[newest * ENTRY_SIZE + column]
-    index.words[index.entries[entry * ENTRY_SIZE + TRIP_START] + ENTRY] = entry
-    if bucket[FIRST_PAGE_FILL] == 0:
-        bucket[FIRST_PAGE] = index.pages[page * PAGE_SIZE + NEXT_PAGE]
-        bucket[FIRST_PAGE_FILL] = PAGE_LENGTH
-        index.pages[page * PAGE_SIZE + NEXT_PAGE] = index.counts[FREE_PAGE]
-        index.counts[FREE_PAGE] = page
-    if bucket[FIRST_PAGE] == NONE:
-        index.counts[BUCKET_COUNT] -= 1
-        for cell in range(index.counts[BUCKET_COUNT] * BUCKET_SIZE - at):
-            bucket[cell] = bucket[cell + BUCKET_SIZE]
+        index.entries[entry * ENTRY_SIZE + column] = index.entries[last * ENTRY_SIZE + column]
+    index.words[index.entries[entry * ENTRY_SIZE + arrays.TRIP_START] + arrays.ENTRY] = entry
+    while page != NONE:
+        row, greatest = page_row(index.pages, page), _greatest_allowance(index, page)
+        parent, branch = row[PARENT], row[BRANCH]
+        if greatest == _NOTHING:
+            row[PARENT], index.counts[FREE_PAGE] = index.counts[FREE_PAGE], page
+        if parent != NONE:
+            above = page_row(index.pages, parent)
+            if above[ALLOWANCES + branch] == greatest:
+                return
+            above[ALLOWANCES + branch] = greatest
+            above[CHILDREN + branch] = NONE if greatest == _NOTHING else page
+        elif greatest == _NOTHING:
+            _close_bucket(index, branch)
+        page = parent

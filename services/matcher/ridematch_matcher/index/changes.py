@@ -9,11 +9,12 @@ from ridematch.planning.expiry import last_arrival
 from ridematch.planning.layout import NONE, SIZE, WAS_BOOKED
 from ridematch.planning.packing import FAULT, START
 from ridematch.planning.traits import needed_signature, stated_signature
-from ridematch.roads.network import Roads
+from ridematch.roads.network import Hierarchy, Roads
 from ridematch_matcher.index.arrays import (
     DEAD_WORDS,
     ENTRY,
     ENTRY_SIZE,
+    ID_HASH,
     NEEDED,
     NEXT_IN_CHAIN,
     PREFIX,
@@ -25,10 +26,11 @@ from ridematch_matcher.index.arrays import (
     WORD_COUNT,
     Index,
 )
-from ridematch_matcher.index.buckets import drop_entry, new_entry
+from ridematch_matcher.index.buckets import drop_entry, new_entry, open_bucket
 from ridematch_matcher.index.ids import find, id_of, link, relink
-from ridematch_matcher.index.keys import key_of
-from ridematch_matcher.index.windows import bucket_name, window_of
+from ridematch_matcher.index.keys import GRADES, UNANCHORED, anchors_of, key_of
+from ridematch_matcher.index.regions import Regions
+from ridematch_matcher.index.windows import window_group, window_of
 
 _DEAD_SHARE = 8
 # Words swept for each that dies. At most a sixteenth more die before a sweep is through.
@@ -80,11 +82,11 @@ def remove_trip(index: Index, name: ByteArray) -> bool:
 
 @kernel
 def add_trips(
-    index: Index,
+    hierarchy: Hierarchy,
     roads: Roads,
     changes: LongArray,
-    longest_way: int,
-    no_anchor: int,
+    regions: Regions,
+    index: Index,
     packed: IntArray,
     outcomes: LongArray,
 ) -> None:
@@ -102,9 +104,18 @@ def add_trips(
         index.counts[TRIP_COUNT] += 1
         link(index, start)
 
-        opens, closes, daily = window_of(roads, changes, longest_way, trip)
-        entry = new_entry(index, bucket_name(opens, closes, daily), opens, closes)
-        index.words[start + ENTRY], index.keys[entry] = entry, key_of(trip, outcome, no_anchor)
+        opens, closes, daily = window_of(roads, changes, regions.longest_way, trip)
+        key, grade = key_of(trip, outcome, hierarchy.from_transit)
+        root = open_bucket(
+            index, window_group(opens, closes, daily) * GRADES + grade, opens, closes
+        )
+        hashed = wide(index.words[start + ID_HASH])
+        origin, destination = hashed >> 21, hashed >> 11
+        if grade != UNANCHORED:
+            origin, destination = anchors_of(key)
+            origin, destination = regions.of_node[origin], regions.of_node[destination]
+        entry = new_entry(index, root, key, origin, destination, hashed)
+        index.words[start + ENTRY] = entry
         row = index.entries[entry * ENTRY_SIZE :]
         row[TRIP_START], row[STATED] = start, stated_signature(trip)
         row[NEEDED] = needed_signature(trip)

@@ -6,7 +6,7 @@ A chain is linked through the trips' prefixes and ends at 0, which is no trip's 
 
 import numpy as np
 
-from ridematch.jit import ByteArray, IntArray, kernel, step, view, wide
+from ridematch.jit import ByteArray, IntArray, kernel, part, step, view, wide
 from ridematch.planning.layout import ID, ID_BYTES
 from ridematch_matcher.index.arrays import (
     CHAIN_COUNT,
@@ -27,7 +27,7 @@ def id_of(words: IntArray, start: int) -> ByteArray:
     return words.view(np.uint8)[first : first + words[start + ID_BYTES]]
 
 
-@kernel
+@part
 def compare_ids(one: ByteArray, other: ByteArray) -> int:
     """Below 0 if `one` sorts first, 0 if they are equal. Python orders text alike."""
     for index in range(min(len(one), len(other))):
@@ -91,7 +91,7 @@ def link(index: Index, start: int) -> None:
             _push(index, trip)
 
 
-@kernel
+@part
 def relink(index: Index, start: int, successor: int) -> None:
     """Let what points to a trip point to `successor` instead."""
     chain = _chain_of(index, index.words[start + ID_HASH])

@@ -10,7 +10,7 @@ on that side. By the triangle inequality the two times less the allowance are at
 
 import numpy as np
 
-from ridematch.jit import IntArray, LongArray, step
+from ridematch.jit import IntArray, LongArray, step, wide
 from ridematch.planning.layout import MAX_RIDER_DETOUR, PLAN_COUNT, SPAN
 from ridematch.planning.packing import ANCHOR_TIME, DESTINATION_ANCHOR, ORIGIN_ANCHOR
 from ridematch.roads.network import UNREACHABLE
@@ -18,20 +18,40 @@ from ridematch.roads.network import UNREACHABLE
 # Longer than any real detour, yet short enough that no allowance makes up for a missing way.
 FAR = UNREACHABLE // 4
 
+# Keys that bound badly have buckets of their own, where they do not spoil the others' branches.
+TIGHT, LOOSE, UNANCHORED, GRADES = range(4)
+# A key is loose if it allows this much more than the way between its anchors takes: half an hour.
+_LOOSE_FROM = 18_000
+
 
 @step
-def key_of(trip: IntArray, outcome: LongArray, no_anchor: int) -> int:
-    """The key of a trip, from what packing found."""
+def key_of(trip: IntArray, outcome: LongArray, table: IntArray) -> tuple[int, int]:
+    """A trip's key and that key's grade, from what packing found and the transit nodes' times."""
     origin, destination = outcome[ORIGIN_ANCHOR], outcome[DESTINATION_ANCHOR]
-    allowance = trip[SPAN] + outcome[ANCHOR_TIME]
+    allowance, grade = trip[SPAN] + outcome[ANCHOR_TIME], UNANCHORED
     if trip[PLAN_COUNT] == 0:
         allowance = min(trip[MAX_RIDER_DETOUR], FAR) - trip[SPAN] + outcome[ANCHOR_TIME]
     elif trip[SPAN] >= FAR:
-        origin, destination, allowance = no_anchor, no_anchor, UNREACHABLE
-    return int(allowance << 32 | destination << 16 | origin)
+        origin, destination, allowance = len(table), len(table), UNREACHABLE
+    if max(origin, destination) < len(table):
+        grade = TIGHT if allowance - table[origin, destination] < _LOOSE_FROM else LOOSE
+    return int(allowance << 32 | destination << 16 | origin), grade
+
+
+@step
+def anchors_of(key: int) -> tuple[int, int]:
+    """The anchors of the origin and of the destination."""
+    return wide(np.uint16(key)), wide(np.uint16(key >> 16))
+
+
+@step
+def allowance_of(key: int) -> int:
+    """A key's allowance."""
+    return key >> 32
 
 
 @step
 def bound_from(key: int, to_origins: IntArray, to_destinations: IntArray) -> int:
     """The two times less the allowance."""
-    return int(to_origins[np.uint16(key)] + to_destinations[np.uint16(key >> 16)] - (key >> 32))
+    origin, destination = anchors_of(key)
+    return int(to_origins[origin] + to_destinations[destination] - allowance_of(key))

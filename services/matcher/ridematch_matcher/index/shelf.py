@@ -22,6 +22,7 @@ from ridematch_matcher.index.changes import (
 )
 from ridematch_matcher.index.ids import find, join_ids
 from ridematch_matcher.index.memory import Growing
+from ridematch_matcher.index.regions import regions_of
 
 # A trip's start has 31 bits. That is 8 GiB, or about ten million offers.
 _MAX_WORDS = 2**31 - 1
@@ -30,13 +31,13 @@ _MAX_WORDS = 2**31 - 1
 class Shelf:
     """The trips of one kind. Any change invalidates starts, and the caller holds the lock."""
 
-    def __init__(self, roads: RoadMap, longest_way: int) -> None:
-        self._roads, self.longest_way = roads, longest_way
+    def __init__(self, roads: RoadMap) -> None:
+        self._roads, self.regions = roads, regions_of(roads)
         self._counts = counts = np.zeros(arrays.COUNTS_SIZE, np.int64)
         counts[arrays.SWEEP_FROM] = counts[arrays.FREE_PAGE] = layout.NONE
         counts[arrays.CHAIN_COUNT], counts[arrays.HASH_SEED] = 1, secrets.randbits(63)
-        self._words, self._chains, self._entries = (Growing(np.int32) for _ in range(3))
-        self._keys, self._pages, self._buckets = (Growing(np.int64) for _ in range(3))
+        self._words, self._chains, self._entries, self._pages = map(Growing, 4 * [np.int32])
+        self._keys, self._buckets = map(Growing, 2 * [np.int64])
 
     def __len__(self) -> int:
         return int(self._counts.item(arrays.TRIP_COUNT))
@@ -58,7 +59,7 @@ class Shelf:
     def memory_bytes(self) -> int:
         """The memory that the arrays have touched."""
         count = self._counts.tolist()
-        page = PAGE_LENGTH * (8 + 4 * ENTRY_SIZE) + 8 * PAGE_SIZE
+        page = PAGE_LENGTH * (8 + 4 * ENTRY_SIZE) + 4 * PAGE_SIZE
         tables = 4 * count[arrays.CHAIN_COUNT] + 8 * BUCKET_SIZE * count[arrays.BUCKET_COUNT]
         return int(self._words.peak_bytes + page * count[arrays.PAGE_COUNT] + tables)
 
@@ -79,10 +80,8 @@ class Shelf:
         self._pages.reserve(pages * PAGE_SIZE)
         self._keys.reserve(pages * PAGE_LENGTH)
         self._entries.reserve(pages * PAGE_LENGTH * ENTRY_SIZE)
-        no_anchor = len(self._roads.hierarchy.from_transit)
-        add_trips(
-            self.index, self._roads.roads, clock_changes.rows, self.longest_way, no_anchor, *packed
-        )
+        network = self._roads.hierarchy, self._roads.roads, clock_changes.rows, self.regions
+        add_trips(*network, self.index, *packed)
         self._words.trim(self._counts.item(arrays.WORD_COUNT))
 
     def remove(self, trip_id: str) -> bool:

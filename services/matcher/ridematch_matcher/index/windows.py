@@ -5,7 +5,7 @@ request's window opens earlier by as long as a driver could need beyond that. So
 only if their windows overlap. The window of a repeating offer is a time of day.
 """
 
-from ridematch.jit import IntArray, LongArray, kernel, step
+from ridematch.jit import IntArray, LongArray, part, step
 from ridematch.planning import layout
 from ridematch.planning.layout import (
     ALWAYS,
@@ -23,7 +23,7 @@ from ridematch.planning.repeats import offset_range
 from ridematch.roads.labels import ROAD, farthest_hub
 from ridematch.roads.network import BACKWARD_TIME, FORWARD_TIME, UNREACHABLE, Roads
 
-# A bucket's name has the window's kind in its lowest bits, then its length's order of magnitude,
+# A group's number has the window's kind in its lowest bits, then its length's order of magnitude,
 # then the slot in which it opens. So one long trip does not widen the bucket of many short ones.
 _UNTIMED, _ONCE, _DAILY, _KINDS = 0, 1, 2, 4
 _MAGNITUDES = 32
@@ -41,7 +41,7 @@ def _reach(roads: Roads, label: IntArray) -> int:
     return reach
 
 
-@kernel
+@part
 def window_of(
     roads: Roads, changes: LongArray, longest_way: int, trip: IntArray
 ) -> tuple[int, int, bool]:
@@ -69,8 +69,8 @@ def window_of(
 
 
 @step
-def bucket_name(opens: int, closes: int, daily: bool) -> int:
-    """The bucket for a window."""
+def window_group(opens: int, closes: int, daily: bool) -> int:
+    """The number of the group of like windows that this one is in."""
     if closes == NEVER:
         return _UNTIMED
     magnitude = 0
@@ -80,8 +80,9 @@ def bucket_name(opens: int, closes: int, daily: bool) -> int:
 
 
 @step
-def may_overlap(name: int, first: int, last: int, opens: int, closes: int, daily: bool) -> bool:
-    """Whether a window may overlap one in the named bucket, whose windows span first to last."""
-    if daily or name % _KINDS == _DAILY:
+def may_overlap(group: int, first: int, last: int, window: tuple[int, int, bool]) -> bool:
+    """Whether a window may overlap one of a group, whose windows span `first` to `last`."""
+    opens, closes, daily = window
+    if daily or group % _KINDS == _DAILY:
         return (closes - first) // DAY_LENGTH * DAY_LENGTH >= opens - last
     return first <= closes and opens <= last

@@ -3,7 +3,7 @@
 An item is a detour in its upper half and a trip's start in its lower half.
 """
 
-from ridematch.jit import IntArray, LongArray, kernel, step
+from ridematch.jit import IntArray, LongArray, part, step
 from ridematch_matcher.index.ids import compare_ids, id_of
 
 
@@ -25,7 +25,7 @@ def detour_of(item: int) -> int:
     return item >> 32
 
 
-@kernel
+@part
 def is_worse(words: IntArray, one: int, other: int) -> bool:
     """Whether one item ranks after another."""
     if detour_of(one) != detour_of(other):
@@ -33,7 +33,7 @@ def is_worse(words: IntArray, one: int, other: int) -> bool:
     return compare_ids(id_of(words, start_of(one)), id_of(words, start_of(other))) > 0
 
 
-@kernel
+@part
 def push(words: IntArray, heap: LongArray, size: int, item: int) -> None:
     """Add an item to a heap that has `size` so far."""
     while size > 0 and is_worse(words, item, heap[(size - 1) >> 1]):
@@ -42,7 +42,7 @@ def push(words: IntArray, heap: LongArray, size: int, item: int) -> None:
     heap[size] = item
 
 
-@kernel
+@part
 def replace_worst(words: IntArray, heap: LongArray, size: int, item: int) -> None:
     """Put an item in the place of the worst."""
     hole = 0

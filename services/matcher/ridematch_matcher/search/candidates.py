@@ -1,6 +1,6 @@
 """Checking the trips that their keys did not rule out, the most promising first."""
 
-from ridematch.jit import IntArray, LongArray, kernel, prefetch, step
+from ridematch.jit import IntArray, LongArray, part, prefetch, step, wide
 from ridematch.planning import insertion, layout
 from ridematch.planning.insertion import FEASIBLE, Workspace, find_fit, rider_label
 from ridematch.planning.layout import DESTINATION_LABEL, ORIGIN_LABEL, PLAN_COUNT, SPAN
@@ -28,7 +28,7 @@ from ridematch_matcher.search.scratch import (
 )
 
 # How many candidates ahead a trip is fetched, and how many cache lines of it.
-_AHEAD, _LINES, _LINE = 6, 8, 16
+_AHEAD, _LINES, _LINE = 8, 6, 16
 # The bins span at most this much above the least bound: an hour.
 _SORTED_SPAN = 36_000
 
@@ -41,7 +41,7 @@ def key_limit(query: IntArray, state: LongArray) -> int:
     return int(state[BOUND] - query[SPAN])
 
 
-@kernel
+@part
 def spread_ends(hierarchy: Hierarchy, work: Workspace, query: IntArray) -> None:
     """Spread the two labels of a trip that face the other party's, into rows 0 and 1."""
     is_offer = query[PLAN_COUNT] > 0
@@ -51,7 +51,7 @@ def spread_ends(hierarchy: Hierarchy, work: Workspace, query: IntArray) -> None:
         work.is_spread[row], work.is_spread[2 + row] = not is_offer, False
 
 
-@kernel
+@part
 def fit_pair(
     hierarchy: Hierarchy,
     roads: Roads,
@@ -126,7 +126,7 @@ def _order(scratch: Scratch, count: int) -> None:
         bins[cell] += 1
 
 
-@kernel
+@part
 def check_candidates(
     hierarchy: Hierarchy,
     roads: Roads,
@@ -135,20 +135,18 @@ def check_candidates(
     scratch: Scratch,
     query: IntArray,
     best: LongArray,
-    to_the_end: bool,
+    more_to_come: bool,
 ) -> None:
-    """Check all candidates, or else enough to tighten the bound and to make room for more."""
+    """Check the candidates. While more are to come, only enough to tighten the bound and make room."""
     state, work, ordered = scratch.state, scratch.work, scratch.ordered
     count = state[WAITING]
     _order(scratch, count)
-    enough = count if to_the_end else min(4 * state[LIMIT] + 24, count)
+    enough = min(2 * state[LIMIT] + 8, count) if more_to_come else count
     checked = fetched = 0
     while checked < count:
         limit = key_limit(query, state)
-        if (
-            checked >= enough
-            and detour_of(ordered[min(checked + CANDIDATES // 2, count - 1)]) > limit
-        ):
+        beyond_room = checked + CANDIDATES // 2
+        if checked >= enough and (beyond_room >= count or detour_of(ordered[beyond_room]) > limit):
             break
         while fetched < min(checked + _AHEAD, count):
             if detour_of(ordered[fetched]) <= limit:
@@ -167,7 +165,7 @@ def check_candidates(
             words, item_of(least, start_of(item)), best[0]
         ):
             continue
-        if fit_pair(hierarchy, roads, changes, work, query, trip, state[NOW], FEASIBLE):
+        if fit_pair(hierarchy, roads, changes, work, query, trip, state[NOW], wide(FEASIBLE)):
             _keep(words, state, best, work.fit, start_of(item))
     limit, waiting = key_limit(query, state), 0
     for item in ordered[checked:count]:

@@ -1,143 +1,129 @@
-"""The scan: one pass over the keys of the buckets that a query's window overlaps.
+"""The scan: a walk down the buckets that a query's window overlaps, nearest branches first.
 
 The query is a request among offers, or an offer among standing requests.
 """
 
-import numpy as np
-
-from ridematch.jit import FloatArray, IntArray, LongArray, kernel, prefetch, step, wide
-from ridematch.planning import insertion, layout
-from ridematch.planning.insertion import CHEAPEST, FEASIBLE, FIT_SIZE
-from ridematch.planning.layout import NONE, PLAN_COUNT
+from ridematch.jit import IntArray, part, prefetch, step, wide
+from ridematch.planning.layout import NEVER, NONE
 from ridematch.planning.traits import may_accept, needed_signature, stated_signature
-from ridematch.roads.network import Hierarchy, Roads
 from ridematch_matcher.index import arrays
-from ridematch_matcher.index.arrays import BUCKET_SIZE, ENTRY_SIZE, PAGE_LENGTH, PAGE_SIZE, Index
-from ridematch_matcher.index.keys import FAR, bound_from
-from ridematch_matcher.index.windows import may_overlap, window_of
-from ridematch_matcher.search.best import item_of, sort_heap, start_of
-from ridematch_matcher.search.candidates import check_candidates, fit_pair, key_limit, spread_ends
+from ridematch_matcher.index.arrays import (
+    BUCKET_SIZE,
+    ENTRY_SIZE,
+    FAN,
+    PAGE_LENGTH,
+    PAGE_SIZE,
+    PARTS,
+    Index,
+)
+from ridematch_matcher.index.buckets import page_row
+from ridematch_matcher.index.keys import GRADES, UNANCHORED, bound_from
+from ridematch_matcher.index.regions import SMALLEST
+from ridematch_matcher.index.windows import may_overlap
+from ridematch_matcher.search.best import detour_of, item_of, start_of
+from ridematch_matcher.search.candidates import key_limit
 from ridematch_matcher.search.scratch import (
-    BOUND,
-    CANDIDATES,
-    FOUND,
-    IS_PARETO,
-    LIMIT,
-    NOW,
+    BRANCH_BOUND,
+    BRANCH_PAGE,
+    BRANCHES,
+    DESTINATION_REGION,
+    NEXT_BUCKET,
+    ORIGIN_REGION,
     WAITING,
     Scratch,
 )
 
-# A row of `queries`: where a packed query starts, and what is asked. The search sets FIT_COUNT.
-QUERY_START, QUERY_LIMIT, QUERY_IS_PARETO, FIT_COUNT, QUERY_SIZE = range(5)
-# A row of `fits` is a fit, then the start of the trip found, then the request's ride.
-FIT_TRIP, FIT_RIDE, FOUND_SIZE = FIT_SIZE, FIT_SIZE + 1, FIT_SIZE + 2
-
 
 @step
-def _scan_page(index: Index, scratch: Scratch, query: IntArray, page: int, fill: int) -> None:
+def _scan_page(index: Index, scratch: Scratch, query: IntArray, page: int, limit: int) -> None:
     """Make candidates of the page's trips that neither key nor signatures rule out."""
     to_origins, to_destinations = scratch.work.spread.transit[0], scratch.work.spread.transit[1]
-    limit, waiting = key_limit(query, scratch.state), scratch.state[WAITING]
-    stated, needed = stated_signature(query), needed_signature(query)
-    keys = index.keys[page * PAGE_LENGTH : page * PAGE_LENGTH + fill]
+    first, fill = page * PAGE_LENGTH, page_row(index.pages, page)[arrays.FILL]
+    keys, found, count = index.keys[first : first + fill], scratch.ordered, 0
     for position in range(len(keys)):
         bound = bound_from(keys[position], to_origins, to_destinations)
-        if bound <= limit:
-            row = index.entries[(page * PAGE_LENGTH + position) * ENTRY_SIZE :]
-            lacking = needed & ~row[arrays.STATED] | row[arrays.NEEDED] & ~stated
-            if not lacking and may_accept(query, row[arrays.STATED]):
-                scratch.candidates[waiting] = item_of(bound, row[arrays.TRIP_START])
-                waiting += 1
+        found[count] = item_of(bound, first + position)
+        count += bound <= limit
+    stated, needed, waiting = (
+        stated_signature(query),
+        needed_signature(query),
+        scratch.state[WAITING],
+    )
+    for item in found[:count]:
+        row = index.entries[start_of(item) * ENTRY_SIZE :]
+        lacking = needed & ~row[arrays.STATED] | row[arrays.NEEDED] & ~stated
+        if not lacking and may_accept(query, row[arrays.STATED]):
+            scratch.candidates[waiting] = item_of(detour_of(item), row[arrays.TRIP_START])
+            waiting += 1
     scratch.state[WAITING] = waiting
 
 
-@kernel
-def _scan(
-    hierarchy: Hierarchy,
-    roads: Roads,
-    changes: LongArray,
-    longest_way: int,
-    index: Index,
-    scratch: Scratch,
-    query: IntArray,
-    best: LongArray,
+@step
+def _push(index: Index, scratch: Scratch, page: int, origin: int, end: int, bound: int) -> None:
+    branch = scratch.branches[scratch.state[BRANCHES]]
+    branch[BRANCH_PAGE], branch[BRANCH_BOUND] = page, bound
+    branch[ORIGIN_REGION], branch[DESTINATION_REGION] = origin, end
+    scratch.state[BRANCHES] += 1
+    for line in range(3):
+        prefetch(index.pages, page * PAGE_SIZE + 16 * line)
+        prefetch(index.keys, page * PAGE_LENGTH + 8 * line)
+
+
+@step
+def _push_children(
+    index: Index, scratch: Scratch, page: int, origin: int, destination: int, limit: int
 ) -> None:
-    opens, closes, daily = window_of(roads, changes, longest_way, query)
-    for row in range(index.counts[arrays.BUCKET_COUNT]):
+    """Stack the children that may hold one of the best, with the most promising on top."""
+    row, nearest = page_row(index.pages, page), scratch.nearest
+    parts = PARTS if 0 < origin < SMALLEST else 1
+    best_page, best_origin, best_destination, best = NONE, 0, 0, NEVER
+    for child in range(FAN):
+        below = wide(row[arrays.CHILDREN + child])
+        if below == NONE:
+            continue
+        start = origin * parts + (child // PARTS & parts - 1)
+        end = destination * parts + (child & parts - 1)
+        bound = nearest[0, start] + nearest[1, end] - row[arrays.ALLOWANCES + child]
+        if bound > limit:
+            continue
+        if bound < best:
+            below, best_page, bound, best = best_page, below, best, bound
+            start, best_origin, end, best_destination = best_origin, start, best_destination, end
+        if below != NONE:
+            _push(index, scratch, below, start, end, bound)
+    if best_page != NONE:
+        _push(index, scratch, best_page, best_origin, best_destination, best)
+
+
+@step
+def _push_next_bucket(index: Index, scratch: Scratch, window: tuple[int, int, bool]) -> bool:
+    """Stack the root of the next bucket that the window overlaps, and tell if there is one."""
+    for row in range(scratch.state[NEXT_BUCKET], index.counts[arrays.BUCKET_COUNT]):
         bucket = index.buckets[row * BUCKET_SIZE :]
-        name, first, last = bucket[arrays.NAME], bucket[arrays.OPENS], bucket[arrays.CLOSES]
-        if not may_overlap(name, first, last, opens, closes, daily):
-            continue
-        page, fill = bucket[arrays.FIRST_PAGE], bucket[arrays.FIRST_PAGE_FILL]
-        while page != NONE:
-            following = index.pages[page * PAGE_SIZE + arrays.NEXT_PAGE]
-            for line in range(0, PAGE_LENGTH, 8):
-                prefetch(index.keys, following * PAGE_LENGTH + line)
-            _scan_page(index, scratch, query, page, fill)
-            if scratch.state[WAITING] > CANDIDATES - PAGE_LENGTH:
-                check_candidates(
-                    hierarchy, roads, changes, index.words, scratch, query, best, False
-                )
-            page, fill = following, PAGE_LENGTH
-    check_candidates(hierarchy, roads, changes, index.words, scratch, query, best, True)
+        name = bucket[arrays.NAME]
+        if may_overlap(name // GRADES, bucket[arrays.OPENS], bucket[arrays.CLOSES], window):
+            region = 0 if name % GRADES == UNANCHORED else 1
+            _push(index, scratch, bucket[arrays.ROOT], region, region, -NEVER)
+            scratch.state[NEXT_BUCKET] = row + 1
+            return True
+    return False
 
 
-@kernel
-def find_best(
-    hierarchy: Hierarchy,
-    roads: Roads,
-    changes: LongArray,
-    longest_way: int,
-    index: Index,
-    scratch: Scratch,
-    packed: IntArray,
-    queries: LongArray,
-    now: int,
-    best: LongArray,
-    fits: LongArray,
-) -> None:
-    """Write each query's fits, best first, after those of the query before.
-
-    `best` has room for the greatest limit and `fits` for the sum of them. A limit of 0 skips.
-    """
-    state, work, written = scratch.state, scratch.work, 0
-    for asked in queries:
-        asked[FIT_COUNT] = 0
-        if asked[QUERY_LIMIT] == 0:
-            continue
-        query = packed[asked[QUERY_START] :]
-        state[NOW], state[LIMIT], state[IS_PARETO] = now, asked[QUERY_LIMIT], asked[QUERY_IS_PARETO]
-        state[FOUND] = state[WAITING] = 0
-        state[BOUND] = FAR if query[PLAN_COUNT] else min(query[layout.MAX_RIDER_DETOUR], FAR)
-        spread_ends(hierarchy, work, query)
-        _scan(hierarchy, roads, changes, longest_way, index, scratch, query, best)
-        sort_heap(index.words, best, state[FOUND])
-        for item in best[: state[FOUND]]:
-            trip, row = index.words[start_of(item) :], fits[written]
-            fit_pair(hierarchy, roads, changes, work, query, trip, now, wide(FEASIBLE))
-            for column in range(FIT_SIZE):
-                row[column] = work.fit[column]
-            row[FIT_TRIP] = start_of(item)
-            row[FIT_RIDE] = trip[layout.SPAN] if query[PLAN_COUNT] else query[layout.SPAN]
-            written += 1
-        asked[FIT_COUNT] = state[FOUND]
-
-
-@kernel
-def measure_detours(
-    hierarchy: Hierarchy,
-    roads: Roads,
-    changes: LongArray,
-    words: IntArray,
-    scratch: Scratch,
-    request: IntArray,
-    starts: IntArray,
-    detours: FloatArray,
-) -> None:
-    """Write the seconds that the cheapest insertion adds to each offer, whether or not it fits."""
-    work, always, cheapest = scratch.work, wide(layout.ALWAYS), wide(CHEAPEST)
-    spread_ends(hierarchy, work, request)
-    for row, start in enumerate(starts):
-        found = fit_pair(hierarchy, roads, changes, work, request, words[start:], always, cheapest)
-        detours[row] = max(work.fit[insertion.DETOUR], 0) / 10 if found else np.inf
+@part
+def scan_on(
+    index: Index, scratch: Scratch, query: IntArray, window: tuple[int, int, bool], enough: int
+) -> bool:
+    """Go on until `enough` candidates are waiting, and tell whether anything is left to scan."""
+    state, limit = scratch.state, key_limit(query, scratch.state)
+    while state[WAITING] < enough:
+        if state[BRANCHES] == 0 and not _push_next_bucket(index, scratch, window):
+            return False
+        state[BRANCHES] -= 1
+        branch = scratch.branches[state[BRANCHES]]
+        if branch[BRANCH_BOUND] <= limit:
+            page = branch[BRANCH_PAGE]
+            _push_children(
+                index, scratch, page, branch[ORIGIN_REGION], branch[DESTINATION_REGION], limit
+            )
+            _scan_page(index, scratch, query, page, limit)
+    return True

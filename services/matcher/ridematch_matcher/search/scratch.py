@@ -7,6 +7,8 @@ import numpy as np
 from ridematch.jit import IntArray, LongArray
 from ridematch.planning.insertion import Workspace, new_workspace
 from ridematch.roads.network import Hierarchy
+from ridematch_matcher.index.arrays import FAN
+from ridematch_matcher.index.regions import SMALLEST
 
 # Candidates are gathered until there are this many, and then sorted into this many bins.
 CANDIDATES, BINS = 2048, 256
@@ -19,18 +21,31 @@ CANDIDATES, BINS = 2048, 256
     FOUND,  # how many items `best` has
     BOUND,  # no greater detour can be among the best
     WAITING,  # how many candidates there are
+    NEXT_BUCKET,
+    BRANCHES,  # how many are stacked
     STATE_SIZE,
-) = range(7)
+) = range(9)
+
+# A row of `Scratch.branches`: a page still to scan, and the least bound that a key below it has.
+BRANCH_PAGE, ORIGIN_REGION, DESTINATION_REGION, BRANCH_BOUND, BRANCH_SIZE = range(5)
+# Deeper than regions and a 31-bit hash can make a tree.
+_MAX_DEPTH = 64
 
 
 class Scratch(NamedTuple):
-    """`candidates` and `ordered` hold items whose measure is the bound from a key."""
+    """`candidates` and `ordered` hold items whose measure is the bound from a key.
+
+    `nearest[side, region]` is the least time between the query's end and the region's anchors.
+    Region 0 is that of trips without anchors, and its time stays 0.
+    """
 
     work: Workspace
     state: LongArray
     candidates: LongArray
     ordered: LongArray
     bins: IntArray
+    branches: LongArray
+    nearest: IntArray
 
 
 def new_scratch(hierarchy: Hierarchy) -> Scratch:
@@ -41,4 +56,6 @@ def new_scratch(hierarchy: Hierarchy) -> Scratch:
         np.zeros(CANDIDATES, np.int64),
         np.zeros(CANDIDATES, np.int64),
         np.zeros(BINS + 1, np.int32),
+        np.zeros((_MAX_DEPTH * FAN, BRANCH_SIZE), np.int64),
+        np.zeros((2, 2 * SMALLEST), np.int32),
     )

@@ -10,7 +10,7 @@ from ridematch.planning import insertion
 from ridematch.planning.clock import clock_changes
 from ridematch.roads.road_map import RoadMap
 from ridematch_matcher.index.shelf import Shelf
-from ridematch_matcher.search.scan import FIT_COUNT, FOUND_SIZE, find_best, measure_detours
+from ridematch_matcher.search.queries import FIT_COUNT, FOUND_SIZE, find_best, measure_detours
 from ridematch_matcher.search.scratch import Scratch, new_scratch
 
 # Room is set aside for every fit that a batch could have, so one with no limits is taken apart.
@@ -35,7 +35,7 @@ class Searcher:
     def best(
         self, shelf: Shelf, packed: IntArray, queries: Sequence[Query], now: int
     ) -> list[list[list[int]]]:
-        """For each query its fits, best first, as the rows that `scan` describes."""
+        """For each query its fits, best first, as the rows that `queries` describes."""
         stored = len(shelf)
         limits = [
             stored if limit is None or (pareto and limit != 0) else min(limit, stored)
@@ -47,7 +47,7 @@ class Searcher:
         asked = np.array(rows, np.int64)
         best, fits = np.empty(max(limits), np.int64), np.empty((sum(limits), FOUND_SIZE), np.int64)
         roads, scratch = self._roads, self._borrow()
-        network = roads.hierarchy, roads.roads, clock_changes.rows, shelf.longest_way
+        network = roads.hierarchy, roads.roads, clock_changes.rows, shelf.regions
         find_best(*network, shelf.index, scratch, packed, asked, now, best, fits)
         self._idle.append(scratch)
         answers, first = [], 0

@@ -1,0 +1,121 @@
+"""Workloads that could make a search fall off a cliff, each against the ordinary one."""
+
+import statistics
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from functools import partial
+
+import numpy as np
+
+from benchmarks.speed.report import Figure, ms
+from benchmarks.speed.targets import REQUESTS
+from benchmarks.timing import interleaved, seconds
+from benchmarks.workloads import Workloads, offers, requests
+from ridematch import ConflictError, InvalidInputError, Offer, Place, Request, RoadMap
+from ridematch_matcher import Matcher
+
+_FIRST_DAY = datetime(2027, 5, 1, tzinfo=UTC)
+_DAYS = 30
+# One offer in this many has the attribute that is asked for.
+_RARITY = 10_000
+
+
+def hard_cases(roads: RoadMap, workloads: Workloads, size: int) -> Iterator[list[str]]:
+    """Rows of what is asked, the mean and the 99th percentile, and the mean ÷ the ordinary one."""
+    trips, riders = workloads.perturbed(size, seed=1), workloads.perturbed(REQUESTS, seed=2)
+    ordinary, asked = _loaded(roads, offers(trips)), requests(riders)
+    row = partial(_row, partial(_match_all, ordinary, asked))
+    yield row("Perturbed trips, as above", ordinary, asked)
+    yield row("The same with no ε", ordinary, requests(riders, epsilon=None))
+    yield row("The same, best 100", ordinary, requests(riders, limit=100))
+    for what, draw in (
+        ("Town to town, with thousands of ties", workloads.unperturbed),
+        ("Uniform random trips", workloads.random),
+    ):
+        yield row(what, _loaded(roads, offers(draw(size, 1))), requests(draw(REQUESTS, 2)))
+
+    staff = _loaded(roads, map(_with_company, enumerate(offers(trips))))
+    what, rare = f"A requirement that one offer in {_RARITY:,} meets", {"company": ["rare"]}
+    yield row(what, staff, requests(riders, requires=rare))
+    yield row("The same with no ε", staff, requests(riders, requires=rare, epsilon=None))
+    del staff
+
+    booked = _loaded(roads, offers(trips))
+    share = _book_every_fifth(booked, trips) / size
+    yield row(f"{share:.0%} of the offers with a booking", booked, asked)
+
+
+def dense_city(roads: RoadMap, size: int) -> list[str]:
+    """The row of random trips within a real city, where nearly every offer is near."""
+    workloads = Workloads(roads)
+    matcher = _loaded(roads, offers(workloads.random(size, seed=1)))
+    return _row(None, "Random trips in a city", matcher, requests(workloads.random(REQUESTS, 2)))
+
+
+def over_thirty_days(roads: RoadMap, workloads: Workloads, size: int) -> Iterator[Figure]:
+    """Timed requests among a month's offers, against the same among those of their day alone."""
+    chance = np.random.default_rng(6)
+    trips, departures = workloads.perturbed(size, seed=1), chance.uniform(0, _DAYS, size)
+    middle = _DAYS // 2
+
+    def timed(rows: Iterable[int]) -> Iterator[Offer]:
+        for row in rows:
+            departure = _FIRST_DAY + timedelta(float(departures[row]))
+            yield from offers(trips[row : row + 1], row, departure=departure, flex_s=900)
+
+    month = _loaded(roads, timed(range(size)))
+    day = _loaded(roads, timed(np.flatnonzero(departures // 1 == middle)))
+    wishes = [_FIRST_DAY + timedelta(middle + part) for part in chance.uniform(0, 1, REQUESTS)]
+    riders = workloads.perturbed(REQUESTS, seed=2)[:, None]
+    for epsilon, target in (0.5, 1.5), (None, None):
+        asked = [
+            requests(trip, departure=wish, epsilon=epsilon)[0]
+            for trip, wish in zip(riders, wishes, strict=True)
+        ]
+        times = interleaved({"month": month.match, "day": day.match}, asked, rounds=9)
+        what = f"Among {_DAYS} days' offers ÷ among that day's, ε = {epsilon or '∞'}"
+        detail = f"{ms(times['month'])} ÷ {ms(times['day'])}"
+        yield Figure(what, times["month"] / times["day"], detail, at_most=target)
+
+
+def _loaded(roads: RoadMap, stream: Iterable[Offer]) -> Matcher:
+    matcher = Matcher(roads)
+    matcher.add_many(stream)
+    return matcher
+
+
+def _match_all(matcher: Matcher, asked: Sequence[Request]) -> list[float]:
+    return [seconds(partial(matcher.match, request)) for request in asked]
+
+
+def _row(
+    ordinary: Callable[[], list[float]] | None, what: str, matcher: Matcher, asked: list[Request]
+) -> list[str]:
+    rounds, usual = [], []
+    for _ in range(3):
+        rounds.append(_match_all(matcher, asked))
+        usual += [statistics.mean(ordinary())] if ordinary else []
+    times = np.median(rounds, axis=0)
+    ratio = f"{times.mean() / statistics.median(usual):.1f}" if usual else ""
+    return [what, ms(times.mean()), ms(np.percentile(times, 99)), ratio]
+
+
+def _with_company(numbered: tuple[int, Offer]) -> Offer:
+    number, offer = numbered
+    company = f"firm {number % 100}" if number % _RARITY else "rare"
+    return offer.model_copy(update={"attributes": {"company": company, "smoking": number % 3 == 0}})
+
+
+def _book_every_fifth(matcher: Matcher, trips: np.ndarray) -> int:
+    """Each rider starts and ends a few kilometres from the driver."""
+    chance, booked = np.random.default_rng(7), 0
+    for number in range(0, len(trips), 5):
+        for _ in range(20):
+            lat, lon, to_lat, to_lon = (trips[number] + chance.normal(0, 0.03, 4)).tolist()
+            ends = Place(lat=lat, lon=lon), Place(lat=to_lat, lon=to_lon)
+            with suppress(ConflictError, InvalidInputError):
+                matcher.book(f"o{number}", "b", Request(origin=ends[0], destination=ends[1]))
+                booked += 1
+                break
+    return booked

@@ -1,0 +1,63 @@
+"""Regions: the transit nodes halved again and again into groups that lie close together.
+
+Region 1 is the whole map, and region r has the halves 2r and 2r + 1.
+"""
+
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ridematch.jit import IntArray, LongArray, step
+from ridematch.roads.network import UNREACHABLE
+from ridematch.roads.road_map import RoadMap
+
+# The smallest regions have about four transit nodes. They are SMALLEST up to 2 × SMALLEST.
+HALVINGS = 10
+SMALLEST = 1 << HALVINGS
+
+
+class Regions(NamedTuple):
+    """Each transit node's smallest region, and the longest way between any two of those nodes."""
+
+    of_node: IntArray
+    longest_way: int
+
+
+_known: WeakKeyDictionary[RoadMap, Regions] = WeakKeyDictionary()
+
+
+def regions_of(roads: RoadMap) -> Regions:
+    """A map's regions, which are worked out once."""
+    if roads not in _known:
+        table = roads.hierarchy.from_transit
+        groups = [np.arange(len(table))]
+        for _ in range(HALVINGS):
+            groups = [half for group in groups for half in _halves(table, group)]
+        of_node = np.empty(len(table), np.int32)
+        for region, group in enumerate(groups, SMALLEST):
+            of_node[group] = region
+        longest = max((row.max(where=row < UNREACHABLE, initial=0) for row in table), default=0)
+        _known[roads] = Regions(of_node, int(longest))
+    return _known[roads]
+
+
+def _halves(table: IntArray, nodes: LongArray) -> tuple[LongArray, LongArray]:
+    """Cut across the line between two nodes that lie far apart."""
+    if len(nodes) > 2:
+        one = table[nodes[table[nodes[0], nodes].argmax()], nodes]
+        other = table[nodes[one.argmax()], nodes]
+        nodes = nodes[np.argsort(one - other, kind="stable")]
+    return nodes[: len(nodes) // 2], nodes[len(nodes) // 2 :]
+
+
+@step
+def find_nearest(regions: Regions, times: IntArray, nearest: IntArray) -> None:
+    """From a time for each transit node, give each region the least of its own."""
+    for region in range(SMALLEST, 2 * SMALLEST):
+        nearest[region] = UNREACHABLE
+    for node in range(len(regions.of_node)):
+        own = np.uint32(regions.of_node[node])
+        nearest[own] = min(nearest[own], times[node])
+    for region in range(SMALLEST - 1, 0, -1):
+        nearest[region] = min(nearest[np.uint32(2 * region)], nearest[np.uint32(2 * region + 1)])

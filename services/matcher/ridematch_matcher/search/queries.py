@@ -1,0 +1,103 @@
+"""The kernels that answer queries: a request among offers, or an offer among standing requests."""
+
+import numpy as np
+
+from ridematch.jit import FloatArray, IntArray, LongArray, kernel, wide
+from ridematch.planning import insertion, layout
+from ridematch.planning.insertion import CHEAPEST, FEASIBLE, FIT_SIZE
+from ridematch.planning.layout import PLAN_COUNT
+from ridematch.roads.network import Hierarchy, Roads
+from ridematch_matcher.index.arrays import PAGE_LENGTH, Index
+from ridematch_matcher.index.keys import FAR
+from ridematch_matcher.index.regions import Regions, find_nearest
+from ridematch_matcher.index.windows import window_of
+from ridematch_matcher.search.best import sort_heap, start_of
+from ridematch_matcher.search.candidates import check_candidates, fit_pair, spread_ends
+from ridematch_matcher.search.scan import scan_on
+from ridematch_matcher.search.scratch import (
+    BOUND,
+    CANDIDATES,
+    FOUND,
+    IS_PARETO,
+    LIMIT,
+    NOW,
+    Scratch,
+)
+
+# A row of `queries`: where a packed query starts, and what is asked. The search sets FIT_COUNT.
+QUERY_START, QUERY_LIMIT, QUERY_IS_PARETO, FIT_COUNT, QUERY_SIZE = range(5)
+# A row of `fits` is a fit, then the start of the trip found, then the request's ride.
+FIT_TRIP, FIT_RIDE, FOUND_SIZE = FIT_SIZE, FIT_SIZE + 1, FIT_SIZE + 2
+
+# The first candidates are checked early, so that the rest of the scan has a bound to go by.
+_FIRST_ROUND = 32
+
+
+@kernel
+def find_best(
+    hierarchy: Hierarchy,
+    roads: Roads,
+    changes: LongArray,
+    regions: Regions,
+    index: Index,
+    scratch: Scratch,
+    packed: IntArray,
+    queries: LongArray,
+    now: int,
+    best: LongArray,
+    fits: LongArray,
+) -> None:
+    """Write each query's fits, best first, after those of the query before.
+
+    `best` has room for the greatest limit and `fits` for the sum of them. A limit of 0 skips.
+    """
+    state, work, written = scratch.state, scratch.work, 0
+    for asked in queries:
+        if asked[QUERY_LIMIT] == 0:
+            continue
+        query = packed[asked[QUERY_START] :]
+        for cell in range(len(state)):
+            state[cell] = 0
+        state[NOW], state[LIMIT], state[IS_PARETO] = now, asked[QUERY_LIMIT], asked[QUERY_IS_PARETO]
+        state[BOUND] = FAR if query[PLAN_COUNT] else min(query[layout.MAX_RIDER_DETOUR], FAR)
+        spread_ends(hierarchy, work, query)
+        for side in range(2):
+            find_nearest(regions, work.spread.transit[side], scratch.nearest[side])
+        window = window_of(roads, changes, regions.longest_way, query)
+        enough, unfinished = wide(_FIRST_ROUND), True
+        while unfinished:
+            unfinished = scan_on(index, scratch, query, window, enough)
+            check_candidates(
+                hierarchy, roads, changes, index.words, scratch, query, best, unfinished
+            )
+            enough = min(2 * enough, CANDIDATES - PAGE_LENGTH)
+
+        sort_heap(index.words, best, state[FOUND])
+        for item in best[: state[FOUND]]:
+            trip, row = index.words[start_of(item) :], fits[written]
+            fit_pair(hierarchy, roads, changes, work, query, trip, now, wide(FEASIBLE))
+            for column in range(FIT_SIZE):
+                row[column] = work.fit[column]
+            row[FIT_TRIP] = start_of(item)
+            row[FIT_RIDE] = trip[layout.SPAN] if query[PLAN_COUNT] else query[layout.SPAN]
+            written += 1
+        asked[FIT_COUNT] = state[FOUND]
+
+
+@kernel
+def measure_detours(
+    hierarchy: Hierarchy,
+    roads: Roads,
+    changes: LongArray,
+    words: IntArray,
+    scratch: Scratch,
+    request: IntArray,
+    starts: IntArray,
+    detours: FloatArray,
+) -> None:
+    """Write the seconds that the cheapest insertion adds to each offer, whether or not it fits."""
+    work, always, cheapest = scratch.work, wide(layout.ALWAYS), wide(CHEAPEST)
+    spread_ends(hierarchy, work, request)
+    for row, start in enumerate(starts):
+        found = fit_pair(hierarchy, roads, changes, work, request, words[start:], always, cheapest)
+        detours[row] = max(work.fit[insertion.DETOUR], 0) / 10 if found else np.inf
