@@ -140,3 +140,11 @@ def test_a_failed_job_can_be_requeued(http, jobs, trip):
     booking.requeue()
     wait_until(lambda: booking.get_status() == "finished")
     assert value_of(booking)["id"] == "ann"
+
+
+def test_a_malformed_dependent_does_not_hold_up_the_queue(jobs, trip):
+    first = jobs.queue.create_job("ridematch.match", args=[trip])
+    first.save()
+    jobs.redis.hset(jobs.enqueue("match", trip, depends_on=first).key, "result_ttl", "soon")
+    jobs.queue.enqueue_job(first)
+    assert jobs.ok("match", trip) == value_of(first)

@@ -72,6 +72,13 @@ class Revisions:
     @asynccontextmanager
     async def _turn(self, ids: Sequence[str]) -> AsyncIterator[None]:
         """Line up this gateway's changes to one id, all but one of which would be in vain."""
-        turn = self._locks.setdefault(ids[0], asyncio.Lock()) if len(ids) == 1 else self._batches
-        async with turn:
+        if len(ids) != 1:
+            async with self._batches:
+                yield
+            return
+        lock, began = self._locks.setdefault(ids[0], asyncio.Lock()), time.monotonic()
+        async with lock:
+            # Behind calls to a frozen Redis, each would otherwise add a timeout of its own.
+            if time.monotonic() - began > 2 * self._patience_s:
+                raise OverloadedError("too many changes wait for the same id")
             yield

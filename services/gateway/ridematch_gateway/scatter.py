@@ -85,10 +85,16 @@ class Scatter:
         self._posts, self._replies = Line(redis), Line(redis)
 
     async def ask(
-        self, question: Question, items: list[bytes], *, partial: bool, limit: int | None = None
+        self,
+        question: Question,
+        items: list[bytes],
+        *,
+        partial: bool,
+        limit: int | None = None,
+        timeout_s: float | None = None,
     ) -> Gathered:
         """The answers of all shards or, if `partial` allows it, of those that reply."""
-        deadline = time.monotonic() + self._settings.timeout_s
+        deadline = time.monotonic() + (timeout_s or self._settings.timeout_s)
         while True:
             if not self._roster.coverage.complete:
                 await self._roster.refresh()
@@ -142,7 +148,8 @@ class Scatter:
         asked, longest = round_.coverage, self._settings.max_queue
         posting = self._posting(round_, sorted(round_.missing), deadline, longest)
         await self._send(posting, round_.hear_of_post)
-        asked_at, losses, gap = time.monotonic(), self._roster.losses, None
+        again_at, pause_s = time.monotonic() + _ASK_AGAIN_S, _ASK_AGAIN_S
+        losses, gap = self._roster.losses, None
         while not await round_.wait(POLL_S):
             now, present = time.monotonic(), self._roster.coverage
             is_same = (present.map, present.shards) == (asked.map, asked.shards)
@@ -153,10 +160,10 @@ class Scatter:
                 break
             elif not is_same or not round_.missing <= present.served:
                 return None
-            elif losses != self._roster.losses or now - asked_at >= _ASK_AGAIN_S:
+            elif losses != self._roster.losses or now >= again_at:
                 # Unless a worker is known to be lost, only an empty queue is given a second copy.
                 room = longest if losses != self._roster.losses else 1
-                asked_at, losses = now, self._roster.losses
+                again_at, pause_s, losses = now + pause_s, 2 * pause_s, self._roster.losses
                 for shard in sorted(round_.missing):
                     await self._send(self._posting(round_, [shard], deadline, room), lambda _: None)
         if gap is None and not asked.complete:
@@ -185,5 +192,4 @@ class Scatter:
         if not round_.is_posted:
             raise unavailable(RedisError())
         late = name_shards(sorted(round_.missing), round_.coverage.shards)
-        cause = f"no answer from {late} within {self._settings.timeout_s:g} s"
-        return UnavailableError(cause, code="shard_timeout")
+        return UnavailableError(f"no answer in time from {late}", code="shard_timeout")

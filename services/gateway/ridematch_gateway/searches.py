@@ -56,10 +56,12 @@ class Searches:
         return b"[%b]" % b",".join(results)
 
     async def riders(
-        self, records: list[bytes], limit: int, *, partial: bool = False
+        self, records: list[bytes], limit: int, *, partial: bool, timeout_s: float | None = None
     ) -> list[RiderResult | RidematchError | None]:
         """For each encoded offer the standing requests that fit; None if no shard answered."""
-        gathered = await self._scatter.ask("match_offer", records, partial=partial, limit=limit)
+        gathered = await self._scatter.ask(
+            "match_offer", records, partial=partial, limit=limit, timeout_s=timeout_s
+        )
         outcomes: list[RiderResult | RidematchError | None] = []
         for index in range(len(records)):
             try:

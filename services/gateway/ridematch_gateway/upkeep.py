@@ -24,7 +24,10 @@ _EXPIRE_S = 0.5
 _EXPIRED_AT_ONCE = 500
 # How long an offer that another gateway stored may wait for its events.
 _ANNOUNCE_S = 0.1
-_ANNOUNCED_AT_ONCE = 50
+# Offers are put to the shards a few at a time, so that matches pass in between.
+_MOST_OFFERS_AT_ONCE, _FITS_AT_ONCE = 50, 1_000
+# Nobody waits, and one offer may fit a whole stream of riders.
+_ANNOUNCE_TIMEOUT_S = 60
 
 
 class Upkeep:
@@ -34,7 +37,7 @@ class Upkeep:
         self.lease = Lease(redis)
         self._service = service
         self._events = EventStore(redis, service.settings.max_events)
-        self._announced_at_once = _ANNOUNCED_AT_ONCE
+        self._offers_at_once = 1
 
     async def run(self) -> None:
         """Work until cancelled."""
@@ -66,20 +69,25 @@ class Upkeep:
     async def _announce(self) -> bool:
         if not self.lease.token:
             return False
-        owed = await self._events.unannounced(self._announced_at_once)
+        owed = await self._events.unannounced(self._offers_at_once)
         if not owed:
             return False
         stored = await self._service.trips.read(OFFERS, [*owed])
-        # Should so many offers take the shards too long, fewer are tried next.
-        self._announced_at_once = max(1, self._announced_at_once // 2)
-        limit = self._service.settings.max_events
-        outcomes = await self._service.searches.riders([e or b"" for e in stored], limit)
-        self._announced_at_once = min(_ANNOUNCED_AT_ONCE, 4 * self._announced_at_once)
+        outcomes = await self._service.searches.riders(
+            [encoded or b"" for encoded in stored],
+            self._service.settings.max_events,
+            partial=False,
+            timeout_s=_ANNOUNCE_TIMEOUT_S,
+        )
+        fits = 0
         for (offer_id, change), outcome in zip(owed.items(), outcomes, strict=True):
             if isinstance(outcome, RidematchError):
                 log.info("an offer has no events", extra={"id": offer_id, "code": outcome.code})
             matches = outcome.matches if isinstance(outcome, RiderResult) else []
             await self._events.publish(offer_id, change, matches)
+            fits += len(matches)
+        affordable = len(owed) * _FITS_AT_ONCE // max(fits, 1)
+        self._offers_at_once = max(1, min(affordable, 2 * len(owed), _MOST_OFFERS_AT_ONCE))
         return True
 
 

@@ -1,9 +1,10 @@
 """Changes to one trip: storing, removing, booking and cancelling."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime
 
-from ridematch.errors import NotFoundError
+from ridematch.errors import InvalidInputError, NotFoundError
 from ridematch.models import Offer, Request
 from ridematch.planning.planner import Planner
 from ridematch.records import OfferRecord
@@ -48,7 +49,10 @@ class Writes:
         """Remove an offer, which cancels its bookings."""
 
         def plan(stored: list[bytes | None]) -> tuple[list[Change], RemovedOffer]:
-            bookings = self._planner().bookings(found(OFFERS, offer_id, stored[0]))
+            try:
+                bookings = self._planner().bookings(found(OFFERS, offer_id, stored[0]))
+            except InvalidInputError:  # Removing a damaged record is the way to be rid of it.
+                bookings = []
             cancelled = [b.model_copy(update={"status": "cancelled"}) for b in bookings]
             removed = RemovedOffer(id=offer_id, cancelled_bookings=cancelled)
             return [Change(offer_id, stored[0], None)], removed
@@ -95,7 +99,8 @@ class Writes:
         """Remove a standing request."""
 
         def plan(stored: list[bytes | None]) -> tuple[list[Change], RemovedRequest]:
-            found(REQUESTS, request_id, stored[0])
+            with suppress(InvalidInputError):
+                found(REQUESTS, request_id, stored[0])
             return [Change(request_id, stored[0], None)], RemovedRequest(id=request_id)
 
         return await self._revisions.make(REQUESTS, [request_id], plan, receipt)

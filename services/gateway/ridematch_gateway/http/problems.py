@@ -24,7 +24,12 @@ _STATUSES = (
     (errors.OverloadedError, 429),
     (errors.UnavailableError, 503),
 )
-_CODE_STATUSES = {"invalid_json": 400, "slow_body": 408, "unsupported_media_type": 415}
+_CODE_STATUSES = {
+    "invalid_json": 400,
+    "slow_body": 408,
+    "unsupported_media_type": 415,
+    "damaged_record": 500,
+}
 _HEADERS = {
     401: {"WWW-Authenticate": "Bearer"},
     408: {"Connection": "close"},

@@ -5,11 +5,12 @@ outcome, so the gateway that takes over finds it there, still ahead of those enq
 """
 
 import hashlib
+import logging
 import time
 from typing import Any, NamedTuple
 
 import msgpack
-from redis import Redis, WatchError
+from redis import Redis, WatchError, exceptions
 from rq import Queue
 from rq.defaults import DEFAULT_RESULT_TTL
 from rq.job import JOB_ID_PATTERN, Job, JobStatus
@@ -20,7 +21,10 @@ from ridematch.settings import GatewaySettings
 from ridematch.store import layout
 from ridematch.store.trips import Receipt
 
+log = logging.getLogger(__name__)
+
 _DROPPED_AT_ONCE = 1_000
+_DELIVERIES = "ridematch_deliveries"
 
 # Drops the ids of jobs that have expired, and starts the first that is left. The lease's token
 # is the worker's name, by which a gateway can tell that a job has been taken from it.
@@ -34,9 +38,10 @@ for _ = 1, {_DROPPED_AT_ONCE} do
   if redis.call('TYPE', key).ok == 'hash' then
     local status = redis.call('HGET', key, 'status')
     if status == 'finished' or status == 'failed' or status == 'canceled' then return {{id}} end
-    local is_new = redis.call('HGET', key, 'worker_name') ~= token
-    local deliveries = redis.call('HINCRBY', key, 'ridematch_deliveries', is_new and 1 or 0)
-    redis.call('HSET', key, 'status', 'started', 'started_at', started_at, 'worker_name', token)
+    local deliveries = tonumber(redis.call('HGET', key, '{_DELIVERIES}')) or 0
+    if redis.call('HGET', key, 'worker_name') ~= token then deliveries = deliveries + 1 end
+    redis.call('HSET', key, 'status', 'started', 'started_at', started_at, 'worker_name', token,
+      '{_DELIVERIES}', deliveries)
     redis.call('PERSIST', key)
     local hooks = 0
     for _, hook in ipairs({{'success_callback_name', 'failure_callback_name',
@@ -127,7 +132,7 @@ class JobQueue:
                 pipeline.lrem(self._queue.key, 1, job.id)
             job.set_status(status, pipeline)
             pipeline.hset(job.key, "ended_at", utcformat(now()))
-            pipeline.hdel(job.key, "ridematch_deliveries")
+            pipeline.hdel(job.key, _DELIVERIES)
             Result.create(job, kind, ttl, value, error, token, pipeline)
             for key in (job.key, job.dependents_key, job.dependencies_key):
                 pipeline.expire(key, ttl)
@@ -146,7 +151,12 @@ class JobQueue:
         return job
 
     def _release_dependents(self, job_id: str) -> None:
-        self._queue.enqueue_dependents(self._job(job_id))
+        try:
+            self._queue.enqueue_dependents(self._job(job_id))
+        except (exceptions.ConnectionError, exceptions.TimeoutError):
+            raise
+        except Exception:  # A malformed dependent must not hold up the queue.
+            log.exception("could not enqueue the jobs that depend on one", extra={"job": job_id})
 
     def _ttl(self, asked: bytes | None, default: int) -> int:
         longest = self._settings.job_ttl_s
