@@ -86,6 +86,8 @@ def _read_streets(
         extract = read_extract(path, name, WANTED, progress)
     progress("applying the car profile")
     streets = cut_streets(extract, via_nodes(extract.relations), car)
+    missing_nodes = int((extract.nodes.lat == MISSING).sum())
     if streets is None:
-        raise MapError(f"{name}: the file has no roads that a car may use")
-    return streets, resolve_turns(extract, streets), int((extract.nodes.lat == MISSING).sum())
+        why = f" (it lacks {missing_nodes:,} of the nodes that its ways name)" * bool(missing_nodes)
+        raise MapError(f"{name}: the file has no roads that a car may use{why}")
+    return streets, resolve_turns(extract, streets), missing_nodes

@@ -58,7 +58,8 @@ def path_points(grid: Grid, path: IntArray) -> FloatArray:
     ]
     low, high = np.minimum(start, end)[stretch], np.maximum(start, end)[stretch]
     passed = (low <= points[:, POINT_POSITION]) & (points[:, POINT_POSITION] <= high)
-    return points[passed][:, [LON, LAT]] / DEGREE
+    degrees: FloatArray = points[passed][:, [LON, LAT]] / DEGREE
+    return degrees
 
 
 class Atlas:

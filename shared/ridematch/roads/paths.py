@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.jit import IntArray, kernel
+from ridematch.jit import IntArray, kernel, wide
 from ridematch.roads.labels import Search, new_search, search_up
 from ridematch.roads.network import (
     FIRST_ARC,
@@ -104,7 +104,7 @@ def _descend(
     arcs = hierarchy.up if leaving else hierarchy.down
     written, stack = 0, len(path)
     for index in range(found - 1, -1, -1):
-        lower = int(search.nodes[index])
+        lower = wide(search.nodes[index])
         arc = _arc_to(arcs, lower, node)
         if arc < 0 or search.time[lower] + arcs.arcs[arc, WEIGHT] != search.time[node]:
             continue
@@ -113,15 +113,15 @@ def _descend(
         while stack < len(path):
             if written + 3 > stack:
                 raise BufferError
-            lower, arc, is_up = int(path[stack, 0]), int(path[stack, 1]), path[stack, 2] != 0
-            middle = int((middles.up if is_up else middles.down)[arc])
+            lower, arc, is_up = wide(path[stack, 0]), wide(path[stack, 1]), path[stack, 2] != 0
+            middle = wide((middles.up if is_up else middles.down)[arc])
             if middle < 0:
                 start = ROAD_END * (~middle & 1)
                 path[written, STRETCH_ROAD] = ~middle >> 1
                 path[written, STRETCH_START], path[written, STRETCH_END] = start, ROAD_END - start
                 written, stack = written + 1, stack + 1
                 continue
-            higher = int((hierarchy.up if is_up else hierarchy.down).arcs[arc, HEAD])
+            higher = wide((hierarchy.up if is_up else hierarchy.down).arcs[arc, HEAD])
             tail, head = (lower, higher) if is_up else (higher, lower)
             stack -= 1
             first, second = path[stack + leaving], path[stack + 1 - leaving]

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from ridematch.errors import InvalidInputError
@@ -116,7 +117,7 @@ class RoadMap:
     def lines(
         self, south: float, west: float, north: float, east: float, zoom: float
     ) -> dict[str, Any]:
-        """The roads to draw in a view, as GeoJSON: a MultiLineString of each `kind`, minor first."""
+        """The roads to draw in a view, in GeoJSON: a feature for each `kind`, minor ones first."""
         if not all(map(math.isfinite, (south, west, north, east, zoom))):
             raise InvalidInputError("a view's sides and zoom must be finite numbers")
         south, north = (min(max(lat, -90), 90) for lat in (south, north))
@@ -162,16 +163,23 @@ class RoadMap:
 
     def _why_off_map(self, place: Place) -> str:
         lat, lon = float(place.lat), float(place.lon)
-        road, _, *nearest = snap(self.grid, lat, lon, _SEARCHED_M)
-        points = self._sampled_points if road < 0 else np.array([nearest]) * DEGREE
-        metres = metres_between(lat * DEGREE, lon * DEGREE, points[:, LAT], points[:, LON]).min()
+        metres = _nearest_m(self._sampled_points, lat, lon)
+        reach, is_rough = _SEARCHED_M, True
+        # Snapping passes over a shunned road, until the reach leaves nothing else.
+        while reach > 0 and (found := snap(self.grid, lat, lon, reach))[0] >= 0:
+            metres, is_rough = _nearest_m(np.array([found[2:]]) * DEGREE, lat, lon), False
+            reach = 0.99 * min(metres, reach)
         cause = (
-            f"the nearest road is {'about ' * (road < 0)}{_distance(metres)} away,"
+            f"the nearest road is {'about ' * is_rough}{_distance(metres)} away,"
             f" beyond the snapping radius of {_distance(self.snap_radius_m)}"
         )
         if abs(lon) <= 90 and snap(self.grid, lon, lat, self.snap_radius_m)[0] >= 0:
             cause += "; latitude and longitude look swapped"
         return cause
+
+
+def _nearest_m(points: NDArray[Any], lat: float, lon: float) -> float:
+    return float(metres_between(lat * DEGREE, lon * DEGREE, points[:, LAT], points[:, LON]).min())
 
 
 def _distance(metres: float) -> str:

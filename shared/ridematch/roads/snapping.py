@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ridematch.jit import IntArray, kernel, step
+from ridematch.jit import IntArray, kernel, step, wide
 from ridematch.roads.network import ROAD_END
 from ridematch.roads.sphere import DEGREE, HALF_TURN, METRES_PER_UNIT
 
@@ -92,14 +92,14 @@ def _best_around(
     south = (int(lat - reach + HALF_TURN) >> CELL_BITS) - grid.first_row
     north = (int(lat + reach + HALF_TURN) >> CELL_BITS) - grid.first_row
     for row in range(max(south, 0), min(north + 1, len(grid.first_entry) - 1)):
-        start, end = int(grid.first_entry[row]), int(grid.first_entry[row + 1])
+        start, end = wide(grid.first_entry[row]), wide(grid.first_entry[row + 1])
         for part in range(1 + wraps):
             first = start if part else _first_from(grid.entries, start, end, west)
             last_column = HALF_TURN if wraps and not part else east
             for entry in range(first, end):
                 if grid.entries[entry, COLUMN] > last_column:
                     break
-                segment = grid.entries[entry, SEGMENT]
+                segment = wide(grid.entries[entry, SEGMENT])
                 squared, _ = _project(grid.points, segment, lat, lon, narrowing)
                 if squared <= reach * reach and math.sqrt(squared) <= least:
                     handicap = grid.shapes[grid.points[segment, POINT_ROAD], HANDICAP_CM]
@@ -126,7 +126,7 @@ def snap(grid: Grid, lat: float, lon: float, radius_m: float) -> tuple[int, int,
 
     _, share = _project(grid.points, segment, y, x, narrowing)
     start, end = grid.points[segment], grid.points[segment + 1]
-    road = int(start[POINT_ROAD])
+    road = wide(start[POINT_ROAD])
     position = start[POINT_POSITION] + round(share * (end[POINT_POSITION] - start[POINT_POSITION]))
     if grid.shapes[road, FLAGS] & SPLIT_START:
         position = max(position, 1)

@@ -75,6 +75,8 @@ def barrier_access(tags: Mapping[str, str]) -> Access:
         return Access.RESTRICTED
     if access is not None:
         return access
+    if tags.get("bollard") == "rising":
+        return Access.RESTRICTED
     return Access.OPEN if _is_passable(tags) else Access.CLOSED
 
 

@@ -44,6 +44,7 @@ class OtherSpeeds(_Table):
     """Speeds on ways that are not ordinary roads."""
 
     track: Speed
+    pedestrian: Speed
     ferry: Speed
 
 

@@ -24,7 +24,7 @@ _WAY_KEYS = {
     *("maxspeed", "surface", "tracktype", "smoothness", "duration", "ferry", "foot", "bicycle"),
     *("disused", "abandoned", *_ACCESS_KEYS),
 }
-_NODE_KEYS = {"locked", "kerb", "direction", "traffic_signals:direction", *_ACCESS_KEYS}
+_NODE_KEYS = {"locked", "kerb", "bollard", "direction", "traffic_signals:direction", *_ACCESS_KEYS}
 _RESTRICTION_KEYS = (*(f"restriction:{mode}" for mode in CAR_MODES), "restriction")
 
 WANTED = Wanted(
@@ -100,7 +100,10 @@ def _road(tags: Mapping[str, str], profile: Profile) -> tuple[float, Access]:
     """A road's usual speed, and its access where no tag gives one."""
     highway, service = tags.get("highway", ""), tags.get("service")
     if highway == "track" and highway not in profile.speeds:
-        return profile.other_speeds.track, Access.CLOSED
+        is_open = tagged_access(tags, modes=("access",)) == Access.OPEN
+        return profile.other_speeds.track, Access.OPEN if is_open else Access.CLOSED
+    if highway == "pedestrian" and highway not in profile.speeds:
+        return profile.other_speeds.pedestrian, Access.CLOSED
     access = Access.RESTRICTED if service in _RESTRICTED_SERVICES else Access.OPEN
     return profile.speeds.get(
         highway, 0

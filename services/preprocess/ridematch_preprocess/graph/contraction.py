@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.jit import IntArray, LongArray, kernel, step
+from ridematch.jit import IntArray, LongArray, kernel, step, wide
 from ridematch.roads.network import UNREACHABLE
 
 # Columns of the rows of arcs that go in and come out. HOPS counts the roads that an arc stands
@@ -17,13 +17,15 @@ END, TIME, HOPS, MIDDLE, START, ARC_SIZE = range(6)
 # than that of any contracted neighbour.
 NAME, LEVEL, IS_MOVABLE, NODE_SIZE = range(4)
 # Node v's arcs out are list 2 * v, and its arcs in are list 2 * v + 1.
-_OUT, _IN = 0, 1
+_OUT, _IN = wide(0), wide(1)
 _FIRST, _AFTER, _ROOM_END = 0, 1, 2
 
 # A witness search that gives up only costs a needless shortcut.
 _FIRST_POPS, _LATER_POPS = 50, 500
 # Priorities are coarse, so that ties stay in spatial order and the work stays in cache.
 _PRIORITY_STEPS = 8
+# A node with more arcs out than this goes last, untried: trying takes the square of their number.
+_CROWD, _LAST_PRIORITY = 200, 1 << 30
 _LOW_HALF = 0xFFFF_FFFF
 
 
@@ -170,7 +172,7 @@ def _simulate(cell: Cell, node: int, pops: int) -> tuple[int, int]:
     pool, needed = cell.pool, cell.needed
     count = added_hops = 0
     for before in _arcs_of(cell, node, _IN):
-        source, farthest, left = pool[before, END], 0, 0
+        source, farthest, left = wide(pool[before, END]), wide(0), wide(0)
         for after in _arcs_of(cell, node, _OUT):
             through = pool[before, TIME] + pool[after, TIME]
             if pool[after, END] != source and through < UNREACHABLE:
@@ -211,18 +213,21 @@ def contract_cell(cell: Cell, arcs: IntArray, order: IntArray) -> None:
     for one in lists:
         one[_FIRST] = one[_AFTER] = used
         one[_ROOM_END] = used = used + one[_ROOM_END]
-    for arc in arcs:
-        if arc[START] != arc[END]:
-            _link(cell, arc)
+    for arc in range(len(arcs)):
+        if arcs[arc, START] != arcs[arc, END]:
+            _link(cell, arcs[arc])
 
-    waiting = done = 0
+    waiting = done = wide(0)
     for node in range(len(cell.nodes)):
         if cell.nodes[node, IS_MOVABLE]:
-            waiting = _push(queue, waiting, _simulate(cell, node, np.int64(_FIRST_POPS))[1])
+            key = _LAST_PRIORITY << 32 | node
+            if lists[2 * node + _OUT, _AFTER] - lists[2 * node + _OUT, _FIRST] <= _CROWD:
+                _, key = _simulate(cell, node, wide(_FIRST_POPS))
+            waiting = _push(queue, waiting, key)
     while done < len(order):
         waiting -= 1
         node = _pop(queue, waiting) & _LOW_HALF
-        count, key = _simulate(cell, node, np.int64(_LATER_POPS))
+        count, key = _simulate(cell, node, wide(_LATER_POPS))
         if waiting and key >> 32 > queue[0] >> 32:
             waiting = _push(queue, waiting, key)
             continue
@@ -236,7 +241,7 @@ def contract_cell(cell: Cell, arcs: IntArray, order: IntArray) -> None:
 def _copy_lists(cell: Cell, nodes: IntArray, side: int, rows: IntArray) -> None:
     row = 0
     for node in nodes:
-        for arc in _arcs_of(cell, node, side):
+        for arc in _arcs_of(cell, wide(node), side):
             for column in range(TIME, START):
                 rows[row, column] = cell.pool[arc, column]
             rows[row, START] = cell.nodes[node, NAME]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.jit import IntArray, LongArray, kernel
+from ridematch.jit import IntArray, LongArray, kernel, wide
 from ridematch.roads.artifact import frozen
 from ridematch.roads.labels import (
     FIRST_HUB,
@@ -35,10 +35,11 @@ from ridematch_preprocess.graph.streets import BoolArray
 # With more pairs of gates than this, a road's gain is left unbounded.
 _MOST_GATE_PAIRS = 1 << 14
 _REMEMBERED_PAIRS = (1 << 18) - 5
+_COMING, _LEAVING = wide(0), wide(1)
 
 
 class _Probe(NamedTuple):
-    """Searches between nodes: in `spots`, the start of road n is node n.
+    """Searches between nodes, which are the roads of `spots`.
 
     `known` remembers (pair, time) by a hash of the pair. `gates` has a list of (node, time) for
     coming and one for leaving.
@@ -53,21 +54,27 @@ class _Probe(NamedTuple):
     gates: IntArray
 
 
+def roads_at_nodes(hierarchy: Hierarchy) -> Roads:
+    """Roads of no length, so that searches can begin at nodes: road n lies at node n."""
+    nodes = np.arange(len(hierarchy.up.first_out), dtype=np.int32)
+    roads, arcs = np.zeros((len(nodes), 4), np.int32), np.zeros((len(nodes), 3), np.int32)
+    roads[:, FIRST_ARC] = arcs[:, TAIL_NODE] = arcs[:, HEAD_NODE] = nodes
+    return Roads(frozen(roads), frozen(arcs))
+
+
 def bound_gains(hierarchy: Hierarchy, roads: Roads, layered: Layered, split: BoolArray) -> IntArray:
     """The gain of each road. It is 0 unless the road has a `split` junction."""
     gains = np.zeros(len(split), np.int32)
     if split.any():
-        nodes = np.arange(len(hierarchy.up.first_out), dtype=np.int32)
-        spots, arcs = np.zeros((len(nodes), 4), np.int32), np.zeros((len(nodes), 3), np.int32)
-        spots[:, FIRST_ARC] = arcs[:, TAIL_NODE] = arcs[:, HEAD_NODE] = nodes
+        nodes = len(hierarchy.up.first_out)
         probe = _Probe(
             hierarchy,
-            Roads(frozen(spots), frozen(arcs)),
+            roads_at_nodes(hierarchy),
             layered.area_nodes,
             new_search(hierarchy),
-            np.empty(4 * len(nodes) + 2 * FIRST_HUB, np.int32),
+            np.empty(4 * nodes + 2 * FIRST_HUB, np.int32),
             np.full((_REMEMBERED_PAIRS, 2), -1, np.int64),
-            np.empty((2, len(nodes), 2), np.int32),
+            np.empty((2, nodes, 2), np.int32),
         )
         _fill_gains(probe, roads, layered.layer, layered.loose, np.flatnonzero(split), gains)
     return gains
@@ -79,7 +86,7 @@ def _time_between_nodes(probe: _Probe, start: int, end: int) -> int:
     known = probe.known[pair % len(probe.known)]
     if known[0] != pair:
         hierarchy, spots, words = probe.hierarchy, probe.spots, probe.words
-        zero = starts = ends = np.int64(0)
+        zero = starts = ends = wide(0)
         for side in range(2):
             node, starts = end if side else start, ends
             ends = write_label(hierarchy, spots, probe.search, node, zero, side == 0, words, starts)
@@ -88,14 +95,15 @@ def _time_between_nodes(probe: _Probe, start: int, end: int) -> int:
 
 
 @kernel
-def _list_gates(probe: _Probe, node: int, leaving: bool, crosses: bool) -> int:
+def _list_gates(probe: _Probe, node: int, side: int, crosses: bool) -> int:
     """List the public nodes next to a node's area if the car `crosses` it, or else that node."""
+    leaving = side == _LEAVING
     arcs = probe.hierarchy.up if leaving else probe.hierarchy.down
     top, search, count = probe.area_nodes * crosses, probe.search, 0
-    found = search_up(arcs, probe.spots, search, node, np.int64(0), leaving, top)
+    found = search_up(arcs, probe.spots, search, node, wide(0), leaving, top)
     for reached in search.nodes[:found]:
         if reached >= top:
-            gate = probe.gates[np.int64(leaving), count]
+            gate = probe.gates[side, count]
             gate[0], gate[1], count = reached, search.time[reached], count + 1
         search.time[reached] = UNREACHABLE
     return count
@@ -104,15 +112,15 @@ def _list_gates(probe: _Probe, node: int, leaving: bool, crosses: bool) -> int:
 @kernel
 def _longest_way_round(probe: _Probe, tail: int, head: int, comes: bool, leaves: bool) -> int:
     """How much longer than its parts before `tail` and after `head` a route may be."""
-    coming = _list_gates(probe, tail, np.bool_(False), comes)
-    leaving = _list_gates(probe, head, np.bool_(True), leaves)
+    coming = _list_gates(probe, tail, _COMING, comes)
+    leaving = _list_gates(probe, head, _LEAVING, leaves)
     if coming * leaving > _MOST_GATE_PAIRS:
         return UNREACHABLE
     longest = 0
-    for first in probe.gates[0, :coming]:
-        for second in probe.gates[1, :leaving]:
+    for first in probe.gates[_COMING, :coming]:
+        for second in probe.gates[_LEAVING, :leaving]:
             if first[0] != second[0]:
-                time = _time_between_nodes(probe, np.int64(first[0]), np.int64(second[0]))
+                time = _time_between_nodes(probe, wide(first[0]), wide(second[0]))
                 if time >= UNREACHABLE:
                     return UNREACHABLE
                 longest = max(longest, time - first[1] - second[1])
@@ -139,8 +147,8 @@ def _fill_gains(
                     continue
                 gain = _longest_way_round(
                     probe,
-                    np.int64(roads.arcs[came, TAIL_NODE]),
-                    np.int64(roads.arcs[left, HEAD_NODE]),
+                    wide(roads.arcs[came, TAIL_NODE]),
+                    wide(roads.arcs[left, HEAD_NODE]),
                     came_by == EXIT and left_by != EXIT,
                     left_by == ENTRY and came_by != ENTRY,
                 )

@@ -89,27 +89,40 @@ class _Resolver:
         if not value.startswith(("no_", "only_")):
             raise _BrokenError("its value is neither no_* nor only_*")
         starts, via_ways, nodes, ends = self._members(relation)
-        is_only, found = value.startswith("only_"), []
+        found: list[Moves] = []
+        faults = []
+        # A relation often lists a way too many. The pairs that make sense still count.
         for start, end in product(starts, ends):
-            if not start or not all(via_ways) or not (end or is_only):
-                continue
-            joined = list(self._joined(start, via_ways, nodes, end))
-            if start == end and nodes and len(joined) > 1:
-                joined = [m for m in joined if (m[0] == m[1] ^ 1) == value.endswith("u_turn")]
-            if end and not joined:
-                raise _BrokenError("its members do not join up")
-            drivable = [moves for moves in joined if self._is_open(moves)]
-            if is_only and not drivable and (not end or any(self._is_open(m[:1]) for m in joined)):
-                raise _BrokenError("it leads into a way that cars may not take")
-            if len(drivable) > 1 and not (start == end and value.endswith("u_turn")):
-                raise _BrokenError("its from or to way runs on through the junction")
-            found += drivable
+            try:
+                found += self._between(start, via_ways, nodes, end, value)
+            except _BrokenError as fault:
+                faults.append(fault)
+        if faults and not found:
+            raise faults[0]
         for moves in found:
             if len(moves) > _MOST_MOVES:
                 raise _BrokenError(f"it passes more than {_MOST_MOVES} junctions")
             if any(self._junction[a ^ 1] != self._junction[b] for a, b in pairwise(moves)):
                 raise _BrokenError("a barrier or a gap lies on it")
         return found
+
+    def _between(
+        self, start: range, via_ways: list[range], nodes: list[int], end: range, value: str
+    ) -> list[Moves]:
+        is_only, is_u_turn = value.startswith("only_"), value.endswith("u_turn")
+        if not start or not all(via_ways) or not (end or is_only):
+            return []
+        joined = list(self._joined(start, via_ways, nodes, end))
+        if start == end and nodes and len(joined) > 1:
+            joined = [moves for moves in joined if (moves[0] == moves[1] ^ 1) == is_u_turn]
+        if end and not joined:
+            raise _BrokenError("its members do not join up")
+        drivable = [moves for moves in joined if self._is_open(moves)]
+        if is_only and not drivable and (not end or any(self._is_open(m[:1]) for m in joined)):
+            raise _BrokenError("it leads into a way that cars may not take")
+        if len(drivable) > 1 and not (start == end and is_u_turn):
+            raise _BrokenError("its from or to way runs on through the junction")
+        return drivable
 
     def _members(
         self, relation: Relation

@@ -157,7 +157,7 @@ def _junction_delays(ends: IntArray, kind: NDArray[np.int8], delays: Delays) -> 
 
 
 def _part_at_barriers(streets: Streets, passing: NDArray[np.int8], nodes: Nodes) -> Streets:
-    """Give each road its own junction at a barrier, and join those of a private gate by gateways."""
+    """Give each road its own junction at a barrier. Gateways join those of a private gate."""
     barred = passing[streets.nodes] != Access.OPEN
     own = len(passing) + np.arange(barred.sum(), dtype=np.int32)
     streets.junctions[barred] = own
@@ -182,7 +182,8 @@ def _part_at_barriers(streets: Streets, passing: NDArray[np.int8], nodes: Nodes)
         first_point=len(streets.points) + 2 * np.arange(1, count + 1),
         points=points.reshape(-1, 4),
     )
-    return Streets(*map(np.concatenate, zip(streets, gateways, strict=True)))
+    joined: list[Any] = [np.concatenate(pair) for pair in zip(streets, gateways, strict=True)]
+    return Streets(*joined)
 
 
 def _number_junctions(streets: Streets, nodes: Nodes) -> Streets:

@@ -30,6 +30,7 @@ from ridematch_preprocess.progress import Progress, in_threads
 
 # The latitude of a node that the file lacks.
 MISSING = np.iinfo(np.int32).max
+_ROADS_PER_REPORT = 10_000
 
 
 class Wanted(NamedTuple):
@@ -78,9 +79,8 @@ def read_extract(path: Path, name: str, wanted: Wanted, progress: Progress) -> E
             except UnusualEncodingError:
                 pass
         with tempfile.TemporaryDirectory(prefix="ridematch-") as folder:
-            progress("converting the file")
             plain = Path(folder) / "plain.osm.pbf"
-            _convert(osmium.io.File(str(path.absolute()), file_format), plain, name)
+            _convert(osmium.io.File(str(path.absolute()), file_format), plain, name, progress)
             return _read_pbf(plain, wanted, progress)
     except EOFError:
         raise MapError(f"{name}: the file is truncated") from None
@@ -104,13 +104,19 @@ def _format_of(path: Path, name: str) -> str:
     raise MapError(f"{name}: this is not an OSM file (.osm.pbf, .osm, .osm.gz or .osm.bz2)")
 
 
-def _convert(source: osmium.io.File, target: Path, name: str) -> None:
+def _convert(source: osmium.io.File, target: Path, name: str, progress: Progress) -> None:
+    """Only roads pass through Python, which lets it show progress and heed an interrupt."""
     plain = osmium.io.File(str(target), "pbf,add_metadata=false,pbf_compression=none")
+    progress("converting roads")
     try:
-        with osmium.io.Reader(source) as reader, osmium.SimpleWriter(plain) as writer:
-            if reader.header().has_multiple_object_versions:
+        with osmium.SimpleWriter(plain) as writer:
+            objects = osmium.FileProcessor(source).handler_for_filtered(writer)
+            if objects.header.has_multiple_object_versions:
                 raise MapError(f"{name}: this is a history or change file, not a map")
-            osmium.apply(reader, writer)
+            for count, road in enumerate(objects.with_filter(osmium.filter.KeyFilter("highway"))):
+                writer.add(road)
+                if count % _ROADS_PER_REPORT == 0:
+                    progress("converting roads", count)
     except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
         raise MapError(f"{name}: this is not a whole, valid OSM file ({error})") from None
 

@@ -1,0 +1,135 @@
+"""Preprocessing against RoutingKit: `python -m benchmarks.preprocessing [--full]`.
+
+We start from the .osm.pbf and end with a published map. The peer, routingkit-cch (RoutingKit's
+customisable hierarchy through its Python binding), starts from our finished graph as lists, and
+orders and customises it. Each runs in a process of its own, and our kernels are already compiled.
+"""
+
+import argparse
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from routingkit_cch import CCHQuery
+
+from benchmarks import country, peer
+from ridematch import RoadMap
+from ridematch.roads.labels import new_search, time_between, write_label
+from ridematch.roads.network import UNREACHABLE
+from ridematch_cli.console import Stages, table
+from ridematch_preprocess import generate_region, preprocess
+from ridematch_preprocess.graph.gains import roads_at_nodes
+
+_MOST_GIB = 6
+_CHECKED_PAIRS = 200
+
+
+class Cost(NamedTuple):
+    """Seconds on the clock and on all cores, and the process's peak memory."""
+
+    wall_s: float
+    cpu_s: float
+    peak_gib: float
+
+
+class _Stopwatch:
+    def __init__(self) -> None:
+        self._started = time.perf_counter(), time.process_time()
+
+    def stop(self) -> Cost:
+        unit = 1 if sys.platform == "darwin" else 1024
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**30
+        wall, cpu = self._started
+        return Cost(time.perf_counter() - wall, time.process_time() - cpu, peak)
+
+
+def _ours(source: Path, folder: Path) -> Cost:
+    generate_region(folder / "warm-up.osm.pbf")
+    preprocess(folder / "warm-up.osm.pbf", folder / "warm-up")
+    with Stages() as stages:
+        watch = _Stopwatch()
+        preprocess(source, folder / "storage", progress=stages)
+        return watch.stop()
+
+
+def _peer(folder: Path) -> Cost:
+    roads = RoadMap.open(folder / "storage")
+    tail, head, weight, lat, lon = map(np.array, peer.ready_graph(roads))
+    # Numbered by place, as a map's nodes are. Our order of rank would scatter the peer's memory.
+    by_place = np.lexsort((lon, lat.round(2)))
+    number, nodes = np.argsort(by_place), len(by_place)
+    columns = number[tail], number[head], weight, lat[by_place], lon[by_place]
+    graph = peer.Graph(*(column.tolist() for column in columns))
+
+    watch = _Stopwatch()
+    metric = peer.build(graph)
+    cost = watch.stop()
+
+    query = CCHQuery(metric)
+    pairs = np.random.default_rng(1).integers(nodes, size=(_CHECKED_PAIRS, 2))
+    theirs = [query.run(*number[pair].tolist()).distance for pair in pairs]
+    if theirs != _times_between(roads, pairs):
+        raise SystemExit("the peer's times differ from ours")
+    return cost
+
+
+def _times_between(roads: RoadMap, pairs: np.ndarray) -> list[int | None]:
+    spots, search = roads_at_nodes(roads.hierarchy), new_search(roads.hierarchy)
+    labels = np.empty((2, 2 * len(search.time) + 8), np.int32)
+    times = []
+    for pair in pairs.tolist():
+        for node, leaving, label in zip(pair, (True, False), labels, strict=True):
+            write_label(roads.hierarchy, spots, search, node, 0, leaving, label, 0)
+        times.append(time_between(roads.hierarchy, spots, *labels))
+    return [time if time < UNREACHABLE else None for time in times]
+
+
+def _apart(work: Callable[..., Cost], *paths: Path) -> Cost:
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        return process.submit(work, *paths).result()
+
+
+def measure(source: int | Path = country.MILLION) -> dict[str, float]:
+    """Time both on an OSM file, or on the generated Germany with this many junctions."""
+    source = country.osm_file(source) if isinstance(source, int) else source
+    with tempfile.TemporaryDirectory(prefix="ridematch-") as folder:
+        ours = _apart(_ours, source, Path(folder))
+        with Stages() as stages:
+            stages("the peer orders and customises the graph")
+            theirs = _apart(_peer, Path(folder))
+    peers = {f"peer_{name}": figure for name, figure in theirs._asdict().items()}
+    return {**ours._asdict(), **peers, "times_faster": theirs.wall_s / ours.wall_s}
+
+
+def main() -> None:
+    """Print both costs, and how they compare with the targets."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--full", action="store_true", help="6.3 million junctions, not a million")
+    parser.add_argument("--map", type=Path, help="an OSM file in place of the generated Germany")
+    options = parser.parse_args()
+    junctions = country.FULL if options.full else country.MILLION
+    figures = measure(options.map or junctions)
+    print(f"Preprocessing {options.map.name if options.map else country.name(junctions)}\n")
+    sides = {
+        "": "ridematch, from the file to a published map",
+        "peer_": "routingkit-cch (Python binding), from the ready graph",
+    }
+    rows = [
+        (name, *(f"{figures[prefix + field]:.2f}" for field in Cost._fields))
+        for prefix, name in sides.items()
+    ]
+    print(table(("", "seconds", "CPU seconds", "peak GiB"), rows, right=(1, 2, 3)))
+    print(f"\nBoth give the same times between {_CHECKED_PAIRS} random pairs of nodes.")
+    print(f"The peer takes {figures['times_faster']:.2f} times as long. Target: more than 1.")
+    print(f"Our peak is {figures['peak_gib']:.2f} GiB. Target with --full: {_MOST_GIB} GiB.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,36 @@
+"""The drawing behind `samples/`, which holds a published map of each layout there has been.
+
+Never rebuild a sample: later versions must go on reading it. When the layout changes, add the new
+one with `python -m tests.maps.sample`.
+"""
+
+import tempfile
+from pathlib import Path
+
+from ridematch.roads.artifact import LAYOUT
+from ridematch_preprocess import preprocess
+from tests.maps.drawing import Drawing
+
+SAMPLES = Path(__file__).parent / "samples"
+DRAWING = (
+    Drawing("""
+a---b---c
+|   |   |
+d---e---f-g
+""")
+    .way("ab")
+    .way("bc", {"oneway": "yes"})
+    .way("ad")
+    .way("be")
+    .way("cf")
+    .way("de", {"highway": "primary"})
+    .way("ef", {"highway": "primary"})
+    .way("fg", {"access": "private"})
+    .restrict("no_left_turn", "de", "e", "be")
+)
+
+if __name__ == "__main__":
+    storage = SAMPLES / f"layout-{LAYOUT}"
+    storage.mkdir(parents=True)
+    with tempfile.TemporaryDirectory() as folder:
+        preprocess(DRAWING.write(Path(folder) / "sample.osm"), storage)

@@ -1,0 +1,125 @@
+"""Real extracts. These tests skip where the reference folder is absent."""
+
+from itertools import pairwise
+
+import numpy as np
+import osmium
+import pytest
+
+from benchmarks.accuracy import measure, read_trips
+from ridematch import InvalidInputError, Place
+from tests.maps.oracle import PlainRouter
+
+MAPS = "porto malta maribor portland baltimore andorra fiji moscow singapore".split()  # noqa: SIM905
+# A point of the Gozo Channel ferry's way, off Comino.
+MID_CHANNEL = (14.3056689, 36.0221744)
+# In Moscow: one sends cars the wrong way up a one-way street, and two each forbid the other's turn.
+IMPOSSIBLE = {83670, 556949, 2565863}
+
+
+@pytest.mark.parametrize("name", MAPS)
+def test_each_map_routes_in_dijkstras_time(real_map, name):
+    roads = real_map(name)
+    plain, places = PlainRouter(roads), roads.random_places(60, seed=1)
+    for start in places[:5]:
+        for end in places[10:]:
+            assert roads.route(start, end).duration_s == plain.time(start, end) / 10
+
+
+@pytest.mark.parametrize("name", ["porto", "andorra", "baltimore", "malta"])
+def test_times_and_lengths_agree_with_osrm(reference, real_map, name):
+    accuracy = measure(real_map(name), read_trips(reference / "trips" / f"{name}.csv"))
+    assert accuracy.meets_targets, accuracy
+
+
+def test_malta_to_gozo_takes_the_ferry(real_map):
+    valletta, victoria = Place(lat=35.8960, lon=14.5080), Place(lat=36.0443, lon=14.2397)
+    for ends in ((valletta, victoria), (victoria, valletta)):
+        route = real_map("malta").route(*ends)
+        assert MID_CHANNEL in route.geometry.coordinates
+        assert 45 * 60 < route.duration_s < 100 * 60
+
+
+def test_fijis_islands_route_by_themselves_and_across_180_degrees(real_map):
+    roads = real_map("fiji")
+    west, east = Place(lat=-16.7990, lon=179.9950), Place(lat=-16.6920, lon=-179.8780)
+    assert 15_000 < roads.route(west, east).distance_m < 30_000
+    assert roads.bounds.west > 0 > roads.bounds.east
+
+
+def read(path, entities, only):
+    return osmium.FileProcessor(path, entities).with_filter(only)
+
+
+def forbidden_moves(path):
+    """From the file alone: each relation's id, with points that no route may pass in a row."""
+    relations = [
+        (r.id, r.tags["restriction"], [(m.role, m.type, m.ref) for m in r.members])
+        for r in read(path, osmium.osm.RELATION, osmium.filter.KeyFilter("restriction"))
+        if "motorcar" not in r.tags.get("except", "") and r.id not in IMPOSSIBLE
+    ]
+    roads = read(path, osmium.osm.WAY, osmium.filter.KeyFilter("highway"))
+    ways = {way.id: [node.ref for node in way.nodes] for way in roads}
+    neighbours = {}
+    for refs in ways.values():
+        for a, b in pairwise(refs):
+            neighbours.setdefault(a, set()).add(b)
+            neighbours.setdefault(b, set()).add(a)
+    moves = []
+    for number, value, members in relations:
+        parts = {
+            role: [
+                ways.get(ref, []) if kind == "w" else [ref] for r, kind, ref in members if r == role
+            ]
+            for role in ("from", "via", "to")
+        }
+        for walk in walks(parts):
+            others = neighbours[walk[-2]] - {walk[-1]}
+            for last in others if value.startswith("only_") else walk[-1:]:
+                moves.append((number, [*walk[:-1], last]))
+    named = {node for _, move in moves for node in move}
+    # osmium's filter takes no negative ids.
+    only = (
+        osmium.filter.IdFilter(named)
+        if min(named) > 0
+        else osmium.filter.EntityFilter(osmium.osm.NODE)
+    )
+    points = {n.id: (n.lon, n.lat) for n in read(path, osmium.osm.NODE, only) if n.id in named}
+    return [
+        (number, [points[n] for n in move]) for number, move in moves if {*move} <= points.keys()
+    ]
+
+
+def walks(parts):
+    """The node before the via members, their nodes, and the node after them."""
+    if not all(parts.values()):
+        return
+    for start in (parts["from"][0], parts["from"][0][::-1]):
+        walk = start[-2:]
+        for via in parts["via"]:
+            via = via if via[:1] == walk[-1:] else via[::-1]
+            walk = walk + via[1:] if walk and via[:1] == walk[-1:] else []
+        for end in (parts["to"][0], parts["to"][0][::-1]):
+            if walk and len(end) > 1 and end[0] == walk[-1]:
+                yield [*walk, end[1]]
+
+
+@pytest.mark.parametrize(
+    ("name", "at_least"), [("porto", 300), ("portland", 300), ("moscow", 70), ("singapore", 25)]
+)
+def test_no_route_makes_a_forbidden_move(reference, real_map, name, at_least):
+    roads, routed = real_map(name), set()
+    for number, points in forbidden_moves(next((reference / "maps").glob(f"{name}.osm*"))):
+        ends = [np.mean(pair, axis=0) for pair in (points[:2], points[-2:])]
+        try:
+            route = roads.route(*(Place(lat=lat, lon=lon) for lon, lat in ends))
+        except InvalidInputError:
+            continue
+        routed.add(number)
+        line = [points[0], *route.geometry.coordinates[1:-1], points[-1]]
+        # A route that starts and ends on the move's own ways, and passes just its nodes, makes it.
+        on_its_ways = np.allclose([route.geometry.coordinates[i] for i in (0, -1)], ends, 0, 1e-6)
+        assert not (on_its_ways and line == points), number
+        passed = route.geometry.coordinates
+        assert all(passed[i : i + len(points)] != points for i in range(len(passed))), number
+    assert len(routed) >= at_least

@@ -1,0 +1,46 @@
+"""Opening maps that earlier versions published, and refusing those that cannot be used."""
+
+import shutil
+
+import pytest
+
+from ridematch import MapError, RoadMap
+from ridematch.roads import storage
+from ridematch.roads.artifact import LAYOUT
+from tests.maps.sample import DRAWING, SAMPLES
+
+
+@pytest.mark.parametrize("layout", range(1, LAYOUT + 1))
+def test_the_sample_of_each_layout_opens_and_routes_as_it_did(layout):
+    roads = RoadMap.open(SAMPLES / f"layout-{layout}")
+    trips = {
+        "into the private road": (DRAWING["a"], DRAWING["g"]),
+        "round the one-way street": (DRAWING["c"], DRAWING["b"]),
+        "round the forbidden turn": (DRAWING.between("d", "e"), DRAWING.between("b", "e")),
+    }
+    routes = {name: roads.route(*ends) for name, ends in trips.items()}
+    assert {name: (route.duration_s, route.distance_m) for name, route in routes.items()} == {
+        "into the private road": (102.5, 1200),
+        "round the one-way street": (84.6, 800),
+        "round the forbidden turn": (71.4, 1100),
+    }
+
+
+def test_a_damaged_map_is_refused(tmp_path):
+    copy = shutil.copytree(SAMPLES / "layout-1", tmp_path / "maps")
+    [array] = copy.glob("versions/*/up_arcs.npy")
+    array.write_bytes(array.read_bytes()[:-1] + b"\x7f")
+    with pytest.raises(MapError, match="up_arcs"):
+        RoadMap.open(copy)
+
+
+@pytest.mark.parametrize(
+    ("layout", "dropped", "cause"),
+    [(LAYOUT + 1, "", f"has layout {LAYOUT + 1}"), (1, "points", "has no array 'points'")],
+)
+def test_a_map_of_another_shape_is_refused(tmp_path, layout, dropped, cause):
+    arrays = storage.load(SAMPLES / "layout-1").arrays
+    kept = {name: array for name, array in arrays.items() if name != dropped}
+    storage.publish(tmp_path, kept, {"layout": layout})
+    with pytest.raises(MapError, match=cause):
+        RoadMap.open(tmp_path)
