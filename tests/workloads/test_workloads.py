@@ -1,0 +1,46 @@
+"""The benchmarks' trips are what the manual says they are."""
+
+import numpy as np
+import pytest
+
+from benchmarks.workloads import (
+    LENGTH_SCALE_M,
+    PERTURBATION_S,
+    SHORTEST_M,
+    Workloads,
+    requests,
+    spans_m,
+)
+
+
+@pytest.fixture(scope="module")
+def source(region):
+    return Workloads(region)
+
+
+@pytest.mark.parametrize("kind", ["unperturbed", "perturbed", "random"])
+def test_trips_follow_their_seed_and_have_routes(source, region, kind):
+    draw = getattr(source, kind)
+    trips = draw(100, seed=1)
+    assert np.array_equal(trips, draw(100, seed=1))
+    assert not np.array_equal(trips, draw(100, seed=2))
+    assert all(region.route(r.origin, r.destination).duration_s > 0 for r in requests(trips))
+
+
+def test_lengths_between_towns_fall_off_exponentially(source):
+    trips = source.unperturbed(20_000, seed=1)
+    beyond = (spans_m(trips[:, :2], trips[:, 2:]) / source.scale - SHORTEST_M) / LENGTH_SCALE_M
+    near, far = np.histogram(beyond, [0, 0.75, 1.5])[0]
+    assert beyond.min() > 0
+    assert near / far == pytest.approx(np.exp(0.75), rel=0.1)
+
+
+def test_perturbing_moves_each_end_but_no_farther_than_its_reach(source, region):
+    drives = []
+    for town, moved in zip(source.unperturbed(200, 1), source.perturbed(200, 1), strict=True):
+        for leg in requests(np.array([[*town[:2], *moved[:2]], [*moved[2:], *town[2:]]])):
+            drives.append(region.route(leg.origin, leg.destination).duration_s)
+    reach_s = PERTURBATION_S * source.scale
+    assert np.median(drives) > reach_s / 4
+    # A few ends snap from a motorway to a street beside it, or were drawn again.
+    assert np.mean(np.array(drives) <= reach_s + 0.1) > 0.9
