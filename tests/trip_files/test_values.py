@@ -121,3 +121,8 @@ def test_numbers_times_and_other_text_are_written_as_they_are():
         "2027-03-15T18:30:00+01:00",
         'a,"b"\r=c',
     ]
+
+
+def test_a_spreadsheets_count_of_days_is_named_as_such(read):
+    [error] = read.cells("departure", "46461.3333333333", timezone="UTC")
+    assert "is a spreadsheet's count of days; format the column as a date" in error

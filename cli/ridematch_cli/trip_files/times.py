@@ -29,6 +29,8 @@ _WRITTEN = re.compile(
     re.VERBOSE,
 )
 _NUMERIC = re.compile(r"(\d\d?)([/-])(\d\d?)\2(\d{4}|\d\d)\b")
+# Spreadsheets count from 1900 or from 1904, and a file does not say which.
+_DAY_NUMBER = re.compile(r"\d{5}(?:[.,]\d+)?")
 _FILLER = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b")
 _SPELLINGS = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
 _EXAMPLE = "write it like 2027-03-01T08:00+01:00"
@@ -58,6 +60,9 @@ class TimeReader:
         return moment if moment.tzinfo else self._in_zone(moment, text)
 
     def _written_out(self, text: str) -> datetime:
+        if _DAY_NUMBER.fullmatch(text):
+            cause = "is a spreadsheet's count of days; format the column as a date and time"
+            raise ValueError(f"{quoted(text)} {cause}")
         parts = _WRITTEN.fullmatch(_tidy(text))
         if parts is None:
             raise ValueError(f"{quoted(text)} is not a date with a time of day; {_EXAMPLE}")
