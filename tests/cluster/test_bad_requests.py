@@ -57,7 +57,7 @@ def test_a_bad_parameter_is_named(http, url, field):
     assert http.refused(422, "GET", url)["field"] == field
 
 
-def test_a_misspelt_dry_run_stores_nothing(http, trip):
+def test_an_unknown_parameter_is_refused_and_nothing_is_stored(http, trip):
     problem = http.refused(422, "POST", "/v1/offers?dryrun=true", [trip | {"id": "car"}])
     assert problem["field"] == "dryrun"
     assert http.matched(trip) == []

@@ -89,11 +89,11 @@ def test_one_bad_offer_keeps_a_whole_batch_out(http, trips, fault, field, code):
     assert http.ok("GET", "/v1/offers")["offers"] == []
 
 
-def test_a_dry_run_lists_every_bad_item_and_stores_nothing(http, trip):
+def test_a_check_lists_every_bad_item_and_stores_nothing(http, trip):
     far = {"origin": {"lat": -60, "lon": 0}}
     batch = [trip | far | {"id": "a"}, trip | {"id": "b"}, 7, trip]
     for kind in ("offers", "requests"):
-        outcome = http.ok("POST", f"/v1/{kind}", batch, dry_run=True)
+        outcome = http.ok("POST", f"/v1/checks/{kind}", batch)
         faults = [(fault["index"], fault["field"]) for fault in outcome["refused"]]
         assert faults == [(0, "origin"), (2, None), (3, "id")]
         assert http.ok("GET", f"/v1/{kind}")[kind] == []

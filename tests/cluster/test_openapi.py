@@ -3,16 +3,6 @@ import sys
 
 from tests.cluster.callers import KEY
 
-CHECKS = (
-    "not_a_server_error",
-    "status_code_conformance",
-    "content_type_conformance",
-    "response_headers_conformance",
-    "response_schema_conformance",
-    "negative_data_rejection",
-    "ignored_auth",
-)
-
 # Random places are never on the map, so most bodies are given real ones, and most paths a real id.
 HOOKS = """
 import json, zlib
@@ -40,8 +30,10 @@ def test_schemathesis_finds_no_server_error_and_no_schema_violation(cluster, htt
     (tmp_path / "schemathesis.toml").write_text('hooks = "hooks"')
     command = [
         *(sys.executable, "-m", "schemathesis.cli", "run", f"{cluster.url}/openapi.json"),
-        *("--header", f"Authorization: Bearer {KEY}", "--checks", ",".join(CHECKS)),
-        *("--phases", "fuzzing", "--max-examples", "12", "--seed", "1"),
+        *("--header", f"Authorization: Bearer {KEY}", "--checks", "all"),
+        # No schema can say that a place must be on the map.
+        *("--exclude-checks", "positive_data_acceptance"),
+        *("--phases", "coverage,fuzzing", "--max-examples", "8", "--seed", "1"),
         *("--suppress-health-check", "all", "--generation-database", "none", "--no-color"),
     ]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)

@@ -34,6 +34,13 @@ def test_workers_drop_expired_and_malformed_jobs_and_go_on(cluster, http, jobs, 
     assert cluster.pids() == pids
 
 
+def test_everything_goes_on_when_redis_has_forgotten_its_scripts(http, jobs, trip):
+    jobs.redis.script_flush()
+    assert http.matched(trip) == []
+    jobs.ok("add", trip | {"id": "car"})
+    assert http.matched(trip) == ["car"]
+
+
 def test_a_damaged_record_is_a_500_and_can_be_removed(http, jobs, trip):
     http.ok("PUT", "/v1/offers/car", trip)
     jobs.redis.hset(f"{OFFERS.slots}{slot_of('car')}", "car", b"\xc1")

@@ -41,13 +41,12 @@ class _Round:
         self.coverage = coverage
         self.missing = set(coverage.served)
         self.answers: dict[int, list[Answer]] = {}
-        self.is_posted = self.was_refused = False
+        self.posted: int | RedisError | None = None  # What `POST` gave, once that is known.
         self._woken: asyncio.Future[None] | None = None
 
-    def hear_of_post(self, outcome: object) -> None:
-        self.is_posted = outcome == 0
-        if not self.is_posted:
-            self.was_refused = True
+    def hear_of_post(self, outcome: int | RedisError) -> None:
+        self.posted = outcome
+        if outcome:
             self._wake()
 
     def take(self, reply: Reply) -> None:
@@ -59,7 +58,7 @@ class _Round:
 
     async def wait(self, for_s: float) -> bool:
         """Whether every reply is in. A bare future costs far less than `asyncio.timeout`."""
-        if self.missing and not self.was_refused:
+        if self.missing and not self.posted:
             loop = asyncio.get_running_loop()
             self._woken = loop.create_future()
             timer = loop.call_later(for_s, self._wake)
@@ -146,15 +145,20 @@ class Scatter:
     async def _gather(self, round_: _Round, deadline: float) -> Gathered | None:
         """None if the shards that were asked have given way to others, which must be asked."""
         asked, longest = round_.coverage, self._settings.max_queue
-        posting = self._posting(round_, sorted(round_.missing), deadline, longest)
+        shards = sorted(asked.served)
+        posting = self._posting(round_, shards, deadline, longest)
         await self._send(posting, round_.hear_of_post)
         again_at, pause_s = time.monotonic() + _ASK_AGAIN_S, _ASK_AGAIN_S
         losses, gap = self._roster.losses, None
         while not await round_.wait(POLL_S):
             now, present = time.monotonic(), self._roster.coverage
             is_same = (present.map, present.shards) == (asked.map, asked.shards)
-            if round_.was_refused:
-                await self._post_carefully(round_, deadline)
+            if isinstance(round_.posted, RedisError):
+                # The ordinary client loads the script if that is missing, and words any failure.
+                round_.posted = await self._post(args=posting)
+            elif round_.posted:
+                busy = name_shards([shards[round_.posted - 1]], asked.shards)
+                raise OverloadedError(f"too many jobs wait for {busy}")
             elif now >= deadline:
                 gap = self._too_late(round_)
                 break
@@ -173,14 +177,6 @@ class Scatter:
     async def _send(self, posting: list[Any], then: Callback) -> None:
         await self._posts.send((("EVALSHA", self._post.sha, 0, *posting), then))
 
-    async def _post_carefully(self, round_: _Round, deadline: float) -> None:
-        """Try again through the ordinary client, which loads scripts and words failures."""
-        shards, longest = sorted(round_.missing), self._settings.max_queue
-        if full := await self._post(args=self._posting(round_, shards, deadline, longest)):
-            busy = name_shards([shards[full - 1]], round_.coverage.shards)
-            raise OverloadedError(f"too many jobs wait for {busy}")
-        round_.is_posted, round_.was_refused = True, False
-
     def _posting(self, round_: _Round, shards: list[int], deadline: float, room: int) -> list[Any]:
         """The arguments of `POST`."""
         version, of = str(round_.coverage.map), round_.coverage.shards
@@ -189,7 +185,7 @@ class Scatter:
         return [round_.job.encode(), left_ms, room, *queues]
 
     def _too_late(self, round_: _Round) -> UnavailableError:
-        if not round_.is_posted:
+        if round_.posted is None:
             raise unavailable(RedisError())
         late = name_shards(sorted(round_.missing), round_.coverage.shards)
         return UnavailableError(f"no answer in time from {late}", code="shard_timeout")

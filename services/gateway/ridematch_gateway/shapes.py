@@ -19,10 +19,10 @@ class Refusal(BaseModel):
 
 
 class BatchOutcome(BaseModel):
-    """What became of a batch or, in a dry run, what would."""
+    """What became of a batch or, in a check, what would."""
 
     stored: int
-    refused: list[Refusal] = Field([], description="Filled only in a dry run.")
+    refused: list[Refusal] = Field([], description="Filled only by a check.")
     expired: list[str] = Field([], description="Of a backup: trips left out, since they are over.")
     unplaced: list[str] = Field([], description="Of a backup: trips kept, though off this map.")
 

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 from redis import Redis
 
 from ridematch.store import layout
-from ridematch.store.layout import OFFERS, REQUESTS, Kind
+from ridematch.store.layout import KINDS, OFFERS, REQUESTS, Kind
 
 _STEP_BYTES = 4 * 2**20
-_KINDS: dict[bytes, Kind[Any]] = {b"offers": OFFERS, b"requests": REQUESTS}
 
 # A position is always the id of an entry, so an empty stream is given one.
 _HEAD = f"""
@@ -107,7 +106,7 @@ class ShardFeed:
 
     def scan(self, step: int) -> Iterator[list[Entry]]:
         """All the shard's records, about `step` at a time. Each batch is read when asked for."""
-        for kind in _KINDS.values():
+        for kind in KINDS.values():
             slot, cursor = self._shard, b"0"
             while slot < layout.SLOTS:
                 args: list[Any] = [kind.slots, slot, cursor, self._shards, step]
@@ -122,5 +121,7 @@ class ShardFeed:
         if answer is None:
             return None
         position, self._last_head, lag, found = answer
-        entries = [Entry(_KINDS[kind], name.decode(), encoded) for kind, name, encoded in found]
+        entries = [
+            Entry(KINDS[kind.decode()], name.decode(), encoded) for kind, name, encoded in found
+        ]
         return Changes(position, lag, entries)

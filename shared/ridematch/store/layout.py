@@ -2,7 +2,7 @@
 
 import zlib
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 from ridematch.records import OfferRecord, RequestRecord
 
@@ -57,6 +57,8 @@ class Kind(Generic[Stored]):
 
 OFFERS = Kind("offers", "offer", OfferRecord)
 REQUESTS = Kind("requests", "request", RequestRecord)
+KindName = Literal["offers", "requests"]
+KINDS: dict[str, Kind[Any]] = {OFFERS.name: OFFERS, REQUESTS.name: REQUESTS}
 
 
 def slot_of(record_id: str) -> int:

@@ -8,7 +8,7 @@ from fastapi_offline import FastAPIOffline
 
 from ridematch_gateway import covoiturage, page
 from ridematch_gateway.access import require_key
-from ridematch_gateway.http import matches, offers, operations, standing
+from ridematch_gateway.http import checks, matches, offers, operations, standing
 from ridematch_gateway.http.gate import Gate
 from ridematch_gateway.http.inputs import refuse_unknown_parameters
 from ridematch_gateway.http.problems import documented, report_problems
@@ -30,10 +30,10 @@ def create_app(service: Service, metrics: Metrics) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
     )
     app.state.service, app.state.metrics = service, metrics
-    checks = [Depends(require_key), Depends(refuse_unknown_parameters)]
+    guards = [Depends(require_key), Depends(refuse_unknown_parameters)]
     problems = documented(401, 422, 429, 503)
-    for router in (matches.router, offers.router, standing.router, operations.router):
-        app.include_router(router, dependencies=checks, responses=problems)
+    for routes in (matches, offers, standing, checks, operations):
+        app.include_router(routes.router, dependencies=guards, responses=problems)
     for router in (operations.probes, covoiturage.router, page.router):
         app.include_router(router)
     report_problems(app)
@@ -51,6 +51,13 @@ def _completed(document: dict[str, Any]) -> dict[str, Any]:
     offer = schemas["Offer"]
     required = [field for field in offer["required"] if field != "id"]
     schemas["OfferAtPath"] = offer | {"title": "OfferAtPath", "required": required}
+    request = schemas["Request"]
+    schemas["StandingRequest"] = request | {
+        "title": "StandingRequest",
+        "properties": request["properties"] | {"id": offer["properties"]["id"]},
+        "required": [*request["required"], "id"],
+    }
+    schemas["Anything"] = {"description": "Any JSON value."}
     schemas["Record"] = {
         "type": "object",
         "description": "A stored record, as `GET /v1/backup/{kind}` gave it.",

@@ -38,7 +38,7 @@ DryRun = Annotated[bool, Query(description="Store nothing, and list all that wou
 
 
 async def refuse_unknown_parameters(request: Request) -> None:
-    """A misspelt `dry_run` must not store a batch."""
+    """As with the fields of a body, a typing slip never passes."""
     if request.scope["query_string"]:
         known = {parameter.alias for parameter in request.scope["route"].dependant.query_params}
         for name in request.query_params:
@@ -70,7 +70,11 @@ def takes(shape: str, *problems: int, batch: int | None = None) -> dict[str, Any
     """The options of a route whose body is a shape of that name, or a batch of them."""
     schema: dict[str, Any] = {"$ref": f"#/components/schemas/{shape}"}
     if batch is not None:
-        schema = {"type": "array", "items": schema, "maxItems": batch}
+        schema = {
+            "type": "array",
+            "items": schema,
+            "description": f"More than {batch:,} are a 413.",
+        }
     body = {"required": True, "content": {"application/json": {"schema": schema}}}
     return {
         "openapi_extra": {"requestBody": body},

@@ -1,13 +1,12 @@
 """The routes for operators: probes, metrics, the cluster's state, and backups."""
 
-from typing import Any, Literal
 
 from fastapi import APIRouter, Request
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from ridematch.errors import UnavailableError
-from ridematch.store.layout import OFFERS, REQUESTS, Kind
+from ridematch.store.layout import KINDS, KindName
 from ridematch_gateway.access import ServiceDep
 from ridematch_gateway.http.inputs import Cursor, DryRun, PageSize, read_json, takes_batch
 from ridematch_gateway.http.problems import documented
@@ -15,8 +14,6 @@ from ridematch_gateway.shapes import BatchOutcome, ClusterStatus, RecordPage
 
 probes = APIRouter(tags=["operations"])
 router = APIRouter(prefix="/v1", tags=["operations"])
-
-_KINDS: dict[str, Kind[Any]] = {OFFERS.name: OFFERS, REQUESTS.name: REQUESTS}
 
 
 @probes.get("/healthz")
@@ -50,19 +47,16 @@ async def cluster(service: ServiceDep) -> ClusterStatus:
 
 @router.get("/backup/{kind}")
 async def back_up(
-    service: ServiceDep,
-    kind: Literal["offers", "requests"],
-    limit: PageSize = 100,
-    cursor: Cursor = "",
+    service: ServiceDep, kind: KindName, limit: PageSize = 100, cursor: Cursor = ""
 ) -> RecordPage:
     """Page through the stored records, bookings included. `ridematch export` calls this."""
-    records, following = await service.page(_KINDS[kind], limit, cursor)
+    records, following = await service.page(KINDS[kind], limit, cursor)
     return RecordPage(records=[record.to_document() for record in records], next_cursor=following)
 
 
 @router.post("/backup/{kind}", **takes_batch("Record", 409))
 async def restore(
-    service: ServiceDep, http: Request, kind: Literal["offers", "requests"], dry_run: DryRun = False
+    service: ServiceDep, http: Request, kind: KindName, dry_run: DryRun = False
 ) -> BatchOutcome:
     """Put records back, all or nothing. Each replaces the record of its id, with its bookings."""
-    return await service.batches.restore(_KINDS[kind], await read_json(http), dry_run=dry_run)
+    return await service.batches.restore(KINDS[kind], await read_json(http), dry_run=dry_run)

@@ -21,7 +21,7 @@ from ridematch_gateway.shapes import BatchOutcome, RemovedRequest, RequestPage
 router = APIRouter(prefix="/v1/requests", tags=["standing requests"])
 
 
-@router.post("", **takes_batch("Request"))
+@router.post("", **takes_batch("StandingRequest"))
 async def add_requests(service: ServiceDep, http: Request, dry_run: DryRun = False) -> BatchOutcome:
     """Store or replace many standing requests, all or nothing. Each needs an id."""
     return await service.batches.add_requests(await read_json(http), dry_run=dry_run)
