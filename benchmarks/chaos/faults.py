@@ -23,25 +23,24 @@ def wait_for(what: str, condition: Callable[[], object], timeout_s: float = 120)
         time.sleep(0.05)
 
 
-def _pid(cluster: RunningCluster, name: str) -> int:
-    """Never 0, which as a signal's target would mean this whole process group."""
+def send(cluster: RunningCluster, name: str, how: signal.Signals) -> int:
+    """Signal a process and give its id. That is never 0, which would mean this process group."""
     while not (pid := cluster.pids()[name]):
         wait_for(f"{name} to run", lambda: cluster.pids()[name])
+    os.kill(pid, how)
     return pid
 
 
 def kill(cluster: RunningCluster, name: str, how: signal.Signals = signal.SIGKILL) -> None:
     """Return once the process is gone. Its successor may still be starting."""
-    pid = _pid(cluster, name)
-    os.kill(pid, how)
+    pid = send(cluster, name, how)
     wait_for(f"{name} to end", lambda: cluster.pids()[name] != pid)
 
 
 @contextmanager
 def paused(cluster: RunningCluster, name: str) -> Iterator[None]:
     """Freeze a process, as a stalled machine would, for the length of the block."""
-    pid = _pid(cluster, name)
-    os.kill(pid, signal.SIGSTOP)
+    pid = send(cluster, name, signal.SIGSTOP)
     try:
         yield
     finally:

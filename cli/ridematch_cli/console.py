@@ -1,9 +1,11 @@
 """Progress, notices and errors. They go to standard error, so results can be piped."""
 
+import logging
 import re
 import sys
 import threading
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Self
 
 from rich.console import Console
@@ -22,6 +24,21 @@ def printable(text: str) -> str:
 def notice(text: str) -> None:
     """Tell the user something that is not a result."""
     print(printable(text), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def warnings_shown() -> Iterator[None]:
+    """Within the block, what the shared package logs as a warning becomes a notice."""
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setLevel(logging.WARNING)
+    handler.setFormatter(
+        logging.Formatter("warning: %(message)s: %(cause)s", defaults={"cause": ""})
+    )
+    logging.getLogger("ridematch").addHandler(handler)
+    try:
+        yield
+    finally:
+        logging.getLogger("ridematch").removeHandler(handler)
 
 
 def counted(count: int, noun: str) -> str:

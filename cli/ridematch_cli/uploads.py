@@ -3,6 +3,7 @@
 import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import IO, Any, NamedTuple
 
 import msgpack
@@ -31,7 +32,7 @@ def upload(
     """Count what was stored, as `offers` and `requests`, and what was `expired` or `unplaced`."""
     with tempfile.TemporaryFile() as spool:
         total = 0
-        for batch in _batches(items):
+        for batch in _read_ahead(_batches(items)):
             for passed in _check(client, batch, bad):
                 spool.write(msgpack.packb(passed))
                 total += len(passed)
@@ -52,6 +53,16 @@ def _batches(items: Iterable[Item]) -> Iterator[list[Item]]:
         size += len(item.body)
     if batch:
         yield batch
+
+
+def _read_ahead(batches: Iterator[list[Item]]) -> Iterator[list[Item]]:
+    """Read the next batch while the gateway checks this one."""
+    with ThreadPoolExecutor(1) as reader:
+        batch = next(batches, None)
+        while batch:
+            following = reader.submit(next, batches, None)
+            yield batch
+            batch = following.result()
 
 
 def _check(client: GatewayClient, batch: list[Item], bad: BadRows) -> Iterator[list[Item]]:

@@ -2,7 +2,10 @@
 
 import signal
 import stat
+import subprocess
+import tempfile
 from contextlib import suppress
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import httpx
@@ -11,7 +14,7 @@ import pytest
 import redis
 
 from benchmarks.chaos.faults import wait_for
-from ridematch_cli.local import RunningCluster, ports
+from ridematch_cli.local import RunningCluster, ports, redis_binary
 
 
 def is_alive(process: psutil.Process) -> bool:
@@ -74,13 +77,28 @@ def test_up_serves_privately_until_a_signal_and_keeps_its_trips(
     assert address.password not in logs
 
 
-def test_a_killed_up_leaves_no_service_behind(spawn, up):
-    process = spawn(*up, "--port", 0)
+@pytest.fixture
+def forgetful_redis(tmp_path):
+    """The URL of a Redis that keeps nothing on disk."""
+    path = Path(tempfile.mkdtemp(prefix="ridematch-")) / "redis"
+    command = [redis_binary(), "--port", "0", "--unixsocket", path, "--save", ""]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL) as server:
+        wait_for("Redis", path.exists)
+        yield f"unix://{path}"
+        server.terminate()
+    path.parent.rmdir()
+
+
+def test_up_warns_of_a_forgetful_redis_and_leaves_no_service_behind_if_killed(
+    spawn, up, forgetful_redis
+):
+    process = spawn(*up, "--port", 0, "--redis", forgetful_redis)
     assert process.stdout.readline().startswith("HTTP")
     children = psutil.Process(process.pid).children(recursive=True)
-    assert len(children) == 4
+    assert len(children) == 3
     process.kill()
     wait_for("the services to end", lambda: not any(map(is_alive, children)))
+    assert "appendonly is off" in process.stderr.read()
 
 
 @pytest.mark.parametrize("option", ["--port", "--redis-port"])

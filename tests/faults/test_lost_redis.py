@@ -6,7 +6,6 @@ import pytest
 
 from benchmarks.chaos.callers import body
 from benchmarks.chaos.faults import kill, paused, wait_for
-from ridematch import RidematchError
 from tests.faults.platforms import OFFERS
 
 
@@ -71,14 +70,8 @@ def test_a_restore_to_an_earlier_state_is_noticed(cluster, platform, tmp_path, w
             kill(cluster, "redis")
         offers = platform.new_offers(written_since)
         with cluster.client() as client:
-            wait_for("Redis", lambda: offers_in(client) == OFFERS)
+            wait_for("Redis", lambda: platform.http.get("/v1/cluster").is_success)
+            assert client.cluster()["offers"] == OFFERS
             client.call("POST", "/v1/offers", json=[*map(body, offers)])
         platform.matcher.add_many(offers)
     platform.wait_until_right()
-
-
-def offers_in(client):
-    try:
-        return client.cluster()["offers"]
-    except RidematchError:
-        return None

@@ -1,17 +1,21 @@
 """Matchers and gateways that are killed, paused or told to stop."""
 
+import json
 import signal
-from concurrent.futures import ThreadPoolExecutor
+import socket
+from urllib.parse import urlsplit
 
-import httpx
 import pytest
 from rq.job import JobStatus
 
 from benchmarks.chaos.callers import body
-from benchmarks.chaos.faults import kill, paused, wait_for
+from benchmarks.chaos.faults import kill, paused, send, wait_for
+from ridematch import Result
 from ridematch.store import layout
 from ridematch_cli.commands.status import describe
-from tests.faults.platforms import OFFERS, repeating
+from tests.faults.platforms import repeating
+
+GATEWAYS = ("gateway-0", "gateway-1")
 
 
 @pytest.fixture(scope="module")
@@ -42,45 +46,49 @@ def test_an_unserved_shard_is_named_unless_the_caller_allows_a_partial_answer(cl
     platform.wait_until_right()
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM], ids=lambda how: how.name)
-def test_jobs_outlive_the_gateways_that_had_begun_them(cluster, platform, how):
-    offers = platform.new_offers(2)
+def begin_a_job(platform):
+    """A job that a gateway has in hand for as long as a matcher is paused."""
+    job = platform.queue.enqueue("ridematch.match", body(platform.rider))
+    wait_for("the job to start", lambda: job.get_status() == JobStatus.STARTED)
+    return job
+
+
+def test_the_job_of_a_killed_gateway_is_carried_out_and_those_behind_it_in_order(cluster, platform):
+    expected, (removed, kept) = platform.right_answer(), platform.new_offers(2)
     with paused(cluster, "matcher-0of2-0"):
-        held_up = platform.queue.enqueue("ridematch.match", body(platform.rider))
-        wait_for("the job to start", lambda: held_up.get_status() != JobStatus.QUEUED)
-        for offer in offers:
+        held_up = begin_a_job(platform)
+        for offer in (removed, kept):
             platform.queue.enqueue("ridematch.add", body(offer))
-        last = platform.queue.enqueue("ridematch.remove", offers[0].id)
-        if how == signal.SIGKILL:
-            for gateway in ("gateway-0", "gateway-1"):
-                kill(cluster, gateway)
-    if how == signal.SIGTERM:
-        for gateway in ("gateway-0", "gateway-1"):
-            kill(cluster, gateway, how)
-    wait_for("the jobs", lambda: held_up.is_finished and last.is_finished)
-    assert len(held_up.return_value()["matches"]) >= OFFERS
-    platform.matcher.add(offers[1])
+        last = platform.queue.enqueue("ridematch.remove", removed.id)
+        for gateway in GATEWAYS:
+            send(cluster, gateway, signal.SIGKILL)
+    wait_for("the jobs", lambda: last.is_finished)
+    assert Result.model_validate(held_up.return_value()) == expected
+    platform.matcher.add(kept)
     cluster.wait_until_ready()
     platform.wait_until_right()
 
 
-def test_a_gateway_that_is_told_to_stop_answers_the_calls_in_hand(cluster, platform):
-    def is_refusing() -> bool:
-        try:
-            httpx.get(f"{cluster.url}/healthz", trust_env=False)
-        except httpx.TransportError:
-            return True
-        return False
-
-    with ThreadPoolExecutor(2) as pool:
+def test_a_gateway_that_is_told_to_stop_finishes_the_call_and_the_job_in_hand(cluster, platform):
+    address, content = urlsplit(cluster.url), json.dumps(body(platform.rider))
+    with socket.create_connection((address.hostname, address.port)) as call:
+        call.sendall(
+            b"POST /v1/matches HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Type: application/json\r\n"
+            b"Expect: 100-continue\r\nContent-Length: %d\r\n\r\n" % len(content)
+        )
+        assert call.recv(100).startswith(b"HTTP/1.1 100")
         with paused(cluster, "matcher-0of2-0"):
-            jobs = platform.redis.info("commandstats")
-            answer = pool.submit(platform.answer)
-            wait_for("the call", lambda: jobs != platform.redis.info("commandstats"))
-            stopping = pool.submit(kill, cluster, "gateway-0", signal.SIGTERM)
-            wait_for("the gateway to close its port", is_refusing)
-        assert answer.result() == platform.right_answer()
-        stopping.result()
+            job = begin_a_job(platform)
+            stopping = [send(cluster, gateway, signal.SIGTERM) for gateway in GATEWAYS]
+        with cluster.client() as client:
+            wait_for("the gateway to take no more calls", lambda: not client.is_ready())
+        wait_for("the job", lambda: job.is_finished)
+        assert cluster.pids()["gateway-0"] == stopping[0]
+        call.sendall(content.encode())
+        answer = call.makefile("rb").read().partition(b"\r\n\r\n")[2]
+    assert Result.model_validate_json(answer) == platform.right_answer()
+    assert Result.model_validate(job.return_value()) == platform.right_answer()
+    wait_for("the gateways to end", lambda: not {*stopping} & {*cluster.pids().values()})
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL], ids=lambda how: how.name)

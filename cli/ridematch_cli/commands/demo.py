@@ -59,7 +59,7 @@ def _load_and_match(cluster: LocalCluster) -> str:
     with cluster.client() as client, Stages() as stages:
         stages("Loading offers")
         bodies = [offer.model_dump(mode="json", exclude_unset=True) for offer in offers.values()]
-        # A random place may lie where a turn restriction leaves no way on.
+        # On a tiny map, an offer's two ends may be one place.
         check = client.call("POST", "/v1/offers", json=bodies, params={"dry_run": True})
         refused = {fault["index"] for fault in check["refused"]}
         usable = [body for index, body in enumerate(bodies) if index not in refused]

@@ -9,7 +9,7 @@ from typer import Option
 from ridematch.errors import NotFoundError
 from ridematch.store.connection import public_url
 from ridematch_cli.commands import options
-from ridematch_cli.console import Stages, counted, notice, printable
+from ridematch_cli.console import Stages, counted, notice, printable, warnings_shown
 from ridematch_cli.lifetime import UntilStopped, fork_to_background
 from ridematch_cli.local import LocalCluster, RunningCluster
 from ridematch_cli.local.data_folder import DataFolder
@@ -120,7 +120,7 @@ def down(data: options.Data) -> None:
 def serving(cluster: LocalCluster, lifetime: UntilStopped) -> Iterator[None]:
     """Start a cluster with its progress shown, and stop it after the block."""
     try:
-        with Stages() as stages:
+        with Stages() as stages, warnings_shown():
 
             def report(stage: str) -> None:
                 lifetime.check()

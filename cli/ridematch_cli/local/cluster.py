@@ -12,7 +12,7 @@ from typing import Self
 from ridematch.cache import cache_folder
 from ridematch.errors import ConflictError, InvalidInputError, UnavailableError
 from ridematch.settings import GatewaySettings
-from ridematch.store.connection import connect
+from ridematch.store.connection import connect, open_store
 from ridematch_cli.local import embedded_redis, ports, programs
 from ridematch_cli.local.data_folder import write_private
 from ridematch_cli.local.programs import Program
@@ -124,7 +124,7 @@ class LocalCluster(RunningCluster):
     def _prepare_redis(self, claims: ExitStack) -> tuple[str, Program | None]:
         """The URL of Redis, and the program to start unless it is an outside one."""
         if self._outside_redis is not None:
-            connect(self._outside_redis).close()
+            open_store(self._outside_redis, wait_s=0).close()
             return self._outside_redis, None
         folder = self.folder.redis
         listener = claims.enter_context(embedded_redis.claim_port(folder, self._redis_port))
@@ -177,9 +177,8 @@ class LocalCluster(RunningCluster):
 
 def _warm_up(storage: str) -> None:
     """Check the map, and compile here once what every worker would otherwise compile at once."""
-    from ridematch.planning.planner import Planner
-
     from ridematch import RoadMap
+    from ridematch.planning.planner import Planner
     from ridematch_matcher import Matcher
 
     roads = RoadMap.open(storage)

@@ -133,7 +133,8 @@ class RunningCluster:
 
     def terminate(self) -> None:
         """Send SIGTERM to the process that started the cluster, and wait until all has ended."""
-        os.kill(self.description.pid, signal.SIGTERM)
+        with suppress(ProcessLookupError):  # It was killed, and its supervisor is winding up.
+            os.kill(self.description.pid, signal.SIGTERM)
         while self.folder.in_use():
             time.sleep(POLL_S)
 
