@@ -45,7 +45,7 @@ def test_twelve_in_the_morning_is_midnight(read):
     ("text", "cause"),
     [
         ("2027-03-15", "is not a date with a time of day"),
-        ("46461.77", "is not a date with a time of day"),
+        ("46461.77", "is a spreadsheet's count of days"),
         ("2027-02-30 08:00", "is not a real date"),
         ("2027-03-28 02:30", "does not exist in Europe/Paris"),
         ("2027-10-31 02:30", "happens twice in Europe/Paris"),
@@ -121,8 +121,3 @@ def test_numbers_times_and_other_text_are_written_as_they_are():
         "2027-03-15T18:30:00+01:00",
         'a,"b"\r=c',
     ]
-
-
-def test_a_spreadsheets_count_of_days_is_named_as_such(read):
-    [error] = read.cells("departure", "46461.3333333333", timezone="UTC")
-    assert "is a spreadsheet's count of days; format the column as a date" in error
