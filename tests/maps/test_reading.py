@@ -17,6 +17,7 @@ from ridematch import MapError, RoadMap
 from ridematch.roads import storage
 from ridematch_preprocess import preprocess
 from ridematch_preprocess.car.rules import WANTED
+from ridematch_preprocess.graph import hierarchy
 from ridematch_preprocess.osm.extract import MISSING, read_extract
 from ridematch_preprocess.progress import silent
 from tests.maps.drawing import Drawing, random_town, write_elements
@@ -67,6 +68,15 @@ def test_the_order_of_a_file_and_objects_given_twice_do_not_matter(clean, tmp_pa
     elements += elements[::3]
     random.Random(1).shuffle(elements)
     assert arrays_of(write_elements(tmp_path / "town.osm", elements), tmp_path) == clean
+
+
+def test_the_number_of_cores_does_not_matter(pbf, tmp_path, monkeypatch):
+    monkeypatch.setattr(hierarchy, "CELL_NODES", 16)
+    maps = []
+    for cores in (1, 8):
+        monkeypatch.setattr("os.cpu_count", lambda cores=cores: cores)
+        maps.append(arrays_of(pbf, tmp_path))
+    assert maps[0] == maps[1]
 
 
 @pytest.mark.parametrize("offset", [-10_000, -30, 2**60])

@@ -1,5 +1,6 @@
 """Real extracts. These tests skip where the reference folder is absent."""
 
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -7,7 +8,9 @@ import osmium
 import pytest
 
 from benchmarks.accuracy import measure, read_trips
-from ridematch import InvalidInputError, Place
+from ridematch import InvalidInputError, Place, RoadMap
+from ridematch.roads.artifact import frozen
+from ridematch.roads.snapping import HANDICAP_CM
 from tests.maps.oracle import PlainRouter
 
 MAPS = "porto malta maribor portland baltimore andorra fiji moscow singapore".split()  # noqa: SIM905
@@ -107,19 +110,20 @@ def walks(parts):
 @pytest.mark.parametrize(
     ("name", "at_least"), [("porto", 300), ("portland", 300), ("moscow", 70), ("singapore", 25)]
 )
-def test_no_route_makes_a_forbidden_move(reference, real_map, name, at_least):
-    roads, routed = real_map(name), set()
+def test_no_route_makes_a_forbidden_move(reference, real_storage, name, at_least):
+    roads, tried = RoadMap.open(real_storage(name)), set()
+    # With no road shunned, places stay on the restriction's own ways.
+    shapes = roads.grid.shapes.copy()
+    shapes[:, HANDICAP_CM] = 0
+    roads.grid = roads.grid._replace(shapes=frozen(shapes))
     for number, points in forbidden_moves(next((reference / "maps").glob(f"{name}.osm*"))):
         ends = [np.mean(pair, axis=0) for pair in (points[:2], points[-2:])]
-        try:
-            route = roads.route(*(Place(lat=lat, lon=lon) for lon, lat in ends))
-        except InvalidInputError:
-            continue
-        routed.add(number)
-        line = [points[0], *route.geometry.coordinates[1:-1], points[-1]]
-        # A route that starts and ends on the move's own ways, and passes just its nodes, makes it.
-        on_its_ways = np.allclose([route.geometry.coordinates[i] for i in (0, -1)], ends, 0, 1e-6)
-        assert not (on_its_ways and line == points), number
-        passed = route.geometry.coordinates
-        assert all(passed[i : i + len(points)] != points for i in range(len(passed))), number
-    assert len(routed) >= at_least
+        places = [Place(lat=lat, lon=lon) for lon, lat in ends]
+        snapped = [(place.lon, place.lat) for place in map(roads.snap, places)]
+        if not np.allclose(snapped, ends, 0, 1e-6):
+            continue  # One of its ways is closed to cars.
+        tried.add(number)
+        with suppress(InvalidInputError):
+            passed = [points[0], *roads.route(*places).geometry.coordinates[1:-1], points[-1]]
+            assert all(passed[i : i + len(points)] != points for i in range(len(passed))), number
+    assert len(tried) >= at_least

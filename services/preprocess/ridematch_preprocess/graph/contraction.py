@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridematch.jit import IntArray, LongArray, kernel, step, wide
+from ridematch.roads.heap import pop, push
 from ridematch.roads.network import UNREACHABLE
 
 # Columns of the rows of arcs that go in and come out. HOPS counts the roads that an arc stands
@@ -57,31 +58,6 @@ def new_cell(nodes: IntArray, room: int) -> Cell:
         queue=np.empty(count + 1, np.int64),
         shortcuts=np.empty((room, ARC_SIZE), np.int32),
     )
-
-
-@step
-def _push(heap: LongArray, size: int, key: int) -> int:
-    hole = size
-    while hole > 0 and heap[(hole - 1) >> 1] > key:
-        heap[hole] = heap[(hole - 1) >> 1]
-        hole = (hole - 1) >> 1
-    heap[hole] = key
-    return size + 1
-
-
-@step
-def _pop(heap: LongArray, size: int) -> int:
-    """Take the least key from a heap that has `size` left afterwards."""
-    least, last, hole = heap[0], heap[size], 0
-    while 2 * hole + 1 < size:
-        child = 2 * hole + 1
-        child += heap[child + 1] < heap[child]
-        if heap[child] >= last:
-            break
-        heap[hole] = heap[child]
-        hole = child
-    heap[hole] = last
-    return int(least)
 
 
 @step
@@ -147,7 +123,7 @@ def _search_witnesses(
     heap[0], waiting = source, 1
     while waiting and pops and left:
         waiting -= 1
-        key = _pop(heap, waiting)
+        key = pop(heap, waiting)
         node, so_far = key & _LOW_HALF, key >> 32
         if so_far > time[node]:
             continue
@@ -158,7 +134,7 @@ def _search_witnesses(
                 if time[head] == UNREACHABLE:
                     cell.seen[seen], seen = head, seen + 1
                 time[head] = then
-                waiting = _push(heap, waiting, then << 32 | head)
+                waiting = push(heap, waiting, then << 32 | head)
                 if then <= needed[head]:
                     needed[head], left = -1, left - 1
     time[avoided] = UNREACHABLE
@@ -223,13 +199,13 @@ def contract_cell(cell: Cell, arcs: IntArray, order: IntArray) -> None:
             key = _LAST_PRIORITY << 32 | node
             if lists[2 * node + _OUT, _AFTER] - lists[2 * node + _OUT, _FIRST] <= _CROWD:
                 _, key = _simulate(cell, node, wide(_FIRST_POPS))
-            waiting = _push(queue, waiting, key)
+            waiting = push(queue, waiting, key)
     while done < len(order):
         waiting -= 1
-        node = _pop(queue, waiting) & _LOW_HALF
+        node = pop(queue, waiting) & _LOW_HALF
         count, key = _simulate(cell, node, wide(_LATER_POPS))
         if waiting and key >> 32 > queue[0] >> 32:
-            waiting = _push(queue, waiting, key)
+            waiting = push(queue, waiting, key)
             continue
         order[done], done = node, done + 1
         _detach(cell, node)
