@@ -22,6 +22,7 @@ router = APIRouter(include_in_schema=False)
 
 _OWN_FILES = StaticFiles(directory=Path(__file__).with_name("static"))
 _LEAFLET_FILES = StaticFiles(directory=leaflet.BASE_DIR)
+_TYPICAL_PLACES = 200
 _KEYED = [Depends(require_key)]
 
 
@@ -60,8 +61,13 @@ async def leaflet_file(name: str, http: Request) -> Response:
 @router.get("/page/settings")
 def settings(service: ServiceDep) -> dict[str, Any]:
     shown = service.settings.model_dump(include={"tile_url", "tile_attribution", "currency"})
-    needs_key = service.settings.api_key is not None
-    return {**shown, "needs_key": needs_key, "bounds": list(service.roads.bounds)}
+    return {
+        **shown,
+        "needs_key": service.settings.api_key is not None,
+        "bounds": list(service.roads.bounds),
+        # A ferry or a far island can leave the bounds nearly empty, so the page opens on these.
+        "typical_places": service.roads.random_places(_TYPICAL_PLACES, seed=0),
+    }
 
 
 @router.get("/page/roads", dependencies=_KEYED)

@@ -20,7 +20,7 @@ function extent() {
 
 export function openMap() {
   middleLon = extent().getCenter().lng;
-  map.fitBounds(extent(), { animate: false });
+  map.fitBounds(L.latLngBounds(settings.typical_places.map(toLatLng)).pad(0.03), { animate: false });
   map.attributionControl.setPrefix(false).addAttribution(CREDIT);
   L.control.zoom({ position: "bottomright" }).addTo(map);
   if (settings.tile_url) {
