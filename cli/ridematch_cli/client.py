@@ -51,7 +51,10 @@ class GatewayClient:
 
     def cluster(self) -> dict[str, Any]:
         """The shards and their workers."""
-        cluster = self.call("GET", "/v1/cluster")
+        try:
+            cluster = self.call("GET", "/v1/cluster")
+        except errors.NotFoundError:
+            cluster = None
         if not isinstance(cluster, dict) or "workers" not in cluster:
             raise self._not_a_gateway()
         return cluster
@@ -100,4 +103,6 @@ class GatewayClient:
         raise _ERRORS.get(response.status_code, kind)(cause, code=body["code"], field=field)
 
     def _not_a_gateway(self) -> errors.InvalidInputError:
-        return errors.InvalidInputError(f"{self._where} is not a ridematch gateway", field="url")
+        return errors.InvalidInputError(
+            "what answers there is not a ridematch gateway", field="url"
+        )

@@ -68,7 +68,7 @@ def _read_ahead(batches: Iterator[list[Item]]) -> Iterator[list[Item]]:
 def _check(client: GatewayClient, batch: list[Item], bad: BadRows) -> Iterator[list[Item]]:
     """The items that would be stored. A batch that is refused as a whole is halved."""
     try:
-        refused = _post(client, batch, dry_run=True)["refused"]
+        refused = _post(client, batch[0].path.replace("/v1/", "/v1/checks/"), batch)["refused"]
     except InvalidInputError as error:
         if not isinstance(error, TooLargeError) and error.code != "invalid_json":
             raise
@@ -91,7 +91,7 @@ def _store(client: GatewayClient, spool: IO[bytes], total: int, stages: Stages) 
     for packed in msgpack.Unpacker(spool):
         batch = [Item(*item) for item in packed]
         try:
-            answer = _post(client, batch, dry_run=False)
+            answer = _post(client, batch[0].path, batch)
         except RidematchError as error:
             cause = (
                 f"{error} ({done:,} of {total:,} were stored, those before {batch[0].where};"
@@ -105,11 +105,10 @@ def _store(client: GatewayClient, spool: IO[bytes], total: int, stages: Stages) 
     return counts
 
 
-def _post(client: GatewayClient, batch: list[Item], *, dry_run: bool) -> Any:
+def _post(client: GatewayClient, path: str, batch: list[Item]) -> Any:
     return client.call(
         "POST",
-        batch[0].path,
-        params={"dry_run": True} if dry_run else None,
+        path,
         content=b"[%b]" % b",".join(item.body for item in batch),
         headers={"Content-Type": "application/json"},
     )

@@ -1,6 +1,7 @@
 """`load`, `export` and `status`, against a real cluster with an API key."""
 
 import json
+import os
 import stat
 from datetime import UTC, datetime, timedelta
 
@@ -38,7 +39,7 @@ def remote(ridematch, shared_cluster, client, monkeypatch):
 
 def test_load_stores_a_file_of_several_batches_and_status_shows_it(remote, client, trip_file):
     assert remote("load", trip_file("o", 2_100)).out == "Stored 2,100 offers.\n"
-    assert "3 standing requests" in remote("load", trip_file("r", 3), "--requests").out
+    assert remote("load", trip_file("r", 3), "--requests").out == "Stored 3 standing requests.\n"
     wait_for("heartbeats", lambda: sum(w["offers"] for w in client.cluster()["workers"]) == 2_100)
     summary, _, *shards = remote("status").out.splitlines()
     assert summary == "2,100 offers and 3 requests on 2 shards"
@@ -101,6 +102,21 @@ def test_a_damaged_backup_is_refused_whole(
     empty(shared_cluster)
     assert cause in remote("load", backup).refusal()
     assert client.cluster()["offers"] == 0
+
+
+def test_a_pipe_is_loaded_and_named_as_it_was_given(remote, trip_file):
+    for content, told in ((trip_file("o", 2).read_bytes(), "Stored 2"), (b"", "{}: is empty")):
+        reader, writer = os.pipe()
+        os.write(writer, content)
+        os.close(writer)
+        done = remote("load", pipe := f"/dev/fd/{reader}")
+        os.close(reader)
+        assert told.format(pipe) in done.out + done.err
+
+
+def test_a_url_of_something_else_gets_one_line(ridematch, shared_cluster, remote):
+    refusal = ridematch("status", "--url", f"{shared_cluster.url}/docs").refusal()
+    assert "not a ridematch gateway" in refusal
 
 
 def test_a_wrong_key_is_named_and_leaves_the_last_backup_alone(remote, monkeypatch, tmp_path):

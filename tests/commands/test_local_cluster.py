@@ -35,7 +35,7 @@ def up(region_storage, data):
 
 
 def test_up_serves_privately_until_a_signal_and_keeps_its_trips(
-    ridematch, spawn, up, data, trip_file
+    ridematch, spawn, up, data, trip_file, region
 ):
     process = spawn(*up, "--port", 0)
     url, redis_url = (process.stdout.readline().split()[1] for _ in range(2))
@@ -60,8 +60,12 @@ def test_up_serves_privately_until_a_signal_and_keeps_its_trips(
     assert not any(map(is_alive, children))
 
     try:
-        assert redis_url in spawn(*up, "--port", 0, "--detach").communicate()[0]
-        assert ridematch("status", "--data", data).out.startswith("20 offers")
+        urls, notices = spawn("up", "--data", data, "--port", 0, "--detach").communicate()
+        assert redis_url in urls
+        assert "the map of the last run" in notices
+        status = ridematch("status", "--data", data).out
+        assert status.startswith("20 offers")
+        assert region.version in status
         scaled = ridematch("scale", "--data", data, "--shards", 2)
         assert scaled.out == "Serving 2 shards with 1 replica.\n"
         cluster = RunningCluster(data)
@@ -89,16 +93,18 @@ def forgetful_redis(tmp_path):
     path.parent.rmdir()
 
 
-def test_up_warns_of_a_forgetful_redis_and_leaves_no_service_behind_if_killed(
-    spawn, up, forgetful_redis
+def test_up_warns_of_a_forgetful_redis_and_leaves_nothing_in_the_way_if_killed(
+    ridematch, spawn, up, forgetful_redis, held_port
 ):
     process = spawn(*up, "--port", 0, "--redis", forgetful_redis)
     assert process.stdout.readline().startswith("HTTP")
     children = psutil.Process(process.pid).children(recursive=True)
     assert len(children) == 3
     process.kill()
+    assert "appendonly is off" in process.communicate()[1]
+    next_up = ridematch(*up, "--port", 0, "--redis", f"redis://127.0.0.1:{held_port}")
+    assert "cannot use Redis" in next_up.refusal()  # So it has got past the folder's lock.
     wait_for("the services to end", lambda: not any(map(is_alive, children)))
-    assert "appendonly is off" in process.stderr.read()
 
 
 @pytest.mark.parametrize("option", ["--port", "--redis-port"])

@@ -60,7 +60,7 @@ def _load_and_match(cluster: LocalCluster) -> str:
         stages("Loading offers")
         bodies = [offer.model_dump(mode="json", exclude_unset=True) for offer in offers.values()]
         # On a tiny map, an offer's two ends may be one place.
-        check = client.call("POST", "/v1/offers", json=bodies, params={"dry_run": True})
+        check = client.call("POST", "/v1/checks/offers", json=bodies)
         refused = {fault["index"] for fault in check["refused"]}
         usable = [body for index, body in enumerate(bodies) if index not in refused]
         client.call("POST", "/v1/offers", json=usable)

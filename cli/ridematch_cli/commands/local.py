@@ -1,7 +1,9 @@
 """`up`, `scale`, `logs` and `down`: the cluster on this machine."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -12,7 +14,7 @@ from ridematch_cli.commands import options
 from ridematch_cli.console import Stages, counted, notice, printable, warnings_shown
 from ridematch_cli.lifetime import UntilStopped, fork_to_background
 from ridematch_cli.local import LocalCluster, RunningCluster
-from ridematch_cli.local.data_folder import DataFolder
+from ridematch_cli.local.data_folder import DataFolder, write_private
 from ridematch_cli.local.log_tails import tail
 from ridematch_cli.local.ports import LOOPBACK
 from ridematch_cli.map_sources import GENERATED_NOTICE, storage_for
@@ -49,8 +51,7 @@ def up(
     """Run Redis, matchers and a gateway on this machine."""
     to_background = fork_to_background() if detach else None
     with UntilStopped() as lifetime:
-        if source is None:
-            notice(GENERATED_NOTICE)
+        source = _source_for(DataFolder(data), source)
         cluster = LocalCluster(
             storage_for(source),
             data,
@@ -64,6 +65,8 @@ def up(
             fsync=fsync,
         )
         with serving(cluster, lifetime):
+            if source is not None:
+                write_private(cluster.folder.map_source, source)
             for url in cluster.urls:
                 print(f"HTTP:  {url}")
             # The embedded Redis's password is news to its owner. Another's is not ours to show.
@@ -84,6 +87,8 @@ def scale(
     cluster = RunningCluster(data)
     with UntilStopped() as lifetime, Stages() as stages:
         cluster.scale(shards, replicas, stages)
+    if lifetime.stopped:
+        notice("Interrupted.")
     shape = cluster.description
     print(f"Serving {counted(shape.shards, 'shard')} with {counted(shape.replicas, 'replica')}.")
     if lifetime.stopped:
@@ -114,6 +119,17 @@ def down(data: options.Data) -> None:
         stages("Stopping")
         cluster.terminate()
     print("Stopped.")
+
+
+def _source_for(folder: DataFolder, given: str | None) -> str | None:
+    """The map that was named, or else the one that this folder's trips were last on."""
+    if given is not None:
+        return given if "://" in given else str(Path(given).absolute())
+    if folder.map_source.is_file():
+        notice("No --map was given, so this is the map of the last run in this folder.")
+        return os.fsdecode(folder.map_source.read_bytes())
+    notice(GENERATED_NOTICE)
+    return None
 
 
 @contextmanager

@@ -44,7 +44,7 @@ def load(
             rows = read_trips(
                 path,
                 shape,
-                notice=notice,
+                notice=lambda text: notice(text.replace(str(path), str(file))),
                 timezone=timezone,
                 encoding=encoding,
                 date_order=date_order,
@@ -77,8 +77,10 @@ def export(
 
 
 def _sum(offers: int, requests: int) -> str:
-    standing = f" and {counted(requests, 'standing request')}" if requests else ""
-    return counted(offers, "offer") + standing
+    parts = [counted(offers, "offer")] if offers or not requests else []
+    if requests:
+        parts.append(counted(requests, "standing request"))
+    return " and ".join(parts)
 
 
 def _items(rows: Iterable[Row[Any]], path: str, bad: BadRows) -> Iterator[Item]:
@@ -106,7 +108,11 @@ def _rereadable(file: Path) -> Iterator[Path]:
         with tempfile.NamedTemporaryFile(prefix="ridematch-piped-") as copy:
             shutil.copyfileobj(source, copy)
             copy.flush()
-            yield Path(copy.name)
+            try:
+                yield Path(copy.name)
+            except InvalidInputError as error:
+                error.cause = error.cause.replace(copy.name, str(file))
+                raise
 
 
 @contextmanager

@@ -74,9 +74,7 @@ class LocalCluster(RunningCluster):
         """Return once everything serves. If it raises, nothing is left running."""
         self.folder.create()
         with ExitStack() as cleanup, ExitStack() as claims:
-            if (lock := self.folder.lock("cluster")) is None:
-                raise ConflictError(f"a cluster is already running in {self.folder.path}")
-            cleanup.enter_context(lock)
+            lock = self._take_folder(cleanup, report)
             self.folder.description.unlink(missing_ok=True)
             listeners = [claims.enter_context(ports.claim(self._host, p)) for p in self._ports]
             gateway_ports = [ports.port_of(listener) for listener in listeners]
@@ -95,7 +93,7 @@ class LocalCluster(RunningCluster):
                 shards=self._shards,
                 replicas=self._replicas,
             )
-            supervision = self._supervise(description, lock.fileno(), cleanup)
+            supervision = self._supervise(description, lock, cleanup)
             claims.close()
             if own_redis:
                 report("Starting Redis")
@@ -120,6 +118,16 @@ class LocalCluster(RunningCluster):
     def stop(self) -> None:
         """Stop the gateways, the matchers and then Redis. `start` may be called again."""
         self._cleanup.close()
+
+    def _take_folder(self, cleanup: ExitStack, report: Report) -> int:
+        """The lock to share with the supervisor. One whose owner was killed lets go of it soon."""
+        if (owning := self.folder.lock("owner")) is None:
+            raise ConflictError(f"a cluster is already running in {self.folder.path}")
+        cleanup.enter_context(owning)
+        while (lock := self.folder.lock("cluster")) is None:
+            report("Waiting for the last cluster in this folder to stop")
+            time.sleep(POLL_S)
+        return cleanup.enter_context(lock).fileno()
 
     def _prepare_redis(self, claims: ExitStack) -> tuple[str, Program | None]:
         """The URL of Redis, and the program to start unless it is an outside one."""

@@ -13,8 +13,8 @@ def write_private(path: Path, text: str) -> None:
     draft = path.with_name(f"{path.name}.draft")
     draft.unlink(missing_ok=True)
     descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
-    with os.fdopen(descriptor, "w", encoding="utf-8") as file:
-        file.write(text)
+    with os.fdopen(descriptor, "wb") as file:
+        file.write(os.fsencode(text))
     draft.replace(path)
 
 
@@ -26,6 +26,7 @@ class DataFolder:
         self.redis = self.path / "redis"
         self.logs = self.path / "logs"
         self.description = self.path / "cluster.json"
+        self.map_source = self.path / "map"
         self.supervisor_config = self.path / "supervisord.conf"
 
     def create(self) -> None:
