@@ -7,6 +7,7 @@ DATA   ?= .data
 BIN       := $(VENV)/bin
 RIDEMATCH := $(BIN)/ridematch
 INSTALL   := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PYTEST    := $(BIN)/pytest --numprocesses auto --maxprocesses 4
 SOURCES   := pyproject.toml constraints.txt
 
 # $(call option,--map,MAP) is `--map "$MAP"` if MAP is set. The shell reads the value from its
@@ -43,10 +44,10 @@ logs: $(VENV)/.installed ## Print the end of its logs. FOLLOW=1
 	@$(RIDEMATCH) logs --data "$$DATA" $(if $(FOLLOW),--follow) $(ARGS)
 
 test: $(VENV)/.installed-dev ## Run the tests. ARGS= goes to pytest
-	$(BIN)/pytest $(ARGS)
+	$(PYTEST) --dist loadfile $(ARGS)
 
 test-installs: $(VENV)/.installed-dev ## Install a wheel and a git URL, and run the demo from each
-	$(BIN)/pytest -m installs --numprocesses 2 tests/packaging $(ARGS)
+	$(PYTEST) -m installs tests/packaging $(ARGS)
 
 lint: $(VENV)/.installed-dev ## Check style, types and the import rules
 	$(BIN)/ruff check .
