@@ -3,12 +3,14 @@
 No index serves it, so it reads stored offers one by one, and only so many.
 """
 
-import math
+from datetime import timedelta
+from typing import get_args
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from pydantic import BaseModel
 
+from ridematch.fields import Weekday
 from ridematch.jit import FloatArray
 from ridematch.models import Offer, Place, Request
 from ridematch.roads.sphere import DEGREE, metres_between
@@ -17,6 +19,7 @@ from ridematch_gateway.service import Service
 
 MOST_COMPARED = 20_000
 _PAGE = 1_000
+_DAY_S = 86_400
 
 
 class Nearest(BaseModel):
@@ -51,9 +54,14 @@ def _leaves_about_then(offer: Offer, request: Request) -> bool:
     slack_s = offer.flex_s + request.flex_s
     if offer.repeat is None:
         return abs(offer.departure.timestamp() - request.departure.timestamp()) <= slack_s
-    zone = ZoneInfo(offer.repeat.timezone)
-    apart = offer.departure.astimezone(zone) - request.departure.astimezone(zone)
-    return abs(math.remainder(apart.total_seconds(), 86_400)) <= slack_s
+    zone, repeat = ZoneInfo(offer.repeat.timezone), offer.repeat
+    first, wished = offer.departure.astimezone(zone), request.departure.astimezone(zone)
+    # Times of one zone subtract as the clock shows them.
+    days, apart_s = divmod((wished - first).total_seconds() + _DAY_S / 2, _DAY_S)
+    day = first.date() + timedelta(days)
+    runs = get_args(Weekday)[day.weekday()] in repeat.weekdays and day not in repeat.skip
+    in_season = first.date() <= day <= (repeat.until or day)
+    return runs and in_season and abs(apart_s - _DAY_S / 2) <= slack_s
 
 
 def _metres_from(place: Place, others: list[Place]) -> FloatArray:

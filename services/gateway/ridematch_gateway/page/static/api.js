@@ -50,7 +50,10 @@ async function send(method, path, body, signal) {
 
 function explain(status, text) {
   try {
-    const detail = JSON.parse(text).detail.replace(/^(origin|destination)\b/, (f) => PLACE_NAMES[f]);
+    const detail = JSON.parse(text).detail.replace(
+      /^(origin|destination)\b/,
+      (f) => PLACE_NAMES[f],
+    );
     return detail[0].toUpperCase() + detail.slice(1);
   } catch {
     return `The gateway answered with status ${status}.`;

@@ -67,7 +67,10 @@ function figures({ route, route_with_rider: shared, match, ...answer }, request)
     ["Your price", typeof match?.price === "number" && format.price(match.price)],
   ];
   const known = rows.filter(([, value]) => value);
-  return element("dl", ...known.flatMap(([name, value]) => [element("dt", name), element("dd", value)]));
+  return element(
+    "dl",
+    ...known.flatMap(([name, value]) => [element("dt", name), element("dd", value)]),
+  );
 }
 
 function seatFor(offerId, request) {
@@ -97,7 +100,8 @@ function showSeat(actions, seat, note = "") {
   const control = seat.booking
     ? button("", "Cancel the booking", act(cancel))
     : button(".primary", "Book a seat", act(book));
-  const booked = seat.booking && stateBox("done", "Your seat is booked", element("p", `Booking ${seat.id}`));
+  const booked =
+    seat.booking && stateBox("done", "Your seat is booked", element("p", `Booking ${seat.id}`));
   const free = seat.quote.match.seats_free - (seat.booking ? 1 : 0);
   actions.closest("li")?.querySelector(".seats").replaceChildren(format.counted(free, "seat"));
   actions.role = "status";

@@ -16,7 +16,9 @@ function spellDuration(seconds) {
 
 export function distance(metres) {
   const isShort = Math.abs(metres) < 995;
-  return unbroken(isShort ? `${Math.round(metres / 10) * 10} m` : `${(metres / 1000).toFixed(1)} km`);
+  return unbroken(
+    isShort ? `${Math.round(metres / 10) * 10} m` : `${(metres / 1000).toFixed(1)} km`,
+  );
 }
 
 export const percent = (share) => `${Math.round(share * 100)}%`;
@@ -33,7 +35,8 @@ export function time(iso, near = Date.now()) {
   return moment.toLocaleString([], { ...day, hour: "numeric", minute: "2-digit" });
 }
 
-export const counted = (count, noun) => `${count.toLocaleString()} ${noun}${count === 1 ? "" : "s"}`;
+export const counted = (count, noun) =>
+  `${count.toLocaleString()} ${noun}${count === 1 ? "" : "s"}`;
 
 export function driverName(offerId, data) {
   return typeof data?.alias === "string" && data.alias.trim() ? data.alias : offerId;

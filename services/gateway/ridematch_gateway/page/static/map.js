@@ -20,7 +20,9 @@ function extent() {
 
 export function openMap() {
   middleLon = extent().getCenter().lng;
-  map.fitBounds(L.latLngBounds(settings.typical_places.map(toLatLng)).pad(0.03), { animate: false });
+  map.fitBounds(L.latLngBounds(settings.typical_places.map(toLatLng)).pad(0.03), {
+    animate: false,
+  });
   map.attributionControl.setPrefix(false).addAttribution(CREDIT);
   L.control.zoom({ position: "bottomright" }).addTo(map);
   if (settings.tile_url) {
@@ -53,8 +55,13 @@ export function drawRoute(kind, route) {
       L.polyline(points, { className, interactive: false }).addTo(group);
     }
     if (kind !== "shared") {
-      for (const [point, end] of [[points[0], "starts"], [points.at(-1), "arrives"]]) {
-        L.circleMarker(point, { className: `${end} ${kind}`, radius: 6, interactive: false }).addTo(group);
+      for (const [point, end] of [
+        [points[0], "starts"],
+        [points.at(-1), "arrives"],
+      ]) {
+        L.circleMarker(point, { className: `${end} ${kind}`, radius: 6, interactive: false }).addTo(
+          group,
+        );
       }
     }
   }
@@ -67,7 +74,9 @@ export function drawRoute(kind, route) {
 /** Bring all routes, and those of `places` near the roads, into view.
  * Unless `tightly`, only if any lies outside. */
 export function frame(places, { tightly = false } = {}) {
-  const bounds = L.latLngBounds(places.map(toLatLng).filter((point) => extent().pad(0.2).contains(point)));
+  const bounds = L.latLngBounds(
+    places.map(toLatLng).filter((point) => extent().pad(0.2).contains(point)),
+  );
   for (const group of Object.values(drawn)) bounds.extend(group.getBounds());
   if (bounds.isValid() && (tightly || !map.getBounds().contains(bounds))) {
     map.fitBounds(bounds, { ...FRAME, animate: false });

@@ -18,7 +18,8 @@ export function clearOffer() {
 
 export function startOffer() {
   clearOffer();
-  const text = "Click where you start and where you are going. Riders will find you by your detour.";
+  const text =
+    "Click where you start and where you are going. Riders will find you by your detour.";
   const title = trip() ? "Ready to post" : "Where are you driving?";
   const invitation = stateBox("empty.invitation", title, element("p", text));
   showState(typingFault() ? stateBox("error", typingFault()) : invitation);

@@ -46,7 +46,10 @@ export function drawRoads(map, toLatLng) {
     try {
       const lines = await call("GET", `page/roads?${view}`, { signal, quiet: true });
       if (signal.aborted) return;
-      layer.clearLayers().addData(lines).setStyle(({ properties }) => style(properties.kind, zoom));
+      layer
+        .clearLayers()
+        .addData(lines)
+        .setStyle(({ properties }) => style(properties.kind, zoom));
     } catch {
       if (signal.aborted) return;
       wanted = null; // The shards' panel tells of a gateway that is away.
@@ -55,7 +58,8 @@ export function drawRoads(map, toLatLng) {
   }
 
   map.on("moveend", () => {
-    const covered = wanted?.zoom === Math.round(map.getZoom()) && wanted.area.contains(map.getBounds());
+    const covered =
+      wanted?.zoom === Math.round(map.getZoom()) && wanted.area.contains(map.getBounds());
     if (!covered) fetchView();
   });
   fetchView();

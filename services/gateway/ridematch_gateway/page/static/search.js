@@ -62,7 +62,12 @@ function invitation() {
   const text =
     "Click a pickup and a drop-off on the map. Drivers are ranked by the minutes " +
     "that they would lose on the road by taking you along.";
-  return stateBox("empty.invitation", title, element("p", text), button("", "Show an example", showExample));
+  return stateBox(
+    "empty.invitation",
+    title,
+    element("p", text),
+    button("", "Show an example", showExample),
+  );
 }
 
 async function showExample() {
@@ -91,7 +96,10 @@ function showResult(request, result) {
   const advice = `Allow a longer detour${request.departure ? ", or widen the time" : ""}.`;
   showState(
     matches.length
-      ? element("p.summary", `${matches.length === LIMIT ? `The best ${count}` : count} for ${ride}`)
+      ? element(
+          "p.summary",
+          `${matches.length === LIMIT ? `The best ${count}` : count} for ${ride}`,
+        )
       : stateBox("empty", `No offer fits ${ride}`, element("p", advice)),
   );
   if (!result.complete) {
@@ -105,7 +113,9 @@ function showResult(request, result) {
 
 function row(request, match, rank) {
   const facts = [
-    match.departure ? `pickup ${format.time(match.pickup_at, request.departure)} · ` : "any time · ",
+    match.departure
+      ? `pickup ${format.time(match.pickup_at, request.departure)} · `
+      : "any time · ",
     element("span.seats", format.counted(match.seats_free, "seat")),
     match.price !== null && ` · ${format.price(match.price)}`,
   ];

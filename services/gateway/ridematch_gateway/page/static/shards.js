@@ -16,7 +16,12 @@ export async function watchShards() {
       show(await call("GET", "v1/cluster", { quiet: true }));
     } catch (error) {
       drawnMap = null;
-      summarise("down", error.status === 401 ? "API key needed" : "Cluster unreachable", error.message, []);
+      summarise(
+        "down",
+        error.status === 401 ? "API key needed" : "Cluster unreachable",
+        error.message,
+        [],
+      );
     }
   }
   setTimeout(watchShards, EVERY_MS);
@@ -28,14 +33,19 @@ function show(cluster) {
   const rows = Array.from({ length: cluster.shards }, (_, shard) => row(cluster, shard));
   let summary = `${counted(cluster.shards, "shard")} · ${counted(cluster.offers, "offer")}`;
   if (!cluster.shards) summary = "No matcher runs";
-  else if (!cluster.ready) summary = `${cluster.unserved.length} of ${counted(cluster.shards, "shard")} down`;
+  else if (!cluster.ready)
+    summary = `${cluster.unserved.length} of ${counted(cluster.shards, "shard")} down`;
   summarise(cluster.ready ? "up" : "down", summary, `Map ${cluster.gateway_map}`, rows);
 }
 
 function row(cluster, shard) {
   const workers = cluster.workers.filter((w) => w.shard === shard && w.shards === cluster.shards);
   const ready = workers.filter((worker) => worker.ready);
-  const state = cluster.unserved.includes(shard) ? (workers.length ? "loading" : "down") : "serving";
+  const state = cluster.unserved.includes(shard)
+    ? workers.length
+      ? "loading"
+      : "down"
+    : "serving";
   const offers = workers.length ? Math.max(...workers.map((w) => w.offers)).toLocaleString() : "–";
   const cells = [String(shard), state, `${ready.length} of ${workers.length}`, offers];
   return element(`tr.shard-${state}`, ...cells.map((cell) => element("td", cell)));

@@ -44,7 +44,8 @@ function readField(end) {
   const field = byId(end);
   const [lat, lon] = (PAIR.exec(field.value) ?? []).slice(1).map(Number);
   const sound = Math.abs(lat) <= 90 && Math.abs(lon) <= 180;
-  const fault = sound || !field.value.trim() ? "" : "Write latitude and longitude, as in 41.15, -8.61";
+  const fault =
+    sound || !field.value.trim() ? "" : "Write latitude and longitude, as in 41.15, -8.61";
   field.setCustomValidity(fault);
   pin(end, sound ? { lat, lon } : null);
   changed();
@@ -59,7 +60,12 @@ export function typingFault() {
 
 function makePin(end) {
   const html = element(`span.pin.${end}`, element("span", LETTERS[end]));
-  const icon = L.divIcon({ html, className: "pin-holder", iconSize: [34, 42], iconAnchor: [17, 42] });
+  const icon = L.divIcon({
+    html,
+    className: "pin-holder",
+    iconSize: [34, 42],
+    iconAnchor: [17, 42],
+  });
   const title = `Place ${LETTERS[end]}. Drag it, or use the arrow keys.`;
   const marker = L.marker([0, 0], { icon, title, draggable: true, autoPan: true });
   marker.on("dragend", () => setPlaces({ [end]: toPlace(marker.getLatLng()) }));
