@@ -37,6 +37,18 @@ def ready_graph(roads: RoadMap) -> Graph:
     return Graph(*(column.tolist() for column in (tail, head, weight, *degrees.T)))
 
 
+def by_place(graph: Graph) -> tuple[Graph, np.ndarray]:
+    """The graph numbered by place, as a map's nodes are, and each node's new number.
+
+    Our order of rank would scatter the peer's memory.
+    """
+    tail, head, weight, lat, lon = map(np.array, graph)
+    order = np.lexsort((lon, lat.round(2)))
+    numbers = np.argsort(order)
+    columns = numbers[tail], numbers[head], weight, lat[order], lon[order]
+    return Graph(*(column.tolist() for column in columns)), numbers
+
+
 def build(graph: Graph) -> CCHMetric:
     """Order and customise: all of the peer's preprocessing."""
     order = compute_order_inertial(len(graph.lat), graph.tail, graph.head, graph.lat, graph.lon)

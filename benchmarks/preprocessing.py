@@ -61,19 +61,14 @@ def _ours(source: Path, folder: Path) -> Cost:
 
 def _peer(folder: Path) -> Cost:
     roads = RoadMap.open(folder / "storage")
-    tail, head, weight, lat, lon = map(np.array, peer.ready_graph(roads))
-    # Numbered by place, as a map's nodes are. Our order of rank would scatter the peer's memory.
-    by_place = np.lexsort((lon, lat.round(2)))
-    number, nodes = np.argsort(by_place), len(by_place)
-    columns = number[tail], number[head], weight, lat[by_place], lon[by_place]
-    graph = peer.Graph(*(column.tolist() for column in columns))
+    graph, number = peer.by_place(peer.ready_graph(roads))
 
     watch = _Stopwatch()
     metric = peer.build(graph)
     cost = watch.stop()
 
     query = CCHQuery(metric)
-    pairs = np.random.default_rng(1).integers(nodes, size=(_CHECKED_PAIRS, 2))
+    pairs = np.random.default_rng(1).integers(len(number), size=(_CHECKED_PAIRS, 2))
     theirs = [query.run(*number[pair].tolist()).distance for pair in pairs]
     if theirs != _times_between(roads, pairs):
         raise SystemExit("the peer's times differ from ours")

@@ -3,6 +3,7 @@
 import gc
 import time
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -25,6 +26,15 @@ _THREADED_OFFERS = 50_000
 _MIB = 1 << 20
 
 
+@dataclass
+class Times:
+    """Seconds a request, as far as they have been measured."""
+
+    match: float = 0
+    peer: float = 0
+    scans: dict[float | None, dict[str, float]] = field(default_factory=dict)
+
+
 class Targets:
     """One matcher with `size` perturbed offers, and everything that is measured on it."""
 
@@ -39,11 +49,12 @@ class Targets:
         self.matcher.add_many(offers(self._offers))
         self.matcher.match_many(self._requests)
         self._fresh_bytes = private_bytes() - before
-        self.scan_times: dict[float | None, dict[str, float]] = {}
+        self.times = Times()
 
-    def against_peer(self, metric: CCHMetric) -> Iterator[Figure]:
+    def against_peer(self, metric: CCHMetric, numbers: np.ndarray) -> Iterator[Figure]:
         nodes, on_nodes = peer.junctions(self._roads, self._offers)
         rider_nodes, riders_on_nodes = peer.junctions(self._roads, self._riders)
+        nodes, rider_nodes = numbers[nodes], numbers[rider_nodes]
         pinned = peer.PinnedOffers(metric, nodes)
         self._check_peer(pinned, rider_nodes[riders_on_nodes], riders_on_nodes, on_nodes)
         asked = rider_nodes[:_PEER_REQUESTS].tolist()
@@ -53,6 +64,7 @@ class Targets:
         }
         times = interleaved(rounds, [None], rounds=3)
         ours, theirs = times["ours"] / REQUESTS, times["peer"] / len(asked)
+        self.times.match, self.times.peer = ours, theirs
         what = "The binding's two distance queries ÷ a whole `Matcher.match`"
         yield Figure(what, theirs / ours, f"{ms(theirs)} ÷ {ms(ours)}", at_least=100)
 
@@ -85,7 +97,7 @@ class Targets:
                 "paper": lambda pair, epsilon=epsilon: plain.scan(pair[1], epsilon),
             }
             pairs = list(zip(map(packer.request, asked), prepared, strict=True))
-            times = self.scan_times[epsilon] = interleaved(contenders, pairs, rounds=3)
+            times = self.times.scans[epsilon] = interleaved(contenders, pairs, rounds=3)
             if target:
                 what = f"The paper's scan ÷ ours, ε = {epsilon or '∞'}"
                 detail = f"{ms(times['paper'])} ÷ {ms(times['ours'])}"
@@ -112,7 +124,7 @@ class Targets:
         detail = f"{ms(times[1] / len(batch))} ÷ {ms(times[2] / len(batch))} a request"
         yield Figure("`match_many`, one core ÷ two", times[1] / times[2], detail, at_least=1.6)
 
-    def under_change(self, match_at_100k: float) -> Iterator[Figure]:
+    def under_change(self, first: Times) -> Iterator[Figure]:
         """Replace every offer by another trip, one at a time and in random order."""
         trips = self._workloads.perturbed(self._size, seed=3)
         order = np.random.default_rng(4).permutation(self._size)
@@ -146,11 +158,8 @@ class Targets:
                 changed.remove(f"o{number}")
 
         pair = seconds(add_and_remove) / len(extra)
-        detail = f"{ms(pair)} ÷ {ms(match_at_100k)}"
-        what = "One add and one remove ÷ one match at 100,000"
-        yield Figure(what, pair / match_at_100k, detail, at_most=1)
+        detail = f"{ms(pair)} ÷ {ms(first.match)}"
+        what = "One add and one remove ÷ one match among the fewest offers"
+        yield Figure(what, pair / first.match, detail, at_most=1)
         detail = f"CPU time; the median is {ms(np.median(pauses))}"
         yield Figure("The longest replacement, in ms", pauses.max() * 1000, detail)
-
-    def match_time(self) -> float:
-        return interleaved({"match": self.matcher.match}, self._requests)["match"]

@@ -129,12 +129,14 @@ def parse(shape: type[Shape], value: Any) -> Shape:
 
 def explain(error: ValidationError) -> InvalidInputError:
     """One line for a failed validation. An unknown field goes first: it explains a missing one."""
-    faults = error.errors(include_url=False, include_input=False)
+    faults = error.errors(include_url=False)
     fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
     cause = {
         "extra_forbidden": "unknown field",
         "missing": "is required",
         "model_type": "must be an object",
     }.get(fault["type"], fault["msg"].removeprefix("Value error, "))
+    if fault["loc"][-1:] == ("lat",) and fault["type"].endswith("_than_equal"):
+        cause += "; are latitude and longitude swapped?" * (abs(fault["input"]) <= 180)
     field = ".".join(str(part)[: limits.MAX_TEXT_LENGTH] for part in fault["loc"])
     return InvalidInputError(cause.replace("Input should", "must"), field=field or None)

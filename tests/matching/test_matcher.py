@@ -42,6 +42,7 @@ def test_the_models_load_no_numba():
         (Request, {"epsilon": -0.1}, "epsilon: must be greater than or equal to 0"),
         (Request, {"origin": {"lat": float("nan"), "lon": 0}}, "origin.lat: must be a finite"),
         (Request, {"origin": {"lat": 0, "lon": 181}}, "origin.lon: must be less than or equal"),
+        (Request, {"origin": {"lat": 103.8, "lon": 1.3}}, "origin.lat: .* longitude swapped"),
         (Request, {"flex_s": -1}, "flex_s: must be greater than or equal to 0"),
         (Request, {"departure": "2027-03-01T08:00"}, "departure: needs an offset"),
         (Request, {"epsilonn": 1}, "epsilonn: unknown field"),

@@ -24,6 +24,7 @@ from ridematch.planning.layout import (
 from ridematch.roads.labels import (
     ACCESS_END,
     FIRST_HUB,
+    POSITION,
     ROAD,
     Search,
     time_between,
@@ -41,18 +42,6 @@ OFF_MAP, NO_ROUTE, SAME_PLACE = 1, 2, 3
 _ROUNDING = 1e-6
 
 
-@step
-def _anchor(hierarchy: Hierarchy, roads: Roads, label: IntArray) -> tuple[int, int]:
-    """A label's nearest access node, and its time plus the place's gain.
-
-    Where there is none to rely on, it is the index past the last transit node.
-    """
-    gain = roads.roads[label[ROAD], GAIN]
-    if label[ACCESS_END] == FIRST_HUB or gain >= UNREACHABLE:
-        return len(hierarchy.from_transit), 0
-    return label[FIRST_HUB], label[FIRST_HUB + 1] + gain
-
-
 @part
 def _label_places(
     hierarchy: Hierarchy,
@@ -66,31 +55,56 @@ def _label_places(
 ) -> None:
     """Append each place's labels to the trip, or note the first place that is off the map.
 
-    Of the two labels at each end of an offer, one serves only to find the anchor and is dropped.
+    Of the two labels at each end, one faces the other party's trip and one faces away. Those that
+    face away come last, since an offer needs them only for its anchors.
     """
-    is_offer = trip[layout.PLAN_COUNT] > 0
-    outcome[ANCHOR_TIME] = 0
-    for index in range(trip[layout.PLACE_COUNT]):
-        road, position, lat, lon = snap(grid, degrees[2 * index], degrees[2 * index + 1], radius_m)
-        if road < 0:
-            outcome[FAULT], outcome[FAULT_PLACE] = OFF_MAP, index
-            return
+    is_offer, count = trip[layout.PLAN_COUNT] > 0, trip[layout.PLACE_COUNT]
+    for turn in range(count + 2):
+        index = turn % count
         place = trip[trip[layout.PLACES] + index * PLACE_SIZE :]
-        place[layout.LAT], place[layout.LON] = round(lat * DEGREE), round(lon * DEGREE)
+        if turn < count:
+            lat, lon = degrees[2 * index], degrees[2 * index + 1]
+            road, position, lat, lon = snap(grid, lat, lon, radius_m)
+            if road < 0:
+                outcome[FAULT], outcome[FAULT_PLACE] = OFF_MAP, index
+                return
+            place[layout.LAT], place[layout.LON] = round(lat * DEGREE), round(lon * DEGREE)
+        else:
+            facing = trip[trip[layout.ORIGIN_LABEL + index] :]
+            road, position = facing[ROAD], facing[POSITION]
         for side in range(2):
-            start = wide(trip[layout.SIZE])
-            leaving = side == LEAVING
-            end = write_label(hierarchy, roads, search, road, position, leaving, trip, start)
+            start, leaving = wide(trip[layout.SIZE]), side == LEAVING
             faces_away = index < 2 and leaving != ((index == 0) == is_offer)
-            if faces_away:
-                outcome[ORIGIN_ANCHOR + index], time = _anchor(hierarchy, roads, trip[start:])
-                outcome[ANCHOR_TIME] += time
-            elif index < 2:
-                trip[layout.ORIGIN_LABEL + index] = start
-            if faces_away and is_offer:
-                place[side] = NONE
-            else:
+            if faces_away == (turn >= count):
+                end = write_label(hierarchy, roads, search, road, position, leaving, trip, start)
                 place[side], trip[layout.SIZE] = start, end
+                if turn < 2:
+                    trip[layout.ORIGIN_LABEL + index] = start
+
+
+@step
+def _choose_anchors(hierarchy: Hierarchy, roads: Roads, trip: IntArray, outcome: LongArray) -> None:
+    """Of the access nodes in the labels that face away, take the pair most in line with the trip.
+
+    Without access nodes or a bound on the gain, both are the index past the last transit node.
+    """
+    table, is_offer = hierarchy.from_transit, trip[layout.PLAN_COUNT] > 0
+    first = label_of(trip, 0, REACHING if is_offer else LEAVING)
+    last = label_of(trip, 1, LEAVING if is_offer else REACHING)
+    outcome[ORIGIN_ANCHOR] = outcome[DESTINATION_ANCHOR] = len(table)
+    outcome[ANCHOR_TIME], least = 0, layout.NEVER
+    gains = roads.roads[first[ROAD], GAIN] + roads.roads[last[ROAD], GAIN]
+    for one in range(FIRST_HUB, first[ACCESS_END] if gains < UNREACHABLE else 0, 2):
+        for other in range(FIRST_HUB, last[ACCESS_END], 2):
+            time, across = first[one + 1] + last[other + 1], table[first[one], last[other]]
+            excess = time - across if is_offer else time + across
+            if excess < least:
+                outcome[ORIGIN_ANCHOR], outcome[DESTINATION_ANCHOR] = first[one], last[other]
+                outcome[ANCHOR_TIME], least = time + gains, excess
+    if is_offer:
+        origin, destination = trip[trip[layout.PLACES] :], trip[trip[layout.PLACES] + PLACE_SIZE :]
+        trip[layout.SIZE] = origin[REACHING]
+        origin[REACHING] = destination[LEAVING] = NONE
 
 
 @step
@@ -177,6 +191,7 @@ def pack_drafts(
         if outcome[FAULT]:
             continue
 
+        _choose_anchors(hierarchy, roads, trip, outcome)
         trip[layout.ID] = trip[layout.SIZE]
         tail = draft[draft[WORDS_START] + draft[WORD_COUNT] :]
         for word in range(draft[TAIL_SIZE]):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridematch.jit import IntArray, kernel, step
+from ridematch.roads.heap import pop, push
 from ridematch.roads.network import (
     FIRST_ARC,
     HEAD,
@@ -42,34 +43,10 @@ def new_search(hierarchy: Hierarchy) -> Search:
 
 
 @step
-def _push(heap: IntArray, size: int, node: int) -> None:
-    while size > 0 and heap[(size - 1) >> 1] > node:
-        heap[size] = heap[(size - 1) >> 1]
-        size = (size - 1) >> 1
-    heap[size] = node
-
-
-@step
-def _pop(heap: IntArray, size: int) -> int:
-    """Take the lowest node from a heap that has `size` left afterwards."""
-    lowest, last, hole = heap[0], heap[size], 0
-    while 2 * hole + 1 < size:
-        child = 2 * hole + 1
-        child += heap[child + 1] < heap[child]
-        if heap[child] >= last:
-            break
-        heap[hole] = heap[child]
-        hole = child
-    heap[hole] = last
-    return int(lowest)
-
-
-@step
 def _reach(search: Search, waiting: int, node: int, time: int) -> int:
     if time < search.time[node]:
         if search.time[node] == UNREACHABLE:
-            _push(search.heap, waiting, node)
-            waiting += 1
+            waiting = push(search.heap, waiting, node)
         search.time[node] = time
     return waiting
 
@@ -85,7 +62,7 @@ def search_up(
         waiting = _reach(search, waiting, node, time)
     while waiting:
         waiting -= 1
-        node = _pop(search.heap, waiting)
+        node = pop(search.heap, waiting)
         search.nodes[found] = node
         found += 1
         if node < top:

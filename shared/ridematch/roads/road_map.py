@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from ridematch.errors import InvalidInputError
 from ridematch.jit import IntArray
-from ridematch.models import Place
+from ridematch.models import Place, explain
 from ridematch.results import LineString, Route
 from ridematch.roads import storage as maps
 from ridematch.roads.artifact import from_arrays
@@ -153,9 +153,7 @@ class RoadMap:
         try:
             place = Place.model_validate(given)
         except ValidationError as error:
-            fault = error.errors()[0]
-            path = ".".join(map(str, (field, *fault["loc"])))
-            raise InvalidInputError(fault["msg"], field=path) from None
+            raise explain(error).within(field) from None
         found = snap(self.grid, float(place.lat), float(place.lon), self.snap_radius_m)
         if found[0] < 0:
             raise InvalidInputError(self._why_off_map(place), code="off_map", field=field)

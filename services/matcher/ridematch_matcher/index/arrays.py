@@ -7,7 +7,7 @@ an *entry* in a page of its bucket: a key in `keys`, and a row of `entries`.
 
 from typing import NamedTuple
 
-from ridematch.jit import IntArray, LongArray
+from ridematch.jit import ByteArray, IntArray, LongArray
 
 # A trip's prefix, counted back from its start. ENTRY is NONE once the trip is removed.
 ENTRY, NEXT_IN_CHAIN, ID_HASH, PREFIX = -1, -2, -3, 3
@@ -27,12 +27,14 @@ ENTRY, NEXT_IN_CHAIN, ID_HASH, PREFIX = -1, -2, -3, 3
     COUNTS_SIZE,
 ) = range(11)
 
-PAGE_LENGTH = 128
-# A row of `entries`: the trip's start, and the signatures of its attributes and requirements.
-TRIP_START, STATED, NEEDED, ENTRY_SIZE = range(4)
+PAGE_LENGTH = 256
+# A row of `entries`: the trip's start, its id's rank, and the signatures of its traits.
+TRIP_START, ID_RANK, STATED, NEEDED, ENTRY_SIZE = range(5)
+# Ranks are relative to the *pivot*: this many bytes of the first id that an empty index was given.
+PIVOT_BYTES = 127
 
 # A page's children divide its origins' region and its destinations' region into PARTS each.
-PART_BITS = 2
+PART_BITS = 1
 PARTS = 1 << PART_BITS
 FAN = PARTS * PARTS
 # A row of `pages`. BRANCH is which child of its PARENT it is, or a root's bucket name. For each
@@ -50,6 +52,7 @@ class Index(NamedTuple):
     counts: LongArray
     words: IntArray
     chains: IntArray
+    pivot: ByteArray
     keys: LongArray
     entries: IntArray
     pages: IntArray

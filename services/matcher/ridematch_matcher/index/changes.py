@@ -15,6 +15,7 @@ from ridematch_matcher.index.arrays import (
     ENTRY,
     ENTRY_SIZE,
     ID_HASH,
+    ID_RANK,
     NEEDED,
     NEXT_IN_CHAIN,
     PREFIX,
@@ -27,7 +28,7 @@ from ridematch_matcher.index.arrays import (
     Index,
 )
 from ridematch_matcher.index.buckets import drop_entry, new_entry, open_bucket
-from ridematch_matcher.index.ids import find, id_of, link, relink
+from ridematch_matcher.index.ids import find, id_of, link, rank_of, relink
 from ridematch_matcher.index.keys import GRADES, UNANCHORED, anchors_of, key_of
 from ridematch_matcher.index.regions import Regions
 from ridematch_matcher.index.windows import window_group, window_of
@@ -119,6 +120,7 @@ def add_trips(
         row = index.entries[entry * ENTRY_SIZE :]
         row[TRIP_START], row[STATED] = start, stated_signature(trip)
         row[NEEDED] = needed_signature(trip)
+        row[ID_RANK] = rank_of(index.pivot, id_of(index.words, start))
 
 
 @kernel

@@ -13,6 +13,7 @@ from ridematch_matcher.index.arrays import (
     HASH_SEED,
     ID_HASH,
     NEXT_IN_CHAIN,
+    PIVOT_BYTES,
     TRIP_COUNT,
     Index,
 )
@@ -34,6 +35,27 @@ def compare_ids(one: ByteArray, other: ByteArray) -> int:
         if one[index] != other[index]:
             return -1 if one[index] < other[index] else 1
     return len(one) - len(other)
+
+
+@step
+def _byte(name: ByteArray, index: int) -> int:
+    return wide(name[index]) if index < len(name) else 0
+
+
+@part
+def rank_of(pivot: ByteArray, name: ByteArray) -> int:
+    """An id's place among all ids, in 32 bits: one with a greater rank sorts later.
+
+    It is where and to which side the id leaves the pivot, then its three bytes from there. So it
+    tells ids apart even if they all begin alike.
+    """
+    for at in range(PIVOT_BYTES):
+        if _byte(name, at) != pivot[at]:
+            side = at - PIVOT_BYTES if _byte(name, at) < pivot[at] else PIVOT_BYTES - at
+            return (
+                side << 24 | _byte(name, at) << 16 | _byte(name, at + 1) << 8 | _byte(name, at + 2)
+            )
+    return 0
 
 
 @step
@@ -78,8 +100,12 @@ def find(index: Index, name: ByteArray) -> int:
 
 @step
 def link(index: Index, start: int) -> None:
-    """Make a trip findable. There must be room for one more chain."""
-    index.words[start + ID_HASH] = _hash(index, id_of(index.words, start))
+    """Make a trip findable, once it is counted. There must be room for one more chain."""
+    name = id_of(index.words, start)
+    if index.counts[TRIP_COUNT] == 1:
+        for at in range(PIVOT_BYTES):
+            index.pivot[at] = _byte(name, at)
+    index.words[start + ID_HASH] = _hash(index, name)
     _push(index, start)
     chains = index.counts[CHAIN_COUNT]
     if index.counts[TRIP_COUNT] > chains:

@@ -36,6 +36,7 @@ class Shelf:
         self._counts = counts = np.zeros(arrays.COUNTS_SIZE, np.int64)
         counts[arrays.SWEEP_FROM] = counts[arrays.FREE_PAGE] = layout.NONE
         counts[arrays.CHAIN_COUNT], counts[arrays.HASH_SEED] = 1, secrets.randbits(63)
+        self._pivot = np.zeros(arrays.PIVOT_BYTES, np.uint8)
         self._words, self._chains, self._entries, self._pages = map(Growing, 4 * [np.int32])
         self._keys, self._buckets = map(Growing, 2 * [np.int64])
 
@@ -49,6 +50,7 @@ class Shelf:
             self._counts,
             self._words.array,
             self._chains.array,
+            self._pivot,
             self._keys.array,
             self._entries.array,
             self._pages.array,

@@ -137,7 +137,7 @@ def check_candidates(
     best: LongArray,
     more_to_come: bool,
 ) -> None:
-    """Check the candidates. While more are to come, only enough to tighten the bound and make room."""
+    """Check the candidates; while more are to come, enough to tighten the bound and make room."""
     state, work, ordered = scratch.state, scratch.work, scratch.ordered
     count = state[WAITING]
     _order(scratch, count)

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from ridematch.jit import FloatArray, IntArray, LongArray, kernel, wide
+from ridematch.jit import FloatArray, IntArray, LongArray, kernel, step, wide
 from ridematch.planning import insertion, layout
 from ridematch.planning.insertion import CHEAPEST, FEASIBLE, FIT_SIZE
 from ridematch.planning.layout import PLAN_COUNT
 from ridematch.roads.network import Hierarchy, Roads
 from ridematch_matcher.index.arrays import PAGE_LENGTH, Index
+from ridematch_matcher.index.ids import id_of, rank_of
 from ridematch_matcher.index.keys import FAR
 from ridematch_matcher.index.regions import Regions, find_nearest
 from ridematch_matcher.index.windows import window_of
-from ridematch_matcher.search.best import sort_heap, start_of
+from ridematch_matcher.search.best import detour_of, sort_heap, start_of
 from ridematch_matcher.search.candidates import check_candidates, fit_pair, spread_ends
 from ridematch_matcher.search.scan import scan_on
 from ridematch_matcher.search.scratch import (
@@ -19,6 +20,7 @@ from ridematch_matcher.search.scratch import (
     CANDIDATES,
     FOUND,
     IS_PARETO,
+    LAST_RANK,
     LIMIT,
     NOW,
     Scratch,
@@ -31,6 +33,14 @@ FIT_TRIP, FIT_RIDE, FOUND_SIZE = FIT_SIZE, FIT_SIZE + 1, FIT_SIZE + 2
 
 # The first candidates are checked early, so that the rest of the scan has a bound to go by.
 _FIRST_ROUND = 32
+
+
+@step
+def _last_rank(index: Index, state: LongArray, best: LongArray) -> int:
+    """No detour is below 0. Once the best all have that, only a lower id can join them."""
+    if state[FOUND] < state[LIMIT] or detour_of(best[0]) > 0:
+        return layout.NEVER
+    return rank_of(index.pivot, id_of(index.words, start_of(best[0])))
 
 
 @kernel
@@ -59,6 +69,7 @@ def find_best(
         for cell in range(len(state)):
             state[cell] = 0
         state[NOW], state[LIMIT], state[IS_PARETO] = now, asked[QUERY_LIMIT], asked[QUERY_IS_PARETO]
+        state[LAST_RANK] = layout.NEVER
         state[BOUND] = FAR if query[PLAN_COUNT] else min(query[layout.MAX_RIDER_DETOUR], FAR)
         spread_ends(hierarchy, work, query)
         for side in range(2):
@@ -70,6 +81,7 @@ def find_best(
             check_candidates(
                 hierarchy, roads, changes, index.words, scratch, query, best, unfinished
             )
+            state[LAST_RANK] = _last_rank(index, state, best)
             enough = min(2 * enough, CANDIDATES - PAGE_LENGTH)
 
         sort_heap(index.words, best, state[FOUND])

@@ -27,6 +27,7 @@ from ridematch_matcher.search.scratch import (
     BRANCH_PAGE,
     BRANCHES,
     DESTINATION_REGION,
+    LAST_RANK,
     NEXT_BUCKET,
     ORIGIN_REGION,
     WAITING,
@@ -36,23 +37,30 @@ from ridematch_matcher.search.scratch import (
 
 @step
 def _scan_page(index: Index, scratch: Scratch, query: IntArray, page: int, limit: int) -> None:
-    """Make candidates of the page's trips that neither key nor signatures rule out."""
+    """Make candidates of the page's trips that their entries do not rule out."""
     to_origins, to_destinations = scratch.work.spread.transit[0], scratch.work.spread.transit[1]
     first, fill = page * PAGE_LENGTH, page_row(index.pages, page)[arrays.FILL]
     keys, found, count = index.keys[first : first + fill], scratch.ordered, 0
     for position in range(len(keys)):
         bound = bound_from(keys[position], to_origins, to_destinations)
-        found[count] = item_of(bound, first + position)
-        count += bound <= limit
+        if bound <= limit:
+            prefetch(index.entries, (first + position) * ENTRY_SIZE)
+            found[count] = item_of(bound, first + position)
+            count += 1
     stated, needed, waiting = (
         stated_signature(query),
         needed_signature(query),
         scratch.state[WAITING],
     )
+    last_rank = scratch.state[LAST_RANK]
     for item in found[:count]:
         row = index.entries[start_of(item) * ENTRY_SIZE :]
         lacking = needed & ~row[arrays.STATED] | row[arrays.NEEDED] & ~stated
-        if not lacking and may_accept(query, row[arrays.STATED]):
+        if (
+            not lacking
+            and row[arrays.ID_RANK] <= last_rank
+            and may_accept(query, row[arrays.STATED])
+        ):
             scratch.candidates[waiting] = item_of(detour_of(item), row[arrays.TRIP_START])
             waiting += 1
     scratch.state[WAITING] = waiting
@@ -64,9 +72,8 @@ def _push(index: Index, scratch: Scratch, page: int, origin: int, end: int, boun
     branch[BRANCH_PAGE], branch[BRANCH_BOUND] = page, bound
     branch[ORIGIN_REGION], branch[DESTINATION_REGION] = origin, end
     scratch.state[BRANCHES] += 1
-    for line in range(3):
-        prefetch(index.pages, page * PAGE_SIZE + 16 * line)
-        prefetch(index.keys, page * PAGE_LENGTH + 8 * line)
+    prefetch(index.pages, page * PAGE_SIZE)
+    prefetch(index.pages, (page + 1) * PAGE_SIZE - 1)
 
 
 @step
@@ -125,5 +132,9 @@ def scan_on(
             _push_children(
                 index, scratch, page, branch[ORIGIN_REGION], branch[DESTINATION_REGION], limit
             )
+            if state[BRANCHES]:
+                following = scratch.branches[state[BRANCHES] - 1, BRANCH_PAGE]
+                for position in range(0, page_row(index.pages, following)[arrays.FILL], 8):
+                    prefetch(index.keys, following * PAGE_LENGTH + position)
             _scan_page(index, scratch, query, page, limit)
     return True

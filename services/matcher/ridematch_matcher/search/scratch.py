@@ -20,11 +20,12 @@ CANDIDATES, BINS = 2048, 256
     LIMIT,
     FOUND,  # how many items `best` has
     BOUND,  # no greater detour can be among the best
+    LAST_RANK,  # nor an id of greater rank, once the bound is 0
     WAITING,  # how many candidates there are
     NEXT_BUCKET,
     BRANCHES,  # how many are stacked
     STATE_SIZE,
-) = range(9)
+) = range(10)
 
 # A row of `Scratch.branches`: a page still to scan, and the least bound that a key below it has.
 BRANCH_PAGE, ORIGIN_REGION, DESTINATION_REGION, BRANCH_BOUND, BRANCH_SIZE = range(5)

@@ -1,0 +1,101 @@
+"""Measure the speed and memory targets on the generated Germany, and print them as Markdown."""
+
+import argparse
+import tempfile
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+
+from benchmarks import country, http_latency, peer, preprocessing
+from benchmarks.speed.hard_cases import dense_city, hard_cases, over_thirty_days
+from benchmarks.speed.plots import plot
+from benchmarks.speed.report import Figure, hardware, ms, print_figures, print_table
+from benchmarks.speed.targets import REQUESTS, Targets
+from benchmarks.workloads import Workloads, offers, requests
+from ridematch import RoadMap
+from ridematch_cli.console import Stages, notice
+from ridematch_cli.map_sources import storage_for
+
+_PARTS = ("targets", "days", "hard", "http", "preprocessing")
+_SIZES = [100_000, 1_000_000]
+_PORTO = Path(__file__).parents[2] / "shared" / "maps" / "porto.osm.pbf"
+_HARD_HEADER = "Case", "Mean", "99th percentile", "Mean ÷ the first row's"
+
+
+def _targets(roads: RoadMap, workloads: Workloads, options: argparse.Namespace) -> None:
+    with Stages() as stages:
+        stages("the peer orders and customises the graph")
+        graph, numbers = peer.by_place(peer.ready_graph(roads))
+        metric = peer.build(graph)
+    del graph
+    times = {}
+    for size in options.offers:
+        notice(f"Loading {size:,} offers.")
+        targets = Targets(roads, workloads, size)
+        times[size] = targets.times
+        figures = chain(
+            targets.against_paper(),
+            targets.against_peer(metric, numbers),
+            targets.memory(),
+            targets.on_two_cores(),
+            targets.under_change(times[options.offers[0]]),
+        )
+        print_figures(f"{size:,} offers", figures)
+        del targets, figures
+    plot(options.plot, f"One core, {country.name(options.junctions)}", times)
+    notice(f"The plot is {options.plot}")
+
+
+def _http(storage: Path, workloads: Workloads, size: int) -> Iterator[Figure]:
+    stored = list(offers(workloads.perturbed(size, seed=1)))
+    latency = http_latency.measure(storage, stored, requests(workloads.perturbed(REQUESTS, seed=2)))
+    what = "A match over HTTP ÷ (a library match + a Redis round trip + a FastAPI request)"
+    detail = f"{ms(latency.http)} ÷ ({' + '.join(map(ms, latency[1:]))})"
+    yield Figure(what, latency.ratio, detail, at_most=http_latency.TARGET)
+
+
+def _preprocessing(junctions: int) -> Iterator[Figure]:
+    cost = preprocessing.measure(junctions)
+    detail = f"{cost['peer_wall_s']:.1f} s ÷ {cost['wall_s']:.1f} s"
+    what = "The binding's ordering and customising ÷ ours from the file"
+    yield Figure(what, cost["times_faster"], detail, at_least=1)
+    yield Figure("Our peak memory in GiB", cost["peak_gib"], "", at_most=6)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    size = {"dest": "junctions", "const": country.FULL, "default": country.MILLION}
+    parser.add_argument("--full", action="store_const", help=f"{country.FULL:,} junctions", **size)
+    parser.add_argument("--only", nargs="+", choices=_PARTS, default=_PARTS)
+    parser.add_argument("--offers", nargs="+", type=int, default=_SIZES, metavar="N")
+    parser.add_argument("--city", default=str(_PORTO), help="the map of the dense city")
+    parser.add_argument(
+        "--plot", type=Path, default=Path(tempfile.gettempdir(), "ridematch-speed.png")
+    )
+    options = parser.parse_args()
+    storage, most = country.storage(options.junctions), max(options.offers)
+    roads = RoadMap.open(storage)
+    workloads = Workloads(roads, country.towns())
+    print(f"# ridematch on {country.name(options.junctions)}\n\n{hardware()}")
+
+    if "targets" in options.only:
+        _targets(roads, workloads, options)
+    if "days" in options.only:
+        print_figures(f"{most:,} timed offers", over_thirty_days(roads, workloads, most))
+    if "hard" in options.only:
+        rows = hard_cases(roads, workloads, most)
+        print_table(f"Hard cases, {most:,} offers", _HARD_HEADER, rows)
+        if Path(options.city).exists():
+            city = dense_city(RoadMap.open(storage_for(options.city)), most)
+            print(f"| {' | '.join(city)} |")
+        else:
+            notice("The dense city is left out: name its map with --city.")
+    if "http" in options.only:
+        first = options.offers[0]
+        print_figures(f"One shard, {first:,} offers", _http(storage, workloads, first))
+    if "preprocessing" in options.only:
+        print_figures("Preprocessing", _preprocessing(options.junctions))
+
+
+if __name__ == "__main__":
+    main()
