@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 # A job that has left its queue and is not answered after this long may have died with a worker.
 _ASK_AGAIN_S = 1.0
-_REPLIES_AT_ONCE = 256
+_POPS_AT_ONCE = 256
 
 
 class Gathered(NamedTuple):
@@ -118,25 +118,19 @@ class Scatter:
         await asyncio.gather(self._posts.run(), self._replies.run(), self._pop_replies())
 
     async def _pop_replies(self) -> None:
-        key, last = layout.REPLIES + self._gateway, asyncio.Queue[Any]()
-
-        def first(popped: Any) -> None:
-            if isinstance(popped, list):
-                self._deliver(popped[1:])
-
+        """Keep pops waiting in Redis, so that a reply costs no write of its own."""
+        pop, ended = ("BLPOP", layout.REPLIES + self._gateway, 1), asyncio.Queue[Any]()
         while True:
-            await self._replies.send(
-                (("BLPOP", key, 1), first), (("LPOP", key, _REPLIES_AT_ONCE), last.put_nowait)
-            )
-            if isinstance(rest := await last.get(), RedisError):
+            await self._replies.send(pop, self._deliver, _POPS_AT_ONCE)
+            await self._replies.send(pop, ended.put_nowait)
+            self._deliver(last := await ended.get())
+            if isinstance(last, RedisError):
                 await asyncio.sleep(POLL_S / 4)
-            elif rest:
-                self._deliver(rest)
 
-    def _deliver(self, replies: list[bytes]) -> None:
-        for encoded in replies:
+    def _deliver(self, popped: Any) -> None:
+        if isinstance(popped, list):
             try:
-                reply = Reply.decode(encoded)
+                reply = Reply.decode(popped[1])
                 if waiting := self._rounds.get(reply.number):
                     waiting.take(reply)
             except (ValueError, TypeError):
@@ -175,7 +169,7 @@ class Scatter:
         return Gathered([round_.answers[shard] for shard in sorted(round_.answers)], gap)
 
     async def _send(self, posting: list[Any], then: Callback) -> None:
-        await self._posts.send((("EVALSHA", self._post.sha, 0, *posting), then))
+        await self._posts.send(("EVALSHA", self._post.sha, 0, *posting), then)
 
     def _posting(self, round_: _Round, shards: list[int], deadline: float, room: int) -> list[Any]:
         """The arguments of `POST`."""

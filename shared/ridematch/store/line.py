@@ -33,18 +33,20 @@ class Line:
             **pool.connection_kwargs | {"socket_timeout": None}
         )
         self._is_open = False
-        self._owed: deque[tuple[float, Callback]] = deque()
+        self._owed: deque[Callback] = deque()
+        self._heard_at = 0.0
 
-    async def send(self, *commands: tuple[tuple[Any, ...], Callback]) -> None:
-        """Write commands in one packet. Each callback is called exactly once."""
-        now = time.monotonic()
-        self._owed.extend((now, callback) for _, callback in commands)
+    async def send(self, command: tuple[Any, ...], then: Callback, times: int = 1) -> None:
+        """Write a command, or several copies in one packet. `then` is called once for each."""
+        if not self._owed:
+            self._heard_at = time.monotonic()
+        self._owed += [then] * times
         if not (self._is_open and self._connection.is_connected):
             self._fail_all()
             return
-        packed = self._connection.pack_commands([command for command, _ in commands])
+        packet = b"".join(self._connection.pack_command(*command)) * times
         with suppress(RedisError):  # It has closed the connection, which ends the reading.
-            await self._connection.send_packed_command(packed, check_health=False)
+            await self._connection.send_packed_command(packet, check_health=False)
 
     async def run(self) -> None:
         """Hand out replies, and reconnect after any failure, until cancelled."""
@@ -75,15 +77,16 @@ class Line:
                     reply = error
                 if not self._owed:  # Redis is saying why it hangs up.
                     return
-                self._owed.popleft()[1](reply)
+                self._heard_at = time.monotonic()
+                self._owed.popleft()(reply)
         finally:
             watch.cancel()
 
     async def _give_up_when_stuck(self, patience: asyncio.Timeout) -> None:
-        while not self._owed or time.monotonic() - self._owed[0][0] < TIMEOUT_S:
+        while not self._owed or time.monotonic() - self._heard_at < TIMEOUT_S:
             await asyncio.sleep(TIMEOUT_S / 5)
         patience.reschedule(0)
 
     def _fail_all(self) -> None:
         while self._owed:
-            self._owed.popleft()[1](RedisError("the connection is closed"))
+            self._owed.popleft()(RedisError("the connection is closed"))

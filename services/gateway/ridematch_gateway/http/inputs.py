@@ -34,7 +34,6 @@ PageSize = Annotated[int, Query(ge=1, le=MAX_PAGE)]
 Cursor = Annotated[
     str, Query(pattern=r"^([0-9]{1,4}-[0-9]{1,16})?$", description="The last `next_cursor`.")
 ]
-DryRun = Annotated[bool, Query(description="Store nothing, and list all that would be refused.")]
 
 
 async def refuse_unknown_parameters(request: Request) -> None:

@@ -8,15 +8,7 @@ from ridematch.fields import Day
 from ridematch.results import Booking, OfferDetail
 from ridematch.store.layout import OFFERS
 from ridematch_gateway.access import ServiceDep
-from ridematch_gateway.http.inputs import (
-    Cursor,
-    DryRun,
-    PageSize,
-    PathId,
-    read_json,
-    takes,
-    takes_batch,
-)
+from ridematch_gateway.http.inputs import Cursor, PageSize, PathId, read_json, takes, takes_batch
 from ridematch_gateway.http.problems import documented
 from ridematch_gateway.intake import read_offer, read_request
 from ridematch_gateway.shapes import BatchOutcome, CancelledBooking, OfferPage, RemovedOffer
@@ -27,9 +19,9 @@ _BOOKING = "/{id}/bookings/{booking_id}"
 
 
 @router.post("", **takes_batch("Offer", 409))
-async def add_offers(service: ServiceDep, http: Request, dry_run: DryRun = False) -> BatchOutcome:
+async def add_offers(service: ServiceDep, http: Request) -> BatchOutcome:
     """Store or replace many offers, all or nothing."""
-    return await service.batches.add_offers(await read_json(http), dry_run=dry_run)
+    return await service.batches.add_offers(await read_json(http))
 
 
 @router.get("")

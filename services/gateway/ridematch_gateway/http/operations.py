@@ -1,6 +1,5 @@
 """The routes for operators: probes, metrics, the cluster's state, and backups."""
 
-
 from fastapi import APIRouter, Request
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
@@ -8,7 +7,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from ridematch.errors import UnavailableError
 from ridematch.store.layout import KINDS, KindName
 from ridematch_gateway.access import ServiceDep
-from ridematch_gateway.http.inputs import Cursor, DryRun, PageSize, read_json, takes_batch
+from ridematch_gateway.http.inputs import Cursor, PageSize, read_json, takes_batch
 from ridematch_gateway.http.problems import documented
 from ridematch_gateway.shapes import BatchOutcome, ClusterStatus, RecordPage
 
@@ -55,8 +54,6 @@ async def back_up(
 
 
 @router.post("/backup/{kind}", **takes_batch("Record", 409))
-async def restore(
-    service: ServiceDep, http: Request, kind: KindName, dry_run: DryRun = False
-) -> BatchOutcome:
+async def restore(service: ServiceDep, http: Request, kind: KindName) -> BatchOutcome:
     """Put records back, all or nothing. Each replaces the record of its id, with its bookings."""
-    return await service.batches.restore(KINDS[kind], await read_json(http), dry_run=dry_run)
+    return await service.batches.restore(KINDS[kind], await read_json(http))

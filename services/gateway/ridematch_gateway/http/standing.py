@@ -5,15 +5,7 @@ from fastapi import APIRouter, Request
 from ridematch import models
 from ridematch.store.layout import REQUESTS
 from ridematch_gateway.access import ServiceDep
-from ridematch_gateway.http.inputs import (
-    Cursor,
-    DryRun,
-    PageSize,
-    PathId,
-    read_json,
-    takes,
-    takes_batch,
-)
+from ridematch_gateway.http.inputs import Cursor, PageSize, PathId, read_json, takes, takes_batch
 from ridematch_gateway.http.problems import documented
 from ridematch_gateway.intake import read_request
 from ridematch_gateway.shapes import BatchOutcome, RemovedRequest, RequestPage
@@ -22,9 +14,9 @@ router = APIRouter(prefix="/v1/requests", tags=["standing requests"])
 
 
 @router.post("", **takes_batch("StandingRequest"))
-async def add_requests(service: ServiceDep, http: Request, dry_run: DryRun = False) -> BatchOutcome:
+async def add_requests(service: ServiceDep, http: Request) -> BatchOutcome:
     """Store or replace many standing requests, all or nothing. Each needs an id."""
-    return await service.batches.add_requests(await read_json(http), dry_run=dry_run)
+    return await service.batches.add_requests(await read_json(http))
 
 
 @router.get("")
