@@ -48,8 +48,8 @@ class Roads(NamedTuple):
     """Road r's arcs are the rows roads[r, FIRST_ARC] up to roads[r + 1, FIRST_ARC] of `arcs`.
 
     A stop can allow a move that driving through does not: turning round beside a split junction,
-    or crossing a destination-only area. GAIN bounds what that saves. For every place p on the
-    road, and all x and y that are places or transit nodes,
+    or crossing a destination-only area. GAIN bounds what that saves. For every place p that
+    snapping puts on the road, and all x and y that are places or transit nodes,
 
         time(x, y) <= time(x, p) + time(p, y) + GAIN.
 

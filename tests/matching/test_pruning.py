@@ -1,0 +1,82 @@
+"""Among thousands of trips, where whole branches of the index are passed over, none is missed."""
+
+import numpy as np
+import pytest
+
+from benchmarks.plain_scan import PlainScan
+from ridematch import ConflictError, InvalidInputError
+from ridematch.ranking import for_shard, merge_results, merge_riders
+from ridematch_matcher import Matcher
+from ridematch_matcher.index.arrays import PAGE_LENGTH
+from tests.matching.random_trips import RandomTrips
+
+
+@pytest.fixture(params=["region", "porto"])
+def roads(request):
+    if request.param == "region":
+        return request.getfixturevalue("region")
+    return request.getfixturevalue("real_map")(request.param)
+
+
+def usable(draw, count):
+    trips = (draw(number) for number in range(count))
+    return [trip for trip in trips if trip.origin != trip.destination]
+
+
+@pytest.mark.parametrize("id_form", ["{}", "the same long beginning {:06}", "{0:x}-{0}"])
+def test_the_best_are_the_least_of_all_detours_after_many_changes(roads, id_form):
+    trips, matcher = RandomTrips(roads.random_places(400, 1), 1, rich=False), Matcher(roads)
+    for _ in range(2):
+        numbers = trips.rng.sample(range(16_000), 12_000)
+        matcher.add_many(trips.offer(id_form.format(number)) for number in numbers)
+        for number in numbers[::3]:
+            matcher.remove(id_form.format(number))
+    for request in usable(lambda _: trips.request(limit=trips.rng.choice([1, 10, 300])), 60):
+        result, (ids, detours) = matcher.match(request), matcher.detours(request)
+        bound = np.inf if request.epsilon is None else request.epsilon * result.ride_s + 1e-7
+        expected = sorted(zip(detours[detours <= bound], ids[detours <= bound], strict=True))
+        assert [(m.detour_s, m.offer_id) for m in result.matches] == expected[: request.limit]
+
+
+def test_one_large_matcher_answers_as_many_that_are_too_small_to_branch(roads):
+    trips = RandomTrips(roads.random_places(400, 2), 2, rich=True)
+    offers = [trips.offer(f"{number}") for number in range(20 * PAGE_LENGTH)]
+    standing = usable(lambda number: trips.request(id=f"{number}"), len(offers))
+    whole, parts = Matcher(roads), [Matcher(roads) for _ in range(20)]
+    whole.add_many(offers)
+    booked = 0
+    for number, request in enumerate(standing):
+        part, offer = parts[number % len(parts)], offers[number]
+        part.add(offer)
+        for matcher in whole, part:
+            matcher.add_request(request)
+            try:
+                booked += number % 3 == 0 and bool(matcher.book(offer.id, "rider", request))
+            except (ConflictError, InvalidInputError):
+                continue
+    for offer in offers[len(standing) :]:
+        whole.remove(offer.id)
+    assert booked > 50
+
+    for request in usable(lambda _: trips.request(limit=10), 100):
+        answers = [part.match(for_shard(request)) for part in parts]
+        assert whole.match(request) == merge_results(request, answers, complete=True)
+    for offer in offers[:40]:
+        answers = [part.match_offer(offer, 30) for part in parts]
+        assert whole.match_offer(offer, 30) == merge_riders(answers, 30, complete=True)
+
+
+def test_the_papers_plain_scan_gives_the_same_detours(roads):
+    trips = RandomTrips(roads.random_places(300, 3), 3, rich=False)
+    offers, matcher = [trips.offer(f"{number}") for number in range(3000)], Matcher(roads)
+    matcher.add_many(offers)
+
+    def row(trip):
+        return np.array(
+            [trip.origin.lat, trip.origin.lon, trip.destination.lat, trip.destination.lon]
+        )
+
+    plain = PlainScan(roads, np.array([row(offer) for offer in offers]))
+    for request in usable(lambda _: trips.request(limit=10), 100):
+        ours = [match.detour_s for match in matcher.match(request).matches]
+        assert plain.scan(plain.prepare(row(request)), request.epsilon) == ours
