@@ -1,4 +1,4 @@
-"""The README's and the manual's snippets run as they are written, and their links lead somewhere."""
+"""The snippets of the README and the manual run as written, and their links lead somewhere."""
 
 import json
 import re
