@@ -4,6 +4,7 @@ import json
 import os
 import stat
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import pytest
 import redis
@@ -82,6 +83,15 @@ def test_a_backup_brings_back_offers_bookings_and_requests(
     assert client.cluster()["offers"] == 0
     assert remote("load", backup).out == "Stored 2,050 offers and 5 standing requests.\n"
     assert seen() == before
+
+
+def test_a_backup_of_the_first_format_still_loads(remote, client):
+    done = remote("load", Path(__file__).parent / "samples" / "backup-1.jsonl")
+    assert done.out == "Stored 2 offers and 1 standing request.\n"
+    booking = client.call("GET", "/v1/offers/commute/bookings/kept")
+    assert (booking["status"], booking["day"]) == ("booked", "2098-03-03")
+    assert client.call("GET", "/v1/offers/any-time")["data"] == {"car": "vélo"}
+    assert client.call("GET", "/v1/requests/waiting")["requires"] == {"smoking": [False]}
 
 
 @pytest.mark.parametrize(

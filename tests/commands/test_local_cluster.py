@@ -15,6 +15,7 @@ import redis
 
 from benchmarks.chaos.faults import wait_for
 from ridematch_cli.local import RunningCluster, ports, redis_binary
+from ridematch_cli.local.log_tails import tail
 
 
 def is_alive(process: psutil.Process) -> bool:
@@ -147,6 +148,18 @@ def test_a_service_without_its_redis_ends_with_one_line(
 def test_up_refuses_a_bad_option_before_it_makes_anything(ridematch, up, data, options, cause):
     assert cause in ridematch(*up, "--port", 0, *options).refusal()
     assert not data.exists()
+
+
+def test_following_the_logs_gives_whole_lines_across_a_rotation(tmp_path):
+    (log := tmp_path / "redis.log").write_text("one\ntwo\nthr")
+    lines = tail(tmp_path, 1, follow=True)
+    assert next(lines) == ("redis", "two")
+    with log.open("a") as file:
+        file.write("ee\n")
+    assert next(lines) == ("redis", "three")
+    log.rename(tmp_path / "redis.log.1")
+    log.write_text("four\n")
+    assert next(lines) == ("redis", "four")
 
 
 def test_commands_for_a_running_cluster_say_when_there_is_none(ridematch, data):

@@ -1,6 +1,9 @@
 """`preprocess`, `prune`, and what `--map` accepts."""
 
 import shutil
+import threading
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import pytest
 
@@ -77,6 +80,16 @@ def test_an_extract_given_as_a_map_is_built_once_until_it_changes(extract, build
     shutil.copy(extract, source)
     map_sources.storage_for(source)
     assert len(builds) == 2
+
+
+def test_an_extracts_url_is_fetched_once(extract, builds, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    handler = partial(SimpleHTTPRequestHandler, directory=extract.parent)
+    with HTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}/{extract.name}"
+        assert map_sources.storage_for(url) == map_sources.storage_for(url)
+    assert builds == [url]
 
 
 def test_a_damaged_map_in_the_cache_is_built_again(extract, builds, tmp_path):

@@ -96,6 +96,15 @@ def test_match_refuses_an_impossible_option(match, trip_file, option, value):
     assert option in match("--offers", trips, "--requests", trips, f"--{option}", value).refusal()
 
 
+def test_the_snapping_radius_can_be_widened(ridematch, region, region_storage, trip_file):
+    south, west, north, east = region.bounds
+    trips = trip_file("t", 0, f"fields,{south - 0.02},{west},{north},{east}")
+    route = partial(ridematch, "route", "--map", region_storage, "--trips", trips)
+    assert rows_of(route().out)[0]["error"]
+    assert not rows_of(route("--snap-radius-m", 50_000).out)[0]["error"]
+    assert "snap_radius_m" in route("--snap-radius-m", "nan").refusal()
+
+
 def test_route_ends_quietly_when_its_reader_does(spawn, region_storage, trip_file):
     process = spawn("route", "--map", region_storage, "--trips", trip_file("t", 3))
     process.stdout.close()

@@ -44,6 +44,12 @@ Url = Annotated[
 DataInsteadOfUrl = Annotated[
     Path | None, Option(metavar="DIR", help="In place of --url: a local cluster's folder.")
 ]
+SnapRadius = Annotated[
+    float,
+    Option(
+        envvar="RIDEMATCH_SNAP_RADIUS_M", metavar="M", help="How far from a road a place may lie."
+    ),
+]
 Timezone = Annotated[
     str | None,
     Option(metavar="ZONE", help="The zone of times without an offset, such as Europe/Lisbon."),

@@ -13,6 +13,7 @@ from typer import Option
 
 from ridematch.errors import RidematchError
 from ridematch.models import Offer, Request, parse
+from ridematch.settings import ServiceSettings
 from ridematch_cli.bad_rows import BadRows
 from ridematch_cli.commands import options
 from ridematch_cli.console import Stages, notice
@@ -20,6 +21,7 @@ from ridematch_cli.map_sources import storage_for
 from ridematch_cli.trip_files import CsvWriter, Ends, Row, read_trips
 
 if TYPE_CHECKING:
+    from ridematch import RoadMap
     from ridematch_matcher import Matcher
 
 ROUTE_COLUMNS = ("id", "duration_s", "distance_m", "error")
@@ -37,6 +39,7 @@ MATCH_COLUMNS = (
 # Enough for the matcher's threads, and little enough to hold as Python objects.
 _OFFERS_AT_ONCE = 20_000
 _REQUESTS_AT_ONCE = 256
+_SNAP_RADIUS_M = ServiceSettings.model_fields["snap_radius_m"].default
 
 
 class _Good(NamedTuple):
@@ -48,13 +51,12 @@ class _Good(NamedTuple):
 def route(
     source: options.Map,
     trips: Annotated[Path, Option(metavar="FILE", help="A trip file.")],
+    snap_radius_m: options.SnapRadius = _SNAP_RADIUS_M,
     encoding: options.Encoding = None,
 ) -> None:
     """Print each trip's driving time and distance as CSV."""
     rows = _begun(read_trips(trips, Ends, notice=notice, encoding=encoding))
-    from ridematch import RoadMap
-
-    roads = RoadMap.open(storage_for(source))
+    roads = _open(source, snap_radius_m)
     writer = CsvWriter(sys.stdout, ROUTE_COLUMNS)
     with Stages(beside_results=True) as stages:
         for done, row in enumerate(rows):
@@ -88,6 +90,7 @@ def match(
     ] = None,
     skip_bad: options.SkipBad = False,
     timezone: options.Timezone = None,
+    snap_radius_m: options.SnapRadius = _SNAP_RADIUS_M,
     encoding: options.Encoding = None,
     date_order: options.DatesOrder = None,
 ) -> None:
@@ -104,10 +107,9 @@ def match(
         read_trips, notice=notice_once, timezone=timezone, encoding=encoding, date_order=date_order
     )
     offer_rows, request_rows = _begun(read(offers, Offer)), _begun(read(requests, Request))
-    from ridematch import RoadMap
     from ridematch_matcher import Matcher
 
-    matcher = Matcher(RoadMap.open(storage_for(source)))
+    matcher = Matcher(_open(source, snap_radius_m))
     bad_offers, bad_requests = BadRows(offers, skip=skip_bad), BadRows(requests, skip=skip_bad)
     # The results wait in a file, so that a bad last row leaves standard output empty.
     with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as results:
@@ -126,6 +128,12 @@ def match(
         results.seek(0)
         shutil.copyfileobj(results, sys.stdout)
     sys.stdout.flush()
+
+
+def _open(source: str, snap_radius_m: float) -> "RoadMap":
+    from ridematch import RoadMap
+
+    return RoadMap.open(storage_for(source), snap_radius_m=snap_radius_m)
 
 
 def _checked_defaults(**given: float | None) -> dict[str, Any]:
