@@ -7,6 +7,7 @@ from itertools import chain
 from pathlib import Path
 
 from benchmarks import country, http_latency, peer, preprocessing
+from benchmarks.speed.cores import on_two_cores
 from benchmarks.speed.hard_cases import dense_city, hard_cases, over_thirty_days
 from benchmarks.speed.plots import plot
 from benchmarks.speed.report import Figure, hardware, ms, print_figures, print_table
@@ -16,7 +17,7 @@ from ridematch import RoadMap
 from ridematch_cli.console import Stages, notice
 from ridematch_cli.map_sources import storage_for
 
-_PARTS = ("targets", "days", "hard", "http", "preprocessing")
+_PARTS = ("targets", "cores", "days", "hard", "http", "preprocessing")
 _SIZES = [100_000, 1_000_000]
 _PORTO = Path(__file__).parents[2] / "shared" / "maps" / "porto.osm.pbf"
 _HARD_HEADER = "Case", "Mean", "99th percentile", "Mean ÷ the first row's"
@@ -37,7 +38,6 @@ def _targets(roads: RoadMap, workloads: Workloads, options: argparse.Namespace) 
             targets.against_paper(),
             targets.against_peer(metric, numbers),
             targets.memory(),
-            targets.on_two_cores(),
             targets.under_change(times[options.offers[0]]),
         )
         print_figures(f"{size:,} offers", figures)
@@ -80,6 +80,8 @@ def main() -> None:
 
     if "targets" in options.only:
         _targets(roads, workloads, options)
+    if "cores" in options.only:
+        print_figures("Two cores", on_two_cores(roads, workloads, options.offers))
     if "days" in options.only:
         print_figures(f"{most:,} timed offers", over_thirty_days(roads, workloads, most))
     if "hard" in options.only:

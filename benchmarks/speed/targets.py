@@ -22,7 +22,6 @@ from ridematch_matcher.search.searcher import Query
 REQUESTS = 300
 # The peer takes so long that fewer requests give as steady a mean.
 _PEER_REQUESTS = 10
-_THREADED_OFFERS = 50_000
 _MIB = 1 << 20
 
 
@@ -107,22 +106,6 @@ class Targets:
         per_100k = self._fresh_bytes / _MIB * 100_000 / self._size
         detail = f"{self._fresh_bytes / _MIB:,.0f} MiB more resident in all"
         yield Figure("MiB per 100,000 offers", per_100k, detail, at_most=140)
-
-    def on_two_cores(self) -> Iterator[Figure]:
-        batch = list(offers(self._offers[:_THREADED_OFFERS]))
-        adding = {n: lambda _, n=n: Matcher(self._roads, threads=n).add_many(batch) for n in (1, 2)}
-        times = interleaved(adding, [None], rounds=3)
-        detail = f"{ms(times[1] / len(batch))} ÷ {ms(times[2] / len(batch))} an offer"
-        yield Figure("`add_many`, one core ÷ two", times[1] / times[2], detail, at_least=1.6)
-
-        def match_on(threads: int, batch: list) -> None:
-            self.matcher._threads = threads
-            self.matcher.match_many(batch)
-
-        batch = 4 * self._requests
-        times = interleaved({n: partial(match_on, n) for n in (1, 2)}, [batch])
-        detail = f"{ms(times[1] / len(batch))} ÷ {ms(times[2] / len(batch))} a request"
-        yield Figure("`match_many`, one core ÷ two", times[1] / times[2], detail, at_least=1.6)
 
     def under_change(self, first: Times) -> Iterator[Figure]:
         """Replace every offer by another trip, one at a time and in random order."""
