@@ -151,3 +151,12 @@ async def test_a_full_redis_refuses_writes_whole_and_still_serves_reads(gateway,
             assert (await http.delete("/v1/offers/kept")).status_code == 200
         finally:
             redis.config_set("maxmemory", 0)
+
+
+async def test_a_fault_of_the_gateway_is_a_problem_that_gives_nothing_away(gateway, trip, caplog):
+    async with gateway() as (service, http):
+        service.searches = service.writes = None
+        for response in (await ask(http, trip), await http.put("/v1/offers/a", json=trip)):
+            assert (response.status_code, response.json()["code"]) == (500, "internal_error")
+            assert "NoneType" not in response.text
+    assert caplog.messages.count("a request failed") == 2

@@ -3,13 +3,14 @@
 from importlib.metadata import version
 from typing import Any
 
-from fastapi import Depends, FastAPI
+from fastapi import Depends
 from fastapi_offline import FastAPIOffline
+from starlette.types import ASGIApp
 
 from ridematch_gateway import covoiturage, page
 from ridematch_gateway.access import require_key
 from ridematch_gateway.http import checks, matches, offers, operations, standing
-from ridematch_gateway.http.gate import Gate
+from ridematch_gateway.http.gate import Gate, answer_fault
 from ridematch_gateway.http.inputs import refuse_unknown_parameters
 from ridematch_gateway.http.problems import documented, report_problems
 from ridematch_gateway.metrics import Metrics
@@ -17,7 +18,7 @@ from ridematch_gateway.service import Service
 from ridematch_gateway.shapes import Problem
 
 
-def create_app(service: Service, metrics: Metrics) -> FastAPI:
+def create_app(service: Service, metrics: Metrics) -> ASGIApp:
     """The whole HTTP door."""
     app = FastAPIOffline(
         title="ridematch",
@@ -37,11 +38,10 @@ def create_app(service: Service, metrics: Metrics) -> FastAPI:
     for router in (operations.probes, covoiturage.router, page.router):
         app.include_router(router)
     report_problems(app)
-    app.add_middleware(matches.ShortCut)
-    app.add_middleware(Gate, service.settings, metrics)
+    app.add_exception_handler(Exception, answer_fault)
     generate = app.openapi
     app.openapi = lambda: app.openapi_schema or _completed(generate())  # type: ignore[method-assign]
-    return app
+    return Gate(matches.ShortCut(app), service.settings, metrics)
 
 
 def _completed(document: dict[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import logging
 import time
 from http import HTTPMethod
 
-from starlette.requests import ClientDisconnect
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -66,8 +66,7 @@ class Gate:
         except Exception:
             log.exception("a request failed", extra={"route": _route(scope)})
             if not status:
-                failure = RidematchError("the gateway failed; see its log", code="internal_error")
-                await _refusal(scope, failure)(scope, receive, send_noting_status)
+                await answer_fault(Request(scope))(scope, receive, send_noting_status)
         finally:
             self._in_flight -= 1
             self._held_bytes -= received
@@ -83,6 +82,12 @@ class Gate:
         if log.isEnabledFor(logging.DEBUG):
             facts = {"route": route, "method": method, "status": status, "took_s": round(took_s, 4)}
             log.debug("request", extra=facts)
+
+
+def answer_fault(request: Request, _: Exception | None = None) -> Response:
+    """The answer when the gateway itself has failed."""
+    fault = RidematchError("the gateway failed; see its log", code="internal_error")
+    return _refusal(request.scope, fault)
 
 
 def _refusal(scope: Scope, error: RidematchError) -> Response:

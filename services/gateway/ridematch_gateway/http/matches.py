@@ -62,7 +62,8 @@ class ShortCut:
         if (scope["path"], scope["method"], scope["query_string"]) != ("/v1/matches", "POST", b""):
             await self._app(scope, receive, send)
             return
-        scope["route"], http = self._route, Request(scope, receive)
+        scope["app"], scope["route"] = self._app, self._route
+        http = Request(scope, receive)
         try:
             await require_key(http)
             response = await match(http)
