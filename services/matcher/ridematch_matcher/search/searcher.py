@@ -80,4 +80,5 @@ def _front(fits: LongArray) -> LongArray:
     detour, wait = detour[order], wait[order]
     least_wait = np.minimum.accumulate(wait)
     first_with_it = np.searchsorted(-least_wait, -least_wait)
-    return fits.take(order[(wait == least_wait) & (detour == detour[first_with_it])], axis=0)
+    unbeaten: LongArray = order[(wait == least_wait) & (detour == detour[first_with_it])]
+    return fits[unbeaten]
