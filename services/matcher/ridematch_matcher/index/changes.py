@@ -6,7 +6,7 @@ down over the gaps. Each change pays for a few steps of it, so nothing ever wait
 
 from ridematch.jit import ByteArray, IntArray, LongArray, kernel, step, wide
 from ridematch.planning.expiry import last_arrival
-from ridematch.planning.layout import NONE, SIZE, WAS_BOOKED
+from ridematch.planning.layout import NEVER, NONE, SIZE, WAS_BOOKED
 from ridematch.planning.packing import FAULT, START
 from ridematch.planning.traits import needed_signature, stated_signature
 from ridematch.roads.network import Hierarchy, Roads
@@ -105,7 +105,7 @@ def add_trips(
         index.counts[TRIP_COUNT] += 1
         link(index, start)
 
-        opens, closes, daily = window_of(roads, changes, regions.longest_way, trip)
+        opens, closes, daily = window_of(roads, changes, regions.longest_way, trip, wide(NEVER))
         key, grade = key_of(trip, outcome, hierarchy.from_transit)
         root = open_bucket(
             index, window_group(opens, closes, daily) * GRADES + grade, opens, closes

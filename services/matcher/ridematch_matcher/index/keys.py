@@ -19,7 +19,7 @@ from ridematch.roads.network import UNREACHABLE
 FAR = UNREACHABLE // 4
 
 # Keys that bound badly have buckets of their own, where they do not spoil the others' branches.
-TIGHT, LOOSE, UNANCHORED, GRADES = range(4)
+UNANCHORED, LOOSE, TIGHT, GRADES = range(4)
 # A key is loose if it allows this much more than the way between its anchors takes: half an hour.
 _LOOSE_FROM = 18_000
 

@@ -43,17 +43,18 @@ def _reach(roads: Roads, label: IntArray) -> int:
 
 @part
 def window_of(
-    roads: Roads, changes: LongArray, longest_way: int, trip: IntArray
+    roads: Roads, changes: LongArray, longest_way: int, trip: IntArray, bound: int
 ) -> tuple[int, int, bool]:
     """When a trip's window opens and closes, and whether it does so daily.
 
-    `longest_way` is the greatest finite time between two transit nodes.
+    `longest_way` is the greatest finite time between two transit nodes. A request's window leaves
+    out the offers that would need a detour above `bound`.
     """
     if trip[layout.DAY] == NONE:
         return ALWAYS, NEVER, False
     opens, closes = departure_of(trip) - trip[FLEX], departure_of(trip) + trip[FLEX]
     if trip[layout.PLAN_COUNT] == 0:
-        by_detour = trip[layout.MAX_RIDER_DETOUR] - trip[SPAN]
+        by_detour = min(trip[layout.MAX_RIDER_DETOUR], bound) - trip[SPAN]
         by_distance = longest_way + _reach(roads, label_of(trip, 0, REACHING))
         return opens - min(by_detour, by_distance), closes, False
     reach = 0

@@ -74,9 +74,9 @@ def find_best(
         spread_ends(hierarchy, work, query)
         for side in range(2):
             find_nearest(regions, work.spread.transit[side], scratch.nearest[side])
-        window = window_of(roads, changes, regions.longest_way, query)
         enough, unfinished = wide(_FIRST_ROUND), True
         while unfinished:
+            window = window_of(roads, changes, regions.longest_way, query, state[BOUND])
             unfinished = scan_on(index, scratch, query, window, enough)
             check_candidates(
                 hierarchy, roads, changes, index.words, scratch, query, best, unfinished

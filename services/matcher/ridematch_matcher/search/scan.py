@@ -104,9 +104,13 @@ def _push_children(
 
 @step
 def _push_next_bucket(index: Index, scratch: Scratch, window: tuple[int, int, bool]) -> bool:
-    """Stack the root of the next bucket that the window overlaps, and tell if there is one."""
-    for row in range(scratch.state[NEXT_BUCKET], index.counts[arrays.BUCKET_COUNT]):
-        bucket = index.buckets[row * BUCKET_SIZE :]
+    """Stack the root of the next bucket that the window overlaps, and tell if there is one.
+
+    The latest come first: a driver who set off long before can be on time only by a long detour.
+    """
+    count = index.counts[arrays.BUCKET_COUNT]
+    for row in range(scratch.state[NEXT_BUCKET], count):
+        bucket = index.buckets[(count - 1 - row) * BUCKET_SIZE :]
         name = bucket[arrays.NAME]
         if may_overlap(name // GRADES, bucket[arrays.OPENS], bucket[arrays.CLOSES], window):
             region = 0 if name % GRADES == UNANCHORED else 1
