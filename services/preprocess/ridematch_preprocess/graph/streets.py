@@ -182,7 +182,8 @@ def _part_at_barriers(streets: Streets, passing: NDArray[np.int8], nodes: Nodes)
         first_point=len(streets.points) + 2 * np.arange(1, count + 1),
         points=points.reshape(-1, 4),
     )
-    joined: list[Any] = [np.concatenate(pair) for pair in zip(streets, gateways, strict=True)]
+    pairs: list[Any] = list(zip(streets, gateways, strict=True))
+    joined: list[Any] = [np.concatenate(pair) for pair in pairs]
     return Streets(*joined)
 
 
