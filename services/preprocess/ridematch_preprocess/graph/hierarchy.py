@@ -32,9 +32,10 @@ from ridematch_preprocess.graph.contraction import (
 from ridematch_preprocess.graph.splitting import Graph
 from ridematch_preprocess.progress import Progress, in_threads
 
-# There are this many transit nodes per square root of the nodes, but no more than the most.
-# More of them shorten labels, and cost 8 bytes for each pair.
-TRANSIT_PER_ROOT, MOST_TRANSIT_NODES = 4, 4096
+# There are this many transit nodes per square root of the nodes or, if that is more, one in this
+# many nodes, but no more than the most. They shorten labels and sharpen a matcher's bounds, which
+# a dense city needs as much as a country does. Each pair of them costs 8 bytes.
+TRANSIT_PER_ROOT, NODES_PER_TRANSIT, MOST_TRANSIT_NODES = 4, 16, 4096
 # The most nodes in a cell, and the share of its inner ones that a round contracts.
 CELL_NODES, _ROUND_SHARE = 1 << 15, 0.75
 
@@ -75,7 +76,8 @@ def build_hierarchy(
     (up_arcs, up_middles), (down_arcs, down_middles) = _ranked(ups, rank), _ranked(downs, rank)
 
     progress("tabulating times")
-    transit = min(MOST_TRANSIT_NODES, TRANSIT_PER_ROOT * math.isqrt(count), count - first_nodes)
+    wanted = max(TRANSIT_PER_ROOT * math.isqrt(count), count // NODES_PER_TRANSIT)
+    transit = min(wanted, MOST_TRANSIT_NODES, count - first_nodes)
     sides = (up_arcs, down_arcs), (down_arcs, up_arcs)
     tables = in_threads(lambda side: _tabulate(*side, transit), sides)
     return Hierarchy(up_arcs, down_arcs, *tables), Middles(up_middles, down_middles), rank
