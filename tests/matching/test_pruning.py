@@ -80,3 +80,36 @@ def test_the_papers_plain_scan_gives_the_same_detours(roads):
     for request in usable(lambda _: trips.request(limit=10), 100):
         ours = [match.detour_s for match in matcher.match(request).matches]
         assert plain.scan(plain.prepare(row(request)), request.epsilon) == ours
+
+
+@pytest.mark.parametrize("who_requires", ["offers", "riders"])
+def test_a_requirement_that_few_meet_loses_none_of_them(roads, who_requires):
+    trips, matcher = RandomTrips(roads.random_places(400, 4), 4, rich=False), Matcher(roads)
+    firms = {f"{number}": int(trips.rng.expovariate(1 / 30)) for number in range(12_000)}
+
+    def traits(is_requiring, own):
+        if is_requiring:
+            return {"requires": {"firm": [own, own + 1000, own + 1], "adult": [True]}}
+        return {"attributes": {"firm": own, "adult": own % 7 > 0}}
+
+    matcher.add_many(
+        trips.offer(name).model_copy(update=traits(who_requires == "offers", firm))
+        for name, firm in firms.items()
+    )
+    for name in [*firms][::3]:
+        matcher.remove(name)
+    found = 0
+    for firm in range(0, 200, 3):
+        request = trips.request(limit=10, epsilon=None, **traits(who_requires == "riders", firm))
+        if request.origin != request.destination:
+            expected = []
+            for name, detour in zip(*matcher.detours(request), strict=True):
+                asked, had = (
+                    (firms[name], firm) if who_requires == "offers" else (firm, firms[name])
+                )
+                if had in (asked, asked + 1) and had % 7 and detour < np.inf:
+                    expected.append((detour, name))
+            matches = matcher.match(request).matches
+            assert [(m.detour_s, m.offer_id) for m in matches] == sorted(expected)[:10]
+            found += len(matches)
+    assert found > 300

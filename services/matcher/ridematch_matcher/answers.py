@@ -11,8 +11,8 @@ from ridematch.jit import IntArray
 from ridematch.models import Offer, Request
 from ridematch.planning.clock import zone_of
 from ridematch.planning.fits import match_fields
-from ridematch.planning.layout import SPAN
-from ridematch.planning.packer import snapped_place
+from ridematch.planning.layout import SHOWS_RECORD, SPAN
+from ridematch.planning.packer import id_at, record_at, snapped_place
 from ridematch.results import Result, RiderResult
 from ridematch_matcher.index.shelf import Shelf
 from ridematch_matcher.search.queries import FIT_RIDE, FIT_TRIP
@@ -25,13 +25,14 @@ def result_for(
     request: Request, packed: IntArray, offers: Shelf, fits: Sequence[Sequence[int]]
 ) -> Result:
     """The answer to a request."""
-    matches = []
+    matches, words, wish = [], offers.words, request.departure
     for fit in fits:
-        offer_id, record = offers.read(fit[FIT_TRIP])
-        offer = msgpack.unpackb(record)["offer"]
-        rate = offer.get("cost_per_hour")
-        match = match_fields(fit, fit[FIT_RIDE], _zone(offer), request.departure, rate)
-        match["offer_id"], match["data"] = offer_id, offer.get("data")
+        start, zone, rate, data = fit[FIT_TRIP], None, None, None
+        if words[start + SHOWS_RECORD]:
+            offer = msgpack.unpackb(record_at(words, start))["offer"]
+            zone, rate, data = _zone(offer), offer.get("cost_per_hour"), offer.get("data")
+        match = match_fields(fit, fit[FIT_RIDE], zone, wish, rate)
+        match["offer_id"], match["data"] = id_at(words, start), data
         matches.append(match)
     ends = {"origin": snapped_place(packed, 0), "destination": snapped_place(packed, 1)}
     return Result.model_validate({"ride_s": packed.item(SPAN) / 10, **ends, "matches": matches})
@@ -39,13 +40,12 @@ def result_for(
 
 def riders_for(offer: Offer, requests: Shelf, fits: Sequence[Sequence[int]]) -> RiderResult:
     """The answer to an offer."""
-    matches, zone = [], zone_of(offer)
+    matches, words, zone = [], requests.words, zone_of(offer)
     for fit in fits:
-        request_id, record = requests.read(fit[FIT_TRIP])
-        request = msgpack.unpackb(record)["request"]
+        request = msgpack.unpackb(record_at(words, fit[FIT_TRIP]))["request"]
         match = match_fields(fit, fit[FIT_RIDE], zone, _departure(request), offer.cost_per_hour)
         match |= {"offer_id": offer.id, "data": offer.data, "ride_s": fit[FIT_RIDE] / 10}
-        matches.append(match | {"request_id": request_id, "request_data": request.get("data")})
+        matches.append(match | {"request_id": request["id"], "request_data": request.get("data")})
     return RiderResult.model_validate({"offer_id": offer.id, "matches": matches})
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from ridematch.errors import NotFoundError, RidematchError
 from ridematch.models import Offer
-from ridematch.planning.packer import Packed, tail_of
+from ridematch.planning.packer import Packed, record_at
 from ridematch.planning.packing import FAULT, START
 from ridematch.planning.planner import Planner
 from ridematch.records import OfferRecord, RequestRecord
@@ -34,7 +34,7 @@ class Stock:
         with self.lock:
             if not (start := self.offers.find(offer_id)):
                 raise NotFoundError(f"there is no offer {offer_id!r}")
-            return OfferRecord.decode(self.offers.read(start)[1])
+            return OfferRecord.decode(self.offers.record(start))
 
     def put(self, record: Record) -> None:
         """Store a record as it is, in the place of any of its id."""
@@ -101,8 +101,8 @@ class Stock:
         """Records with the old bookings, for the offers of a batch that replace booked ones."""
         records = []
         for row, start in self.offers.booked(batch).items():
-            new = OfferRecord.decode(tail_of(batch.words, batch.outcomes.item(row, START))[1])
-            old = OfferRecord.decode(self.offers.read(start)[1])
+            new = OfferRecord.decode(record_at(batch.words.data, batch.outcomes.item(row, START)))
+            old = OfferRecord.decode(self.offers.record(start))
             try:
                 records.append(self._planner.admit(new.offer, old))
             except RidematchError as error:

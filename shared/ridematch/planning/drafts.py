@@ -134,6 +134,8 @@ def draft_offer(record: OfferRecord, encoded: bytes = b"") -> bytes:
     words = _start(offer, offer.flex_s, offer.seats, len(places))
     words[layout.MAX_DETOUR], words[layout.REPEAT] = _budget(offer.max_detour_s), NONE
     words[layout.WAS_BOOKED] = bool(record.bookings or record.cancelled)
+    shown = offer.departure, offer.repeat, offer.cost_per_hour, offer.data
+    words[layout.SHOWS_RECORD] = shown != (None, None, None, None)
     if offer.repeat:
         words[layout.DAY], words[layout.TIME] = _day_and_time(
             first_local(offer).replace(tzinfo=UTC)

@@ -10,31 +10,35 @@ from typing import NamedTuple
 import numpy as np
 
 from ridematch import limits
-from ridematch.jit import ByteArray, IntArray, LongArray, kernel, part, step
+from ridematch.jit import IntArray, LongArray, kernel, part, step
 from ridematch.planning import layout
+from ridematch.planning.gaps import (
+    FROM_DROPOFF,
+    FROM_PICKUP,
+    TO_DROPOFF,
+    TO_PICKUP,
+    Gaps,
+    measure_gaps,
+    new_gaps,
+)
 from ridematch.planning.layout import (
     AFTER,
     ALWAYS,
     DAY,
     DAY_LENGTH,
     FLEX,
-    LEAVING,
     NEVER,
     NONE,
-    REACHING,
     SPAN,
     departure_of,
     duration_of,
-    label_of,
     next_plan,
     rider_of,
     stop_of,
 )
 from ridematch.planning.repeats import departure_on_day, nearest_empty_trip
 from ridematch.planning.traits import accepts
-from ridematch.roads.labels import time_between
 from ridematch.roads.network import UNREACHABLE, Hierarchy, Roads
-from ridematch.roads.spread import Spread, new_spread, time_to_spread
 
 # A *fit*: the columns that describe an insertion. Fits are compared by the first five, in order.
 (
@@ -73,62 +77,19 @@ from ridematch.roads.spread import Spread, new_spread, time_to_spread
 # What to look for: an insertion with no fault, that with the fewest, or the cheapest of all.
 FEASIBLE, NEAREST, CHEAPEST = 0, 1, 2
 
-# The four times between a stop and the rider: rows of `Workspace.gaps` and of `Workspace.spread`.
-TO_PICKUP, FROM_DROPOFF, FROM_PICKUP, TO_DROPOFF = 0, 1, 2, 3
-_MAX_STOPS = 2 + limits.MAX_VIA + 2 * limits.MAX_BOOKINGS_PER_TRIP
-
 
 class Workspace(NamedTuple):
-    """One thread's scratch arrays. `is_spread` tells which rows hold the present request."""
+    """One thread's scratch arrays."""
 
-    spread: Spread
-    is_spread: ByteArray
-    gaps: LongArray
+    gaps: Gaps
     trial: LongArray
     fit: LongArray
 
 
 def new_workspace(hierarchy: Hierarchy) -> Workspace:
     """Scratch arrays for any offer on this hierarchy."""
-    return Workspace(
-        new_spread(hierarchy, 4),
-        np.zeros(4, np.uint8),
-        np.zeros((4, _MAX_STOPS), np.int64),
-        np.zeros(FIT_SIZE, np.int64),
-        np.zeros(FIT_SIZE, np.int64),
-    )
-
-
-@step
-def rider_label(request: IntArray, gap: int) -> tuple[IntArray, bool]:
-    """The request's label for one of the four gaps, and whether it is one of leaving."""
-    leaving = gap in (FROM_DROPOFF, FROM_PICKUP)
-    place = 0 if gap in (TO_PICKUP, FROM_PICKUP) else 1
-    return label_of(request, place, LEAVING if leaving else REACHING), leaving
-
-
-@part
-def _measure_gaps(
-    hierarchy: Hierarchy,
-    roads: Roads,
-    work: Workspace,
-    offer: IntArray,
-    plan: IntArray,
-    request: IntArray,
-) -> None:
-    """Fill `work.gaps[gap, leg]` with the times between each leg's ends and the rider's."""
-    legs = plan[layout.STOP_COUNT] - 1
-    for gap in range(4 if legs > 1 else 2):
-        ours, leaving = rider_label(request, gap)
-        for leg in range(legs):
-            place = stop_of(plan, leg + leaving)[layout.STOP_PLACE]
-            theirs = label_of(offer, place, REACHING if leaving else LEAVING)
-            if work.is_spread[gap]:
-                time = time_to_spread(roads, ours, leaving, work.spread, gap, theirs)
-            else:
-                start, end = (ours, theirs) if leaving else (theirs, ours)
-                time = time_between(hierarchy, roads, start, end)
-            work.gaps[gap, leg] = time
+    trial, fit = np.zeros((2, FIT_SIZE), np.int64)
+    return Workspace(new_gaps(hierarchy), trial, fit)
 
 
 @step
@@ -230,10 +191,11 @@ def _try_plan(
     request: IntArray,
     now: int,
     goal: int,
+    bound: int,
     known_faults: int,
 ) -> None:
     """Try the pickup on each leg with the drop-off on that or each later one."""
-    gaps, trial, ride = work.gaps, work.trial, request[SPAN]
+    gaps, trial, ride = work.gaps.times, work.trial, request[SPAN]
     legs = plan[layout.STOP_COUNT] - 1
     budget = NEVER
     if offer[layout.MAX_DETOUR] != NONE:
@@ -255,6 +217,8 @@ def _try_plan(
             if gaps[FROM_DROPOFF, last] >= UNREACHABLE:
                 continue
             detour = dropoff + gaps[FROM_DROPOFF, last] - stop_of(plan, last + 1)[AFTER]
+            if detour > bound:
+                continue
 
             faults = known_faults
             faults |= OVER_EPSILON * (detour > request[layout.MAX_RIDER_DETOUR])
@@ -300,8 +264,12 @@ def find_fit(
     request: IntArray,
     now: int,
     goal: int,
+    bound: int,
 ) -> bool:
-    """Put the best insertion for `goal` in `work.fit`, and tell whether there is one."""
+    """Put the best insertion for `goal` in `work.fit`, and tell whether there is one.
+
+    Those with a detour above `bound` do not count.
+    """
     faults = OFFER_REQUIRES * (not accepts(offer, request))
     faults |= REQUEST_REQUIRES * (not accepts(request, offer))
     work.fit[FAULT_COUNT], work.fit[FAULTS] = NEVER, faults | UNREACHED
@@ -312,7 +280,7 @@ def find_fit(
             goal == FEASIBLE and _is_another_day(changes, offer, plan, request)
         ):
             work.trial[PLAN] = index
-            _measure_gaps(hierarchy, roads, work, offer, plan, request)
-            _try_plan(changes, work, offer, plan, request, now, goal, faults)
+            if measure_gaps(hierarchy, roads, work.gaps, offer, plan, request, bound):
+                _try_plan(changes, work, offer, plan, request, now, goal, bound, faults)
         plan = next_plan(plan)
     return bool(work.fit[FAULT_COUNT] != NEVER)

@@ -33,7 +33,8 @@ MAX_DETOUR = 14
 REPEAT = 15  # NONE if it runs once
 PLANS, PLAN_COUNT = 16, 17  # a request has no plans
 WAS_BOOKED = 18  # 1 if its record has bookings, or the ids of cancelled ones
-HEAD_SIZE = 19
+SHOWS_RECORD = 19  # 1 if a match shows anything of its record: a time zone, a price or data
+HEAD_SIZE = 20
 
 # A place: its two labels, and where it snapped to in units of 1e-7 degrees.
 LEAVING, REACHING, LAT, LON, PLACE_SIZE = 0, 1, 2, 3, 4

@@ -147,8 +147,13 @@ def snapped_place(trip: IntArray, place: int) -> dict[str, float]:
     }
 
 
-def tail_of(words: IntArray, start: int) -> tuple[str, bytes]:
-    """The id and the encoded record of the trip at `start`."""
-    first, id_bytes, record_bytes = words[start + layout.ID : start + layout.ID + 3].tolist()
-    tail = words[start + first : start + first + (id_bytes + record_bytes + 3) // 4].tobytes()
-    return tail[:id_bytes].decode(), tail[id_bytes : id_bytes + record_bytes]
+def id_at(words: memoryview, start: int) -> str:
+    """The id of the trip at `start`."""
+    tail = words[start + words[start + layout.ID] :].cast("B")
+    return str(tail[: words[start + layout.ID_BYTES]], "utf-8")
+
+
+def record_at(words: memoryview, start: int) -> bytes:
+    """The encoded record of the trip at `start`."""
+    tail, skipped = words[start + words[start + layout.ID] :], words[start + layout.ID_BYTES]
+    return bytes(tail.cast("B")[skipped : skipped + words[start + layout.RECORD_BYTES]])

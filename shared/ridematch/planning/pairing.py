@@ -23,7 +23,8 @@ class Pairing:
         rider, offer = packer.request(request), packer.offer(record)
         work = insertion.new_workspace(self._roads.hierarchy)
         network = self._roads.hierarchy, self._roads.roads, clock_changes.rows
-        self._reached = insertion.find_fit(*network, work, offer, rider, now, insertion.NEAREST)
+        goal, bound = insertion.NEAREST, layout.NEVER
+        self._reached = insertion.find_fit(*network, work, offer, rider, now, goal, bound)
         self._fit: list[int] = work.fit.tolist()
         self._ride: int = rider.item(layout.SPAN)
         self.reasons = reasons_for(self._fit, record.offer, request, rider)

@@ -9,9 +9,7 @@ import hashlib
 import struct
 from functools import lru_cache
 
-import numpy as np
-
-from ridematch.jit import IntArray, step
+from ridematch.jit import IntArray, LongArray, step
 from ridematch.models import Trip
 from ridematch.planning.layout import NONE, TRAITS
 
@@ -81,8 +79,11 @@ def accepts(asking: IntArray, other: IntArray) -> bool:
 
 @step
 def _bits(digest: int) -> int:
-    """Two bits of a *signature*, which is a Bloom filter of digests in one word."""
-    return 1 << (digest & 31) | 1 << (digest >> 5 & 31)
+    """Four bits of a *signature*, which is a Bloom filter of digests in 64 bits."""
+    bits = 0
+    for shift in range(0, 24, 6):
+        bits |= 1 << (digest >> shift & 63)
+    return bits
 
 
 @step
@@ -93,7 +94,7 @@ def stated_signature(trip: IntArray) -> int:
         stated = trip[trip[TRAITS] :]
         for fact in range(1, 1 + 2 * stated[0], 2):
             signature |= _bits(stated[fact])
-    return int(np.int32(signature))
+    return signature
 
 
 @step
@@ -108,19 +109,30 @@ def needed_signature(trip: IntArray) -> int:
                 common &= _bits(trip[at + 2 + 2 * value])
             signature |= common
             at += 1 + 2 * trip[at + 1]
-    return int(np.int32(signature))
+    return signature
 
 
 @step
-def may_accept(asking: IntArray, stated: int) -> bool:
-    """Whether a stated signature leaves it possible that a trip's requirements are met."""
-    if asking[TRAITS] != NONE:
-        at = _requirements(asking)
-        for _ in range(asking[at]):
-            met = False
-            for value in range(asking[at + 1]):
-                met |= _bits(asking[at + 2 + 2 * value]) & ~stated == 0
-            if not met:
-                return False
-            at += 1 + 2 * asking[at + 1]
-    return True
+def has_requirements(trip: IntArray) -> bool:
+    """Whether a packed trip requires anything."""
+    return bool(trip[TRAITS] != NONE and trip[_requirements(trip)] > 0)
+
+
+@step
+def strike_unmet(trip: IntArray, stated: LongArray, allowed: LongArray) -> None:
+    """Turn to 0 the 1 of each stated signature that rules out one of the trip's requirements.
+
+    Each loop over the signatures is plain enough to become vector instructions.
+    """
+    at = _requirements(trip)
+    for _ in range(trip[at]):
+        last = at + 2 * trip[at + 1]
+        for value in range(at + 2, last, 2):
+            bits = _bits(trip[value])
+            for other in range(len(stated)):
+                allowed[other] |= 2 * (bits & ~stated[other] == 0)
+        bits = _bits(trip[last])
+        for other in range(len(stated)):
+            allowed[other] &= allowed[other] >> 1 | (bits & ~stated[other] == 0)
+            allowed[other] &= 1
+        at = last + 1

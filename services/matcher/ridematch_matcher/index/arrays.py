@@ -2,7 +2,8 @@
 
 `words` holds the packed trips one after another, each behind a short prefix. A trip is known by
 its *start*, the index of its first word. `chains` finds a start by id. For scanning, each trip has
-an *entry* in a page of its bucket: a key in `keys`, and a row of `entries`.
+an *entry* in a page of its bucket: a key in `keys`, a row of `entries`, and the signatures of its
+traits in `stated` and `needed`.
 """
 
 from typing import NamedTuple
@@ -28,8 +29,8 @@ ENTRY, NEXT_IN_CHAIN, ID_HASH, PREFIX = -1, -2, -3, 3
 ) = range(11)
 
 PAGE_LENGTH = 256
-# A row of `entries`: the trip's start, its id's rank, and the signatures of its traits.
-TRIP_START, ID_RANK, STATED, NEEDED, ENTRY_SIZE = range(5)
+# A row of `entries`: the trip's start and its id's rank.
+TRIP_START, ID_RANK, ENTRY_SIZE = range(3)
 # Ranks are relative to the *pivot*: this many bytes of the first id that an empty index was given.
 PIVOT_BYTES = 127
 
@@ -37,9 +38,10 @@ PIVOT_BYTES = 127
 PART_BITS = 1
 PARTS = 1 << PART_BITS
 FAN = PARTS * PARTS
-# A row of `pages`. BRANCH is which child of its PARENT it is, or a root's bucket name. For each
-# child there is its page or NONE, and the greatest allowance in it or below it.
-FILL, PARENT, BRANCH, CHILDREN = range(4)
+# A row of `pages`. BRANCH is which child of its PARENT it is, or a root's bucket name. EVER_NEEDED
+# is 1 once the page has held a trip with requirements. For each child there is its page or NONE,
+# and the greatest allowance in it or below it.
+FILL, PARENT, BRANCH, EVER_NEEDED, CHILDREN = range(5)
 ALLOWANCES, PAGE_SIZE = CHILDREN + FAN, CHILDREN + 2 * FAN
 
 # A row of `buckets`, which are in order of NAME. Its trips' windows lie within OPENS and CLOSES.
@@ -55,5 +57,7 @@ class Index(NamedTuple):
     pivot: ByteArray
     keys: LongArray
     entries: IntArray
+    stated: LongArray
+    needed: LongArray
     pages: IntArray
     buckets: LongArray

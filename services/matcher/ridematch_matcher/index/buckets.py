@@ -60,7 +60,7 @@ def _new_page(index: Index, parent: int, branch: int) -> int:
     else:
         index.counts[FREE_PAGE] = page_row(index.pages, page)[PARENT]
     row = page_row(index.pages, page)
-    row[FILL], row[PARENT], row[BRANCH] = 0, parent, branch
+    row[FILL], row[PARENT], row[BRANCH], row[arrays.EVER_NEEDED] = 0, parent, branch, 0
     for child in range(FAN):
         row[CHILDREN + child], row[ALLOWANCES + child] = NONE, _NOTHING
     return int(page)
@@ -127,6 +127,7 @@ def drop_entry(index: Index, entry: int) -> None:
     page_row(index.pages, page)[FILL] -= 1
     last = page * PAGE_LENGTH + page_row(index.pages, page)[FILL]
     index.keys[entry] = index.keys[last]
+    index.stated[entry], index.needed[entry] = index.stated[last], index.needed[last]
     for column in range(ENTRY_SIZE):
         index.entries[entry * ENTRY_SIZE + column] = index.entries[last * ENTRY_SIZE + column]
     index.words[index.entries[entry * ENTRY_SIZE + arrays.TRIP_START] + arrays.ENTRY] = entry

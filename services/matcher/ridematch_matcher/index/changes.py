@@ -14,12 +14,12 @@ from ridematch_matcher.index.arrays import (
     DEAD_WORDS,
     ENTRY,
     ENTRY_SIZE,
+    EVER_NEEDED,
     ID_HASH,
     ID_RANK,
-    NEEDED,
     NEXT_IN_CHAIN,
+    PAGE_LENGTH,
     PREFIX,
-    STATED,
     SWEEP_FROM,
     SWEEP_TO,
     TRIP_COUNT,
@@ -27,7 +27,7 @@ from ridematch_matcher.index.arrays import (
     WORD_COUNT,
     Index,
 )
-from ridematch_matcher.index.buckets import drop_entry, new_entry, open_bucket
+from ridematch_matcher.index.buckets import drop_entry, new_entry, open_bucket, page_row
 from ridematch_matcher.index.ids import find, id_of, link, rank_of, relink
 from ridematch_matcher.index.keys import GRADES, UNANCHORED, anchors_of, key_of
 from ridematch_matcher.index.regions import Regions
@@ -118,9 +118,9 @@ def add_trips(
         entry = new_entry(index, root, key, origin, destination, hashed)
         index.words[start + ENTRY] = entry
         row = index.entries[entry * ENTRY_SIZE :]
-        row[TRIP_START], row[STATED] = start, stated_signature(trip)
-        row[NEEDED] = needed_signature(trip)
-        row[ID_RANK] = rank_of(index.pivot, id_of(index.words, start))
+        row[TRIP_START], row[ID_RANK] = start, rank_of(index.pivot, id_of(index.words, start))
+        index.stated[entry], index.needed[entry] = stated_signature(trip), needed_signature(trip)
+        page_row(index.pages, entry // PAGE_LENGTH)[EVER_NEEDED] |= index.needed[entry] != 0
 
 
 @kernel

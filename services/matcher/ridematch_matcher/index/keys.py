@@ -11,7 +11,7 @@ on that side. By the triangle inequality the two times less the allowance are at
 import numpy as np
 
 from ridematch.jit import IntArray, LongArray, step, wide
-from ridematch.planning.layout import MAX_RIDER_DETOUR, PLAN_COUNT, SPAN
+from ridematch.planning.layout import MAX_RIDER_DETOUR, PLACE_COUNT, PLAN_COUNT, SPAN
 from ridematch.planning.packing import ANCHOR_TIME, DESTINATION_ANCHOR, ORIGIN_ANCHOR
 from ridematch.roads.network import UNREACHABLE
 
@@ -20,7 +20,8 @@ FAR = UNREACHABLE // 4
 
 # Keys that bound badly have buckets of their own, where they do not spoil the others' branches.
 UNANCHORED, LOOSE, TIGHT, GRADES = range(4)
-# A key is loose if it allows this much more than the way between its anchors takes: half an hour.
+# A key is loose if its route has stops, or if it allows this much more than the way between its
+# anchors takes: half an hour.
 _LOOSE_FROM = 18_000
 
 
@@ -34,7 +35,8 @@ def key_of(trip: IntArray, outcome: LongArray, table: IntArray) -> tuple[int, in
     elif trip[SPAN] >= FAR:
         origin, destination, allowance = len(table), len(table), UNREACHABLE
     if max(origin, destination) < len(table):
-        grade = TIGHT if allowance - table[origin, destination] < _LOOSE_FROM else LOOSE
+        slack = allowance - table[origin, destination]
+        grade = TIGHT if trip[PLACE_COUNT] == 2 and slack < _LOOSE_FROM else LOOSE
     return int(allowance << 32 | destination << 16 | origin), grade
 
 

@@ -9,7 +9,7 @@ from ridematch.errors import TooLargeError
 from ridematch.jit import ByteArray, IntArray
 from ridematch.planning import layout
 from ridematch.planning.clock import clock_changes
-from ridematch.planning.packer import Packed, tail_of
+from ridematch.planning.packer import Packed, record_at
 from ridematch.roads.road_map import RoadMap
 from ridematch_matcher.index import arrays
 from ridematch_matcher.index.arrays import BUCKET_SIZE, ENTRY_SIZE, PAGE_LENGTH, PAGE_SIZE, Index
@@ -24,7 +24,7 @@ from ridematch_matcher.index.ids import find, join_ids
 from ridematch_matcher.index.memory import Growing
 from ridematch_matcher.index.regions import regions_of
 
-# A trip's start has 31 bits. That is 8 GiB, or about ten million offers.
+# A trip's start has 31 bits. That is 8 GiB.
 _MAX_WORDS = 2**31 - 1
 
 
@@ -38,7 +38,7 @@ class Shelf:
         counts[arrays.CHAIN_COUNT], counts[arrays.HASH_SEED] = 1, secrets.randbits(63)
         self._pivot = np.zeros(arrays.PIVOT_BYTES, np.uint8)
         self._words, self._chains, self._entries, self._pages = map(Growing, 4 * [np.int32])
-        self._keys, self._buckets = map(Growing, 2 * [np.int64])
+        self._keys, self._stated, self._needed, self._buckets = map(Growing, 4 * [np.int64])
 
     def __len__(self) -> int:
         return int(self._counts.item(arrays.TRIP_COUNT))
@@ -53,15 +53,22 @@ class Shelf:
             self._pivot,
             self._keys.array,
             self._entries.array,
+            self._stated.array,
+            self._needed.array,
             self._pages.array,
             self._buckets.array,
         )
 
     @property
+    def words(self) -> memoryview:
+        """The packed trips until the next change, in the form that Python reads fastest."""
+        return self._words.array.data
+
+    @property
     def memory_bytes(self) -> int:
         """The memory that the arrays have touched."""
         count = self._counts.tolist()
-        page = PAGE_LENGTH * (8 + 4 * ENTRY_SIZE) + 4 * PAGE_SIZE
+        page = PAGE_LENGTH * (3 * 8 + 4 * ENTRY_SIZE) + 4 * PAGE_SIZE
         tables = 4 * count[arrays.CHAIN_COUNT] + 8 * BUCKET_SIZE * count[arrays.BUCKET_COUNT]
         return int(self._words.peak_bytes + page * count[arrays.PAGE_COUNT] + tables)
 
@@ -80,7 +87,8 @@ class Shelf:
         self._buckets.reserve((count[arrays.BUCKET_COUNT] + trips) * BUCKET_SIZE)
         pages = count[arrays.PAGE_COUNT] + trips
         self._pages.reserve(pages * PAGE_SIZE)
-        self._keys.reserve(pages * PAGE_LENGTH)
+        for column in self._keys, self._stated, self._needed:
+            column.reserve(pages * PAGE_LENGTH)
         self._entries.reserve(pages * PAGE_LENGTH * ENTRY_SIZE)
         network = self._roads.hierarchy, self._roads.roads, clock_changes.rows, self.regions
         add_trips(*network, self.index, *packed)
@@ -103,9 +111,9 @@ class Shelf:
             return {}
         return {row: start for row, start in enumerate(starts.tolist()) if start}
 
-    def read(self, start: int) -> tuple[str, bytes]:
-        """A trip's id and its encoded record."""
-        return tail_of(self._words.array, start)
+    def record(self, start: int) -> bytes:
+        """A trip's encoded record."""
+        return record_at(self.words, start)
 
     def starts(self) -> IntArray:
         """The start of every trip, oldest first."""

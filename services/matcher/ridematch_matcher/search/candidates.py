@@ -2,7 +2,8 @@
 
 from ridematch.jit import IntArray, LongArray, part, prefetch, step, wide
 from ridematch.planning import insertion, layout
-from ridematch.planning.insertion import FEASIBLE, Workspace, find_fit, rider_label
+from ridematch.planning.gaps import FROM_PICKUP, TO_DROPOFF, rider_label
+from ridematch.planning.insertion import FEASIBLE, Workspace, find_fit
 from ridematch.planning.layout import DESTINATION_LABEL, ORIGIN_LABEL, PLAN_COUNT, SPAN
 from ridematch.roads.network import Hierarchy, Roads
 from ridematch.roads.spread import spread_label, time_to_spread
@@ -47,8 +48,8 @@ def spread_ends(hierarchy: Hierarchy, work: Workspace, query: IntArray) -> None:
     is_offer = query[PLAN_COUNT] > 0
     for row in range(2):
         label = query[query[ORIGIN_LABEL + row] :]
-        spread_label(hierarchy, label, is_offer == (row == 0), work.spread, row)
-        work.is_spread[row], work.is_spread[2 + row] = not is_offer, False
+        spread_label(hierarchy, label, is_offer == (row == 0), work.gaps.spread, row)
+        work.gaps.is_spread[row], work.gaps.is_spread[2 + row] = not is_offer, False
 
 
 @part
@@ -61,16 +62,17 @@ def fit_pair(
     trip: IntArray,
     now: int,
     goal: int,
+    bound: int,
 ) -> bool:
     """`find_fit` for a query whose ends are spread, whichever of the two is the offer."""
     if query[PLAN_COUNT]:
-        return find_fit(hierarchy, roads, changes, work, query, trip, now, goal)
-    if trip[layout.PLACE_COUNT] > 2 and not work.is_spread[insertion.FROM_PICKUP]:
-        for gap in range(insertion.FROM_PICKUP, insertion.TO_DROPOFF + 1):
+        return find_fit(hierarchy, roads, changes, work, query, trip, now, goal, bound)
+    if trip[layout.PLACE_COUNT] > 2 and not work.gaps.is_spread[FROM_PICKUP]:
+        for gap in range(FROM_PICKUP, TO_DROPOFF + 1):
             label, leaving = rider_label(query, gap)
-            spread_label(hierarchy, label, leaving, work.spread, gap)
-            work.is_spread[gap] = True
-    return find_fit(hierarchy, roads, changes, work, trip, query, now, goal)
+            spread_label(hierarchy, label, leaving, work.gaps.spread, gap)
+            work.gaps.is_spread[gap] = True
+    return find_fit(hierarchy, roads, changes, work, trip, query, now, goal, bound)
 
 
 @step
@@ -81,17 +83,15 @@ def _least_detour(roads: Roads, work: Workspace, query: IntArray, trip: IntArray
     if span >= FAR:
         return 0
     ours, theirs = query[query[ORIGIN_LABEL] :], trip[trip[ORIGIN_LABEL] :]
-    before = time_to_spread(roads, ours, is_offer, work.spread, 0, theirs)
+    before = time_to_spread(roads, ours, is_offer, work.gaps.spread, 0, theirs)
     ours, theirs = query[query[DESTINATION_LABEL] :], trip[trip[DESTINATION_LABEL] :]
-    after = time_to_spread(roads, ours, not is_offer, work.spread, 1, theirs)
+    after = time_to_spread(roads, ours, not is_offer, work.gaps.spread, 1, theirs)
     return int(max(before + ride + after - span, 0))
 
 
 @step
 def _keep(words: IntArray, state: LongArray, best: LongArray, fit: LongArray, start: int) -> None:
     item = item_of(max(fit[insertion.DETOUR], 0), start)
-    if detour_of(item) > state[BOUND]:
-        return
     if state[FOUND] < state[LIMIT]:
         push(words, best, state[FOUND], item)
         state[FOUND] += 1
@@ -165,7 +165,8 @@ def check_candidates(
             words, item_of(least, start_of(item)), best[0]
         ):
             continue
-        if fit_pair(hierarchy, roads, changes, work, query, trip, state[NOW], wide(FEASIBLE)):
+        now, goal, bound = state[NOW], wide(FEASIBLE), state[BOUND]
+        if fit_pair(hierarchy, roads, changes, work, query, trip, now, goal, bound):
             _keep(words, state, best, work.fit, start_of(item))
     limit, waiting = key_limit(query, state), 0
     for item in ordered[checked:count]:

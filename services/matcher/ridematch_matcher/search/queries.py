@@ -22,7 +22,9 @@ from ridematch_matcher.search.scratch import (
     IS_PARETO,
     LAST_RANK,
     LIMIT,
+    NEXT_BUCKET,
     NOW,
+    WANTS_TIGHT,
     Scratch,
 )
 
@@ -73,21 +75,25 @@ def find_best(
         state[BOUND] = FAR if query[PLAN_COUNT] else min(query[layout.MAX_RIDER_DETOUR], FAR)
         spread_ends(hierarchy, work, query)
         for side in range(2):
-            find_nearest(regions, work.spread.transit[side], scratch.nearest[side])
-        enough, unfinished = wide(_FIRST_ROUND), True
-        while unfinished:
-            window = window_of(roads, changes, regions.longest_way, query, state[BOUND])
-            unfinished = scan_on(index, scratch, query, window, enough)
-            check_candidates(
-                hierarchy, roads, changes, index.words, scratch, query, best, unfinished
-            )
-            state[LAST_RANK] = _last_rank(index, state, best)
-            enough = min(2 * enough, CANDIDATES - PAGE_LENGTH)
+            find_nearest(regions, work.gaps.spread.transit[side], scratch.nearest[side])
+        enough = wide(_FIRST_ROUND)
+        # Loose keys promise much and mostly fail, so they wait until the others have set a bound.
+        for wants_tight in (True, False):
+            state[WANTS_TIGHT], state[NEXT_BUCKET], unfinished = wants_tight, 0, True
+            while unfinished:
+                window = window_of(roads, changes, regions.longest_way, query, state[BOUND])
+                unfinished = scan_on(index, scratch, query, window, enough)
+                check_candidates(
+                    hierarchy, roads, changes, index.words, scratch, query, best, unfinished
+                )
+                state[LAST_RANK] = _last_rank(index, state, best)
+                enough = min(2 * enough, CANDIDATES - PAGE_LENGTH)
 
         sort_heap(index.words, best, state[FOUND])
         for item in best[: state[FOUND]]:
             trip, row = index.words[start_of(item) :], fits[written]
-            fit_pair(hierarchy, roads, changes, work, query, trip, now, wide(FEASIBLE))
+            goal, detour = wide(FEASIBLE), detour_of(item)
+            fit_pair(hierarchy, roads, changes, work, query, trip, now, goal, detour)
             for column in range(FIT_SIZE):
                 row[column] = work.fit[column]
             row[FIT_TRIP] = start_of(item)
@@ -108,8 +114,8 @@ def measure_detours(
     detours: FloatArray,
 ) -> None:
     """Write the seconds that the cheapest insertion adds to each offer, whether or not it fits."""
-    work, always, cheapest = scratch.work, wide(layout.ALWAYS), wide(CHEAPEST)
+    work, now, goal, bound = scratch.work, wide(layout.ALWAYS), wide(CHEAPEST), wide(layout.NEVER)
     spread_ends(hierarchy, work, request)
     for row, start in enumerate(starts):
-        found = fit_pair(hierarchy, roads, changes, work, request, words[start:], always, cheapest)
+        found = fit_pair(hierarchy, roads, changes, work, request, words[start:], now, goal, bound)
         detours[row] = max(work.fit[insertion.DETOUR], 0) / 10 if found else np.inf

@@ -5,65 +5,31 @@ The query is a request among offers, or an offer among standing requests.
 
 from ridematch.jit import IntArray, part, prefetch, step, wide
 from ridematch.planning.layout import NEVER, NONE
-from ridematch.planning.traits import may_accept, needed_signature, stated_signature
 from ridematch_matcher.index import arrays
 from ridematch_matcher.index.arrays import (
     BUCKET_SIZE,
-    ENTRY_SIZE,
     FAN,
-    PAGE_LENGTH,
     PAGE_SIZE,
     PARTS,
     Index,
 )
 from ridematch_matcher.index.buckets import page_row
-from ridematch_matcher.index.keys import GRADES, UNANCHORED, bound_from
+from ridematch_matcher.index.keys import GRADES, TIGHT, UNANCHORED
 from ridematch_matcher.index.regions import SMALLEST
 from ridematch_matcher.index.windows import may_overlap
-from ridematch_matcher.search.best import detour_of, item_of, start_of
 from ridematch_matcher.search.candidates import key_limit
+from ridematch_matcher.search.pages import fetch_page, scan_page
 from ridematch_matcher.search.scratch import (
     BRANCH_BOUND,
     BRANCH_PAGE,
     BRANCHES,
     DESTINATION_REGION,
-    LAST_RANK,
     NEXT_BUCKET,
     ORIGIN_REGION,
     WAITING,
+    WANTS_TIGHT,
     Scratch,
 )
-
-
-@step
-def _scan_page(index: Index, scratch: Scratch, query: IntArray, page: int, limit: int) -> None:
-    """Make candidates of the page's trips that their entries do not rule out."""
-    to_origins, to_destinations = scratch.work.spread.transit[0], scratch.work.spread.transit[1]
-    first, fill = page * PAGE_LENGTH, page_row(index.pages, page)[arrays.FILL]
-    keys, found, count = index.keys[first : first + fill], scratch.ordered, 0
-    for position in range(len(keys)):
-        bound = bound_from(keys[position], to_origins, to_destinations)
-        if bound <= limit:
-            prefetch(index.entries, (first + position) * ENTRY_SIZE)
-            found[count] = item_of(bound, first + position)
-            count += 1
-    stated, needed, waiting = (
-        stated_signature(query),
-        needed_signature(query),
-        scratch.state[WAITING],
-    )
-    last_rank = scratch.state[LAST_RANK]
-    for item in found[:count]:
-        row = index.entries[start_of(item) * ENTRY_SIZE :]
-        lacking = needed & ~row[arrays.STATED] | row[arrays.NEEDED] & ~stated
-        if (
-            not lacking
-            and row[arrays.ID_RANK] <= last_rank
-            and may_accept(query, row[arrays.STATED])
-        ):
-            scratch.candidates[waiting] = item_of(detour_of(item), row[arrays.TRIP_START])
-            waiting += 1
-    scratch.state[WAITING] = waiting
 
 
 @step
@@ -104,7 +70,7 @@ def _push_children(
 
 @step
 def _push_next_bucket(index: Index, scratch: Scratch, window: tuple[int, int, bool]) -> bool:
-    """Stack the root of the next bucket that the window overlaps, and tell if there is one.
+    """Stack the root of this pass's next bucket that the window overlaps, if there is one.
 
     The latest come first: a driver who set off long before can be on time only by a long detour.
     """
@@ -112,6 +78,8 @@ def _push_next_bucket(index: Index, scratch: Scratch, window: tuple[int, int, bo
     for row in range(scratch.state[NEXT_BUCKET], count):
         bucket = index.buckets[(count - 1 - row) * BUCKET_SIZE :]
         name = bucket[arrays.NAME]
+        if (name % GRADES == TIGHT) != scratch.state[WANTS_TIGHT]:
+            continue
         if may_overlap(name // GRADES, bucket[arrays.OPENS], bucket[arrays.CLOSES], window):
             region = 0 if name % GRADES == UNANCHORED else 1
             _push(index, scratch, bucket[arrays.ROOT], region, region, -NEVER)
@@ -137,8 +105,6 @@ def scan_on(
                 index, scratch, page, branch[ORIGIN_REGION], branch[DESTINATION_REGION], limit
             )
             if state[BRANCHES]:
-                following = scratch.branches[state[BRANCHES] - 1, BRANCH_PAGE]
-                for position in range(0, page_row(index.pages, following)[arrays.FILL], 8):
-                    prefetch(index.keys, following * PAGE_LENGTH + position)
-            _scan_page(index, scratch, query, page, limit)
+                fetch_page(index, scratch, scratch.branches[state[BRANCHES] - 1, BRANCH_PAGE])
+            scan_page(index, scratch, query, page, limit)
     return True
