@@ -39,6 +39,8 @@ def hard_cases(roads: RoadMap, workloads: Workloads, size: int) -> Iterator[list
     what, rare = f"A requirement that one offer in {_RARITY:,} meets", {"company": ["rare"]}
     yield row(what, staff, requests(riders, requires=rare))
     yield row("The same with no ε", staff, requests(riders, requires=rare, epsilon=None))
+    either = requests(riders, requires={"company": ["rare", "unheard of"]}, epsilon=None)
+    yield row("The same with a second accepted value", staff, either)
     del staff
 
     booked = _loaded(roads, offers(trips))

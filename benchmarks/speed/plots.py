@@ -12,7 +12,7 @@ _OURS, _PAPER, _PEER = "#0b6e4f", "#c8553d", "#555555"
 
 def plot(path: Path, title: str, times: Mapping[int, Times]) -> None:
     """Time against the number of offers, and against ε."""
-    figure = Figure((10, 4), layout="constrained")
+    figure = Figure((10, 4.6), layout="constrained")
     figure.suptitle(title)
     by_size, by_epsilon = figure.subplots(1, 2)
     for label, colour, pick in (
@@ -33,6 +33,6 @@ def plot(path: Path, title: str, times: Mapping[int, Times]) -> None:
     by_epsilon.set(xlabel="ε", ylabel="ms a request", title="The scan alone")
     for axes in by_size, by_epsilon:
         axes.grid(alpha=0.3)
-        axes.legend(fontsize="small")
+        axes.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2)
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=110)
