@@ -1,3 +1,4 @@
+import gc
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -153,3 +154,15 @@ def test_threads_may_match_while_others_write(region):
         written = writers.map(matcher.add, choosy)
         assert list(readers.map(matcher.match, requests)) == expected
         assert len(list(written)) == len(choosy)
+
+
+@pytest.mark.parametrize("was_running", [True, False])
+def test_a_batch_leaves_the_cycle_collector_as_it_found_it(street, was_running):
+    street.matcher.add(street.offer("af"))
+    (gc.enable if was_running else gc.disable)()
+    try:
+        results = street.matcher.match_many([street.request("bd")] * 100)
+        assert gc.isenabled() == was_running
+    finally:
+        gc.enable()
+    assert [len(result.matches) for result in results] == [1] * 100

@@ -1,9 +1,11 @@
 """Long batches, cut into chunks that the machine's cores work through side by side."""
 
+import gc
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from itertools import chain, islice
 from typing import TypeVar
 
@@ -20,20 +22,42 @@ def usable_threads() -> int:
     return min(len(affinity(0)) if affinity else os.cpu_count() or 1, _MAX_THREADS)
 
 
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Hold back Python's cycle collector while a batch piles up results, which have no cycles.
+
+    Every few thousand results it would walk the whole heap, and stop every thread meanwhile.
+    """
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
+
+
 def in_chunks(
     work: Callable[[list[Item]], Done], items: Iterable[Item], size: int, threads: int
 ) -> Iterator[Done]:
-    """The work's result for each chunk, in order. Only a few chunks are read ahead."""
+    """The work's result for each chunk of the items, in order."""
     remaining = iter(items)
-    chunks = iter(lambda: list(islice(remaining, size)), [])
-    first = list(islice(chunks, 2))
+    return side_by_side(work, iter(lambda: list(islice(remaining, size)), []), threads)
+
+
+def side_by_side(
+    work: Callable[[Item], Done], tasks: Iterable[Item], threads: int
+) -> Iterator[Done]:
+    """The work's result for each task, in order. Only a few tasks are read ahead."""
+    remaining = iter(tasks)
+    first = list(islice(remaining, 2))
     if threads == 1 or len(first) < 2:
-        yield from map(work, chain(first, chunks))
+        yield from map(work, chain(first, remaining))
         return
     with ThreadPoolExecutor(threads, "ridematch") as pool:
         running: deque[Future[Done]] = deque()
-        for chunk in chain(first, chunks):
-            running.append(pool.submit(work, chunk))
+        for task in chain(first, remaining):
+            running.append(pool.submit(work, task))
             if len(running) > 2 * threads:
                 yield running.popleft().result()
         while running:

@@ -1,9 +1,7 @@
 """One shard in this process, with no Redis and no wall clock."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from datetime import date, datetime
-from functools import partial
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -12,19 +10,15 @@ from numpy.typing import NDArray
 from ridematch.errors import InvalidInputError, RidematchError
 from ridematch.models import Offer, Request
 from ridematch.planning.clock import horizon
-from ridematch.planning.drafts import draft_request
-from ridematch.planning.packing import FAULT, START
 from ridematch.planning.planner import Planner
 from ridematch.records import OfferRecord
 from ridematch.results import Booking, OfferDetail, Quote, Result, RiderResult
 from ridematch.roads.road_map import RoadMap
 from ridematch_matcher.answers import result_for, riders_for
-from ridematch_matcher.batches import in_chunks, usable_threads
+from ridematch_matcher.batches import usable_threads
+from ridematch_matcher.many import match_batch
 from ridematch_matcher.search.searcher import Query, Searcher
 from ridematch_matcher.stock import Record, Stock
-
-# Requests to a kernel call: enough to outweigh the call, few enough to share out a short batch.
-_CHUNK = 16
 
 
 class Detours(NamedTuple):
@@ -44,10 +38,10 @@ class Matcher:
     def __init__(self, roads: RoadMap, *, threads: int | None = None) -> None:
         if threads is not None and threads < 1:
             raise InvalidInputError("must be at least 1", field="threads")
-        self._roads, self._threads = roads, threads or usable_threads()
+        self._roads = roads
         self._planner, self._searcher = Planner(roads), Searcher(roads)
         self._packer = self._planner.packer
-        self._stock = Stock(self._planner, self._threads)
+        self._stock = Stock(self._planner, threads or usable_threads())
         self._offers, self._requests = self._stock.offers, self._stock.requests
         self._lock = self._stock.lock
 
@@ -99,9 +93,7 @@ class Matcher:
         self, requests: Iterable[Request], now: datetime | None = None
     ) -> list[Result | RidematchError]:
         """For each request its result, or the error that `match` would raise."""
-        work = partial(self._match_chunk, horizon(now))
-        with self._lock:
-            return [*chain.from_iterable(in_chunks(work, requests, _CHUNK, self._threads))]
+        return match_batch(self._stock, self._searcher, list(requests), horizon(now))
 
     def detours(self, request: Request) -> Detours:
         """What the rider would add to each offer's route, whatever the times, seats and bounds."""
@@ -177,19 +169,3 @@ class Matcher:
             scratch.add(Offer(id="sample", origin=trip.origin, destination=trip.destination))
             scratch.match(trip)
             scratch.remove("sample")
-
-    def _match_chunk(self, now: int, requests: Sequence[Request]) -> list[Result | RidematchError]:
-        words, outcomes = self._packer.pack([draft_request(request) for request in requests])
-        queries = [
-            Query(outcome[START], 0 if outcome[FAULT] else request.limit, request.rank == "pareto")
-            for request, outcome in zip(requests, outcomes.tolist(), strict=True)
-        ]
-        found = self._searcher.best(self._offers, words, queries, now)
-        return [
-            self._packer.explain(request, outcome)
-            if query.limit == 0
-            else result_for(request, words[query.start :], self._offers, fits)
-            for request, outcome, query, fits in zip(
-                requests, outcomes, queries, found, strict=True
-            )
-        ]

@@ -24,7 +24,7 @@ class Stock:
     """The offers and the standing requests. Whoever reads a shelf holds `lock` meanwhile."""
 
     def __init__(self, planner: Planner, threads: int) -> None:
-        self._planner, self._packer, self._threads = planner, planner.packer, threads
+        self._planner, self.packer, self.threads = planner, planner.packer, threads
         roads = planner.packer.roads
         self.offers, self.requests = Shelf(roads), Shelf(roads)
         self.lock = threading.RLock()
@@ -53,11 +53,11 @@ class Stock:
 
     def add_many(self, offers: Iterable[Offer]) -> None:
         """Like `add` for each, but nothing is stored unless all can be."""
-        batches = deque(in_chunks(self._pack_offers, enumerate(offers), _CHUNK, self._threads))
+        batches = deque(in_chunks(self._pack_offers, enumerate(offers), _CHUNK, self.threads))
         with self.lock:
             if len(self.offers):
                 taken_over = [self._take_over(b, _CHUNK * n) for n, b in enumerate(batches)]
-                batches.extend(self._packer.records(records) for records in taken_over if records)
+                batches.extend(self.packer.records(records) for records in taken_over if records)
             self.offers.check_room(batches)
             while batches:
                 self.offers.add(batches.popleft())
@@ -68,13 +68,13 @@ class Stock:
         failed: list[tuple[Record, RidematchError]] = []
         for kind in OfferRecord, RequestRecord:
             alike = (record for record in newest if isinstance(record, kind))
-            for chunk, packed in in_chunks(self._pack_records, alike, _CHUNK, self._threads):
+            for chunk, packed in in_chunks(self._pack_records, alike, _CHUNK, self.threads):
                 with self.lock:
                     shelf = self._shelf(chunk[0])
                     shelf.add(packed)
                     for row in packed.faulty_rows():
                         shelf.remove(chunk[row].id)
-                        error = self._packer.explain(chunk[row], packed.outcomes[row])
+                        error = self.packer.explain(chunk[row], packed.outcomes[row])
                         failed.append((chunk[row], error))
         return failed
 
@@ -82,19 +82,19 @@ class Stock:
         return self.offers if isinstance(record, OfferRecord) else self.requests
 
     def _pack_one(self, record: Record) -> Packed:
-        packed = self._packer.records([record])
+        packed = self.packer.records([record])
         if packed.outcomes.item(FAULT):
-            raise self._packer.explain(record, packed.outcomes[0])
+            raise self.packer.explain(record, packed.outcomes[0])
         return packed
 
     def _pack_records(self, records: Sequence[Record]) -> tuple[Sequence[Record], Packed]:
-        return records, self._packer.records(records)
+        return records, self.packer.records(records)
 
     def _pack_offers(self, numbered: Sequence[tuple[int, Offer]]) -> Packed:
         records = [OfferRecord(offer=offer) for _, offer in numbered]
-        packed = self._packer.records(records)
+        packed = self.packer.records(records)
         for row in packed.faulty_rows():
-            raise self._packer.explain(records[row], packed.outcomes[row]).within(numbered[row][0])
+            raise self.packer.explain(records[row], packed.outcomes[row]).within(numbered[row][0])
         return Packed(set_aside(packed.words), packed.outcomes)
 
     def _take_over(self, batch: Packed, first: int) -> list[OfferRecord]:
