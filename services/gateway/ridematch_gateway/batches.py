@@ -114,18 +114,10 @@ class Batches:
         return await self._revisions.make(kind, [*batch.ids], batch.plan)
 
     def _restore(self, record: Any, before: bytes | None) -> _Step:
-        planner = self._planner()
         try:
-            change = change_to(planner.restore(record, datetime.now(UTC)), before)
+            restored, is_placed = self._planner().restore(record, datetime.now(UTC))
         except InvalidInputError as error:
             if error.code != "already_over":
                 raise
             return _Step(Change(record.id, before, before), "expired")
-        try:
-            if isinstance(record, OfferRecord):
-                planner.packer.offer(record)
-            else:
-                planner.packer.request(record.request)
-        except InvalidInputError:
-            return _Step(change, "unplaced")
-        return _Step(change)
+        return _Step(change_to(restored, before), None if is_placed else "unplaced")

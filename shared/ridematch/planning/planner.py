@@ -63,12 +63,12 @@ class Planner:
             raise InvalidInputError("is required to store a request", field="id")
         return _with_expiry(RequestRecord(request=request), self.packer.request(request), now)
 
-    def restore(self, record: AnyRecord, now: datetime | None = None) -> AnyRecord:
-        """The record to store for one from a backup. One that is off the map is kept as it is."""
+    def restore(self, record: AnyRecord, now: datetime | None = None) -> tuple[AnyRecord, bool]:
+        """The record to store for one from a backup, and whether it is on the map."""
         if record.expires_at is not None:
             _refuse_if_over(tenths(record.expires_at), now)
         packed = self._packed_if_on_map(record)
-        return record if packed is None else _with_expiry(record, packed, now)
+        return (record, False) if packed is None else (_with_expiry(record, packed, now), True)
 
     def book(
         self, record: OfferRecord, booking_id: str, request: Request, now: datetime | None = None
