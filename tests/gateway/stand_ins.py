@@ -41,7 +41,7 @@ async def open_gateway(storage, redis_url, **given):
         transport = httpx.ASGITransport(create_app(service, Metrics()))
         chores = asyncio.gather(service.roster.follow(), service.scatter.listen())
         try:
-            async with httpx.AsyncClient(transport=transport, base_url="http://gateway") as http:
+            async with httpx.AsyncClient(transport=transport, base_url="http://localhost") as http:
                 yield Gateway(service, http)
         finally:
             chores.cancel()

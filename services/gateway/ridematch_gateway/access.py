@@ -1,5 +1,6 @@
 """What a route may depend on: the service, and the check of the API key."""
 
+import re
 from hmac import compare_digest
 from typing import Annotated
 
@@ -9,6 +10,9 @@ from fastapi.security import HTTPBearer
 
 from ridematch.errors import RidematchError
 from ridematch_gateway.service import Service
+
+# A page on any site can point its own name at this machine, but not one of these.
+_LOCAL_HOST = re.compile(r"([\d.]*|\[[\da-f:.]+\]|([\w-]+\.)*localhost\.?)(:\d*)?", re.IGNORECASE)
 
 
 class UnauthorizedError(RidematchError):
@@ -31,6 +35,9 @@ class _KeyCheck(HTTPBearer):
             is_right = compare_digest(given.strip().encode(), key.get_secret_value().encode())
             if scheme.lower() != "bearer" or not is_right:
                 raise UnauthorizedError("send the API key as `Authorization: Bearer KEY`")
+        elif not _LOCAL_HOST.fullmatch(request.headers.get("host", "")):
+            cause = "without RIDEMATCH_API_KEY, the Host header must be localhost or an IP address"
+            raise UnauthorizedError(cause)
 
 
 ServiceDep = Annotated[Service, Depends(service_of)]
