@@ -6,8 +6,6 @@ orders and customises it. Each runs in a process of its own, and our kernels are
 """
 
 import argparse
-import resource
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -20,6 +18,7 @@ import numpy as np
 from routingkit_cch import CCHQuery
 
 from benchmarks import country, peer
+from benchmarks.timing import peak_bytes
 from ridematch import RoadMap
 from ridematch.roads.labels import new_search, time_between, write_label
 from ridematch.roads.network import UNREACHABLE
@@ -44,10 +43,8 @@ class _Stopwatch:
         self._started = time.perf_counter(), time.process_time()
 
     def stop(self) -> Cost:
-        unit = 1 if sys.platform == "darwin" else 1024
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**30
         wall, cpu = self._started
-        return Cost(time.perf_counter() - wall, time.process_time() - cpu, peak)
+        return Cost(time.perf_counter() - wall, time.process_time() - cpu, peak_bytes() / 2**30)
 
 
 def _ours(source: Path, folder: Path) -> Cost:

@@ -1,9 +1,13 @@
 """Timing on a noisy machine: contenders take turns within one run, and the median round counts."""
 
 import gc
+import re
+import resource
 import statistics
+import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -37,3 +41,11 @@ def private_bytes() -> int:
     gc.collect()
     memory = psutil.Process().memory_info()
     return int(memory.rss - getattr(memory, "shared", 0))
+
+
+def peak_bytes() -> int:
+    """The most that this process has had resident."""
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # Linux starts a child's ru_maxrss at its parent's.
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024
