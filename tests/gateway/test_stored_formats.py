@@ -1,6 +1,5 @@
 """`samples/` holds what released versions stored. Add a file for a new format, and change none."""
 
-import base64
 import json
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from ridematch.store.connection import connect_async, open_store
 from ridematch.store.events import EventStore
 from ridematch.store.layout import OFFERS, REQUESTS
 from ridematch.store.trips import TripStore
+from tests.release.recordings import replay
 
 pytestmark = pytest.mark.anyio
 
@@ -20,10 +20,7 @@ SAMPLE = json.loads((Path(__file__).parent / "samples/redis-1.json").read_text(e
 
 @pytest.fixture
 async def restored(redis, redis_url):
-    for command in SAMPLE["commands"]:
-        redis.execute_command(
-            *(base64.b64decode(p["base64"]) if isinstance(p, dict) else p for p in command)
-        )
+    replay(redis, SAMPLE["commands"])
     open_store(redis_url, 0).close()
     async with connect_async(redis_url) as client:
         yield client
