@@ -26,7 +26,7 @@ from benchmarks import country
 from benchmarks.chaos.faults import kill
 from benchmarks.workloads import Workloads, requests
 from ridematch import RoadMap
-from ridematch.store import layout
+from ridematch.store import keys
 from ridematch_cli.console import Stages, counted
 from ridematch_cli.local import LocalCluster
 from ridematch_cli.local.programs import KINDS, kind_of
@@ -125,7 +125,7 @@ def _report_load(cluster: LocalCluster, file: Path, offers: int) -> float:
     load_s, used = time.perf_counter() - began, _cpu_s(cluster) - before
     with redis.Redis.from_url(cluster.redis_url, socket_timeout=60) as store:
         total = store.info("memory")["used_memory"]
-        stream = store.memory_usage(layout.CHANGES, samples=0)
+        stream = store.memory_usage(keys.CHANGES, samples=0)
     cluster.stop()
     restart_s = _timed("Restarting the cluster", cluster.start)
     _wait_for_offers(cluster, offers)

@@ -65,3 +65,8 @@ def real_storage(reference: Path, tmp_path_factory: pytest.TempPathFactory) -> C
 def real_map(real_storage: Callable[..., Path]) -> Callable[[str], RoadMap]:
     """`real_map("porto")` is that map, opened."""
     return cache(lambda name: RoadMap.open(real_storage(name)))
+
+
+@pytest.fixture
+def anyio_backend():
+    return "asyncio"

@@ -24,7 +24,7 @@ def on_two_cores(roads: RoadMap, workloads: Workloads, sizes: list[int]) -> Iter
     asked, matcher = requests(workloads.perturbed(_MATCHED, seed=2)), Matcher(roads)
 
     def match(threads: int, batch: list) -> None:
-        matcher._stock.threads = threads
+        matcher._shard.threads = threads
         matcher.match_many(batch)
 
     trips = workloads.perturbed(max(sizes), seed=1)

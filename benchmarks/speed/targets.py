@@ -15,7 +15,7 @@ from benchmarks.speed.report import Figure, ms
 from benchmarks.timing import interleaved, private_bytes, seconds
 from benchmarks.workloads import Workloads, offers, requests
 from ridematch import RoadMap
-from ridematch.planning.layout import ALWAYS
+from ridematch.packed.layout import ALWAYS
 from ridematch_matcher import Matcher
 from ridematch_matcher.search.searcher import Query
 

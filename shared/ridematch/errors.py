@@ -1,4 +1,4 @@
-"""The one exception tree. Every door reports these as they are: a line, a problem or a job."""
+"""The one exception tree. Commands, routes and jobs all report these as they are."""
 
 
 class RidematchError(Exception):

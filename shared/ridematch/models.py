@@ -1,4 +1,4 @@
-"""What callers send: places, offers and requests. The same models serve every door."""
+"""What callers send: places, offers and requests. They serve the library, HTTP and jobs."""
 
 import math
 from datetime import date

@@ -1,4 +1,4 @@
-"""A platform's side of both doors, and trips for it to send."""
+"""A platform's side of HTTP and RQ, and trips for it to send."""
 
 import time
 from urllib.parse import quote

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from ridematch import Offer
-from ridematch.store import layout
+from ridematch.store import keys
 from tests.cluster.callers import Http, matcher_of, wait_until
 
 
@@ -13,7 +13,7 @@ def events(jobs):
     jobs.redis.delete("ridematch:events")
 
     def read():
-        wait_until(lambda: not jobs.redis.exists(layout.UNANNOUNCED))
+        wait_until(lambda: not jobs.redis.exists(keys.UNANNOUNCED))
         entries = jobs.redis.xrange("ridematch:events")
         return [{k.decode(): v.decode() for k, v in fields.items()} for _, fields in entries]
 
@@ -24,7 +24,7 @@ def pairs(events):
     return sorted((event["offer_id"], event["request_id"]) for event in events)
 
 
-def test_each_new_fit_has_exactly_one_event_whichever_door_the_offer_took(
+def test_each_new_fit_has_exactly_one_event_however_the_offer_came(
     cluster, http, jobs, events, region, trips
 ):
     requests = [trip | {"id": f"r{n}", "epsilon": 0.3} for n, trip in enumerate(trips[:12])]

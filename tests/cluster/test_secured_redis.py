@@ -12,7 +12,7 @@ import trustme
 from ridematch import UnavailableError
 from ridematch.store.connection import connect
 from tests.cluster.callers import Http, Jobs, wait_until
-from tests.gateway.redis_servers import running_redis
+from tests.redis_servers import running_redis
 
 MANUAL = (Path(__file__).parents[2] / "docs/settings.md").read_text()
 

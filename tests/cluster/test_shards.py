@@ -22,7 +22,7 @@ assert not any(name.startswith("ridematch") for name in sys.modules)
 """
 
 
-def test_one_two_and_three_shards_answer_as_the_library_does_at_both_doors(
+def test_one_two_and_three_shards_answer_as_the_library_does_over_http_and_rq(
     cluster, http, region, trips
 ):
     chance = random.Random(5)

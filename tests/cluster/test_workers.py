@@ -5,7 +5,7 @@ from contextlib import ExitStack
 
 import msgpack
 
-from ridematch.store.layout import OFFERS, job_queue, slot_of
+from ridematch.store.keys import OFFERS, job_queue, slot_of
 from ridematch.store.shard_jobs import ShardJob
 from tests.cluster.callers import wait_until
 

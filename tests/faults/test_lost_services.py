@@ -11,7 +11,7 @@ from rq.job import JobStatus
 from benchmarks.chaos.callers import body
 from benchmarks.chaos.faults import kill, paused, send, wait_for
 from ridematch import Result
-from ridematch.store import layout
+from ridematch.store import keys
 from ridematch_cli.commands.status import describe
 from tests.faults.platforms import repeating
 
@@ -42,7 +42,7 @@ def test_an_unserved_shard_is_named_unless_the_caller_allows_a_partial_answer(cl
         platform.store(platform.new_offers(10))
         partial, whole = platform.answer(allow_partial=True), platform.right_answer()
         assert not partial.complete
-        assert partial.matches == [m for m in whole.matches if layout.slot_of(m.offer_id) % 2 == 0]
+        assert partial.matches == [m for m in whole.matches if keys.slot_of(m.offer_id) % 2 == 0]
     platform.wait_until_right()
 
 

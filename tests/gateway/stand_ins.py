@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import httpx
 
-from ridematch.map_watch import MapWatch
+from ridematch.roads.watching import MapWatch
 from ridematch.settings import GatewaySettings
 from ridematch.store.connection import connect_async
 from ridematch.store.heartbeats import BEAT_S, WorkerStatus, beat, leave
-from ridematch.store.layout import job_queue
+from ridematch.store.keys import job_queue
 from ridematch.store.shard_jobs import Reply, StampedJob
 from ridematch_gateway.http.app import create_app
-from ridematch_gateway.metrics import Metrics
 from ridematch_gateway.service import Service
+from ridematch_gateway.service.metrics import Metrics
 from ridematch_matcher import Matcher
 from ridematch_matcher.worker.answers import answer
 from ridematch_matcher.worker.inbox import Inbox
@@ -39,13 +39,13 @@ async def open_gateway(storage, redis_url, **given):
     async with connect_async(redis_url) as redis:
         service = Service(settings, redis, MapWatch(settings))
         transport = httpx.ASGITransport(create_app(service, Metrics()))
-        chores = asyncio.gather(service.roster.follow(), service.scatter.listen())
+        background = asyncio.gather(service.membership.follow(), service.scatter.listen())
         try:
             async with httpx.AsyncClient(transport=transport, base_url="http://localhost") as http:
                 yield Gateway(service, http)
         finally:
-            chores.cancel()
-            await asyncio.gather(chores, return_exceptions=True)
+            background.cancel()
+            await asyncio.gather(background, return_exceptions=True)
 
 
 class StandIn:

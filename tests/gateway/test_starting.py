@@ -9,10 +9,10 @@ import pytest
 from ridematch import InvalidInputError, UnavailableError, limits
 from ridematch.logs import start_logging
 from ridematch.settings import GatewaySettings, MatcherSettings
-from ridematch.store import layout
+from ridematch.store import keys
 from ridematch.store.connection import open_store
-from ridematch_gateway import limits as gateway_limits
-from tests.gateway.redis_servers import running_redis
+from ridematch_gateway import call_limits as gateway_limits
+from tests.redis_servers import running_redis
 
 MANUAL = Path(__file__).parents[2] / "docs/settings.md"
 
@@ -69,7 +69,7 @@ def test_a_redis_that_may_lose_writes_is_warned_of(caplog, options, warned):
 
 
 def test_the_data_of_a_later_version_is_left_alone(redis, redis_url):
-    redis.set(layout.LAYOUT, layout.LAYOUT_VERSION + 1)
+    redis.set(keys.LAYOUT, keys.LAYOUT_VERSION + 1)
     with pytest.raises(UnavailableError, match="later version"):
         open_store(redis_url, 0)
 

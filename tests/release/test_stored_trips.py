@@ -10,7 +10,7 @@ import pytest
 from redis import Redis
 
 from tests.cluster.callers import Http, wait_until
-from tests.gateway.redis_servers import running_redis
+from tests.redis_servers import running_redis
 from tests.release.recordings import FOLDER, RELEASES, events_in, map_of, read, replay
 
 

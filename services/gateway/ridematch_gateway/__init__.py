@@ -1,4 +1,4 @@
-"""The service that callers talk to: one service layer behind an HTTP door and an RQ door."""
+"""The service that callers talk to: one service layer behind HTTP routes and RQ jobs."""
 
 from ridematch_gateway.process import run_gateway
 

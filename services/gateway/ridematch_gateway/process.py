@@ -14,29 +14,29 @@ import uvloop
 
 from ridematch.errors import InvalidInputError, UnavailableError
 from ridematch.logs import start_logging
-from ridematch.map_watch import MapWatch
 from ridematch.planning.planner import Planner
+from ridematch.roads.watching import MapWatch
 from ridematch.settings import GatewaySettings
 from ridematch.store.connection import connect_async, open_store
 from ridematch_gateway.http.app import create_app
 from ridematch_gateway.http.protocol import BoundedProtocol
-from ridematch_gateway.jobs.door import JobDoor
 from ridematch_gateway.jobs.queue import JobQueue
-from ridematch_gateway.metrics import Metrics
+from ridematch_gateway.jobs.runner import JobRunner
 from ridematch_gateway.service import Service
-from ridematch_gateway.upkeep import Upkeep
+from ridematch_gateway.service.maintenance import Maintenance
+from ridematch_gateway.service.metrics import Metrics
 
 log = logging.getLogger(__name__)
 
 # Longer than the idle limit of common load balancers, so that they close first.
 _KEEP_ALIVE_S = 75
 _LONGEST_DRAIN_S = 20
-# While a thread plans a batch, the event loop waits this long each time that it wakes.
+# While a thread works on a batch, the event loop waits this long each time that it wakes.
 _SWITCH_S = 0.0005
 
 
 def run_gateway(settings: GatewaySettings) -> None:
-    """Serve both doors until SIGTERM or SIGINT, and then finish the work in hand."""
+    """Serve HTTP and RQ jobs until SIGTERM or SIGINT, and then finish the work in hand."""
     start_logging("gateway", settings)
     with _bind(settings.host, settings.port) as listener:
         maps = MapWatch(settings)
@@ -56,8 +56,8 @@ async def _serve(
 ) -> None:
     redis, metrics = connect_async(settings.redis_url), Metrics()
     service = Service(settings, redis, maps)
-    upkeep = Upkeep(service, redis)
-    door = JobDoor(service, queue, upkeep.lease, metrics)
+    maintenance = Maintenance(service, redis)
+    runner = JobRunner(service, queue, maintenance.lease, metrics)
     config = uvicorn.Config(
         create_app(service, metrics),
         log_config=None,
@@ -75,21 +75,23 @@ async def _serve(
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, server.handle_exit)
     gc.freeze()  # Otherwise every full collection walks numba's objects, and a match waits.
-    chores = asyncio.gather(service.roster.follow(), service.scatter.listen(), upkeep.run())
-    # Chores end only by a fault, and a gateway without them is better restarted.
-    chores.add_done_callback(lambda _: setattr(server, "should_exit", True))
-    jobs = asyncio.create_task(door.run(lambda: server.should_exit))
+    background = asyncio.gather(
+        service.membership.follow(), service.scatter.listen(), maintenance.run()
+    )
+    # These end only by a fault, and a gateway without them is better restarted.
+    background.add_done_callback(lambda _: setattr(server, "should_exit", True))
+    jobs = asyncio.create_task(runner.run(lambda: server.should_exit))
     log.info("started", extra={"host": settings.host, "port": listener.getsockname()[1]})
     try:
         await server.serve([listener])
     finally:
         server.should_exit = True
         await jobs
-        chores.cancel()
+        background.cancel()
         with suppress(asyncio.CancelledError):
-            await chores
+            await background
         with suppress(UnavailableError):
-            await upkeep.lease.release()
+            await maintenance.lease.release()
         await redis.aclose()
 
 

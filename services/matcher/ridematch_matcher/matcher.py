@@ -9,16 +9,16 @@ from numpy.typing import NDArray
 
 from ridematch.errors import InvalidInputError, RidematchError
 from ridematch.models import Offer, Request
-from ridematch.planning.clock import horizon
+from ridematch.packed.clock import horizon
 from ridematch.planning.planner import Planner
 from ridematch.records import OfferRecord
 from ridematch.results import Booking, OfferDetail, Quote, Result, RiderResult
 from ridematch.roads.road_map import RoadMap
-from ridematch_matcher.answers import result_for, riders_for
-from ridematch_matcher.batches import usable_threads
-from ridematch_matcher.many import match_batch
+from ridematch_matcher.batch_matching import match_batch
+from ridematch_matcher.fit_results import result_for, riders_for
+from ridematch_matcher.parallel import usable_threads
 from ridematch_matcher.search.searcher import Query, Searcher
-from ridematch_matcher.stock import Record, Stock
+from ridematch_matcher.shard import Record, Shard
 
 
 class Detours(NamedTuple):
@@ -41,9 +41,9 @@ class Matcher:
         self._roads = roads
         self._planner, self._searcher = Planner(roads), Searcher(roads)
         self._packer = self._planner.packer
-        self._stock = Stock(self._planner, threads or usable_threads())
-        self._offers, self._requests = self._stock.offers, self._stock.requests
-        self._lock = self._stock.lock
+        self._shard = Shard(self._planner, threads or usable_threads())
+        self._offers, self._requests = self._shard.offers, self._shard.requests
+        self._lock = self._shard.lock
 
     def __len__(self) -> int:
         return len(self._offers)
@@ -64,11 +64,11 @@ class Matcher:
 
     def add(self, offer: Offer) -> None:
         """Store an offer, or replace that of its id. Its bookings stay, or that is a conflict."""
-        self._stock.add(offer)
+        self._shard.add(offer)
 
     def add_many(self, offers: Iterable[Offer]) -> None:
         """Store all of these or none. An error's field starts with the offer's position."""
-        self._stock.add_many(offers)
+        self._shard.add_many(offers)
 
     def remove(self, offer_id: str) -> bool:
         """Remove an offer with its bookings, and tell whether there was one."""
@@ -79,7 +79,7 @@ class Matcher:
         self, offer_id: str, day: date | None = None, now: datetime | None = None
     ) -> OfferDetail:
         """An offer with its stops and bookings: if it repeats, on `day` or on its next trip."""
-        return self._planner.describe(self._stock.record(offer_id), day, now)
+        return self._planner.describe(self._shard.record(offer_id), day, now)
 
     def match(self, request: Request, now: datetime | None = None) -> Result:
         """The offers that fit a request best."""
@@ -93,7 +93,7 @@ class Matcher:
         self, requests: Iterable[Request], now: datetime | None = None
     ) -> list[Result | RidematchError]:
         """For each request its result, or the error that `match` would raise."""
-        return match_batch(self._stock, self._searcher, list(requests), horizon(now))
+        return match_batch(self._shard, self._searcher, list(requests), horizon(now))
 
     def detours(self, request: Request) -> Detours:
         """What the rider would add to each offer's route, whatever the times, seats and bounds."""
@@ -105,30 +105,30 @@ class Matcher:
 
     def quote(self, offer_id: str, request: Request, now: datetime | None = None) -> Quote:
         """Both routes for one offer and one request, and each reason if it does not fit."""
-        return self._planner.quote(self._stock.record(offer_id), request, now)
+        return self._planner.quote(self._shard.record(offer_id), request, now)
 
     def book(
         self, offer_id: str, booking_id: str, request: Request, now: datetime | None = None
     ) -> Booking:
         """Seat a rider, or raise a conflict. Sending the same booking again changes nothing."""
         with self._lock:
-            before = self._stock.record(offer_id)
+            before = self._shard.record(offer_id)
             record, booking = self._planner.book(before, booking_id, request, now)
             if record is not before:
-                self._stock.put(record)
+                self._shard.put(record)
             return booking
 
     def cancel(self, offer_id: str, booking_id: str) -> Booking | None:
         """Give up a seat. The answer is None if the booking was cancelled before."""
         with self._lock:
-            record, booking = self._planner.cancel(self._stock.record(offer_id), booking_id)
+            record, booking = self._planner.cancel(self._shard.record(offer_id), booking_id)
             if booking:
-                self._stock.put(record)
+                self._shard.put(record)
             return booking
 
     def add_request(self, request: Request) -> None:
         """Store a standing request, or replace that of its id."""
-        self._stock.put(self._planner.admit_request(request))
+        self._shard.put(self._planner.admit_request(request))
 
     def remove_request(self, request_id: str) -> bool:
         """Remove a standing request, and tell whether there was one."""
@@ -145,7 +145,7 @@ class Matcher:
         if limit is not None and limit < 1:
             raise InvalidInputError("must be at least 1", field="limit")
         if isinstance(offer, str):
-            offer = self._stock.record(offer)
+            offer = self._shard.record(offer)
         record = OfferRecord(offer=offer) if isinstance(offer, Offer) else offer
         packed = self._packer.offer(record)
         with self._lock:
@@ -155,12 +155,12 @@ class Matcher:
     def expire(self, now: datetime) -> int:
         """Remove the offers and standing requests that are over, and tell how many there were."""
         with self._lock:
-            shelves = self._offers, self._requests
-            return sum(sum(map(shelf.remove, shelf.finished(horizon(now)))) for shelf in shelves)
+            indexes = self._offers, self._requests
+            return sum(sum(map(index.remove, index.finished(horizon(now)))) for index in indexes)
 
     def load(self, records: Iterable[Record]) -> list[tuple[Record, RidematchError]]:
         """Store records as they are, as a worker does. Those that are off the map come back."""
-        return self._stock.load(records)
+        return self._shard.load(records)
 
     def warm_up(self) -> None:
         """Compile or load the kernels of adding, matching and removing, so that no caller waits."""

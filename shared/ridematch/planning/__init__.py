@@ -1,1 +1,1 @@
-"""One offer against one request: routes, times, bookings and quotes."""
+"""The rules on records: storing an offer, booking, cancelling, showing and quoting it."""

@@ -4,10 +4,10 @@ from collections.abc import Collection
 from datetime import date
 
 from ridematch import limits
-from ridematch.planning.clock import run_day, tenths
-from ridematch.planning.drafts import seats_taken
+from ridematch.packed.clock import run_day, tenths
+from ridematch.packed.drafts import seats_taken
+from ridematch.packed.traits import unmet
 from ridematch.planning.timetables import Timetables
-from ridematch.planning.traits import unmet
 from ridematch.records import BookingRecord, OfferRecord
 
 

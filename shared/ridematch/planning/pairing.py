@@ -2,12 +2,13 @@
 
 from datetime import date
 
+from ridematch.fitting import insertion
+from ridematch.fitting.fits import match_fields
 from ridematch.models import Place, Request
-from ridematch.planning import insertion, layout
-from ridematch.planning.clock import clock_changes, day_date, zone_of
-from ridematch.planning.drafts import empty_route, places_of, routes_of
-from ridematch.planning.fits import match_fields
-from ridematch.planning.packer import Packer
+from ridematch.packed import layout
+from ridematch.packed.clock import clock_changes, day_date, zone_of
+from ridematch.packed.drafts import empty_route, places_of, routes_of
+from ridematch.packed.packer import Packer
 from ridematch.planning.reasons import reasons_for
 from ridematch.records import BookingRecord, OfferRecord
 from ridematch.results import Match, Quote, Route

@@ -11,8 +11,7 @@ from ridematch.errors import ConflictError, InvalidInputError, NotFoundError
 from ridematch.fields import Id
 from ridematch.jit import IntArray
 from ridematch.models import Input, Offer, Request, parse
-from ridematch.planning.bookings import keeps_promises, with_booking, without_booking, without_days
-from ridematch.planning.clock import (
+from ridematch.packed.clock import (
     clock_changes,
     first_local,
     horizon,
@@ -21,9 +20,10 @@ from ridematch.planning.clock import (
     tenths,
     zone_of,
 )
-from ridematch.planning.expiry import last_arrival
-from ridematch.planning.layout import ALWAYS, NEVER
-from ridematch.planning.packer import Packer
+from ridematch.packed.expiry import last_arrival
+from ridematch.packed.layout import ALWAYS, NEVER
+from ridematch.packed.packer import Packer
+from ridematch.planning.bookings import keeps_promises, with_booking, without_booking, without_days
 from ridematch.planning.pairing import Pairing
 from ridematch.planning.timetables import Timetables
 from ridematch.records import BookingRecord, OfferRecord, RequestRecord

@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 from ridematch import limits
+from ridematch.fitting import insertion
 from ridematch.jit import IntArray
 from ridematch.models import Offer, Request
-from ridematch.planning import insertion, layout
-from ridematch.planning.clock import moment, tenths, zone_of
-from ridematch.planning.traits import unmet
+from ridematch.packed import layout
+from ridematch.packed.clock import moment, tenths, zone_of
+from ridematch.packed.traits import unmet
 from ridematch.results import Reason, ReasonCode
 
 

@@ -6,10 +6,10 @@ from typing import Literal, NamedTuple
 
 from ridematch.jit import IntArray
 from ridematch.models import Offer
-from ridematch.planning import layout
-from ridematch.planning.clock import departure_on, instant, moment, tenths, zone_of
-from ridematch.planning.drafts import PlannedStop, empty_route, places_of, routes_of, seats_taken
-from ridematch.planning.layout import ALWAYS
+from ridematch.packed import layout
+from ridematch.packed.clock import departure_on, instant, moment, tenths, zone_of
+from ridematch.packed.drafts import PlannedStop, empty_route, places_of, routes_of, seats_taken
+from ridematch.packed.layout import ALWAYS
 from ridematch.records import BookingRecord, OfferRecord
 from ridematch.results import Booking, Stop
 

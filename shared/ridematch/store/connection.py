@@ -13,7 +13,7 @@ from redis.exceptions import NoScriptError
 from redis.retry import Retry
 
 from ridematch.errors import InvalidInputError, UnavailableError
-from ridematch.store import layout
+from ridematch.store import keys
 
 log = logging.getLogger(__name__)
 
@@ -86,8 +86,8 @@ def open_store(url: str, wait_s: float) -> redis.Redis:
     """Connect a service: refuse a Redis that it cannot use, and warn of one that may lose data."""
     client = connect(url, wait_s)
     try:
-        client.set(layout.LAYOUT, layout.LAYOUT_VERSION, nx=True)
-        found: Any = client.get(layout.LAYOUT)
+        client.set(keys.LAYOUT, keys.LAYOUT_VERSION, nx=True)
+        found: Any = client.get(keys.LAYOUT)
         info = _info(client)
         _check_server(info, found)
         for risk in _risks(client, info):
@@ -125,7 +125,7 @@ def _check_server(info: dict[str, Any], found_layout: bytes | None) -> None:
         cause = f"Redis {version} is too old: 6.2 or later is needed"
     elif info.get("cluster_enabled"):
         cause = "Redis Cluster is not supported: use a single Redis"
-    elif found_layout not in (None, b"%d" % layout.LAYOUT_VERSION):
+    elif found_layout not in (None, b"%d" % keys.LAYOUT_VERSION):
         cause = "this Redis holds the data of a later version of ridematch"
     else:
         return

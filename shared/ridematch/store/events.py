@@ -10,24 +10,24 @@ from typing import Any
 from redis.asyncio import Redis
 
 from ridematch.results import RiderMatch
-from ridematch.store import layout
+from ridematch.store import keys
 
 EVENT_FORMAT = 1
 
 _PUBLISH = f"""
 local offer, change, keep, sent = ARGV[1], tonumber(ARGV[2]), ARGV[3], 0
-if tonumber(redis.call('ZSCORE', '{layout.UNANNOUNCED}', offer) or -1) ~= change then return 0 end
+if tonumber(redis.call('ZSCORE', '{keys.UNANNOUNCED}', offer) or -1) ~= change then return 0 end
 for i = 4, #ARGV, 3 do
-  local request = redis.call('HGET', '{layout.REQUESTED}', ARGV[i])
+  local request = redis.call('HGET', '{keys.REQUESTED}', ARGV[i])
   if request and tonumber(request) < change
-      and redis.call('SADD', '{layout.ANNOUNCED}' .. offer, request) == 1 then
-    redis.call('XADD', '{layout.EVENTS}', 'MAXLEN', keep, '*', 'format', {EVENT_FORMAT},
+      and redis.call('SADD', '{keys.ANNOUNCED}' .. offer, request) == 1 then
+    redis.call('XADD', '{keys.EVENTS}', 'MAXLEN', keep, '*', 'format', {EVENT_FORMAT},
       'type', 'match', 'offer_id', offer, 'request_id', ARGV[i], 'detour_s', ARGV[i + 1],
       'match', ARGV[i + 2])
     sent = sent + 1
   end
 end
-redis.call('ZREM', '{layout.UNANNOUNCED}', offer)
+redis.call('ZREM', '{keys.UNANNOUNCED}', offer)
 return sent
 """
 
@@ -42,7 +42,7 @@ class EventStore:
 
     async def unannounced(self, limit: int) -> dict[str, int]:
         """The oldest such offers, each with the number of the change that stored it."""
-        found: Any = await self._redis.zrange(layout.UNANNOUNCED, 0, limit - 1, withscores=True)
+        found: Any = await self._redis.zrange(keys.UNANNOUNCED, 0, limit - 1, withscores=True)
         return {offer_id.decode(): int(change) for offer_id, change in found}
 
     async def publish(self, offer_id: str, change: int, matches: Sequence[RiderMatch]) -> int:

@@ -7,7 +7,7 @@ import redis
 import redis.asyncio
 from pydantic import BaseModel, Field, ValidationError
 
-from ridematch.store import layout
+from ridematch.store import keys
 
 BEAT_S = 0.5
 # A worker that is silent for this long serves no shard.
@@ -18,7 +18,7 @@ _LIVING = f"""
 local time = redis.call('TIME')
 local now = time[1] + time[2] / 1e6
 local function living()
-  local beats, statuses, lapsed = redis.call('HGETALL', '{layout.WORKERS}'), {{}}, {{}}
+  local beats, statuses, lapsed = redis.call('HGETALL', '{keys.WORKERS}'), {{}}, {{}}
   for i = 1, #beats, 2 do
     local at, status = string.match(beats[i + 1], '^(%d+%.%d+) (.*)$')
     if at and math.abs(now - at) < {LAPSE_S} then statuses[#statuses + 1] = status
@@ -27,7 +27,7 @@ local function living()
   return statuses, lapsed
 end
 local function record(id, status)
-  redis.call('HSET', '{layout.WORKERS}', id, string.format('%.3f ', now) .. status)
+  redis.call('HSET', '{keys.WORKERS}', id, string.format('%.3f ', now) .. status)
 end
 """
 
@@ -35,10 +35,10 @@ _READ = _LIVING + "return (living())"
 
 # A script that begins by deleting may write when Redis is full, so a full Redis keeps its workers.
 _BEAT = f"""{_LIVING}
-redis.call('HDEL', '{layout.WORKERS}', ARGV[1])
+redis.call('HDEL', '{keys.WORKERS}', ARGV[1])
 record(ARGV[1], ARGV[2])
 local statuses, lapsed = living()
-for _, id in ipairs(lapsed) do redis.call('HDEL', '{layout.WORKERS}', id) end
+for _, id in ipairs(lapsed) do redis.call('HDEL', '{keys.WORKERS}', id) end
 return {{string.format('%.6f', now), statuses}}
 """
 
@@ -127,4 +127,4 @@ def claim_shard(client: redis.Redis, worker_id: str, shards: int, held: int | No
 
 def leave(client: redis.Redis, worker_id: str) -> None:
     """Take a worker off the list at once."""
-    client.hdel(layout.WORKERS, worker_id)
+    client.hdel(keys.WORKERS, worker_id)

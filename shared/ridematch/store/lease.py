@@ -4,20 +4,20 @@ from uuid import uuid4
 
 from redis.asyncio import Redis
 
-from ridematch.store import layout
+from ridematch.store import keys
 
 # How long queued jobs wait after the holder is killed.
 LEASE_S = 5
 
 _HOLD = f"""
-local holder = redis.call('GET', '{layout.LEASE}')
+local holder = redis.call('GET', '{keys.LEASE}')
 if holder and holder ~= ARGV[1] then return false end
-redis.call('SET', '{layout.LEASE}', holder or ARGV[2], 'EX', {LEASE_S})
+redis.call('SET', '{keys.LEASE}', holder or ARGV[2], 'EX', {LEASE_S})
 return holder or ARGV[2]
 """
 
 _RELEASE = f"""
-if redis.call('GET', '{layout.LEASE}') == ARGV[1] then redis.call('DEL', '{layout.LEASE}') end
+if redis.call('GET', '{keys.LEASE}') == ARGV[1] then redis.call('DEL', '{keys.LEASE}') end
 """
 
 

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple, Self
 import msgpack
 
 from ridematch.errors import InvalidInputError, RidematchError
-from ridematch.store import layout
+from ridematch.store import keys
 
 JOB_FORMAT = 1
 # How long the replies to a gateway that is gone stay in Redis.
@@ -18,7 +18,7 @@ POST = f"""
 for i = 4, #ARGV do
   if redis.call('LLEN', ARGV[i]) >= tonumber(ARGV[3]) then return i - 3 end
 end
-local head = redis.call('XREVRANGE', '{layout.CHANGES}', '+', '-', 'COUNT', 1)[1]
+local head = redis.call('XREVRANGE', '{keys.CHANGES}', '+', '-', 'COUNT', 1)[1]
 local time = redis.call('TIME')
 local deadline = time[1] + time[2] / 1e6 + ARGV[2] / 1e3
 local stamped = string.format('%s %.3f ', head and head[1] or '0-0', deadline) .. ARGV[1]

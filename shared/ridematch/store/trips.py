@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from redis.asyncio import Redis
 
-from ridematch.store import layout
-from ridematch.store.layout import Kind, slot_of
+from ridematch.store import keys
+from ridematch.store.keys import Kind, slot_of
 from ridematch.store.lease import LeaseLostError
 
 _PAGE_BYTES = 4 * 2**20
@@ -24,13 +24,13 @@ return records
 # A record is '' to remove it, and '=' to leave it as it is.
 _COMMIT = f"""
 local kind, slots, expiry, keep, announce, lease, key, field, receipt = unpack(ARGV, 1, 9)
-if lease ~= '' and redis.call('GET', '{layout.LEASE}') ~= lease then return -1 end
+if lease ~= '' and redis.call('GET', '{keys.LEASE}') ~= lease then return -1 end
 for i = 10, #ARGV, 5 do
   local stored = redis.call('HGET', slots .. ARGV[i], ARGV[i + 1])
   if (stored and redis.sha1hex(stored) or '') ~= ARGV[i + 2] then return 0 end
 end
-local n = tonumber(redis.call('HGET', '{layout.COUNTS}', 'changes') or 0)
-local watched = announce == '1' and redis.call('EXISTS', '{layout.REQUESTED}') == 1
+local n = tonumber(redis.call('HGET', '{keys.COUNTS}', 'changes') or 0)
+local watched = announce == '1' and redis.call('EXISTS', '{keys.REQUESTED}') == 1
 local grown = 0
 local function write(slot, id, seen, record, expires_at)
   n = n + 1
@@ -38,17 +38,17 @@ local function write(slot, id, seen, record, expires_at)
   if record == '' then
     grown = grown - redis.call('HDEL', slots .. slot, id)
     if kind == 'requests' then
-      redis.call('HDEL', '{layout.REQUESTED}', id)
+      redis.call('HDEL', '{keys.REQUESTED}', id)
     else
-      redis.call('ZREM', '{layout.UNANNOUNCED}', id)
-      redis.call('DEL', '{layout.ANNOUNCED}' .. id)
+      redis.call('ZREM', '{keys.UNANNOUNCED}', id)
+      redis.call('DEL', '{keys.ANNOUNCED}' .. id)
     end
   else
     grown = grown + redis.call('HSET', slots .. slot, id, record)
     if kind == 'requests' then
-      redis.call('HSETNX', '{layout.REQUESTED}', id, number)
+      redis.call('HSETNX', '{keys.REQUESTED}', id, number)
     elseif watched then
-      redis.call('ZADD', '{layout.UNANNOUNCED}', number, id)
+      redis.call('ZADD', '{keys.UNANNOUNCED}', number, id)
     end
   end
   if expires_at ~= '' then
@@ -56,15 +56,15 @@ local function write(slot, id, seen, record, expires_at)
   elseif seen ~= '' or record == '' then
     redis.call('ZREM', expiry, id)
   end
-  redis.call('XADD', '{layout.CHANGES}', 'MAXLEN', '~', keep, '*',
+  redis.call('XADD', '{keys.CHANGES}', 'MAXLEN', '~', keep, '*',
     'n', number, 'kind', kind, 'slot', slot, 'id', id)
 end
 for i = 10, #ARGV, 5 do
   if ARGV[i + 3] ~= '=' then write(unpack(ARGV, i, i + 4)) end
 end
-redis.call('HSET', '{layout.COUNTS}', 'changes', string.format('%d', n))
-redis.call('HINCRBY', '{layout.COUNTS}', kind, string.format('%d', grown))
-redis.call('SETNX', '{layout.LAYOUT}', {layout.LAYOUT_VERSION})
+redis.call('HSET', '{keys.COUNTS}', 'changes', string.format('%d', n))
+redis.call('HINCRBY', '{keys.COUNTS}', kind, string.format('%d', grown))
+redis.call('SETNX', '{keys.LAYOUT}', {keys.LAYOUT_VERSION})
 if key ~= '' and redis.call('EXISTS', key) == 1 then redis.call('HSET', key, field, receipt) end
 return 1
 """
@@ -73,7 +73,7 @@ return 1
 _PAGE = f"""
 local slots, first, after, limit = ARGV[1], tonumber(ARGV[2]), ARGV[3], tonumber(ARGV[4])
 local records, bytes, cursor = {{}}, 0, ''
-for slot = first, {layout.SLOTS - 1} do
+for slot = first, {keys.SLOTS - 1} do
   local marks, ids = {{}}, {{}}
   for _, id in ipairs(redis.call('HKEYS', slots .. slot)) do
     local mark = tonumber(string.sub(redis.sha1hex(id), 1, 13), 16)
@@ -179,5 +179,5 @@ class TripStore:
 
     async def counts(self) -> tuple[int, int]:
         """How many offers and how many standing requests are stored."""
-        offers, requests = await self._redis.hmget(layout.COUNTS, ["offers", "requests"])
+        offers, requests = await self._redis.hmget(keys.COUNTS, ["offers", "requests"])
         return int(offers or 0), int(requests or 0)

@@ -1,1 +1,1 @@
-"""The HTTP door."""
+"""HTTP: the API, the map page and the carpool standard, and what their routes share."""

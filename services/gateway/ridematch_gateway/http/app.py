@@ -7,19 +7,19 @@ from fastapi import Depends
 from fastapi_offline import FastAPIOffline
 from starlette.types import ASGIApp
 
-from ridematch_gateway import covoiturage, page
-from ridematch_gateway.access import require_key
-from ridematch_gateway.http import checks, matches, offers, operations, standing
-from ridematch_gateway.http.gate import Gate, answer_fault
+from ridematch_gateway.http import covoiturage, page
+from ridematch_gateway.http.access import require_key
+from ridematch_gateway.http.api import checks, matches, offers, operations, standing
 from ridematch_gateway.http.inputs import refuse_unknown_parameters
+from ridematch_gateway.http.middleware import LimitsAndMetrics, answer_fault
 from ridematch_gateway.http.problems import documented, report_problems
-from ridematch_gateway.metrics import Metrics
 from ridematch_gateway.service import Service
-from ridematch_gateway.shapes import Problem
+from ridematch_gateway.service.metrics import Metrics
+from ridematch_gateway.service.responses import Problem
 
 
 def create_app(service: Service, metrics: Metrics) -> ASGIApp:
-    """The whole HTTP door."""
+    """The whole HTTP application."""
     app = FastAPIOffline(
         title="ridematch",
         summary="Carpool matching by the exact minutes a driver would lose on real roads.",
@@ -41,7 +41,7 @@ def create_app(service: Service, metrics: Metrics) -> ASGIApp:
     app.add_exception_handler(Exception, answer_fault)
     generate = app.openapi
     app.openapi = lambda: app.openapi_schema or _completed(generate())  # type: ignore[method-assign]
-    return Gate(matches.ShortCut(app), service.settings, metrics)
+    return LimitsAndMetrics(matches.ShortCut(app), service.settings, metrics)
 
 
 def _completed(document: dict[str, Any]) -> dict[str, Any]:

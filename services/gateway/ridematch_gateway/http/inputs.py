@@ -1,6 +1,6 @@
 """Ids in paths, parameters and JSON bodies, with their description for the OpenAPI document.
 
-Routes read their bodies themselves, after the key is checked and as the RQ door does.
+Routes read their bodies themselves, after the key is checked and as RQ jobs do.
 """
 
 import asyncio
@@ -13,8 +13,8 @@ from pydantic_core import from_json
 
 from ridematch.errors import InvalidInputError
 from ridematch.limits import MAX_ID_LENGTH
+from ridematch_gateway.call_limits import BODY_TIMEOUT_S, MAX_BATCH, MAX_PAGE
 from ridematch_gateway.http.problems import documented
-from ridematch_gateway.limits import BODY_TIMEOUT_S, MAX_BATCH, MAX_PAGE
 
 
 def _unquote(segment: str) -> str:

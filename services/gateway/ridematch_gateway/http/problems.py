@@ -9,8 +9,8 @@ from starlette.exceptions import HTTPException
 from starlette.routing import compile_path
 
 from ridematch import errors
-from ridematch_gateway.access import UnauthorizedError
-from ridematch_gateway.shapes import Problem
+from ridematch_gateway.http.access import UnauthorizedError
+from ridematch_gateway.service.responses import Problem
 
 MEDIA_TYPE = "application/problem+json"
 

@@ -5,7 +5,7 @@ from typing import Any, cast
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-from ridematch_gateway.limits import MAX_HEAD_BYTES
+from ridematch_gateway.call_limits import MAX_HEAD_BYTES
 
 
 class _Corked:

@@ -1,1 +1,1 @@
-"""The RQ door: the jobs of the queue `ridematch`, each carried out once and in order."""
+"""RQ: the jobs of the queue `ridematch`, each carried out once and in order."""

@@ -11,7 +11,8 @@ from pydantic import BaseModel
 from ridematch.errors import InvalidInputError, TooLargeError
 from ridematch.models import parse
 from ridematch.store.trips import Receipt
-from ridematch_gateway.intake import (
+from ridematch_gateway.service import Service
+from ridematch_gateway.service.parsing import (
     RiderSearch,
     read_id,
     read_offer,
@@ -19,7 +20,6 @@ from ridematch_gateway.intake import (
     read_requests,
     read_standing_request,
 )
-from ridematch_gateway.service import Service
 
 _PREFIX = "ridematch."
 

@@ -18,7 +18,7 @@ from rq.results import Result
 from rq.utils import now, utcformat
 
 from ridematch.settings import GatewaySettings
-from ridematch.store import layout
+from ridematch.store import keys
 from ridematch.store.trips import Receipt
 
 log = logging.getLogger(__name__)
@@ -30,9 +30,9 @@ _DELIVERIES = "ridematch_deliveries"
 # is the worker's name, by which a gateway can tell that a job has been taken from it.
 _START = f"""
 local token, started_at, most_bytes = ARGV[1], ARGV[2], tonumber(ARGV[3])
-if redis.call('GET', '{layout.LEASE}') ~= token then return false end
+if redis.call('GET', '{keys.LEASE}') ~= token then return false end
 for _ = 1, {_DROPPED_AT_ONCE} do
-  local id = redis.call('LINDEX', '{layout.RQ_QUEUE}', 0)
+  local id = redis.call('LINDEX', '{keys.RQ_QUEUE}', 0)
   if not id then return false end
   local key = '{Job.redis_job_namespace_prefix}' .. id
   if redis.call('TYPE', key).ok == 'hash' then
@@ -53,7 +53,7 @@ for _ = 1, {_DROPPED_AT_ONCE} do
     return {{id, deliveries, hooks, data,
       unpack(redis.call('HMGET', key, 'created_at', 'result_ttl', 'failure_ttl'))}}
   end
-  redis.call('LPOP', '{layout.RQ_QUEUE}')
+  redis.call('LPOP', '{keys.RQ_QUEUE}')
 end
 return false
 """
@@ -77,7 +77,7 @@ class JobQueue:
     def __init__(self, redis: Redis, settings: GatewaySettings) -> None:
         self._redis = redis
         self._settings = settings
-        self._queue = Queue(layout.RQ_NAME, connection=redis, serializer=msgpack)
+        self._queue = Queue(keys.RQ_NAME, connection=redis, serializer=msgpack)
         self._start = redis.register_script(_START)
 
     def wait(self, for_s: float) -> None:

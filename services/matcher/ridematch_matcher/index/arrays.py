@@ -13,7 +13,7 @@ from ridematch.jit import ByteArray, IntArray, LongArray
 # A trip's prefix, counted back from its start. ENTRY is NONE once the trip is removed.
 ENTRY, NEXT_IN_CHAIN, ID_HASH, PREFIX = -1, -2, -3, 3
 
-# Cells of `Index.counts`.
+# Cells of `IndexArrays.counts`.
 (
     TRIP_COUNT,
     WORD_COUNT,
@@ -48,7 +48,7 @@ ALLOWANCES, PAGE_SIZE = CHILDREN + FAN, CHILDREN + 2 * FAN
 NAME, OPENS, CLOSES, ROOT, BUCKET_SIZE = range(5)
 
 
-class Index(NamedTuple):
+class IndexArrays(NamedTuple):
     """The arrays of one kind of trip: offers, or standing requests."""
 
     counts: LongArray

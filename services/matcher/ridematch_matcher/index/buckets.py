@@ -6,7 +6,7 @@ hash. A tree is thus as fine as its trips are dense, and no entry ever has to be
 """
 
 from ridematch.jit import IntArray, part, step, view
-from ridematch.planning.layout import NONE
+from ridematch.packed.layout import NONE
 from ridematch.roads.network import UNREACHABLE
 from ridematch_matcher.index import arrays
 from ridematch_matcher.index.arrays import (
@@ -23,9 +23,9 @@ from ridematch_matcher.index.arrays import (
     PARENT,
     PART_BITS,
     PARTS,
-    Index,
+    IndexArrays,
 )
-from ridematch_matcher.index.keys import allowance_of
+from ridematch_matcher.index.detour_keys import allowance_of
 from ridematch_matcher.index.regions import HALVINGS
 
 # The allowance of a child that is not there.
@@ -34,12 +34,12 @@ _NOTHING = -2 * UNREACHABLE
 
 @view
 def page_row(pages: IntArray, page: int) -> IntArray:
-    """One row of `Index.pages`."""
+    """One row of `IndexArrays.pages`."""
     return pages[page * arrays.PAGE_SIZE :]
 
 
 @step
-def _position(index: Index, name: int) -> int:
+def _position(index: IndexArrays, name: int) -> int:
     """The first cell of the row that has this name, or of that before which it belongs."""
     low, high = 0, index.counts[BUCKET_COUNT]
     while low < high:
@@ -52,7 +52,7 @@ def _position(index: Index, name: int) -> int:
 
 
 @step
-def _new_page(index: Index, parent: int, branch: int) -> int:
+def _new_page(index: IndexArrays, parent: int, branch: int) -> int:
     page = index.counts[FREE_PAGE]
     if page == NONE:
         page = index.counts[arrays.PAGE_COUNT]
@@ -67,7 +67,7 @@ def _new_page(index: Index, parent: int, branch: int) -> int:
 
 
 @step
-def open_bucket(index: Index, name: int, opens: int, closes: int) -> int:
+def open_bucket(index: IndexArrays, name: int, opens: int, closes: int) -> int:
     """A bucket's root page, widened for a window. There must be room for a bucket and a page."""
     at, end = _position(index, name), index.counts[BUCKET_COUNT] * BUCKET_SIZE
     bucket = index.buckets[at:]
@@ -83,7 +83,9 @@ def open_bucket(index: Index, name: int, opens: int, closes: int) -> int:
 
 
 @step
-def new_entry(index: Index, page: int, key: int, origin: int, destination: int, hashed: int) -> int:
+def new_entry(
+    index: IndexArrays, page: int, key: int, origin: int, destination: int, hashed: int
+) -> int:
     """Put a key below a root, by the smallest regions of its ends. There must be a spare page."""
     row, bits_left = page_row(index.pages, page), HALVINGS
     while row[FILL] == PAGE_LENGTH:
@@ -104,7 +106,7 @@ def new_entry(index: Index, page: int, key: int, origin: int, destination: int, 
 
 
 @step
-def _greatest_allowance(index: Index, page: int) -> int:
+def _greatest_allowance(index: IndexArrays, page: int) -> int:
     row, greatest = page_row(index.pages, page), _NOTHING
     for position in range(row[FILL]):
         greatest = max(greatest, allowance_of(index.keys[page * PAGE_LENGTH + position]))
@@ -114,14 +116,14 @@ def _greatest_allowance(index: Index, page: int) -> int:
 
 
 @step
-def _close_bucket(index: Index, name: int) -> None:
+def _close_bucket(index: IndexArrays, name: int) -> None:
     index.counts[BUCKET_COUNT] -= 1
     for cell in range(_position(index, name), index.counts[BUCKET_COUNT] * BUCKET_SIZE):
         index.buckets[cell] = index.buckets[cell + BUCKET_SIZE]
 
 
 @part
-def drop_entry(index: Index, entry: int) -> None:
+def drop_entry(index: IndexArrays, entry: int) -> None:
     """Fill an entry's place with its page's last, tighten the allowances, and free empty pages."""
     page = entry // PAGE_LENGTH
     page_row(index.pages, page)[FILL] -= 1

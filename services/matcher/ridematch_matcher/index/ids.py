@@ -7,7 +7,7 @@ A chain is linked through the trips' prefixes and ends at 0, which is no trip's 
 import numpy as np
 
 from ridematch.jit import ByteArray, IntArray, kernel, part, step, view, wide
-from ridematch.planning.layout import ID, ID_BYTES
+from ridematch.packed.layout import ID, ID_BYTES
 from ridematch_matcher.index.arrays import (
     CHAIN_COUNT,
     HASH_SEED,
@@ -15,7 +15,7 @@ from ridematch_matcher.index.arrays import (
     NEXT_IN_CHAIN,
     PIVOT_BYTES,
     TRIP_COUNT,
-    Index,
+    IndexArrays,
 )
 
 _MULTIPLIER = 0x2545F4914F6CDD1D
@@ -59,7 +59,7 @@ def rank_of(pivot: ByteArray, name: ByteArray) -> int:
 
 
 @step
-def _hash(index: Index, name: ByteArray) -> int:
+def _hash(index: IndexArrays, name: ByteArray) -> int:
     state = np.uint64(index.counts[HASH_SEED])
     for byte in name:
         state = (state ^ state >> np.uint64(29) ^ np.uint64(byte)) * np.uint64(_MULTIPLIER)
@@ -76,20 +76,20 @@ def _round_size(chains: int) -> int:
 
 
 @step
-def _chain_of(index: Index, hashed: int) -> int:
+def _chain_of(index: IndexArrays, hashed: int) -> int:
     size = _round_size(index.counts[CHAIN_COUNT])
     chain = hashed & (2 * size - 1)
     return chain if chain < index.counts[CHAIN_COUNT] else chain - size
 
 
 @step
-def _push(index: Index, start: int) -> None:
+def _push(index: IndexArrays, start: int) -> None:
     chain = _chain_of(index, index.words[start + ID_HASH])
     index.words[start + NEXT_IN_CHAIN], index.chains[chain] = index.chains[chain], start
 
 
 @kernel
-def find(index: Index, name: ByteArray) -> int:
+def find(index: IndexArrays, name: ByteArray) -> int:
     """The start of the trip with this id, or 0."""
     hashed, words = _hash(index, name), index.words
     start = wide(index.chains[_chain_of(index, hashed)])
@@ -99,7 +99,7 @@ def find(index: Index, name: ByteArray) -> int:
 
 
 @step
-def link(index: Index, start: int) -> None:
+def link(index: IndexArrays, start: int) -> None:
     """Make a trip findable, once it is counted. There must be room for one more chain."""
     name = id_of(index.words, start)
     if index.counts[TRIP_COUNT] == 1:
@@ -118,7 +118,7 @@ def link(index: Index, start: int) -> None:
 
 
 @part
-def relink(index: Index, start: int, successor: int) -> None:
+def relink(index: IndexArrays, start: int, successor: int) -> None:
     """Let what points to a trip point to `successor` instead."""
     chain = _chain_of(index, index.words[start + ID_HASH])
     before = index.chains[chain]

@@ -6,8 +6,8 @@ only if their windows overlap. The window of a repeating offer is a time of day.
 """
 
 from ridematch.jit import IntArray, LongArray, part, step
-from ridematch.planning import layout
-from ridematch.planning.layout import (
+from ridematch.packed import layout
+from ridematch.packed.layout import (
     ALWAYS,
     DAY_LENGTH,
     FLEX,
@@ -19,7 +19,7 @@ from ridematch.planning.layout import (
     departure_of,
     label_of,
 )
-from ridematch.planning.repeats import offset_range
+from ridematch.packed.repeats import offset_range
 from ridematch.roads.labels import ROAD, farthest_hub
 from ridematch.roads.network import BACKWARD_TIME, FORWARD_TIME, UNREACHABLE, Roads
 

@@ -1,13 +1,14 @@
 """Checking the trips that their keys did not rule out, the most promising first."""
 
+from ridematch.fitting import insertion
+from ridematch.fitting.gaps import FROM_PICKUP, TO_DROPOFF, rider_label
+from ridematch.fitting.insertion import FEASIBLE, Workspace, find_fit
 from ridematch.jit import IntArray, LongArray, part, prefetch, step, wide
-from ridematch.planning import insertion, layout
-from ridematch.planning.gaps import FROM_PICKUP, TO_DROPOFF, rider_label
-from ridematch.planning.insertion import FEASIBLE, Workspace, find_fit
-from ridematch.planning.layout import DESTINATION_LABEL, ORIGIN_LABEL, PLAN_COUNT, SPAN
+from ridematch.packed import layout
+from ridematch.packed.layout import DESTINATION_LABEL, ORIGIN_LABEL, PLAN_COUNT, SPAN
 from ridematch.roads.network import Hierarchy, Roads
-from ridematch.roads.spread import spread_label, time_to_spread
-from ridematch_matcher.index.keys import FAR
+from ridematch.roads.one_to_many import tabulate_label, time_from_tables
+from ridematch_matcher.index.detour_keys import FAR
 from ridematch_matcher.search.best import (
     detour_of,
     is_worse,
@@ -43,13 +44,13 @@ def key_limit(query: IntArray, state: LongArray) -> int:
 
 
 @part
-def spread_ends(hierarchy: Hierarchy, work: Workspace, query: IntArray) -> None:
-    """Spread the two labels of a trip that face the other party's, into rows 0 and 1."""
+def tabulate_ends(hierarchy: Hierarchy, work: Workspace, query: IntArray) -> None:
+    """LabelTables the two labels of a trip that face the other party's, into rows 0 and 1."""
     is_offer = query[PLAN_COUNT] > 0
     for row in range(2):
         label = query[query[ORIGIN_LABEL + row] :]
-        spread_label(hierarchy, label, is_offer == (row == 0), work.gaps.spread, row)
-        work.gaps.is_spread[row], work.gaps.is_spread[2 + row] = not is_offer, False
+        tabulate_label(hierarchy, label, is_offer == (row == 0), work.gaps.tables, row)
+        work.gaps.is_tabulated[row], work.gaps.is_tabulated[2 + row] = not is_offer, False
 
 
 @part
@@ -64,14 +65,14 @@ def fit_pair(
     goal: int,
     bound: int,
 ) -> bool:
-    """`find_fit` for a query whose ends are spread, whichever of the two is the offer."""
+    """`find_fit` for a query whose ends are tabulated, whichever of the two is the offer."""
     if query[PLAN_COUNT]:
         return find_fit(hierarchy, roads, changes, work, query, trip, now, goal, bound)
-    if trip[layout.PLACE_COUNT] > 2 and not work.gaps.is_spread[FROM_PICKUP]:
+    if trip[layout.PLACE_COUNT] > 2 and not work.gaps.is_tabulated[FROM_PICKUP]:
         for gap in range(FROM_PICKUP, TO_DROPOFF + 1):
             label, leaving = rider_label(query, gap)
-            spread_label(hierarchy, label, leaving, work.gaps.spread, gap)
-            work.gaps.is_spread[gap] = True
+            tabulate_label(hierarchy, label, leaving, work.gaps.tables, gap)
+            work.gaps.is_tabulated[gap] = True
     return find_fit(hierarchy, roads, changes, work, trip, query, now, goal, bound)
 
 
@@ -83,9 +84,9 @@ def _least_detour(roads: Roads, work: Workspace, query: IntArray, trip: IntArray
     if span >= FAR:
         return 0
     ours, theirs = query[query[ORIGIN_LABEL] :], trip[trip[ORIGIN_LABEL] :]
-    before = time_to_spread(roads, ours, is_offer, work.gaps.spread, 0, theirs)
+    before = time_from_tables(roads, ours, is_offer, work.gaps.tables, 0, theirs)
     ours, theirs = query[query[DESTINATION_LABEL] :], trip[trip[DESTINATION_LABEL] :]
-    after = time_to_spread(roads, ours, not is_offer, work.gaps.spread, 1, theirs)
+    after = time_from_tables(roads, ours, not is_offer, work.gaps.tables, 1, theirs)
     return int(max(before + ride + after - span, 0))
 
 

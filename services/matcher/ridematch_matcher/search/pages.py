@@ -1,11 +1,11 @@
 """Scanning one page: by its keys, and by its trips' traits where anybody has requirements."""
 
 from ridematch.jit import IntArray, part, prefetch, step
-from ridematch.planning.traits import has_requirements, stated_signature, strike_unmet
+from ridematch.packed.traits import has_requirements, stated_signature, strike_unmet
 from ridematch_matcher.index import arrays
-from ridematch_matcher.index.arrays import ENTRY_SIZE, PAGE_LENGTH, Index
+from ridematch_matcher.index.arrays import ENTRY_SIZE, PAGE_LENGTH, IndexArrays
 from ridematch_matcher.index.buckets import page_row
-from ridematch_matcher.index.keys import bound_from
+from ridematch_matcher.index.detour_keys import bound_from
 from ridematch_matcher.search.best import detour_of, item_of, start_of
 from ridematch_matcher.search.scratch import LAST_RANK, TRAITS_FIRST, WAITING, Scratch
 
@@ -14,7 +14,7 @@ _FEW = 8
 
 
 @part
-def _mark_allowed(index: Index, scratch: Scratch, query: IntArray, page: int) -> int:
+def _mark_allowed(index: IndexArrays, scratch: Scratch, query: IntArray, page: int) -> int:
     """Mark with 1, and count, the page's trips whose signatures leave a fit possible."""
     first, row, allowed = page * PAGE_LENGTH, page_row(index.pages, page), scratch.allowed
     end = first + row[arrays.FILL]
@@ -36,7 +36,7 @@ def _mark_allowed(index: Index, scratch: Scratch, query: IntArray, page: int) ->
 
 
 @step
-def fetch_page(index: Index, scratch: Scratch, page: int) -> None:
+def fetch_page(index: IndexArrays, scratch: Scratch, page: int) -> None:
     """Start loading what `scan_page` is likely to read first."""
     row = page_row(index.pages, page)
     for entry in range(page * PAGE_LENGTH, page * PAGE_LENGTH + row[arrays.FILL], 8):
@@ -49,14 +49,14 @@ def fetch_page(index: Index, scratch: Scratch, page: int) -> None:
 
 
 @step
-def scan_page(index: Index, scratch: Scratch, query: IntArray, page: int, limit: int) -> None:
+def scan_page(index: IndexArrays, scratch: Scratch, query: IntArray, page: int, limit: int) -> None:
     """Make candidates of the page's trips that their entries do not rule out."""
     first, row, state = page * PAGE_LENGTH, page_row(index.pages, page), scratch.state
     picky, allowed = row[arrays.EVER_NEEDED] != 0 or has_requirements(query), scratch.allowed
     traits_first = picky and state[TRAITS_FIRST] != 0
     if traits_first and _mark_allowed(index, scratch, query, page) == 0:
         return
-    transit = scratch.work.gaps.spread.transit
+    transit = scratch.work.gaps.tables.transit
     to_origins, to_destinations = transit[0], transit[1]
     keys, found, count = index.keys[first : first + row[arrays.FILL]], scratch.ordered, 0
     for position in range(len(keys)):

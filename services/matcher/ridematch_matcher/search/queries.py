@@ -2,18 +2,19 @@
 
 import numpy as np
 
+from ridematch.fitting import insertion
+from ridematch.fitting.insertion import CHEAPEST, FEASIBLE, FIT_SIZE
 from ridematch.jit import FloatArray, IntArray, LongArray, kernel, step, wide
-from ridematch.planning import insertion, layout
-from ridematch.planning.insertion import CHEAPEST, FEASIBLE, FIT_SIZE
-from ridematch.planning.layout import PLAN_COUNT
+from ridematch.packed import layout
+from ridematch.packed.layout import PLAN_COUNT
 from ridematch.roads.network import Hierarchy, Roads
-from ridematch_matcher.index.arrays import PAGE_LENGTH, Index
+from ridematch_matcher.index.arrays import PAGE_LENGTH, IndexArrays
+from ridematch_matcher.index.detour_keys import FAR
 from ridematch_matcher.index.ids import id_of, rank_of
-from ridematch_matcher.index.keys import FAR
 from ridematch_matcher.index.regions import Regions, find_nearest
 from ridematch_matcher.index.windows import window_of
 from ridematch_matcher.search.best import detour_of, sort_heap, start_of
-from ridematch_matcher.search.candidates import check_candidates, fit_pair, spread_ends
+from ridematch_matcher.search.candidates import check_candidates, fit_pair, tabulate_ends
 from ridematch_matcher.search.scan import scan_on
 from ridematch_matcher.search.scratch import (
     BOUND,
@@ -38,7 +39,7 @@ _FIRST_ROUND = 32
 
 
 @step
-def _last_rank(index: Index, state: LongArray, best: LongArray) -> int:
+def _last_rank(index: IndexArrays, state: LongArray, best: LongArray) -> int:
     """No detour is below 0. Once the best all have that, only a lower id can join them."""
     if state[FOUND] < state[LIMIT] or detour_of(best[0]) > 0:
         return layout.NEVER
@@ -51,7 +52,7 @@ def find_best(
     roads: Roads,
     changes: LongArray,
     regions: Regions,
-    index: Index,
+    index: IndexArrays,
     scratch: Scratch,
     packed: IntArray,
     queries: LongArray,
@@ -73,9 +74,9 @@ def find_best(
         state[NOW], state[LIMIT], state[IS_PARETO] = now, asked[QUERY_LIMIT], asked[QUERY_IS_PARETO]
         state[LAST_RANK] = layout.NEVER
         state[BOUND] = FAR if query[PLAN_COUNT] else min(query[layout.MAX_RIDER_DETOUR], FAR)
-        spread_ends(hierarchy, work, query)
+        tabulate_ends(hierarchy, work, query)
         for side in range(2):
-            find_nearest(regions, work.gaps.spread.transit[side], scratch.nearest[side])
+            find_nearest(regions, work.gaps.tables.transit[side], scratch.nearest[side])
         enough = wide(_FIRST_ROUND)
         # Loose keys promise much and mostly fail, so they wait until the others have set a bound.
         for wants_tight in (True, False):
@@ -115,7 +116,7 @@ def measure_detours(
 ) -> None:
     """Write the seconds that the cheapest insertion adds to each offer, whether or not it fits."""
     work, now, goal, bound = scratch.work, wide(layout.ALWAYS), wide(CHEAPEST), wide(layout.NEVER)
-    spread_ends(hierarchy, work, request)
+    tabulate_ends(hierarchy, work, request)
     for row, start in enumerate(starts):
         found = fit_pair(hierarchy, roads, changes, work, request, words[start:], now, goal, bound)
         detours[row] = max(work.fit[insertion.DETOUR], 0) / 10 if found else np.inf

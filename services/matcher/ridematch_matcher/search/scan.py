@@ -4,17 +4,17 @@ The query is a request among offers, or an offer among standing requests.
 """
 
 from ridematch.jit import IntArray, part, prefetch, step, wide
-from ridematch.planning.layout import NEVER, NONE
+from ridematch.packed.layout import NEVER, NONE
 from ridematch_matcher.index import arrays
 from ridematch_matcher.index.arrays import (
     BUCKET_SIZE,
     FAN,
     PAGE_SIZE,
     PARTS,
-    Index,
+    IndexArrays,
 )
 from ridematch_matcher.index.buckets import page_row
-from ridematch_matcher.index.keys import GRADES, TIGHT, UNANCHORED
+from ridematch_matcher.index.detour_keys import GRADES, TIGHT, UNANCHORED
 from ridematch_matcher.index.regions import SMALLEST
 from ridematch_matcher.index.windows import may_overlap
 from ridematch_matcher.search.candidates import key_limit
@@ -33,7 +33,9 @@ from ridematch_matcher.search.scratch import (
 
 
 @step
-def _push(index: Index, scratch: Scratch, page: int, origin: int, end: int, bound: int) -> None:
+def _push(
+    index: IndexArrays, scratch: Scratch, page: int, origin: int, end: int, bound: int
+) -> None:
     branch = scratch.branches[scratch.state[BRANCHES]]
     branch[BRANCH_PAGE], branch[BRANCH_BOUND] = page, bound
     branch[ORIGIN_REGION], branch[DESTINATION_REGION] = origin, end
@@ -44,7 +46,7 @@ def _push(index: Index, scratch: Scratch, page: int, origin: int, end: int, boun
 
 @step
 def _push_children(
-    index: Index, scratch: Scratch, page: int, origin: int, destination: int, limit: int
+    index: IndexArrays, scratch: Scratch, page: int, origin: int, destination: int, limit: int
 ) -> None:
     """Stack the children that may hold one of the best, with the most promising on top."""
     row, nearest = page_row(index.pages, page), scratch.nearest
@@ -69,7 +71,7 @@ def _push_children(
 
 
 @step
-def _push_next_bucket(index: Index, scratch: Scratch, window: tuple[int, int, bool]) -> bool:
+def _push_next_bucket(index: IndexArrays, scratch: Scratch, window: tuple[int, int, bool]) -> bool:
     """Stack the root of this pass's next bucket that the window overlaps, if there is one.
 
     The latest come first: a driver who set off long before can be on time only by a long detour.
@@ -90,7 +92,11 @@ def _push_next_bucket(index: Index, scratch: Scratch, window: tuple[int, int, bo
 
 @part
 def scan_on(
-    index: Index, scratch: Scratch, query: IntArray, window: tuple[int, int, bool], enough: int
+    index: IndexArrays,
+    scratch: Scratch,
+    query: IntArray,
+    window: tuple[int, int, bool],
+    enough: int,
 ) -> bool:
     """Go on until `enough` candidates are waiting, and tell whether anything is left to scan."""
     state, limit = scratch.state, key_limit(query, scratch.state)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ridematch.fitting.insertion import Workspace, new_workspace
 from ridematch.jit import IntArray, LongArray
-from ridematch.planning.insertion import Workspace, new_workspace
 from ridematch.roads.network import Hierarchy
 from ridematch_matcher.index.arrays import FAN, PAGE_LENGTH
 from ridematch_matcher.index.regions import SMALLEST

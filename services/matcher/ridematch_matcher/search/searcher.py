@@ -1,15 +1,15 @@
-"""Running searches on a shelf, from any number of threads."""
+"""Running searches on an index, from any number of threads."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ridematch.fitting import insertion
 from ridematch.jit import FloatArray, IntArray, LongArray
-from ridematch.planning import insertion
-from ridematch.planning.clock import clock_changes
+from ridematch.packed.clock import clock_changes
 from ridematch.roads.road_map import RoadMap
-from ridematch_matcher.index.shelf import Shelf
+from ridematch_matcher.index.trip_index import TripIndex
 from ridematch_matcher.search.queries import FIT_COUNT, FOUND_SIZE, find_best, measure_detours
 from ridematch_matcher.search.scratch import Scratch, new_scratch
 
@@ -26,29 +26,29 @@ class Query(NamedTuple):
 
 
 class Searcher:
-    """Searches on one map. The caller keeps the shelf from changing meanwhile."""
+    """Searches on one map. The caller keeps the index from changing meanwhile."""
 
     def __init__(self, roads: RoadMap) -> None:
         self._roads = roads
         self._idle: list[Scratch] = []
 
     def best(
-        self, shelf: Shelf, packed: IntArray, queries: Sequence[Query], now: int
+        self, index: TripIndex, packed: IntArray, queries: Sequence[Query], now: int
     ) -> list[list[list[int]]]:
         """For each query its fits, best first, as the rows that `queries` describes."""
-        stored = len(shelf)
+        stored = len(index)
         limits = [
             stored if limit is None or (pareto and limit != 0) else min(limit, stored)
             for _, limit, pareto in queries
         ]
         if len(queries) > 1 and sum(limits) > _MAX_ROWS:
-            return [self.best(shelf, packed, [query], now)[0] for query in queries]
+            return [self.best(index, packed, [query], now)[0] for query in queries]
         rows = [(q.start, limit, q.pareto, 0) for q, limit in zip(queries, limits, strict=True)]
         asked = np.array(rows, np.int64)
         best, fits = np.empty(max(limits), np.int64), np.empty((sum(limits), FOUND_SIZE), np.int64)
         roads, scratch = self._roads, self._borrow()
-        network = roads.hierarchy, roads.roads, clock_changes.rows, shelf.regions
-        find_best(*network, shelf.index, scratch, packed, asked, now, best, fits)
+        network = roads.hierarchy, roads.roads, clock_changes.rows, index.regions
+        find_best(*network, index.arrays, scratch, packed, asked, now, best, fits)
         self._idle.append(scratch)
         answers, first = [], 0
         for query, count in zip(queries, asked[:, FIT_COUNT].tolist(), strict=True):
@@ -57,12 +57,12 @@ class Searcher:
             first += count
         return answers
 
-    def detours(self, shelf: Shelf, request: IntArray, starts: IntArray) -> FloatArray:
+    def detours(self, index: TripIndex, request: IntArray, starts: IntArray) -> FloatArray:
         """The seconds that a packed request would add to some offers."""
         detours = np.empty(len(starts))
         roads, scratch = self._roads, self._borrow()
         network = roads.hierarchy, roads.roads, clock_changes.rows
-        measure_detours(*network, shelf.index.words, scratch, request, starts, detours)
+        measure_detours(*network, index.arrays.words, scratch, request, starts, detours)
         self._idle.append(scratch)
         return detours
 

@@ -9,9 +9,9 @@ from typing import Any
 from ridematch.errors import RidematchError
 from ridematch.records import OfferRecord, RequestRecord
 from ridematch.roads.road_map import RoadMap
-from ridematch.store.changes import Entry, ShardFeed, reaches
+from ridematch.store.feed import Entry, ShardFeed, reaches
 from ridematch.store.heartbeats import Loading
-from ridematch.store.layout import OFFERS, REQUESTS, Kind
+from ridematch.store.keys import OFFERS, REQUESTS, Kind
 from ridematch_matcher import Matcher
 
 log = logging.getLogger(__name__)

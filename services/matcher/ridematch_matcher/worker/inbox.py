@@ -5,7 +5,7 @@ from typing import Any
 
 from redis import Redis, RedisError
 
-from ridematch.store import layout
+from ridematch.store import keys
 from ridematch.store.shard_jobs import REPLY_TTL_S, Reply
 
 
@@ -18,7 +18,7 @@ class Inbox:
 
     def reply(self, gateway: str, reply: Reply) -> None:
         """Note a reply, which the next `take` or `flush` sends."""
-        key = layout.REPLIES + gateway
+        key = keys.REPLIES + gateway
         self._unsent += [("RPUSH", key, reply.encode()), ("EXPIRE", key, REPLY_TTL_S)]
 
     def put_back(self, queue: str, job: bytes) -> None:

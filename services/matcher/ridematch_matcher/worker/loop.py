@@ -9,13 +9,13 @@ from uuid import uuid4
 
 from redis import Redis, RedisError
 
-from ridematch.map_watch import MapWatch
+from ridematch.roads.watching import MapWatch
 from ridematch.settings import MatcherSettings
-from ridematch.store.changes import ShardFeed
 from ridematch.store.connection import unavailable
 from ridematch.store.coverage import best_coverage, next_to_move
+from ridematch.store.feed import ShardFeed
 from ridematch.store.heartbeats import WorkerStatus, claim_shard
-from ridematch.store.layout import OFFERS, REQUESTS, job_queue
+from ridematch.store.keys import OFFERS, REQUESTS, job_queue
 from ridematch.store.shard_jobs import Reply, StampedJob
 from ridematch_matcher.worker.answers import answer
 from ridematch_matcher.worker.follower import Follower, LostPlaceError

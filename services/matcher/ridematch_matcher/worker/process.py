@@ -6,7 +6,7 @@ import signal
 from redis import RedisError
 
 from ridematch.logs import start_logging
-from ridematch.map_watch import MapWatch
+from ridematch.roads.watching import MapWatch
 from ridematch.settings import MatcherSettings
 from ridematch.store.connection import open_store, unavailable
 from ridematch_matcher import Matcher

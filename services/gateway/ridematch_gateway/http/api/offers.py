@@ -1,0 +1,76 @@
+"""The routes of offers and their bookings."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request
+
+from ridematch.fields import Day
+from ridematch.results import Booking, OfferDetail
+from ridematch.store.keys import OFFERS
+from ridematch_gateway.http.access import ServiceDep
+from ridematch_gateway.http.inputs import Cursor, PageSize, PathId, read_json, takes, takes_batch
+from ridematch_gateway.http.problems import documented
+from ridematch_gateway.service.parsing import read_offer, read_request
+from ridematch_gateway.service.responses import (
+    BatchOutcome,
+    CancelledBooking,
+    OfferPage,
+    RemovedOffer,
+)
+
+router = APIRouter(prefix="/v1/offers", tags=["offers"])
+
+_BOOKING = "/{id}/bookings/{booking_id}"
+
+
+@router.post("", **takes_batch("Offer", 409))
+async def add_offers(service: ServiceDep, http: Request) -> BatchOutcome:
+    """Store or replace many offers, all or nothing."""
+    return await service.batches.add_offers(await read_json(http))
+
+
+@router.get("")
+async def list_offers(service: ServiceDep, limit: PageSize = 100, cursor: Cursor = "") -> OfferPage:
+    """Page through the offers."""
+    records, following = await service.page(OFFERS, limit, cursor)
+    return OfferPage(offers=[record.offer for record in records], next_cursor=following)
+
+
+@router.put("/{id}", **takes("OfferAtPath", 409))
+async def add_offer(service: ServiceDep, http: Request, id: PathId) -> OfferDetail:
+    """Store an offer. Replacing one keeps its bookings, or is a conflict if it would break one."""
+    return await service.writes.add(read_offer(await read_json(http), id))
+
+
+@router.get("/{id}", responses=documented(404))
+async def get_offer(
+    service: ServiceDep,
+    id: PathId,
+    day: Annotated[Day | None, Query(description="Which trip of a repeating offer.")] = None,
+) -> OfferDetail:
+    """An offer with its bookings, and its stops with their times."""
+    return await service.offer(id, day)
+
+
+@router.delete("/{id}", responses=documented(404))
+async def remove_offer(service: ServiceDep, id: PathId) -> RemovedOffer:
+    """Remove an offer, and list the bookings that this cancels."""
+    return await service.writes.remove(id)
+
+
+@router.put(_BOOKING, **takes("Request", 404, 409))
+async def book(service: ServiceDep, http: Request, id: PathId, booking_id: PathId) -> Booking:
+    """Book a seat under an id of your choice. Sending it again changes nothing."""
+    return await service.writes.book(id, booking_id, read_request(await read_json(http)))
+
+
+@router.get(_BOOKING, responses=documented(404))
+async def get_booking(service: ServiceDep, id: PathId, booking_id: PathId) -> Booking:
+    """A booking with its present times."""
+    return await service.booking(id, booking_id)
+
+
+@router.delete(_BOOKING, responses=documented(404))
+async def cancel(service: ServiceDep, id: PathId, booking_id: PathId) -> Booking | CancelledBooking:
+    """Cancel a booking, which restores the route. Cancelling again changes nothing."""
+    return await service.writes.cancel(id, booking_id)

@@ -1,0 +1,59 @@
+"""The routes for operators: probes, metrics, the cluster's state, and backups."""
+
+from fastapi import APIRouter, Request
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_LATEST
+
+from ridematch.errors import UnavailableError
+from ridematch.store.keys import KINDS, KindName
+from ridematch_gateway.http.access import ServiceDep
+from ridematch_gateway.http.inputs import Cursor, PageSize, read_json, takes_batch
+from ridematch_gateway.http.problems import documented
+from ridematch_gateway.service.responses import BatchOutcome, ClusterStatus, RecordPage
+
+probes = APIRouter(tags=["operations"])
+router = APIRouter(prefix="/v1", tags=["operations"])
+
+
+@probes.get("/healthz")
+async def alive() -> dict[str, str]:
+    """Whether this gateway runs."""
+    return {"status": "alive"}
+
+
+@probes.get("/readyz", responses=documented(503))
+async def ready(service: ServiceDep) -> dict[str, str]:
+    """Whether Redis answers and every shard is served."""
+    await service.check_ready()
+    return {"status": "ready"}
+
+
+@probes.get("/metrics", response_class=PlainTextResponse)
+async def metrics(service: ServiceDep, http: Request) -> PlainTextResponse:
+    """Metrics for Prometheus."""
+    try:
+        cluster = await service.status()
+    except UnavailableError:
+        cluster = None
+    return PlainTextResponse(http.app.state.metrics.render(cluster), media_type=CONTENT_TYPE_LATEST)
+
+
+@router.get("/cluster")
+async def cluster(service: ServiceDep) -> ClusterStatus:
+    """The shards and their workers."""
+    return await service.status()
+
+
+@router.get("/backup/{kind}")
+async def back_up(
+    service: ServiceDep, kind: KindName, limit: PageSize = 100, cursor: Cursor = ""
+) -> RecordPage:
+    """Page through the stored records, bookings included. `ridematch export` calls this."""
+    records, following = await service.page(KINDS[kind], limit, cursor)
+    return RecordPage(records=[record.to_document() for record in records], next_cursor=following)
+
+
+@router.post("/backup/{kind}", **takes_batch("Record", 409))
+async def restore(service: ServiceDep, http: Request, kind: KindName) -> BatchOutcome:
+    """Put records back, all or nothing. Each replaces the record of its id, with its bookings."""
+    return await service.batches.restore(KINDS[kind], await read_json(http))

@@ -1,0 +1,103 @@
+"""From ridematch's trips and matches to the standard's shapes."""
+
+from collections.abc import Iterable
+from datetime import date, datetime
+from zoneinfo import ZoneInfo
+
+from ridematch.models import Offer, Place, Request, Trip
+from ridematch.results import Match
+from ridematch_gateway.http.covoiturage.queries import WEEKDAYS, Weekday
+from ridematch_gateway.http.covoiturage.shapes import (
+    JourneySchedule,
+    Preferences,
+    Price,
+    Schedule,
+    SharedTrip,
+    User,
+)
+
+_YES_OR_NO = ("smoking", "animals", "music", "isTalker")
+
+
+def shared_trip(
+    operator: str,
+    found: Trip,
+    *,
+    passenger: tuple[Place, Place],
+    driver: Offer,
+    match: Match,
+    ride_s: float,
+) -> SharedTrip:
+    """The ride with the trip that a search `found`, counting any stops on the way."""
+    if match.pickup_at and match.dropoff_at:
+        ride_s = match.dropoff_at.timestamp() - match.pickup_at.timestamp()
+    pickup, dropoff = passenger
+    return SharedTrip(
+        operator=operator,
+        passenger_pickup_lat=pickup.lat,
+        passenger_pickup_lng=pickup.lon,
+        passenger_drop_lat=dropoff.lat,
+        passenger_drop_lng=dropoff.lon,
+        driver_departure_lat=driver.origin.lat,
+        driver_departure_lng=driver.origin.lon,
+        driver_arrival_lat=driver.destination.lat,
+        driver_arrival_lng=driver.destination.lon,
+        duration=round(ride_s),
+        preferences=_preferences(found),
+        web_url=_published(found, "web_url"),
+    )
+
+
+def user(operator: str, trip: Offer | Request) -> User:
+    """The person behind a trip. Without the platform's word, only the trip's id is told."""
+    role = "Conducteur" if isinstance(trip, Offer) else "Passager"
+    return User(
+        id=_published(trip, "user_id") or str(trip.id),
+        operator=operator,
+        alias=_published(trip, "alias") or role,
+    )
+
+
+def price(match: Match, currency: str) -> Price:
+    """Unknown if the offer has no rate."""
+    if match.price is None:
+        return Price(type="UNKNOWN")
+    return Price(type="PAYING" if match.price else "FREE", amount=match.price, currency=currency)
+
+
+def journey_schedule(
+    trip_id: str, day: date | None, pickup_at: datetime, leave_at: datetime | None
+) -> JourneySchedule:
+    """One ride. A trip that runs on many days has a journey, and so an id, for each."""
+    return JourneySchedule(
+        id=trip_id if day is None else f"{trip_id}@{day}",
+        passenger_pickup_date=round(pickup_at.timestamp()),
+        driver_departure_date=round(leave_at.timestamp()) if leave_at else None,
+    )
+
+
+def weekly_schedules(journeys: Iterable[JourneySchedule], zone: ZoneInfo) -> list[Schedule]:
+    """Group rides by the weekday and the time of day of their pickups."""
+    groups: dict[tuple[Weekday, str], list[JourneySchedule]] = {}
+    for journey in journeys:
+        local = datetime.fromtimestamp(journey.passenger_pickup_date, zone)
+        groups.setdefault((WEEKDAYS[local.weekday()], f"{local:%H:%M:%S}"), []).append(journey)
+    return [
+        Schedule(passenger_pickup_day=day, passenger_pickup_time_of_day=at, journey_schedules=rides)
+        for (day, at), rides in groups.items()
+    ]
+
+
+def _published(trip: Trip, key: str) -> str | None:
+    value = (trip.data or {}).get(key)
+    return str(value) if type(value) in (str, int) else None
+
+
+def _preferences(trip: Trip) -> Preferences | None:
+    stated = {
+        name: value
+        for name, value in trip.attributes.items()
+        if (name in _YES_OR_NO and isinstance(value, bool))
+        or (name == "luggageSize" and type(value) is int and 1 <= value <= 5)
+    }
+    return Preferences.model_validate(stated) if stated else None

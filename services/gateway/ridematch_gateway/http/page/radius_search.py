@@ -1,0 +1,69 @@
+"""The search that the page compares with: the offer whose two ends lie nearest as the crow flies.
+
+No index serves it, so it reads stored offers one by one, and only so many.
+"""
+
+from datetime import timedelta
+from typing import get_args
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from pydantic import BaseModel
+
+from ridematch.fields import Weekday
+from ridematch.jit import FloatArray
+from ridematch.models import Offer, Place, Request
+from ridematch.roads.sphere import DEGREE, metres_between
+from ridematch.store.keys import OFFERS
+from ridematch_gateway.service import Service
+
+MOST_COMPARED = 20_000
+_PAGE = 1_000
+_DAY_S = 86_400
+
+
+class Nearest(BaseModel):
+    """`distance_m` adds the distance between the origins to that between the destinations."""
+
+    offer: Offer | None = None
+    distance_m: float | None = None
+    compared: int = 0
+    complete: bool = False
+
+
+async def nearest_offer(service: Service, request: Request) -> Nearest:
+    best, cursor = Nearest(), None
+    while best.compared < MOST_COMPARED and not best.complete:
+        records, cursor = await service.page(OFFERS, _PAGE, cursor)
+        best.compared += len(records)
+        best.complete = cursor is None
+        if offers := [r.offer for r in records if _leaves_about_then(r.offer, request)]:
+            apart = np.add(
+                _metres_from(request.origin, [offer.origin for offer in offers]),
+                _metres_from(request.destination, [offer.destination for offer in offers]),
+            )
+            if best.distance_m is None or apart.min() < best.distance_m:
+                best.offer, best.distance_m = offers[apart.argmin()], float(apart.min())
+    return best
+
+
+def _leaves_about_then(offer: Offer, request: Request) -> bool:
+    """Such a search knows no driving times, so it can only compare the two departures."""
+    if offer.departure is None or request.departure is None:
+        return True
+    slack_s = offer.flex_s + request.flex_s
+    if offer.repeat is None:
+        return abs(offer.departure.timestamp() - request.departure.timestamp()) <= slack_s
+    zone, repeat = ZoneInfo(offer.repeat.timezone), offer.repeat
+    first, wished = offer.departure.astimezone(zone), request.departure.astimezone(zone)
+    # Times of one zone subtract as the clock shows them.
+    days, apart_s = divmod((wished - first).total_seconds() + _DAY_S / 2, _DAY_S)
+    day = first.date() + timedelta(days)
+    runs = get_args(Weekday)[day.weekday()] in repeat.weekdays and day not in repeat.skip
+    in_season = first.date() <= day <= (repeat.until or day)
+    return runs and in_season and abs(apart_s - _DAY_S / 2) <= slack_s
+
+
+def _metres_from(place: Place, others: list[Place]) -> FloatArray:
+    lat, lon = np.array([(other.lat, other.lon) for other in others]).T * DEGREE
+    return metres_between(place.lat * DEGREE, place.lon * DEGREE, lat, lon)

@@ -1,0 +1,102 @@
+"""The page's files, its settings, the roads that it draws and its radius search."""
+
+import asyncio
+import gzip
+from pathlib import Path
+from typing import Annotated, Any
+from urllib.parse import urlsplit
+
+from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi.staticfiles import StaticFiles
+from pydantic import BaseModel, ConfigDict, Field
+from pydantic_core import to_json
+from xstatic.pkg import leaflet
+
+from ridematch.roads.road_map import RoadMap
+from ridematch_gateway.http.access import ServiceDep, require_key
+from ridematch_gateway.http.inputs import read_json
+from ridematch_gateway.http.page.radius_search import Nearest, nearest_offer
+from ridematch_gateway.service.parsing import read_request
+
+router = APIRouter(include_in_schema=False)
+
+_OWN_FILES = StaticFiles(directory=Path(__file__).with_name("static"))
+_LEAFLET_FILES = StaticFiles(directory=leaflet.BASE_DIR)
+_TYPICAL_PLACES = 200
+_KEYED = [Depends(require_key)]
+
+
+class View(BaseModel):
+    """What a browser shows of the map."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    south: float = Field(ge=-90, le=90)
+    west: float
+    north: float = Field(ge=-90, le=90)
+    east: float
+    zoom: float = Field(ge=0, le=22)
+
+
+@router.api_route("/", methods=["GET", "HEAD"])
+async def page(service: ServiceDep, http: Request) -> Response:
+    response = await _file(_OWN_FILES, "index.html", http)
+    response.headers["Content-Security-Policy"] = (
+        f"default-src 'self'; img-src 'self' data: {_tile_source(service.settings.tile_url)};"
+        " base-uri 'none'; frame-ancestors 'none'"
+    )
+    return response
+
+
+@router.get("/page/static/{name}")
+async def own_file(name: str, http: Request) -> Response:
+    return await _file(_OWN_FILES, name, http)
+
+
+@router.get("/page/leaflet/{name:path}")
+async def leaflet_file(name: str, http: Request) -> Response:
+    return await _file(_LEAFLET_FILES, name, http)
+
+
+@router.get("/page/settings")
+def settings(service: ServiceDep) -> dict[str, Any]:
+    shown = service.settings.model_dump(include={"tile_url", "tile_attribution", "currency"})
+    return {
+        **shown,
+        "needs_key": service.settings.api_key is not None,
+        "bounds": list(service.roads.bounds),
+        # A ferry or a far island can leave the bounds nearly empty, so the page opens on these.
+        "typical_places": service.roads.random_places(_TYPICAL_PLACES, seed=0),
+    }
+
+
+@router.get("/page/roads", dependencies=_KEYED)
+async def roads(service: ServiceDep, view: Annotated[View, Query()], http: Request) -> Response:
+    packed = "gzip" in http.headers.get("accept-encoding", "")
+    body = await asyncio.to_thread(_drawing, service.roads, view, packed)
+    headers = {"Content-Encoding": "gzip"} if packed else None
+    return Response(body, headers=headers, media_type="application/geo+json")
+
+
+@router.post("/page/nearest", dependencies=_KEYED)
+async def nearest(service: ServiceDep, http: Request) -> Nearest:
+    return await nearest_offer(service, read_request(await read_json(http)))
+
+
+async def _file(files: StaticFiles, name: str, http: Request) -> Response:
+    """Browsers ask again each time, so that an upgrade never mixes old scripts with new."""
+    response = await files.get_response(name, http.scope)
+    response.headers.update({"Cache-Control": "no-cache", "X-Content-Type-Options": "nosniff"})
+    return response
+
+
+def _tile_source(tile_url: str | None) -> str:
+    """The one outside origin that the page may load from. Leaflet fills in `{s}`."""
+    parts = urlsplit(tile_url or "")
+    host = "*." + parts.netloc.partition(".")[2] if "{" in parts.netloc else parts.netloc
+    return f"{parts.scheme}://{host}" if parts.scheme else host
+
+
+def _drawing(roads: RoadMap, view: View, packed: bool) -> bytes:
+    body = to_json(roads.lines(view.south, view.west, view.north, view.east, view.zoom))
+    return gzip.compress(body, compresslevel=1) if packed else body

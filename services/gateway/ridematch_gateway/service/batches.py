@@ -1,0 +1,127 @@
+"""Storing many trips at once, all or nothing: new ones, or the records of a backup."""
+
+import asyncio
+from collections.abc import Callable
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
+
+from ridematch.errors import InvalidInputError, RidematchError
+from ridematch.models import Offer, Request
+from ridematch.planning.planner import Planner
+from ridematch.records import OfferRecord, RequestRecord
+from ridematch.store.keys import OFFERS, REQUESTS, Kind
+from ridematch.store.trips import Change, Receipt
+from ridematch_gateway.service import parsing
+from ridematch_gateway.service.responses import BatchOutcome, Refusal
+from ridematch_gateway.service.revisions import Revisions, change_to
+from ridematch_gateway.service.writes import admit_offer
+
+Item = TypeVar("Item", Offer, Request, OfferRecord, RequestRecord)
+
+
+class _Step(NamedTuple):
+    """What one item comes to."""
+
+    change: Change
+    note: Literal["expired", "unplaced"] | None = None
+
+
+class _Batch(Generic[Item]):
+    """A batch on its way. The first bad item is an error, but in a dry run all are listed."""
+
+    def __init__(self, step: Callable[[Item, bytes | None], _Step], *, dry_run: bool) -> None:
+        self.ids: dict[str, int] = {}
+        self._items: list[Item] = []
+        self._step: Callable[[Item, bytes | None], _Step] = step
+        self._dry_run = dry_run
+        self._steps: dict[int, _Step] = {}
+        self._refused: list[Refusal] = []
+
+    def read(self, values: list[Any], read: Callable[[object], Item]) -> None:
+        for index, value in enumerate(values):
+            try:
+                item = read(value)
+                if (first := self.ids.setdefault(item.id or "", index)) != index:
+                    cause = f"item {first} of this batch has the same id"
+                    raise InvalidInputError(cause, code="duplicate_id", field="id")
+                self._items.append(item)
+            except RidematchError as error:
+                self._refuse(index, error)
+
+    def revise(self, stored: list[bytes | None]) -> tuple[list[Change], BatchOutcome]:
+        """On a second try, only the items whose records have changed are worked out again."""
+        for index, item, before in zip(self.ids.values(), self._items, stored, strict=True):
+            if index not in self._steps or self._steps[index].change.before != before:
+                try:
+                    self._steps[index] = self._step(item, before)
+                except RidematchError as error:
+                    self._refuse(index, error)
+        steps = self._steps.values()
+        outcome = BatchOutcome(
+            stored=0 if self._dry_run else sum(step.note != "expired" for step in steps),
+            refused=sorted(self._refused, key=lambda refusal: refusal.index),
+            expired=[step.change.id for step in steps if step.note == "expired"],
+            unplaced=[step.change.id for step in steps if step.note == "unplaced"],
+        )
+        changes = [step.change for step in steps if step.note != "expired"]
+        return [] if self._dry_run else changes, outcome
+
+    def _refuse(self, index: int, error: RidematchError) -> None:
+        if not self._dry_run:
+            raise error.within(index) from None
+        refusal = Refusal(index=index, code=error.code, field=error.field, detail=str(error))
+        self._refused.append(refusal)
+
+
+class Batches:
+    """Batches come as they were decoded, since a dry run reports what is malformed too."""
+
+    def __init__(self, revisions: Revisions, planner: Callable[[], Planner]) -> None:
+        self._revisions = revisions
+        self._planner = planner
+
+    async def add_offers(
+        self, values: object, receipt: Receipt | None = None, *, dry_run: bool = False
+    ) -> BatchOutcome:
+        """Store or replace offers."""
+
+        def step(offer: Offer, before: bytes | None) -> _Step:
+            return _Step(change_to(admit_offer(self._planner(), offer, before), before))
+
+        batch = _Batch(step, dry_run=dry_run)
+        await asyncio.to_thread(batch.read, parsing.read_batch(values), parsing.read_offer)
+        return await self._revisions.make(
+            OFFERS, [*batch.ids], batch.revise, receipt, announce=True
+        )
+
+    async def add_requests(self, values: object, *, dry_run: bool = False) -> BatchOutcome:
+        """Store or replace standing requests."""
+
+        def step(request: Request, before: bytes | None) -> _Step:
+            record = self._planner().admit_request(request, datetime.now(UTC))
+            return _Step(change_to(record, before))
+
+        batch = _Batch(step, dry_run=dry_run)
+        await asyncio.to_thread(
+            batch.read, parsing.read_batch(values), parsing.read_standing_request
+        )
+        return await self._revisions.make(REQUESTS, [*batch.ids], batch.revise)
+
+    async def restore(
+        self, kind: Kind[Any], values: object, *, dry_run: bool = False
+    ) -> BatchOutcome:
+        """Put records back as they were backed up. They cause no events."""
+        batch: _Batch[Any] = _Batch(self._restore, dry_run=dry_run)
+        read = partial(parsing.read_record, kind)
+        await asyncio.to_thread(batch.read, parsing.read_batch(values), read)
+        return await self._revisions.make(kind, [*batch.ids], batch.revise)
+
+    def _restore(self, record: Any, before: bytes | None) -> _Step:
+        try:
+            restored, is_placed = self._planner().restore(record, datetime.now(UTC))
+        except InvalidInputError as error:
+            if error.code != "already_over":
+                raise
+            return _Step(Change(record.id, before, before), "expired")
+        return _Step(change_to(restored, before), None if is_placed else "unplaced")

@@ -1,0 +1,86 @@
+"""The one way in which a gateway changes records: read, work out, and compare-and-set."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import asynccontextmanager
+from typing import Any, TypeVar
+from weakref import WeakValueDictionary
+
+from pydantic import BaseModel
+
+from ridematch.errors import OverloadedError, TooLargeError
+from ridematch.records import OfferRecord, RequestRecord
+from ridematch.store.keys import Kind
+from ridematch.store.trips import Change, Receipt, TripStore
+from ridematch_gateway.call_limits import MAX_RECORD_BYTES
+
+Outcome = TypeVar("Outcome", bound=BaseModel)
+# From the records as they are stored, the changes to make and what to tell the caller.
+Revise = Callable[[list[bytes | None]], tuple[list[Change], Outcome]]
+
+# Batches are mostly Python, so more of them at once would only keep single writes waiting.
+_BATCHES_AT_ONCE = 2
+# A batch may take longer than a whole timeout to work out once.
+_FEWEST_TRIES = 4
+
+
+def change_to(record: OfferRecord | RequestRecord, before: bytes | None) -> Change:
+    """The change that stores a record. One that shrinks is never refused."""
+    after = record.encode()
+    if len(after) > max(MAX_RECORD_BYTES, len(before or b"")):
+        cause = f"a trip with its bookings may take at most {MAX_RECORD_BYTES:,} bytes"
+        raise TooLargeError(cause)
+    return Change(record.id, before, after, record.expires_at)
+
+
+class Revisions:
+    """Commits revisions. `announced` is set whenever stored offers may be owed events."""
+
+    def __init__(self, trips: TripStore, patience_s: float) -> None:
+        self.announced = asyncio.Event()
+        self._trips = trips
+        self._patience_s = patience_s
+        self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+        self._batches = asyncio.Semaphore(_BATCHES_AT_ONCE)
+
+    async def make(
+        self,
+        kind: Kind[Any],
+        ids: Sequence[str],
+        revise: Revise[Outcome],
+        receipt: Receipt | None = None,
+        *,
+        announce: bool = False,
+    ) -> Outcome:
+        """Revise in a thread and commit, again for as long as other gateways get in between."""
+        async with self._turn(ids):
+            deadline, tries = time.monotonic() + self._patience_s, 0
+            while tries < _FEWEST_TRIES or time.monotonic() < deadline:
+                tries += 1
+                changes, outcome = await asyncio.to_thread(
+                    revise, await self._trips.read(kind, ids)
+                )
+                if receipt is not None:
+                    receipt = receipt._replace(outcome=outcome.model_dump_json().encode())
+                elif all(change.before == change.after for change in changes):
+                    return outcome
+                if await self._trips.commit(kind, changes, announce=announce, receipt=receipt):
+                    if announce:
+                        self.announced.set()
+                    return outcome
+        raise OverloadedError(f"other callers keep changing the same {kind.noun}")
+
+    @asynccontextmanager
+    async def _turn(self, ids: Sequence[str]) -> AsyncIterator[None]:
+        """Queue this gateway's changes to one id, all but one of which would be in vain."""
+        if len(ids) != 1:
+            async with self._batches:
+                yield
+            return
+        lock, began = self._locks.setdefault(ids[0], asyncio.Lock()), time.monotonic()
+        async with lock:
+            # Behind calls to a frozen Redis, each would otherwise add a timeout of its own.
+            if time.monotonic() - began > 2 * self._patience_s:
+                raise OverloadedError("too many changes wait for the same id")
+            yield

@@ -1,0 +1,1 @@
+"""Asking the matchers: which of them serve, putting a question to all, and merging the answers."""

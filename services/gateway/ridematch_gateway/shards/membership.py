@@ -1,0 +1,82 @@
+"""A gateway's knowledge of the matchers, kept fresh from their heartbeats."""
+
+import asyncio
+import logging
+from contextlib import suppress
+
+from redis.asyncio import Redis
+
+from ridematch.errors import UnavailableError
+from ridematch.store.coverage import Coverage, best_coverage
+from ridematch.store.heartbeats import WorkerStatus, read_workers
+
+log = logging.getLogger(__name__)
+
+POLL_S = 0.2
+_UNSERVED = "shard_unavailable"
+
+
+def unserved(coverage: Coverage) -> UnavailableError:
+    """The error that names what no worker serves."""
+    if not coverage.shards:
+        return UnavailableError("no matcher is running, so no shard is served", code=_UNSERVED)
+    return UnavailableError(
+        f"no matcher serves {name_shards(coverage.unserved, coverage.shards)}", code=_UNSERVED
+    )
+
+
+def name_shards(some: list[int], shards: int) -> str:
+    """Such as `shard 0, shard 3 of 4`."""
+    return f"{', '.join(f'shard {shard}' for shard in some)} of {shards}"
+
+
+class Membership:
+    """The living workers, and the shards to ask. `losses` counts the times that one went."""
+
+    def __init__(self, redis: Redis) -> None:
+        self.workers: list[WorkerStatus] = []
+        self.coverage = Coverage()
+        self.losses = 0
+        self._redis = redis
+        self._lock = asyncio.Lock()
+        self._readings = 0
+        self._failure: UnavailableError | None = None
+
+    async def refresh(self) -> None:
+        """Read the heartbeats. Callers who wait together share one reading."""
+        seen = self._readings
+        async with self._lock:
+            if self._readings == seen:
+                await self._read()
+                self._readings += 1
+        if self._failure:
+            raise UnavailableError(self._failure.cause, code=self._failure.code)
+
+    async def follow(self) -> None:
+        """Refresh until cancelled."""
+        while True:
+            with suppress(UnavailableError):
+                await self.refresh()
+            await asyncio.sleep(POLL_S)
+
+    async def _read(self) -> None:
+        try:
+            workers = await read_workers(self._redis)
+        except UnavailableError as error:
+            if not self._failure:
+                log.error("lost Redis", extra={"cause": error.cause})
+            self._failure = error
+            return
+        if self._failure:
+            log.info("Redis is back")
+        self._failure = None
+        if {w.id for w in self.workers if w.ready} - {w.id for w in workers if w.ready}:
+            self.losses += 1
+        coverage = best_coverage(workers)
+        if not workers:  # The last matcher is gone, but its shards can still be named.
+            coverage = Coverage(shards=self.coverage.shards)
+        if coverage != self.coverage:
+            facts = {"map": coverage.map, "shards": coverage.shards, "unserved": coverage.unserved}
+            is_loss = self.coverage.complete and not coverage.complete
+            log.log(logging.WARNING if is_loss else logging.INFO, "shards changed", extra=facts)
+        self.workers, self.coverage = workers, coverage

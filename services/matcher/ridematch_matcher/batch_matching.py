@@ -1,0 +1,51 @@
+"""Matching a batch of requests on several cores."""
+
+from collections.abc import Sequence
+from itertools import chain
+
+from ridematch.errors import RidematchError
+from ridematch.models import Request
+from ridematch.packed.completion import FAULT, START
+from ridematch.packed.drafts import draft_request
+from ridematch.packed.packer import Packed
+from ridematch.results import Result
+from ridematch_matcher.fit_results import result_for
+from ridematch_matcher.parallel import collector_paused, in_chunks, side_by_side
+from ridematch_matcher.search.searcher import Query, Searcher
+from ridematch_matcher.shard import Shard
+
+# Requests to a kernel call: enough to outweigh the call, few enough to share out a short batch.
+_CHUNK = 32
+
+_Chunk = tuple[Sequence[Request], Packed]
+
+
+def match_batch(
+    shard: Shard, searcher: Searcher, requests: Sequence[Request], now: int
+) -> list[Result | RidematchError]:
+    """For each request its result or its error.
+
+    All are packed before any is searched. Threads that took turns at both would fall into step,
+    and want the interpreter at the same moments.
+    """
+
+    def pack(chunk: Sequence[Request]) -> _Chunk:
+        return chunk, shard.packer.pack([draft_request(request) for request in chunk])
+
+    def search(packed: _Chunk) -> list[Result | RidematchError]:
+        chunk, (words, outcomes) = packed
+        queries = [
+            Query(outcome[START], 0 if outcome[FAULT] else request.limit, request.rank == "pareto")
+            for request, outcome in zip(chunk, outcomes.tolist(), strict=True)
+        ]
+        found = searcher.best(shard.offers, words, queries, now)
+        return [
+            shard.packer.explain(request, outcome)
+            if query.limit == 0
+            else result_for(request, words[query.start :], shard.offers, fits)
+            for request, outcome, query, fits in zip(chunk, outcomes, queries, found, strict=True)
+        ]
+
+    chunks = list(in_chunks(pack, requests, _CHUNK, shard.threads))
+    with shard.lock, collector_paused():
+        return [*chain.from_iterable(side_by_side(search, chunks, shard.threads))]

@@ -1,0 +1,59 @@
+"""Keys: eight bytes that bound every detour that a trip can be part of.
+
+A key names the *anchors* of the trip's two ends, which are transit nodes, and holds an
+*allowance*. For the other party of a pair, take the time between each of its ends and the anchor
+on that side. By the triangle inequality the two times less the allowance are at most
+
+    the detour less the ride, if the key is an offer's;
+    the offer's span, if the key is a request's and they fit.
+"""
+
+import numpy as np
+
+from ridematch.jit import IntArray, LongArray, step, wide
+from ridematch.packed.completion import ANCHOR_TIME, DESTINATION_ANCHOR, ORIGIN_ANCHOR
+from ridematch.packed.layout import MAX_RIDER_DETOUR, PLACE_COUNT, PLAN_COUNT, SPAN
+from ridematch.roads.network import UNREACHABLE
+
+# Longer than any real detour, yet short enough that no allowance makes up for a missing way.
+FAR = UNREACHABLE // 4
+
+# Keys that bound badly have buckets of their own, where they do not spoil the others' branches.
+UNANCHORED, LOOSE, TIGHT, GRADES = range(4)
+# A key is loose if its route has stops, or if it allows this much more than the way between its
+# anchors takes: half an hour.
+_LOOSE_FROM = 18_000
+
+
+@step
+def key_of(trip: IntArray, outcome: LongArray, table: IntArray) -> tuple[int, int]:
+    """A trip's key and that key's grade, from what packing found and the transit nodes' times."""
+    origin, destination = outcome[ORIGIN_ANCHOR], outcome[DESTINATION_ANCHOR]
+    allowance, grade = trip[SPAN] + outcome[ANCHOR_TIME], UNANCHORED
+    if trip[PLAN_COUNT] == 0:
+        allowance = min(trip[MAX_RIDER_DETOUR], FAR) - trip[SPAN] + outcome[ANCHOR_TIME]
+    elif trip[SPAN] >= FAR:
+        origin, destination, allowance = len(table), len(table), UNREACHABLE
+    if max(origin, destination) < len(table):
+        slack = allowance - table[origin, destination]
+        grade = TIGHT if trip[PLACE_COUNT] == 2 and slack < _LOOSE_FROM else LOOSE
+    return int(allowance << 32 | destination << 16 | origin), grade
+
+
+@step
+def anchors_of(key: int) -> tuple[int, int]:
+    """The anchors of the origin and of the destination."""
+    return wide(np.uint16(key)), wide(np.uint16(key >> 16))
+
+
+@step
+def allowance_of(key: int) -> int:
+    """A key's allowance."""
+    return key >> 32
+
+
+@step
+def bound_from(key: int, to_origins: IntArray, to_destinations: IntArray) -> int:
+    """The two times less the allowance."""
+    origin, destination = anchors_of(key)
+    return int(to_origins[origin] + to_destinations[destination] - allowance_of(key))

@@ -1,0 +1,119 @@
+"""Instants, local days and clock changes."""
+
+import threading
+from datetime import UTC, date, datetime, timedelta, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from ridematch import limits
+from ridematch.errors import InvalidInputError
+from ridematch.jit import LongArray
+from ridematch.models import Offer
+from ridematch.packed.layout import ALWAYS
+
+_EPOCH_DAY = date(1970, 1, 1).toordinal()
+
+
+def tenths(seconds: float) -> int:
+    """A duration in the kernels' unit."""
+    return round(seconds * 10)
+
+
+def instant(time: datetime) -> int:
+    """Tenths of a second since 1970."""
+    return round(time.timestamp() * 10)
+
+
+def horizon(now: datetime | None) -> int:
+    """The instant before which trips are over. With no clock, none ever is."""
+    if now is None:
+        return ALWAYS
+    if now.utcoffset() is None:
+        raise InvalidInputError("needs an offset, such as Z or +01:00", field="now")
+    return instant(now)
+
+
+def moment(at: int, zone: tzinfo | None) -> datetime:
+    """An instant as a time in a zone, or else in UTC."""
+    return datetime.fromtimestamp(at / 10, zone or UTC)
+
+
+def day_number(day: date) -> int:
+    """Days since 1970."""
+    return day.toordinal() - _EPOCH_DAY
+
+
+def day_date(number: int) -> date:
+    """The inverse of `day_number`."""
+    return date.fromordinal(number + _EPOCH_DAY)
+
+
+def zone_of(offer: Offer) -> tzinfo | None:
+    """The zone in which an offer's times are given back."""
+    if offer.repeat:
+        return ZoneInfo(offer.repeat.timezone)
+    return offer.departure.tzinfo if offer.departure else None
+
+
+def first_local(offer: Offer) -> datetime:
+    """A timed offer's departure on its own wall clock, without a zone."""
+    assert offer.departure is not None
+    return offer.departure.astimezone(zone_of(offer)).replace(tzinfo=None, fold=0)
+
+
+def departure_on(offer: Offer, day: date | None) -> int | None:
+    """The departure of one trip. A skipped time moves forward, and a doubled one is the first."""
+    if offer.departure is None:
+        return None
+    if day is None:
+        return instant(offer.departure)
+    return instant(datetime.combine(day, first_local(offer).time(), zone_of(offer)))
+
+
+def run_day(offer: Offer, start: date) -> date | None:
+    """The first day from `start` on which a repeating offer runs."""
+    assert offer.repeat is not None
+    return offer.repeat.next_day(max(start, first_local(offer).date()))
+
+
+def _changes(zone: ZoneInfo) -> list[tuple[int, int]]:
+    def offset(second: int) -> int:
+        return round(
+            (datetime.fromtimestamp(second, zone).utcoffset() or timedelta()).total_seconds()
+        )
+
+    before = offset(0)
+    rows = [(ALWAYS, 10 * before)]
+    # zoneinfo does not list a zone's changes, and no two of them lie within two days.
+    for end in range(0, (day_number(limits.LAST_DATE) + 4) * 86_400, 2 * 86_400):
+        if (after := offset(end)) != before:
+            low, high = end - 2 * 86_400, end
+            while high - low > 1:
+                middle = (low + high) // 2
+                low, high = (middle, high) if offset(middle) == before else (low, middle)
+            rows.append((10 * (high + max(before, after)), 10 * after))
+            before = after
+    return rows
+
+
+class ClockChanges:
+    """For each zone in use, rows of (first local time, offset from then on). It only grows."""
+
+    def __init__(self) -> None:
+        self.rows: LongArray = np.zeros((0, 2), np.int64)
+        self._zones: dict[str, tuple[int, int]] = {}
+        self._lock = threading.Lock()
+
+    def of(self, name: str) -> tuple[int, int]:
+        """A zone's first row, and the row after its last."""
+        if name not in self._zones:
+            with self._lock:
+                if name not in self._zones:
+                    first = len(self.rows)
+                    self.rows = np.vstack([self.rows, _changes(ZoneInfo(name))])
+                    self._zones[name] = first, len(self.rows)
+        return self._zones[name]
+
+
+clock_changes = ClockChanges()
