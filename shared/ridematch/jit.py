@@ -85,7 +85,10 @@ def step(function: Function) -> Function:
 
 
 def view(function: Function) -> Function:
-    """Compile a step that returns part of an array, which numba allows only by pasting it in."""
+    """Compile a step by pasting it in: one that finds a struct, or returns part of an array.
+
+    numba allows the latter in no other way, and does not compile it anew for each type of index.
+    """
     return _compile(function, inline="always")
 
 

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 
-from ridematch.roads.labels import new_search, time_between, write_label
+from ridematch.roads.labels import new_search, write_label
 from ridematch.roads.network import UNREACHABLE
 from ridematch_preprocess.graph import hierarchy as rounds
 from ridematch_preprocess.graph.gains import roads_at_nodes
 from ridematch_preprocess.graph.splitting import Graph
 from ridematch_preprocess.progress import silent
+from tests.maps.labels import time_between
 
 
 def random_arcs(seed):

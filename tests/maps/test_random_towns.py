@@ -11,7 +11,7 @@ import pytest
 from scipy.sparse.csgraph import dijkstra
 
 from ridematch import InvalidInputError, Place
-from ridematch.roads.labels import new_search, time_between, write_label
+from ridematch.roads.labels import new_search, write_label
 from ridematch.roads.network import GAIN, ROAD_END, UNREACHABLE
 from ridematch.roads.snapping import FLAGS, SPLIT_END, SPLIT_START
 from ridematch.roads.sphere import DEGREE, metres_between
@@ -23,6 +23,7 @@ from ridematch_preprocess.graph.streets import cut_streets
 from ridematch_preprocess.osm.extract import read_extract
 from ridematch_preprocess.progress import silent
 from tests.maps.drawing import random_town
+from tests.maps.labels import time_between
 from tests.maps.oracle import PlainRouter
 
 SEEDS = range(12)

@@ -5,10 +5,11 @@ from itertools import chain
 
 from ridematch.errors import RidematchError
 from ridematch.models import Request
-from ridematch.packed.completion import FAULT, START
+from ridematch.packed.completion import Outcome
 from ridematch.packed.drafts import draft_request
 from ridematch.packed.packer import Packed
 from ridematch.results import Result
+from ridematch.structs import listed
 from ridematch_matcher.fit_results import result_for
 from ridematch_matcher.parallel import collector_paused, in_chunks, side_by_side
 from ridematch_matcher.search.searcher import Query, Searcher
@@ -33,10 +34,11 @@ def match_batch(
         return chunk, shard.packer.pack([draft_request(request) for request in chunk])
 
     def search(packed: _Chunk) -> list[Result | RidematchError]:
-        chunk, (words, outcomes) = packed
+        chunk, (words, rows) = packed
+        outcomes = listed(Outcome, rows)
         queries = [
-            Query(outcome[START], 0 if outcome[FAULT] else request.limit, request.rank == "pareto")
-            for request, outcome in zip(chunk, outcomes.tolist(), strict=True)
+            Query(outcome.start, 0 if outcome.fault else request.limit, request.rank == "pareto")
+            for request, outcome in zip(chunk, outcomes, strict=True)
         ]
         found = searcher.best(shard.offers, words, queries, now)
         return [

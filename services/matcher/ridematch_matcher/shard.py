@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 
 from ridematch.errors import NotFoundError, RidematchError
 from ridematch.models import Offer
-from ridematch.packed.completion import FAULT, START
-from ridematch.packed.packer import Packed, record_at
+from ridematch.packed.packer import Packed
+from ridematch.packed.reading import record_at
 from ridematch.planning.planner import Planner
 from ridematch.records import OfferRecord, RequestRecord
 from ridematch_matcher.index.memory import set_aside
@@ -83,7 +83,7 @@ class Shard:
 
     def _pack_one(self, record: Record) -> Packed:
         packed = self.packer.records([record])
-        if packed.outcomes.item(FAULT):
+        if packed.faulty_rows():
             raise self.packer.explain(record, packed.outcomes[0])
         return packed
 
@@ -101,7 +101,7 @@ class Shard:
         """Records with the old bookings, for the offers of a batch that replace booked ones."""
         records = []
         for row, start in self.offers.booked(batch).items():
-            new = OfferRecord.decode(record_at(batch.words.data, batch.outcomes.item(row, START)))
+            new = OfferRecord.decode(record_at(batch.words.data, int(batch.outcomes[row].start)))
             old = OfferRecord.decode(self.offers.record(start))
             try:
                 records.append(self._planner.admit(new.offer, old))

@@ -4,13 +4,11 @@ import threading
 from datetime import UTC, date, datetime, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
-import numpy as np
-
 from ridematch import limits
 from ridematch.errors import InvalidInputError
-from ridematch.jit import LongArray
 from ridematch.models import Offer
 from ridematch.packed.layout import ALWAYS
+from ridematch.structs import Struct, joined, new_rows, rows_of
 
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 
@@ -97,11 +95,18 @@ def _changes(zone: ZoneInfo) -> list[tuple[int, int]]:
     return rows
 
 
+class ClockChange(Struct, wide=True):
+    """A zone's offset from UTC, from one local time on."""
+
+    local_from: int
+    offset: int
+
+
 class ClockChanges:
-    """For each zone in use, rows of (first local time, offset from then on). It only grows."""
+    """The changes of each zone in use, in order. It only grows."""
 
     def __init__(self) -> None:
-        self.rows: LongArray = np.zeros((0, 2), np.int64)
+        self.rows = new_rows(ClockChange, 0)
         self._zones: dict[str, tuple[int, int]] = {}
         self._lock = threading.Lock()
 
@@ -111,7 +116,7 @@ class ClockChanges:
             with self._lock:
                 if name not in self._zones:
                     first = len(self.rows)
-                    self.rows = np.vstack([self.rows, _changes(ZoneInfo(name))])
+                    self.rows = joined([self.rows, rows_of(ClockChange, _changes(ZoneInfo(name)))])
                     self._zones[name] = first, len(self.rows)
         return self._zones[name]
 

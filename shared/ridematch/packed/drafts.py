@@ -1,6 +1,6 @@
 """Offers and requests as *drafts*: packed trips that still lack all that depends on the map.
 
-A draft is a prefix of four words, then doubles (each place's latitude and longitude, then
+A draft is a `Draft`, then doubles (each place's latitude and longitude, then
 epsilon), then the words of the trip up to its labels, then its id and record.
 """
 
@@ -12,7 +12,6 @@ from typing import NamedTuple
 from ridematch.fields import WEEKDAY_NAMES
 from ridematch.limits import LAST_DATE
 from ridematch.models import Offer, Place, Request, Trip
-from ridematch.packed import layout
 from ridematch.packed.clock import (
     clock_changes,
     day_number,
@@ -20,12 +19,33 @@ from ridematch.packed.clock import (
     instant,
     tenths,
 )
-from ridematch.packed.layout import DAY_LENGTH, HEAD_SIZE, NONE, PLACE_SIZE
+from ridematch.packed.layout import (
+    DAY_LENGTH,
+    DESTINATION,
+    NONE,
+    ORIGIN,
+    PackedPlace,
+    PackedRepeat,
+    PackedRider,
+    PackedRoute,
+    PackedStop,
+    PackedTrip,
+)
 from ridematch.packed.traits import trait_words
 from ridematch.records import BookingRecord, OfferRecord
+from ridematch.structs import Struct, as_words, finder
 
-# The prefix. Each counts words.
-DRAFT_SIZE, WORDS_START, WORD_COUNT, TAIL_SIZE, PREFIX_SIZE = 0, 1, 2, 3, 4
+
+class Draft(Struct):
+    """The head of a draft."""
+
+    word_count: int
+    trip: int  # where the words of the trip start
+    trip_words: int
+    tail_words: int  # those of the id and the record
+
+
+DRAFT_WORDS, draft_at = Draft.WORDS, finder(Draft)
 
 
 class PlannedStop(NamedTuple):
@@ -60,7 +80,9 @@ def routes_of(record: OfferRecord) -> dict[date | None, list[PlannedStop]]:
 
 def empty_route(offer: Offer) -> list[PlannedStop]:
     """The stops of a trip with no riders."""
-    return [PlannedStop(place, None) for place in (0, *range(2, 2 + len(offer.via)), 1)]
+    return [
+        PlannedStop(place, None) for place in (ORIGIN, *range(2, 2 + len(offer.via)), DESTINATION)
+    ]
 
 
 def seats_taken(route: Sequence[PlannedStop]) -> list[int]:
@@ -81,14 +103,20 @@ def _budget(seconds: float | None) -> int:
     return NONE if seconds is None else tenths(seconds)
 
 
-def _plan(day: date | None, route: list[PlannedStop], riders: list[BookingRecord]) -> list[int]:
-    words = [NONE if day is None else day_number(day), len(route), len(riders)]
-    for stop, taken in zip(route, seats_taken(route), strict=True):
-        words += stop.place, 0, taken
+def _route(day: date | None, stops: list[PlannedStop], riders: list[BookingRecord]) -> list[int]:
+    words = as_words(PackedRoute(NONE if day is None else day_number(day), len(stops), len(riders)))
+    for stop, taken in zip(stops, seats_taken(stops), strict=True):
+        words += as_words(PackedStop(stop.place, after=0, seats_taken=taken))
     for booking in riders:
         request = booking.request
-        words += booking.pickup, booking.dropoff, *_day_and_time(request.departure)
-        words += tenths(request.flex_s), _budget(request.max_delay_s)  # packing adds the ride
+        rider = PackedRider(
+            booking.pickup,
+            booking.dropoff,
+            *_day_and_time(request.departure),
+            wish_flex=tenths(request.flex_s),
+            longest_ride=_budget(request.max_delay_s),  # completion adds the ride
+        )
+        words += as_words(rider)
     return words
 
 
@@ -98,66 +126,68 @@ def _repeat(record: OfferRecord) -> list[int]:
     weekdays = sum(1 << WEEKDAY_NAMES.index(name) for name in set(repeat.weekdays))
     booked = (booking.day for booking in record.bookings if booking.day)
     exceptions = sorted(map(day_number, {*repeat.skip, *booked}))
-    last = day_number(repeat.until or LAST_DATE)
-    return [weekdays, last, *clock_changes.of(repeat.timezone), len(exceptions), *exceptions]
+    last, zone = day_number(repeat.until or LAST_DATE), clock_changes.of(repeat.timezone)
+    return [*as_words(PackedRepeat(weekdays, last, *zone, len(exceptions))), *exceptions]
 
 
-def _start(trip: Trip, flex_s: float, seats: int, places: int) -> list[int]:
-    words = [0] * HEAD_SIZE
-    words[layout.DAY], words[layout.TIME] = _day_and_time(trip.departure)
-    words[layout.FLEX], words[layout.SEATS] = tenths(flex_s), seats
-    words[layout.TRAITS] = NONE
+def _start(trip: Trip, flex_s: float, seats: int, places: int) -> tuple[PackedTrip, list[int]]:
+    """A trip's head, and its words with room left for that."""
+    head, words = PackedTrip(), [0] * PackedTrip.WORDS
+    head.day, head.time = _day_and_time(trip.departure)
+    head.flex, head.seats = tenths(flex_s), seats
     if trip.attributes or trip.requires:
-        words[layout.TRAITS] = HEAD_SIZE
+        head.traits = len(words)
         words += trait_words(trip)
-    words[layout.PLACES], words[layout.PLACE_COUNT] = len(words), places
-    words += [0] * (PLACE_SIZE * places)
-    return words
+    head.places, head.place_count = len(words), places
+    words += [0] * (PackedPlace.WORDS * places)
+    return head, words
 
 
-def _finish(words: list[int], doubles: list[float], id_: str, record: bytes) -> bytes:
+def _finish(
+    head: PackedTrip, words: list[int], doubles: list[float], id_: str, record: bytes
+) -> bytes:
     name = id_.encode()
-    words[layout.ID_BYTES], words[layout.RECORD_BYTES] = len(name), len(record)
-    start = PREFIX_SIZE + 2 * len(doubles)
+    head.id_bytes, head.record_bytes = len(name), len(record)
+    words[: PackedTrip.WORDS] = as_words(head)
+    start = DRAFT_WORDS + 2 * len(doubles)
     tail = (len(name) + len(record) + 3) // 4
     size = (start + len(words) + tail + 1) & ~1  # the next draft's doubles stay aligned
-    form = f"4i{len(doubles)}d{len(words)}i{4 * (size - start - len(words))}s"
-    return struct.pack(form, size, start, len(words), tail, *doubles, *words, name + record)
+    draft = as_words(Draft(size, start, len(words), tail))
+    form = f"{DRAFT_WORDS}i{len(doubles)}d{len(words)}i{4 * (size - start - len(words))}s"
+    return struct.pack(form, *draft, *doubles, *words, name + record)
 
 
-_DIRECT_PLAN = _plan(None, [PlannedStop(0, None), PlannedStop(1, None)], [])
+_DIRECT_ROUTE = _route(None, [PlannedStop(ORIGIN, None), PlannedStop(DESTINATION, None)], [])
 
 
 def draft_offer(record: OfferRecord, encoded: bytes = b"") -> bytes:
     """An offer's draft, which carries `encoded` along."""
     offer, places = record.offer, places_of(record)
-    words = _start(offer, offer.flex_s, offer.seats, len(places))
-    words[layout.MAX_DETOUR], words[layout.REPEAT] = _budget(offer.max_detour_s), NONE
-    words[layout.WAS_BOOKED] = bool(record.bookings or record.cancelled)
+    head, words = _start(offer, offer.flex_s, offer.seats, len(places))
+    head.max_detour = _budget(offer.max_detour_s)
+    head.was_booked = bool(record.bookings or record.cancelled)
     shown = offer.departure, offer.repeat, offer.cost_per_hour, offer.data
-    words[layout.SHOWS_RECORD] = shown != (None, None, None, None)
+    head.shows_record = shown != (None, None, None, None)
     if offer.repeat:
-        words[layout.DAY], words[layout.TIME] = _day_and_time(
-            first_local(offer).replace(tzinfo=UTC)
-        )
-        words[layout.REPEAT] = len(words)
+        head.day, head.time = _day_and_time(first_local(offer).replace(tzinfo=UTC))
+        head.repetition = len(words)
         words += _repeat(record)
-    words[layout.PLANS], words[layout.PLAN_COUNT] = len(words), 1
-    words += _plan(None, empty_route(offer), []) if offer.via else _DIRECT_PLAN
+    head.routes, head.route_count = len(words), 1
+    words += _route(None, empty_route(offer), []) if offer.via else _DIRECT_ROUTE
     if record.bookings:
         riders = record.trips()
-        for day, route in routes_of(record).items():
-            words += _plan(day, route, riders[day])
-            words[layout.PLAN_COUNT] += 1
+        for day, stops in routes_of(record).items():
+            words += _route(day, stops, riders[day])
+            head.route_count += 1
     doubles = [degrees for place in places for degrees in (place.lat, place.lon)]
-    return _finish(words, doubles, offer.id, encoded)
+    return _finish(head, words, doubles, offer.id, encoded)
 
 
 def draft_request(request: Request, encoded: bytes = b"") -> bytes:
     """A request's draft, which carries `encoded` along."""
-    words = _start(request, request.flex_s, request.seats, 2)
-    words[layout.MAX_DELAY] = _budget(request.max_delay_s)
+    head, words = _start(request, request.flex_s, request.seats, 2)
+    head.max_delay = _budget(request.max_delay_s)
     origin, destination = request.origin, request.destination
     epsilon = float("inf") if request.epsilon is None else request.epsilon
     doubles = [origin.lat, origin.lon, destination.lat, destination.lon, epsilon]
-    return _finish(words, doubles, request.id or "", encoded)
+    return _finish(head, words, doubles, request.id or "", encoded)

@@ -1,87 +1,201 @@
 """A *packed trip*: an offer or a request as 32-bit words, which is all that kernels see of it.
 
-It is a head, then the parts that the head points to. Offsets count from the trip's first word,
-durations are tenths of a second, and an *instant* is tenths of a second since 1970. The layout
-lives only in memory; what is stored is in `ridematch.records`.
+It is a `PackedTrip`, then the parts that this points to. Pointers count words from the trip's
+first, durations are tenths of a second, and an *instant* is tenths of a second since 1970. The
+layout lives only in memory; what is stored is in `ridematch.records`.
 """
 
 from ridematch.jit import IntArray, step, view
+from ridematch.roads.labels import Label, label_at
 from ridematch.roads.network import UNREACHABLE
+from ridematch.structs import Struct, finder, words_at
 
 DAY_LENGTH = 864_000
 # Earlier and later than any instant, with room to add durations.
 ALWAYS, NEVER = -(1 << 60), 1 << 60
-# An absent day, budget or label.
+# An absent day, budget or part.
 NONE = -1
 # A bound that every real detour meets.
 UNBOUNDED = UNREACHABLE - 1
+# The numbers of every trip's first two places.
+ORIGIN, DESTINATION = 0, 1
 
-# The head of every trip. What a scan reads of each candidate comes first.
-SIZE = 0
-SPAN = 1  # request: the ride. Offer: the time of its longest route, plus the gains of its stops
-ORIGIN_LABEL, DESTINATION_LABEL = 2, 3  # the two that face the other party's trip
-TRAITS = 4  # NONE if there are none; see `traits`
-DAY, TIME, FLEX = 5, 6, 7  # the departure: in UTC, or in local time if it repeats
-SEATS = 8
-PLACES, PLACE_COUNT = 9, 10
-ID, ID_BYTES, RECORD_BYTES = 11, 12, 13  # the id in UTF-8, followed at once by the record
-# The rest of a request's head.
-MAX_DELAY = 14
-MAX_RIDER_DETOUR = 15  # epsilon × ride
-# The rest of an offer's head.
-MAX_DETOUR = 14
-REPEAT = 15  # NONE if it runs once
-PLANS, PLAN_COUNT = 16, 17  # a request has no plans
-WAS_BOOKED = 18  # 1 if its record has bookings, or the ids of cancelled ones
-SHOWS_RECORD = 19  # 1 if a match shows anything of its record: a time zone, a price or data
-HEAD_SIZE = 20
 
-# A place: its two labels, and where it snapped to in units of 1e-7 degrees.
-LEAVING, REACHING, LAT, LON, PLACE_SIZE = 0, 1, 2, 3, 4
-DEGREE = 10_000_000
+class PackedTrip(Struct):
+    """The head of every trip. What a scan reads of each candidate comes first."""
 
-# How an offer repeats. ZONE and ZONE_END are rows of the clock changes. The days on which the
-# plan with no riders does not run follow in order: those skipped, and those with bookings.
-WEEKDAYS, LAST_DAY, ZONE, ZONE_END, EXCEPTION_COUNT, EXCEPTIONS = 0, 1, 2, 3, 4, 5
+    word_count: int = 0
+    # Of a request, the ride. Of an offer, its longest route's time plus the gains of its stops.
+    span: int = 0
+    # The two labels that face the other party's trip.
+    origin_label: int = 0
+    destination_label: int = 0
+    traits: int = NONE
+    # The departure: in UTC, or in local time if it repeats.
+    day: int = NONE
+    time: int = 0
+    flex: int = 0
+    seats: int = 0
+    places: int = 0
+    place_count: int = 0
+    # The id in UTF-8, followed at once by the record.
+    id: int = 0
+    id_bytes: int = 0
+    record_bytes: int = 0
+    # Of a request, epsilon × ride. Of an offer, the budget for all riders together.
+    max_detour: int = NONE
+    # Only a request has this.
+    max_delay: int = NONE
+    # Only an offer has these.
+    repetition: int = NONE
+    routes: int = 0
+    route_count: int = 0
+    was_booked: int = 0  # 1 if its record has bookings, or the ids of cancelled ones
+    shows_record: int = 0  # 1 if a match shows anything of its record: a time zone, a price or data
 
-# A *plan* is one route of an offer: a head, its stops, then its riders in the order of booking.
-# The first plan has no riders, and each trip with bookings adds one.
-PLAN_DAY, STOP_COUNT, RIDER_COUNT, PLAN_HEAD = 0, 1, 2, 3
-STOP_PLACE, AFTER, SEATS_TAKEN, STOP_SIZE = 0, 1, 2, 3
-PICKUP_STOP, DROPOFF_STOP, WISH_DAY, WISH_TIME, WISH_FLEX, LONGEST_RIDE, RIDER_SIZE = range(7)
+
+class PackedPlace(Struct):
+    """Where its two labels are, and where it snapped to in units of 1e-7 degrees."""
+
+    leaving: int
+    reaching: int
+    lat: int
+    lon: int
+
+
+class PackedRepeat(Struct):
+    """How an offer repeats. Its *exceptions* follow in order: days that are skipped or booked."""
+
+    weekdays: int  # a bit for each, from Monday up
+    last_day: int
+    # Its zone's rows of the clock changes.
+    zone: int
+    zone_end: int
+    exception_count: int
+
+
+class PackedRoute(Struct):
+    """One route of an offer. Its stops follow, and then its riders in the order of booking.
+
+    The first route has no riders, and each trip with bookings adds one.
+    """
+
+    day: int
+    stop_count: int
+    rider_count: int
+
+
+class PackedStop(Struct):
+    """A place on a route."""
+
+    place: int
+    after: int  # the driving time since the route's first stop
+    seats_taken: int  # on leaving it
+
+
+class PackedRider(Struct):
+    """A booking on a route, and what it was promised."""
+
+    pickup_stop: int
+    dropoff_stop: int
+    wish_day: int
+    wish_time: int
+    wish_flex: int
+    longest_ride: int
+
+
+_PLACE_WORDS, _REPEAT_WORDS = PackedPlace.WORDS, PackedRepeat.WORDS
+_ROUTE_WORDS, _STOP_WORDS, _RIDER_WORDS = PackedRoute.WORDS, PackedStop.WORDS, PackedRider.WORDS
+trip_at, _place_at, _repeat_at = finder(PackedTrip), finder(PackedPlace), finder(PackedRepeat)
+_route_at, _stop_at, _rider_at = finder(PackedRoute), finder(PackedStop), finder(PackedRider)
 
 
 @view
-def label_of(trip: IntArray, place: int, side: int) -> IntArray:
-    """The LEAVING or REACHING label of one of a trip's places."""
-    return trip[trip[trip[PLACES] + place * PLACE_SIZE + side] :]
+def is_offer(trip: PackedTrip) -> bool:
+    """Whether a trip is an offer. A request has no routes."""
+    return trip.route_count > 0
 
 
 @view
-def stop_of(plan: IntArray, stop: int) -> IntArray:
-    """The words of one stop."""
-    return plan[PLAN_HEAD + stop * STOP_SIZE :]
+def words_of(trip: PackedTrip) -> IntArray:
+    """All of a trip's words."""
+    return words_at(trip, 0, trip.word_count)
 
 
 @view
-def rider_of(plan: IntArray, rider: int) -> IntArray:
-    """The words of one booked rider."""
-    return plan[PLAN_HEAD + plan[STOP_COUNT] * STOP_SIZE + rider * RIDER_SIZE :]
-
-
-@view
-def next_plan(plan: IntArray) -> IntArray:
-    """The plan that follows this one."""
-    return rider_of(plan, plan[RIDER_COUNT])
+def place_of(trip: PackedTrip, place: int) -> PackedPlace:
+    """One of a trip's places."""
+    return _place_at(trip, trip.places + place * _PLACE_WORDS)
 
 
 @step
-def duration_of(plan: IntArray) -> int:
-    """The time from a plan's first stop to its last."""
-    return int(stop_of(plan, plan[STOP_COUNT] - 1)[AFTER])
+def label_of(trip: PackedTrip, place: int, leaving: bool) -> Label:
+    """The label for leaving (or reaching) one of a trip's places."""
+    labels = place_of(trip, place)
+    return label_at(trip, labels.leaving if leaving else labels.reaching)
+
+
+@view
+def leaving_label(trip: PackedTrip, place: int) -> Label:
+    """The label for the times from one of a trip's places."""
+    return label_at(trip, place_of(trip, place).leaving)
+
+
+@view
+def reaching_label(trip: PackedTrip, place: int) -> Label:
+    """The label for the times to one of a trip's places."""
+    return label_at(trip, place_of(trip, place).reaching)
 
 
 @step
-def departure_of(trip: IntArray) -> int:
+def facing_label(trip: PackedTrip, end: int) -> Label:
+    """The label of the ORIGIN or DESTINATION that faces the other party's trip."""
+    return label_at(trip, trip.origin_label if end == ORIGIN else trip.destination_label)
+
+
+@view
+def repeat_of(offer: PackedTrip) -> PackedRepeat:
+    """How an offer repeats, which it must."""
+    return _repeat_at(offer, offer.repetition)
+
+
+@view
+def exceptions_of(repeat: PackedRepeat) -> IntArray:
+    """The days on which the route with no riders is not driven, in order."""
+    return words_at(repeat, _REPEAT_WORDS, repeat.exception_count)
+
+
+@view
+def first_route(offer: PackedTrip) -> PackedRoute:
+    """An offer's route with no riders."""
+    return _route_at(offer, offer.routes)
+
+
+@view
+def stop_of(route: PackedRoute, stop: int) -> PackedStop:
+    """One of a route's stops."""
+    return _stop_at(route, _ROUTE_WORDS + stop * _STOP_WORDS)
+
+
+@view
+def rider_of(route: PackedRoute, rider: int) -> PackedRider:
+    """One of a route's booked riders."""
+    return _rider_at(route, _ROUTE_WORDS + route.stop_count * _STOP_WORDS + rider * _RIDER_WORDS)
+
+
+@view
+def next_route(route: PackedRoute) -> PackedRoute:
+    """The route that follows this one."""
+    return _route_at(rider_of(route, route.rider_count), 0)
+
+
+@step
+def duration_of(route: PackedRoute) -> int:
+    """The time from a route's first stop to its last."""
+    return int(stop_of(route, route.stop_count - 1).after)
+
+
+@step
+def departure_of(trip: PackedTrip) -> int:
     """A timed trip's departure; for one that repeats, the first in local time."""
-    return int(trip[DAY]) * DAY_LENGTH + int(trip[TIME])
+    return int(trip.day) * DAY_LENGTH + int(trip.time)

@@ -8,21 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ridematch.errors import InvalidInputError
-from ridematch.jit import IntArray, LongArray
+from ridematch.jit import IntArray
 from ridematch.models import Request
-from ridematch.packed import layout
-from ridematch.packed.completion import (
-    FAULT,
-    FAULT_PLACE,
-    OFF_MAP,
-    OUTCOME_SIZE,
-    SAME_PLACE,
-    pack_drafts,
-)
+from ridematch.packed.completion import OFF_MAP, SAME_PLACE, Outcome, complete_drafts
 from ridematch.packed.drafts import draft_offer, draft_request, places_of
 from ridematch.records import OfferRecord, RequestRecord
 from ridematch.roads.labels import Search, new_search
 from ridematch.roads.road_map import RoadMap
+from ridematch.structs import Rows, empty_rows
 
 # A first guess at the words that labels add to a draft. It is doubled while it falls short.
 _LABEL_WORDS, _SPARE_WORDS = 256, 2048
@@ -30,14 +23,14 @@ _SAMPLE_PLACES = 64
 
 
 class Packed(NamedTuple):
-    """Packed trips, and a row of `packing`'s outcome columns for each."""
+    """Packed trips, and the outcome of each."""
 
     words: IntArray
-    outcomes: LongArray
+    outcomes: Rows[Outcome]
 
     def faulty_rows(self) -> list[int]:
         """Which of the trips could not be packed."""
-        return [row for row, fault in enumerate(self.outcomes[:, FAULT].tolist()) if fault]
+        return [row for row, fault in enumerate(self.outcomes["fault"].tolist()) if fault]
 
 
 class Packer:
@@ -57,14 +50,14 @@ class Packer:
         """Pack drafts. The outcomes tell which of them failed."""
         roads = self.roads
         joined = np.frombuffer(b"".join(drafts), np.int32)
-        outcomes = np.empty((len(drafts), OUTCOME_SIZE), np.int64)
+        outcomes = empty_rows(Outcome, len(drafts))
         size = len(joined) + _LABEL_WORDS * len(drafts) + _SPARE_WORDS
         with self._lock:
             search = self._idle.pop() if self._idle else new_search(roads.hierarchy)
         while True:
             words = np.empty(size, np.int32)
             try:
-                used = pack_drafts(
+                used = complete_drafts(
                     roads.hierarchy,
                     roads.roads,
                     roads.grid,
@@ -103,17 +96,17 @@ class Packer:
         """Some request that has a route, unless the map makes that very rare."""
         places = self.roads.random_places(_SAMPLE_PLACES, 0)
         trips = [Request(origin=start, destination=end) for start, end in pairwise(places)]
-        faults = self.pack([draft_request(trip) for trip in trips]).outcomes[:, FAULT]
+        faults = self.pack([draft_request(trip) for trip in trips]).outcomes["fault"]
         return next((trip for trip, fault in zip(trips, faults, strict=True) if not fault), None)
 
     def _only(self, draft: bytes, trip: OfferRecord | Request) -> IntArray:
-        words, outcomes = self.pack([draft])
-        if outcomes[0, FAULT]:
-            raise self.explain(trip, outcomes[0])
-        return words
+        packed = self.pack([draft])
+        if packed.faulty_rows():
+            raise self.explain(trip, packed.outcomes[0])
+        return packed.words
 
     def explain(
-        self, trip: OfferRecord | RequestRecord | Request, outcome: LongArray
+        self, trip: OfferRecord | RequestRecord | Request, outcome: Outcome
     ) -> InvalidInputError:
         """The error for a trip whose outcome has a fault."""
         trip = trip.request if isinstance(trip, RequestRecord) else trip
@@ -125,35 +118,14 @@ class Packer:
             fields += [f"via.{index}" for index in range(len(trip.offer.via))]
             for booking in trip.bookings:
                 fields += f"bookings.{booking.id}.origin", f"bookings.{booking.id}.destination"
-        field = fields[outcome[FAULT_PLACE]]
-        if outcome[FAULT] == OFF_MAP:
+        field = fields[outcome.fault_place]
+        if outcome.fault == OFF_MAP:
             try:
-                self.roads.snap(places[outcome[FAULT_PLACE]], field)
+                self.roads.snap(places[outcome.fault_place], field)
             except InvalidInputError as error:
                 return error
-        if outcome[FAULT] == SAME_PLACE:
+        if outcome.fault == SAME_PLACE:
             cause = "snaps to the same point of the road as the origin"
             return InvalidInputError(cause, code="same_place", field=field)
         cause = "no road leads here from the place before it"
         return InvalidInputError(cause, code="no_route", field=field)
-
-
-def snapped_place(trip: IntArray, place: int) -> dict[str, float]:
-    """Where one of a packed trip's places met the road, as the fields of a `Place`."""
-    at = trip.item(layout.PLACES) + place * layout.PLACE_SIZE
-    return {
-        "lat": trip.item(at + layout.LAT) / layout.DEGREE,
-        "lon": trip.item(at + layout.LON) / layout.DEGREE,
-    }
-
-
-def id_at(words: memoryview, start: int) -> str:
-    """The id of the trip at `start`."""
-    tail = words[start + words[start + layout.ID] :].cast("B")
-    return str(tail[: words[start + layout.ID_BYTES]], "utf-8")
-
-
-def record_at(words: memoryview, start: int) -> bytes:
-    """The encoded record of the trip at `start`."""
-    tail, skipped = words[start + words[start + layout.ID] :], words[start + layout.ID_BYTES]
-    return bytes(tail.cast("B")[skipped : skipped + words[start + layout.RECORD_BYTES]])

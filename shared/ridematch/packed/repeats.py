@@ -1,52 +1,50 @@
 """The trips of a packed offer that repeats."""
 
-from ridematch.jit import IntArray, LongArray, part, step
+from ridematch.jit import part, step
+from ridematch.packed.clock import ClockChange
 from ridematch.packed.layout import (
     ALWAYS,
-    DAY,
     DAY_LENGTH,
-    EXCEPTION_COUNT,
-    EXCEPTIONS,
-    LAST_DAY,
     NEVER,
     NONE,
-    REPEAT,
-    TIME,
-    WEEKDAYS,
-    ZONE,
-    ZONE_END,
+    PackedRepeat,
+    PackedTrip,
     departure_of,
+    exceptions_of,
+    repeat_of,
 )
+from ridematch.structs import Rows
 
 # 1 January 1970 was a Thursday.
 _FIRST_WEEKDAY = 3
 
 
 @part
-def departure_on_day(offer: IntArray, changes: LongArray, day: int) -> int:
+def departure_on_day(offer: PackedTrip, clocks: Rows[ClockChange], day: int) -> int:
     """The instant at which the offer's time of day falls on a local day."""
-    repeat = offer[offer[REPEAT] :]
-    local = day * DAY_LENGTH + offer[TIME]
-    low, high = repeat[ZONE], repeat[ZONE_END]
+    repeat = repeat_of(offer)
+    local = day * DAY_LENGTH + offer.time
+    low, high = repeat.zone, repeat.zone_end
     while high - low > 1:
         middle = (low + high) >> 1
-        if changes[middle, 0] <= local:
+        if clocks[middle].local_from <= local:
             low = middle
         else:
             high = middle
-    return int(local - changes[low, 1])
+    return int(local - clocks[low].offset)
 
 
 @step
-def _runs_empty(repeat: IntArray, day: int) -> bool:
-    if not repeat[WEEKDAYS] >> (day + _FIRST_WEEKDAY) % 7 & 1:
+def _runs_empty(repeat: PackedRepeat, day: int) -> bool:
+    if not repeat.weekdays >> (day + _FIRST_WEEKDAY) % 7 & 1:
         return False
-    low, high = 0, repeat[EXCEPTION_COUNT]
+    exceptions = exceptions_of(repeat)
+    low, high = 0, len(exceptions)
     while low < high:
         middle = (low + high) >> 1
-        if repeat[EXCEPTIONS + middle] == day:
+        if exceptions[middle] == day:
             return False
-        if repeat[EXCEPTIONS + middle] < day:
+        if exceptions[middle] < day:
             low = middle + 1
         else:
             high = middle
@@ -55,19 +53,19 @@ def _runs_empty(repeat: IntArray, day: int) -> bool:
 
 @part
 def nearest_empty_trip(
-    offer: IntArray, changes: LongArray, wished: int, earliest: int, latest: int
+    offer: PackedTrip, clocks: Rows[ClockChange], wished: int, earliest: int, latest: int
 ) -> tuple[int, int]:
     """The day and departure of the unbooked trip nearest `wished`, within the given instants.
 
     The day is NONE if there is no such trip.
     """
-    repeat = offer[offer[REPEAT] :]
+    repeat = repeat_of(offer)
     best_day, best = NONE, NEVER
     # A local day lies within a day of the same day in UTC.
-    first = max(offer[DAY], earliest // DAY_LENGTH - 1)
-    for day in range(first, min(repeat[LAST_DAY], latest // DAY_LENGTH + 1) + 1):
+    first = max(offer.day, earliest // DAY_LENGTH - 1)
+    for day in range(first, min(repeat.last_day, latest // DAY_LENGTH + 1) + 1):
         if _runs_empty(repeat, day):
-            departure = departure_on_day(offer, changes, day)
+            departure = departure_on_day(offer, clocks, day)
             if earliest <= departure <= latest:
                 if best_day == NONE or abs(departure - wished) < abs(best - wished):
                     best_day, best = day, departure
@@ -77,22 +75,23 @@ def nearest_empty_trip(
 
 
 @step
-def last_empty_trip(offer: IntArray) -> int:
+def last_empty_trip(offer: PackedTrip) -> int:
     """The last day on which the offer runs with no booking, or NONE."""
-    repeat = offer[offer[REPEAT] :]
-    for day in range(repeat[LAST_DAY], offer[DAY] - 1, -1):
+    repeat = repeat_of(offer)
+    for day in range(repeat.last_day, offer.day - 1, -1):
         if _runs_empty(repeat, day):
             return day
     return NONE
 
 
 @step
-def offset_range(offer: IntArray, changes: LongArray) -> tuple[int, int]:
+def offset_range(offer: PackedTrip, clocks: Rows[ClockChange]) -> tuple[int, int]:
     """The least and the greatest offset from UTC that the offer's trips may have."""
-    repeat = offer[offer[REPEAT] :]
+    repeat = repeat_of(offer)
     least, greatest = NEVER, ALWAYS
-    for row in range(repeat[ZONE_END] - 1, repeat[ZONE] - 1, -1):
-        least, greatest = min(least, changes[row, 1]), max(greatest, changes[row, 1])
-        if changes[row, 0] <= departure_of(offer):
+    for row in range(repeat.zone_end - 1, repeat.zone - 1, -1):
+        change = clocks[row]
+        least, greatest = min(least, change.offset), max(greatest, change.offset)
+        if change.local_from <= departure_of(offer):
             break
     return least, greatest

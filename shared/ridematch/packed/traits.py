@@ -9,9 +9,9 @@ import hashlib
 import struct
 from functools import lru_cache
 
-from ridematch.jit import IntArray, LongArray, step
+from ridematch.jit import IntArray, LongArray, step, view
 from ridematch.models import Trip
-from ridematch.packed.layout import NONE, TRAITS
+from ridematch.packed.layout import NONE, PackedTrip, words_of
 
 _Value = bool | int | float | str
 
@@ -48,29 +48,34 @@ def unmet(asking: Trip, other: Trip) -> list[str]:
     ]
 
 
-@step
-def _requirements(trip: IntArray) -> int:
-    """Where the number of a trip's requirements stands."""
-    return int(trip[TRAITS] + 1 + 2 * trip[trip[TRAITS]])
+@view
+def _attributes(trip: PackedTrip) -> IntArray:
+    """A trip's words from the number of its attributes on. It must have traits."""
+    return words_of(trip)[trip.traits :]
+
+
+@view
+def _requirements(trip: PackedTrip) -> IntArray:
+    """A trip's words from the number of its requirements on. It must have traits."""
+    attributes = _attributes(trip)
+    return attributes[1 + 2 * attributes[0] :]
 
 
 @step
-def accepts(asking: IntArray, other: IntArray) -> bool:
+def accepts(asking: PackedTrip, other: PackedTrip) -> bool:
     """Whether one packed trip's requirements are all met by another's attributes."""
-    if asking[TRAITS] == NONE:
+    if asking.traits == NONE:
         return True
-    at = _requirements(asking)
-    requirements = asking[at]
-    if other[TRAITS] == NONE:
-        return bool(requirements == 0)
-    stated = other[other[TRAITS] :]
-    at += 1
-    for _ in range(requirements):
-        end = at + 1 + 2 * asking[at]
+    needed = _requirements(asking)
+    if other.traits == NONE:
+        return bool(needed[0] == 0)
+    stated, at = _attributes(other), 1
+    for _ in range(needed[0]):
+        end = at + 1 + 2 * needed[at]
         met = False
         for value in range(at + 1, end, 2):
             for fact in range(1, 1 + 2 * stated[0], 2):
-                met |= (asking[value] == stated[fact]) & (asking[value + 1] == stated[fact + 1])
+                met |= (needed[value] == stated[fact]) & (needed[value + 1] == stated[fact + 1])
         if not met:
             return False
         at = end
@@ -87,51 +92,51 @@ def _bits(digest: int) -> int:
 
 
 @step
-def stated_signature(trip: IntArray) -> int:
+def stated_signature(trip: PackedTrip) -> int:
     """The bits of all of a packed trip's attributes."""
     signature = 0
-    if trip[TRAITS] != NONE:
-        stated = trip[trip[TRAITS] :]
+    if trip.traits != NONE:
+        stated = _attributes(trip)
         for fact in range(1, 1 + 2 * stated[0], 2):
             signature |= _bits(stated[fact])
     return signature
 
 
 @step
-def needed_signature(trip: IntArray) -> int:
+def needed_signature(trip: PackedTrip) -> int:
     """The bits that the stated signature of whoever meets a trip's requirements must have."""
     signature = 0
-    if trip[TRAITS] != NONE:
-        at = _requirements(trip)
-        for _ in range(trip[at]):
+    if trip.traits != NONE:
+        needed, at = _requirements(trip), 0
+        for _ in range(needed[0]):
             common = -1
-            for value in range(trip[at + 1]):
-                common &= _bits(trip[at + 2 + 2 * value])
+            for value in range(needed[at + 1]):
+                common &= _bits(needed[at + 2 + 2 * value])
             signature |= common
-            at += 1 + 2 * trip[at + 1]
+            at += 1 + 2 * needed[at + 1]
     return signature
 
 
 @step
-def has_requirements(trip: IntArray) -> bool:
+def has_requirements(trip: PackedTrip) -> bool:
     """Whether a packed trip requires anything."""
-    return bool(trip[TRAITS] != NONE and trip[_requirements(trip)] > 0)
+    return bool(trip.traits != NONE and _requirements(trip)[0] > 0)
 
 
 @step
-def strike_unmet(trip: IntArray, stated: LongArray, allowed: LongArray) -> None:
+def strike_unmet(trip: PackedTrip, stated: LongArray, allowed: LongArray) -> None:
     """Turn to 0 the 1 of each stated signature that rules out one of the trip's requirements.
 
     Each loop over the signatures is plain enough to become vector instructions.
     """
-    at = _requirements(trip)
-    for _ in range(trip[at]):
-        last = at + 2 * trip[at + 1]
+    needed, at = _requirements(trip), 0
+    for _ in range(needed[0]):
+        last = at + 2 * needed[at + 1]
         for value in range(at + 2, last, 2):
-            bits = _bits(trip[value])
+            bits = _bits(needed[value])
             for other in range(len(stated)):
                 allowed[other] |= 2 * (bits & ~stated[other] == 0)
-        bits = _bits(trip[last])
+        bits = _bits(needed[last])
         for other in range(len(stated)):
             allowed[other] &= allowed[other] >> 1 | (bits & ~stated[other] == 0)
             allowed[other] &= 1

@@ -2,17 +2,18 @@
 
 from datetime import date
 
-from ridematch.fitting import insertion
-from ridematch.fitting.fits import match_fields
+from ridematch.fitting.fits import Fit, match_fields
+from ridematch.fitting.insertion import find_nearest_fit, new_workspace
 from ridematch.models import Place, Request
-from ridematch.packed import layout
 from ridematch.packed.clock import clock_changes, day_date, zone_of
 from ridematch.packed.drafts import empty_route, places_of, routes_of
+from ridematch.packed.layout import NONE, PackedTrip
 from ridematch.packed.packer import Packer
 from ridematch.planning.reasons import reasons_for
 from ridematch.records import BookingRecord, OfferRecord
 from ridematch.results import Match, Quote, Route
 from ridematch.roads.road_map import RoadMap
+from ridematch.structs import copy_of, read
 
 
 class Pairing:
@@ -22,13 +23,12 @@ class Pairing:
         self._record, self._request = record, request
         self._roads: RoadMap = packer.roads
         rider, offer = packer.request(request), packer.offer(record)
-        work = insertion.new_workspace(self._roads.hierarchy)
+        work = new_workspace(self._roads.hierarchy)
         network = self._roads.hierarchy, self._roads.roads, clock_changes.rows
-        goal, bound = insertion.NEAREST, layout.NEVER
-        self._reached = insertion.find_fit(*network, work, offer, rider, now, goal, bound)
-        self._fit: list[int] = work.fit.tolist()
-        self._ride: int = rider.item(layout.SPAN)
-        self.reasons = reasons_for(self._fit, record.offer, request, rider)
+        self._reached = find_nearest_fit(*network, work, offer, rider, now)
+        self._fit, head = copy_of(Fit, work.fit), read(PackedTrip, rider)
+        self._ride = head.span
+        self.reasons = reasons_for(self._fit, record.offer, request, head)
 
     def booking(self, booking_id: str) -> BookingRecord:
         """The booking that makes this insertion."""
@@ -37,8 +37,8 @@ class Pairing:
             id=booking_id,
             request=self._request,
             day=self._day(),
-            pickup=self._fit[insertion.PICKUP_LEG] + 1,
-            dropoff=self._fit[insertion.DROPOFF_LEG] + 2,
+            pickup=self._fit.pickup_leg + 1,
+            dropoff=self._fit.dropoff_leg + 2,
             ride_s=self._ride / 10,
             detour_s=match.detour_s,
             price=match.price,
@@ -51,8 +51,8 @@ class Pairing:
         stops = [places[stop.place] for stop in planned]
         present, changed = self._route(stops), None
         if self._reached:
-            stops.insert(fit[insertion.DROPOFF_LEG] + 1, request.destination)
-            stops.insert(fit[insertion.PICKUP_LEG] + 1, request.origin)
+            stops.insert(fit.dropoff_leg + 1, request.destination)
+            stops.insert(fit.pickup_leg + 1, request.origin)
             changed = self._route(stops)
         return Quote(
             offer_id=self._record.id,
@@ -60,7 +60,7 @@ class Pairing:
             reasons=self.reasons,
             ride_s=self._ride / 10,
             ride_m=self._route([request.origin, request.destination]).distance_m,
-            detour_s=max(fit[insertion.DETOUR], 0) / 10 if changed else None,
+            detour_s=max(fit.detour, 0) / 10 if changed else None,
             detour_m=round(changed.distance_m - present.distance_m, 1) if changed else None,
             match=None if self.reasons else self._match(),
             route=present,
@@ -68,8 +68,8 @@ class Pairing:
         )
 
     def _day(self) -> date | None:
-        day = self._fit[insertion.TRIP_DAY]
-        return day_date(day) if self._reached and day != layout.NONE else None
+        day = self._fit.trip_day
+        return day_date(day) if self._reached and day != NONE else None
 
     def _route(self, stops: list[Place]) -> Route:
         return self._roads.route(stops[0], stops[-1], stops[1:-1])

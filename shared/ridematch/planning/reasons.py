@@ -1,59 +1,57 @@
 """Why an offer does not fit a request, in words."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from ridematch import limits
-from ridematch.fitting import insertion
-from ridematch.jit import IntArray
+from ridematch.fitting import fits
+from ridematch.fitting.fits import Fit
 from ridematch.models import Offer, Request
-from ridematch.packed import layout
 from ridematch.packed.clock import moment, tenths, zone_of
+from ridematch.packed.layout import PackedTrip
 from ridematch.packed.traits import unmet
 from ridematch.results import Reason, ReasonCode
 
 
-def reasons_for(
-    fit: Sequence[int], offer: Offer, request: Request, rider: IntArray
-) -> list[Reason]:
+def reasons_for(fit: Fit, offer: Offer, request: Request, rider: PackedTrip) -> list[Reason]:
     """One reason for each fault of a fit. `rider` is the packed request."""
     found = _reasons(fit, offer, request, rider)
     return [Reason(code=code, message=message) for code, message in found]
 
 
 def _reasons(
-    fit: Sequence[int], offer: Offer, request: Request, rider: IntArray
+    fit: Fit, offer: Offer, request: Request, rider: PackedTrip
 ) -> Iterator[tuple[ReasonCode, str]]:
-    faults, detour = fit[insertion.FAULTS], _seconds(fit[insertion.DETOUR])
-    if faults & insertion.UNREACHED:
+    faults, detour = fit.faults, _seconds(fit.detour)
+    if faults & fits.UNREACHED:
         yield "unreachable", "no road joins the driver's route and the rider's"
-    if faults & insertion.OVER_EPSILON:
-        bound = _seconds(rider[layout.MAX_RIDER_DETOUR])
+    if faults & fits.OVER_EPSILON:
+        bound = _seconds(rider.max_detour)
         yield "epsilon", f"the detour is {detour}, and epsilon allows {bound}"
-    if faults & insertion.OVER_MAX_DETOUR:
+    if faults & fits.OVER_MAX_DETOUR:
         budget = _seconds(tenths(offer.max_detour_s or 0))
         yield "max_detour", f"a detour of {detour} overdraws the driver's {budget} for all riders"
-    if faults & insertion.OVER_MAX_DELAY:
-        delay = _seconds(fit[insertion.RIDE] - rider[layout.SPAN])
-        bound = _seconds(rider[layout.MAX_DELAY])
+    if faults & fits.OVER_MAX_DELAY:
+        delay = _seconds(fit.ride - rider.span)
+        bound = _seconds(rider.max_delay)
         yield "max_delay", f"other stops make the ride {delay} longer, and the rider allows {bound}"
-    if faults & insertion.NO_SEAT:
-        free = fit[insertion.SEATS_FREE]
+    if faults & fits.NO_SEAT:
+        free = fit.seats_free
         full = f"a trip takes at most {limits.MAX_BOOKINGS_PER_TRIP} bookings"
         short = f"seats free along this ride: {max(free, 0)}, wanted: {request.seats}"
         yield "seats", short if free < request.seats else full
-    if faults & insertion.NO_TRIP:
+    if faults & fits.NO_TRIP:
         yield (
             "no_trip",
             "the offer has no trip at that time" if offer.repeat else "the trip is over",
         )
-    if faults & insertion.OFF_TIME:
-        pickup = moment(fit[insertion.LEAVE] + fit[insertion.PICKUP_AFTER], zone_of(offer))
-        gap, flex = _seconds(fit[insertion.WAIT]), _seconds(rider[layout.FLEX])
+    if faults & fits.OFF_TIME:
+        pickup = moment(fit.leave + fit.pickup_after, zone_of(offer))
+        gap, flex = _seconds(fit.wait), _seconds(rider.flex)
         nearest = f"the nearest pickup is at {pickup.isoformat(timespec='seconds')}"
         yield "time", f"{nearest}, {gap} from the wished time, and the rider allows {flex}"
-    if faults & insertion.OTHER_OFF_TIME:
+    if faults & fits.OTHER_OFF_TIME:
         yield "other_rider_window", "a booked rider would be picked up outside their window"
-    if faults & insertion.OTHER_DELAYED:
+    if faults & fits.OTHER_DELAYED:
         yield "other_rider_delay", "a booked rider's ride would grow by more than they allow"
     if keys := unmet(offer, request):
         yield "offer_requires", f"the rider does not meet what the driver requires: {_list(keys)}"

@@ -1,15 +1,14 @@
 """When a driver is where: the times of one trip's stops, and the shapes that show them."""
 
-from collections.abc import Iterator
 from datetime import date, datetime
 from typing import Literal, NamedTuple
 
 from ridematch.jit import IntArray
 from ridematch.models import Offer
-from ridematch.packed import layout
 from ridematch.packed.clock import departure_on, instant, moment, tenths, zone_of
 from ridematch.packed.drafts import PlannedStop, empty_route, places_of, routes_of, seats_taken
-from ridematch.packed.layout import ALWAYS
+from ridematch.packed.layout import ALWAYS, DESTINATION, ORIGIN
+from ridematch.packed.reading import stop_times
 from ridematch.records import BookingRecord, OfferRecord
 from ridematch.results import Booking, Stop
 
@@ -31,9 +30,9 @@ class Timetables:
         self._record = record
         self._riders = record.trips()
         self._routes = routes_of(record)
-        plans = [] if packed is None else list(_stop_times(packed))
-        self._empty_after = plans[0] if plans else None
-        self._after = dict(zip(self._routes, plans[1:], strict=False))
+        times = [] if packed is None else list(stop_times(packed))
+        self._empty_after = times[0] if times else None
+        self._after = dict(zip(self._routes, times[1:], strict=False))
         self._known: dict[date | None, Timetable] = {}
 
     @property
@@ -103,22 +102,15 @@ def _kind(
 ) -> Literal["origin", "via", "pickup", "dropoff", "destination"]:
     if stop.booking:
         return "pickup" if index == stop.booking.pickup else "dropoff"
-    return "origin" if stop.place == 0 else "destination" if stop.place == 1 else "via"
-
-
-def _stop_times(packed: IntArray) -> Iterator[list[int]]:
-    """For each plan, the time from its first stop to each."""
-    plan = packed[packed[layout.PLANS] :]
-    for _ in range(packed[layout.PLAN_COUNT]):
-        riders = layout.PLAN_HEAD + plan[layout.STOP_COUNT] * layout.STOP_SIZE
-        yield plan[layout.PLAN_HEAD + layout.AFTER : riders : layout.STOP_SIZE].tolist()
-        plan = plan[riders + plan[layout.RIDER_COUNT] * layout.RIDER_SIZE :]
+    if stop.place == ORIGIN:
+        return "origin"
+    return "destination" if stop.place == DESTINATION else "via"
 
 
 def _schedule(
     offer: Offer, departure: int | None, riders: list[BookingRecord], after: list[int]
 ) -> tuple[list[int] | None, bool]:
-    """The instant of each stop, as `insertion` chooses it, and whether that suits everybody.
+    """The instant of each stop, as `fitting.timing` chooses it, and whether that suits everybody.
 
     A cancellation can leave the driver too early for a later rider. The driver then waits there.
     """

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ridematch.jit import FloatArray, IntArray, LongArray
+from ridematch.jit import FloatArray, LongArray
 from ridematch.roads.network import ROAD_END
-from ridematch.roads.paths import STRETCH_END, STRETCH_ROAD, STRETCH_START
+from ridematch.roads.paths import Stretch
 from ridematch.roads.snapping import (
     CELL_BITS,
     COLUMN,
@@ -23,6 +23,7 @@ from ridematch.roads.snapping import (
     Grid,
 )
 from ridematch.roads.sphere import DEGREE, HALF_TURN
+from ridematch.structs import Rows
 
 # The zoom from which each of KINDS is drawn. A view with fewer roads than _SPARSE gets more kinds.
 _FIRST_ZOOM = np.array([0, 0, 0, 8, 10, 11, 13, 15])
@@ -41,15 +42,16 @@ def ranges(starts: NDArray[Any], counts: NDArray[Any]) -> LongArray:
     return numbers
 
 
-def path_length_m(grid: Grid, path: IntArray) -> float:
+def path_length_m(grid: Grid, path: Rows[Stretch]) -> float:
     """The length of a path's stretches."""
-    share = np.abs(path[:, STRETCH_END] - path[:, STRETCH_START]) / ROAD_END
-    return float((share * grid.shapes[path[:, STRETCH_ROAD], LENGTH_CM]).sum()) / 100
+    share = np.abs(path["end"] - path["start"]) / ROAD_END
+    return float((share * grid.shapes[path["road"], LENGTH_CM]).sum()) / 100
 
 
-def path_points(grid: Grid, path: IntArray) -> FloatArray:
+def path_points(grid: Grid, path: Rows[Stretch]) -> FloatArray:
     """The roads' own points on a path, in driving order, as rows of longitude and latitude."""
-    roads, start, end = path[path[:, STRETCH_START] != path[:, STRETCH_END]].T
+    driven = path["start"] != path["end"]
+    roads, start, end = path["road"][driven], path["start"][driven], path["end"][driven]
     first, after = grid.shapes[roads, FIRST_POINT], grid.shapes[roads + 1, FIRST_POINT]
     stretch = np.repeat(np.arange(len(roads)), after - first)
     forward = ranges(first, after - first)

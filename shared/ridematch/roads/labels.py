@@ -1,15 +1,14 @@
 """Labels: all that is needed of a place to give its time to or from any other.
 
 The upward search from a place stops at transit nodes, because the table knows every time between
-those. What it found is written as words: a head, then (transit index, time) for each *access*
-node, then (node, time) for each *local* hub below the transit nodes, in rank order.
+those. What it found is written as words: a `Label`, and then its hubs.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.jit import IntArray, kernel, step
+from ridematch.jit import IntArray, kernel, part, step, view, wide
 from ridematch.roads.heap import pop, push
 from ridematch.roads.network import (
     FIRST_ARC,
@@ -22,9 +21,37 @@ from ridematch.roads.network import (
     road_end,
     time_along,
 )
+from ridematch.structs import Struct, finder
 
-# A label's head. ACCESS_END and LABEL_END count words from its start.
-ROAD, POSITION, ACCESS_END, LABEL_END, FIRST_HUB = 0, 1, 2, 3, 4
+
+class Label(Struct):
+    """A place on a road. Its first hubs are *access* nodes, and the rest *local* hubs."""
+
+    road: int
+    position: int
+    access_count: int
+    hub_count: int
+
+
+class Hub(Struct):
+    """A node, and the time between it and a label's place.
+
+    An access node is a transit node, given by its row of the table. Local hubs lie below the
+    transit nodes, and are in rank order.
+    """
+
+    node: int
+    time: int
+
+
+LABEL_WORDS, HUB_WORDS = Label.WORDS, Hub.WORDS
+label_at, _hub_at = finder(Label), finder(Hub)
+
+
+@view
+def hub_of(label: Label, index: int) -> Hub:
+    """One of the hubs that follow a label."""
+    return _hub_at(label, LABEL_WORDS + index * HUB_WORDS)
 
 
 class Search(NamedTuple):
@@ -91,10 +118,15 @@ def drop_long_ways(opposite: Arcs, search: Search, count: int) -> None:
 
 
 @step
-def _write_access(
-    table: IntArray, search: Search, first: int, last: int, words: IntArray, start: int
-) -> int:
-    """Write the transit nodes among those found that no nearer one leads to as quickly."""
+def _append_hub(label: Label, node: int, time: int) -> None:
+    hub = hub_of(label, label.hub_count)
+    hub.node, hub.time = node, time
+    label.hub_count += 1
+
+
+@step
+def _append_access(table: IntArray, search: Search, first: int, last: int, label: Label) -> None:
+    """Append the transit nodes among those found that no nearer one leads to as quickly."""
     lowest = len(search.time) - 1 - len(table)
     nodes, time = search.nodes, search.time
     for index in range(first + 1, last):
@@ -103,16 +135,14 @@ def _write_access(
             nodes[hole] = nodes[hole - 1]
             hole -= 1
         nodes[hole] = node
-    end = start
     for index in range(first, last):
         node = nodes[index]
         through = UNREACHABLE
-        for hub in range(start, end, 2):
-            through = min(through, words[hub + 1] + table[words[hub], node - lowest])
+        for nearer in range(label.hub_count):
+            hub = hub_of(label, nearer)
+            through = min(through, hub.time + table[hub.node, node - lowest])
         if through > time[node]:
-            words[end], words[end + 1] = node - lowest, time[node]
-            end += 2
-    return end
+            _append_hub(label, node - lowest, time[node])
 
 
 @kernel
@@ -134,7 +164,7 @@ def write_label(
     table = hierarchy.from_transit if leaving else hierarchy.to_transit
     lowest_transit = len(search.time) - 1 - len(table)
     found = search_up(arcs, roads, search, road, position, leaving, lowest_transit)
-    if start + FIRST_HUB + 2 * found > len(words):
+    if start + LABEL_WORDS + found * HUB_WORDS > len(words):
         for node in search.nodes[:found]:
             search.time[node] = UNREACHABLE
         raise BufferError
@@ -143,43 +173,44 @@ def write_label(
         local -= 1
     drop_long_ways(opposite, search, local)
 
-    end = _write_access(table, search, local, found, words, start + FIRST_HUB)
-    words[start + ROAD], words[start + POSITION] = road, position
-    words[start + ACCESS_END] = end - start
+    label = label_at(words, start)
+    label.road, label.position, label.hub_count = road, position, 0
+    _append_access(table, search, local, found, label)
+    label.access_count = label.hub_count
     for index in range(found):
-        node = search.nodes[index]
+        node = wide(search.nodes[index])
         if index < local and node >= 0:
-            words[end], words[end + 1] = node, search.time[node]
-            end += 2
+            _append_hub(label, node, search.time[node])
         search.time[max(node, ~node)] = UNREACHABLE
-    words[start + LABEL_END] = end - start
-    return end
+    return start + LABEL_WORDS + label.hub_count * HUB_WORDS
 
 
-@kernel
-def time_between(hierarchy: Hierarchy, roads: Roads, leaving: IntArray, reaching: IntArray) -> int:
+@part
+def time_between(hierarchy: Hierarchy, roads: Roads, leaving: Label, reaching: Label) -> int:
     """The time from one label's place to another's, or UNREACHABLE."""
     best = UNREACHABLE
-    if leaving[ROAD] == reaching[ROAD]:
-        best = time_along(roads, leaving[ROAD], leaving[POSITION], reaching[POSITION])
-    for up in range(FIRST_HUB, leaving[ACCESS_END], 2):
-        for down in range(FIRST_HUB, reaching[ACCESS_END], 2):
-            across = hierarchy.from_transit[leaving[up], reaching[down]]
-            best = min(best, leaving[up + 1] + across + reaching[down + 1])
-    up, down = leaving[ACCESS_END], reaching[ACCESS_END]
-    while up < leaving[LABEL_END] and down < reaching[LABEL_END]:
-        ours, theirs = leaving[up], reaching[down]
-        if ours == theirs:
-            best = min(best, leaving[up + 1] + reaching[down + 1])
-        up += 2 * (ours <= theirs)
-        down += 2 * (theirs <= ours)
+    if leaving.road == reaching.road:
+        best = time_along(roads, leaving.road, leaving.position, reaching.position)
+    for up in range(leaving.access_count):
+        ours = hub_of(leaving, up)
+        for down in range(reaching.access_count):
+            theirs = hub_of(reaching, down)
+            across = hierarchy.from_transit[ours.node, theirs.node]
+            best = min(best, ours.time + across + theirs.time)
+    up, down = leaving.access_count, reaching.access_count
+    while up < leaving.hub_count and down < reaching.hub_count:
+        ours, theirs = hub_of(leaving, up), hub_of(reaching, down)
+        if ours.node == theirs.node:
+            best = min(best, ours.time + theirs.time)
+        up += ours.node <= theirs.node
+        down += theirs.node <= ours.node
     return best
 
 
 @step
-def farthest_hub(label: IntArray) -> int:
+def farthest_hub(label: Label) -> int:
     """The greatest time in a label."""
     farthest = 0
-    for hub in range(FIRST_HUB, label[LABEL_END], 2):
-        farthest = max(farthest, label[hub + 1])
+    for index in range(label.hub_count):
+        farthest = max(farthest, hub_of(label, index).time)
     return farthest

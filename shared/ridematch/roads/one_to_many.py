@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridematch.jit import ByteArray, IntArray, part, step
-from ridematch.roads.labels import ACCESS_END, FIRST_HUB, LABEL_END, POSITION, ROAD
+from ridematch.roads.labels import Label, hub_of
 from ridematch.roads.network import UNREACHABLE, Hierarchy, Roads, time_along
 
 # Local hubs are marked by their lowest bits, in few enough bytes to stay in the first cache.
@@ -32,40 +32,43 @@ def new_label_tables(hierarchy: Hierarchy, rows: int) -> LabelTables:
 
 @part
 def tabulate_label(
-    hierarchy: Hierarchy, label: IntArray, leaving: bool, tables: LabelTables, row: int
+    hierarchy: Hierarchy, label: Label, leaving: bool, tables: LabelTables, row: int
 ) -> None:
     """Fill one row with the times from (or to) a label's place."""
     table = hierarchy.from_transit if leaving else hierarchy.to_transit
     times, marks = tables.transit[row], tables.marks[row]
     for node in range(len(table)):
         times[node] = UNREACHABLE
-    for hub in range(FIRST_HUB, label[ACCESS_END], 2):
-        across, before = table[label[hub]], label[hub + 1]
+    for index in range(label.access_count):
+        hub = hub_of(label, index)
+        across, before = table[hub.node], hub.time
         for node in range(len(across)):
             times[node] = min(times[node], np.int32(across[node] + before))
     for mark in range(_MARKS):
         marks[mark] = 0
-    for hub in range(label[ACCESS_END], label[LABEL_END], 2):
-        marks[label[hub] & (_MARKS - 1)] = 1
+    for index in range(label.access_count, label.hub_count):
+        marks[hub_of(label, index).node & (_MARKS - 1)] = 1
 
 
 @step
 def time_from_tables(
-    roads: Roads, label: IntArray, leaving: bool, tables: LabelTables, row: int, other: IntArray
+    roads: Roads, label: Label, leaving: bool, tables: LabelTables, row: int, other: Label
 ) -> int:
     """The time between the place of `label`, which is tabulated in `row`, and that of `other`."""
     best = UNREACHABLE
     times, marks = tables.transit[row], tables.marks[row]
-    for hub in range(FIRST_HUB, other[ACCESS_END], 2):
-        best = min(best, times[np.uint32(other[hub])] + other[hub + 1])
-    ours = label[ACCESS_END]
-    for hub in range(np.uint32(other[ACCESS_END]), np.uint32(other[LABEL_END]), np.uint32(2)):
-        if marks[other[hub] & (_MARKS - 1)]:
-            while ours < label[LABEL_END] and label[ours] < other[hub]:
-                ours += 2
-            if ours < label[LABEL_END] and label[ours] == other[hub]:
-                best = min(best, label[ours + 1] + other[hub + 1])
-    if label[ROAD] == other[ROAD]:
+    for index in range(other.access_count):
+        theirs = hub_of(other, index)
+        best = min(best, times[np.uint32(theirs.node)] + theirs.time)
+    ours = label.access_count
+    for index in range(other.access_count, other.hub_count):
+        theirs = hub_of(other, index)
+        if marks[theirs.node & (_MARKS - 1)]:
+            while ours < label.hub_count and hub_of(label, ours).node < theirs.node:
+                ours += 1
+            if ours < label.hub_count and hub_of(label, ours).node == theirs.node:
+                best = min(best, hub_of(label, ours).time + theirs.time)
+    if label.road == other.road:
         start, end = (label, other) if leaving else (other, label)
-        best = min(best, time_along(roads, label[ROAD], start[POSITION], end[POSITION]))
+        best = min(best, time_along(roads, label.road, start.position, end.position))
     return best

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ridematch.jit import IntArray, kernel, wide
 from ridematch.roads.labels import Search, new_search, search_up
 from ridematch.roads.network import (
@@ -19,9 +17,23 @@ from ridematch.roads.network import (
     road_end,
     time_along,
 )
+from ridematch.structs import Rows, Struct, empty_rows, joined, rows_of
 
-# Columns of a path: each row is a stretch of one road, between two positions.
-STRETCH_ROAD, STRETCH_START, STRETCH_END = 0, 1, 2
+
+class Stretch(Struct):
+    """A part of a path: one road, between two positions."""
+
+    road: int
+    start: int
+    end: int
+
+
+class _PackedArc(Struct):
+    """An arc of the hierarchy that waits to be unpacked."""
+
+    lower: int
+    arc: int
+    is_up: int
 
 
 class Middles(NamedTuple):
@@ -39,7 +51,7 @@ class PathFinder:
         self._searches = new_search(hierarchy), new_search(hierarchy)
         self._rows = 1024
 
-    def find(self, start: tuple[int, int], end: tuple[int, int]) -> tuple[int, IntArray]:
+    def find(self, start: tuple[int, int], end: tuple[int, int]) -> tuple[int, Rows[Stretch]]:
         """The time between two (road, position) pairs or UNREACHABLE, and the stretches driven."""
         hierarchy, _, roads = self._map
         ahead, behind = self._searches
@@ -52,20 +64,21 @@ class PathFinder:
             peak, time = int(climbed[totals.argmin()]), min(int(totals.min()), UNREACHABLE)
             direct = _time_along(roads, *start, end[1]) if start[0] == end[0] else UNREACHABLE
             if direct <= time:
-                return direct, np.array([[*start, end[1]]], np.int32)
+                return direct, rows_of(Stretch, [(*start, end[1])])
             there = self._half(ahead, above_start, peak, start, leaving=True)
             back = self._half(behind, above_end, peak, end, leaving=False)
-            return time, np.concatenate([there[::-1], back])
+            return time, joined([there[::-1], back])
         finally:
             ahead.time[climbed] = behind.time[descended] = UNREACHABLE
 
     def _half(
         self, search: Search, found: int, peak: int, place: tuple[int, int], leaving: bool
-    ) -> IntArray:
+    ) -> Rows[Stretch]:
         while True:
-            path = np.empty((self._rows, 3), np.int32)
+            path, stack = empty_rows(Stretch, self._rows), empty_rows(_PackedArc, self._rows)
             try:
-                return path[: _descend(*self._map, search, found, peak, *place, leaving, path)]
+                count = _descend(*self._map, search, found, peak, *place, leaving, path, stack)
+                return path[:count]
             except BufferError:
                 self._rows *= 4
 
@@ -94,48 +107,51 @@ def _descend(
     road: int,
     position: int,
     leaving: bool,
-    path: IntArray,
+    path: Rows[Stretch],
+    stack: Rows[_PackedArc],
 ) -> int:
     """Write the stretches between a node and the place that a search began at, the node's first.
 
-    Arcs that wait to be unpacked are stacked at the far end of `path`, as (lower node, arc, is up).
-    Raises BufferError if the two ends would meet.
+    Raises BufferError if `path`, or `stack` of the same length, may be too short.
     """
     arcs = hierarchy.up if leaving else hierarchy.down
-    written, stack = 0, len(path)
+    written = 0
     for index in range(found - 1, -1, -1):
         lower = wide(search.nodes[index])
         arc = _arc_to(arcs, lower, node)
         if arc < 0 or search.time[lower] + arcs.arcs[arc, WEIGHT] != search.time[node]:
             continue
-        node, stack = lower, stack - 1
-        path[stack, 0], path[stack, 1], path[stack, 2] = lower, arc, leaving
-        while stack < len(path):
-            if written + 3 > stack:
+        node, stacked = lower, 1
+        stack[0].lower, stack[0].arc, stack[0].is_up = lower, arc, leaving
+        while stacked:
+            if written + stacked + 2 > len(path):
                 raise BufferError
-            lower, arc, is_up = wide(path[stack, 0]), wide(path[stack, 1]), path[stack, 2] != 0
+            stacked -= 1
+            top = stack[stacked]
+            lower, arc, is_up = wide(top.lower), wide(top.arc), top.is_up != 0
             middle = wide((middles.up if is_up else middles.down)[arc])
             if middle < 0:
-                start = ROAD_END * (~middle & 1)
-                path[written, STRETCH_ROAD] = ~middle >> 1
-                path[written, STRETCH_START], path[written, STRETCH_END] = start, ROAD_END - start
-                written, stack = written + 1, stack + 1
+                stretch, start = path[written], ROAD_END * (~middle & 1)
+                stretch.road, stretch.start, stretch.end = ~middle >> 1, start, ROAD_END - start
+                written += 1
                 continue
             higher = wide((hierarchy.up if is_up else hierarchy.down).arcs[arc, HEAD])
             tail, head = (lower, higher) if is_up else (higher, lower)
-            stack -= 1
-            first, second = path[stack + leaving], path[stack + 1 - leaving]
-            first[0], first[1], first[2] = middle, _arc_to(hierarchy.down, middle, tail), False
-            second[0], second[1], second[2] = middle, _arc_to(hierarchy.up, middle, head), True
+            # The half that is nearer the node goes on top.
+            first, second = stack[stacked + 1 - leaving], stack[stacked + leaving]
+            first.lower, first.arc = middle, _arc_to(hierarchy.down, middle, tail)
+            second.lower, second.arc = middle, _arc_to(hierarchy.up, middle, head)
+            first.is_up, second.is_up = False, True
+            stacked += 2
 
     for arc in range(roads.roads[road, FIRST_ARC], roads.roads[road + 1, FIRST_ARC]):
-        joined, time = road_end(roads, road, position, arc, leaving)
-        if joined == node and time == search.time[node]:
+        met, time = road_end(roads, road, position, arc, leaving)
+        if met == node and time == search.time[node]:
             junction = ROAD_END * (roads.arcs[arc, IS_BACKWARD] != leaving)
             if position == 0 or position == ROAD_END:
                 junction = position
-            path[written, STRETCH_ROAD] = road
-            path[written, STRETCH_START] = position if leaving else junction
-            path[written, STRETCH_END] = junction if leaving else position
+            stretch = path[written]
+            stretch.road = road
+            stretch.start, stretch.end = (position, junction) if leaving else (junction, position)
             break
     return written + 1

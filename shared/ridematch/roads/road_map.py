@@ -19,7 +19,7 @@ from ridematch.roads import storage as maps
 from ridematch.roads.artifact import from_arrays
 from ridematch.roads.geometry import Atlas, path_length_m, path_points
 from ridematch.roads.network import UNREACHABLE
-from ridematch.roads.paths import PathFinder
+from ridematch.roads.paths import PathFinder, Stretch
 from ridematch.roads.snapping import (
     FIRST_POINT,
     FLAGS,
@@ -30,6 +30,7 @@ from ridematch.roads.snapping import (
     snap,
 )
 from ridematch.roads.sphere import DEGREE, HALF_TURN, metres_between
+from ridematch.structs import Rows
 
 PlaceLike = Place | Mapping[str, float]
 
@@ -140,7 +141,7 @@ class RoadMap:
     def _sampled_points(self) -> IntArray:
         return self.grid.points[:: len(self.grid.points) // _SAMPLED_POINTS + 1].copy()
 
-    def _path(self, start: tuple[int, int], end: tuple[int, int]) -> tuple[int, IntArray]:
+    def _path(self, start: tuple[int, int], end: tuple[int, int]) -> tuple[int, Rows[Stretch]]:
         try:
             finder = self._idle.pop()
         except IndexError:

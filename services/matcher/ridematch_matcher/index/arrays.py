@@ -1,63 +1,95 @@
 """How an index lies in memory. No trip has a Python object.
 
-`words` holds the packed trips one after another, each behind a short prefix. A trip is known by
-its *start*, the index of its first word. `chains` finds a start by id. For scanning, each trip has
-an *entry* in a page of its bucket: a key in `keys`, a row of `entries`, and the signatures of its
-traits in `stated` and `needed`.
+`words` holds the packed trips one after another, each behind a `Prefix`. A trip is known by its
+*start*, the index of its first word. `chains` finds a start by id. For scanning, each trip has a
+number in a page of its bucket, under which it has a key in `keys`, an `Entry` in `entries`, and
+the signatures of its traits in `stated` and `needed`. Those three are plain arrays, so that a scan
+reads them with vector instructions.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-from ridematch.jit import ByteArray, IntArray, LongArray
-
-# A trip's prefix, counted back from its start. ENTRY is NONE once the trip is removed.
-ENTRY, NEXT_IN_CHAIN, ID_HASH, PREFIX = -1, -2, -3, 3
-
-# Cells of `IndexArrays.counts`.
-(
-    TRIP_COUNT,
-    WORD_COUNT,
-    DEAD_WORDS,
-    SWEEP_FROM,  # the next prefix that the sweep reads, or NONE between sweeps
-    SWEEP_TO,
-    CHAIN_COUNT,
-    HASH_SEED,
-    PAGE_COUNT,
-    FREE_PAGE,
-    BUCKET_COUNT,
-    COUNTS_SIZE,
-) = range(11)
+from ridematch.jit import ByteArray, IntArray, LongArray, view
+from ridematch.structs import Rows, Struct, finder
 
 PAGE_LENGTH = 256
-# A row of `entries`: the trip's start and its id's rank.
-TRIP_START, ID_RANK, ENTRY_SIZE = range(3)
-# Ranks are relative to the *pivot*: this many bytes of the first id that an empty index was given.
-PIVOT_BYTES = 127
-
 # A page's children divide its origins' region and its destinations' region into PARTS each.
 PART_BITS = 1
 PARTS = 1 << PART_BITS
 FAN = PARTS * PARTS
-# A row of `pages`. BRANCH is which child of its PARENT it is, or a root's bucket name. EVER_NEEDED
-# is 1 once the page has held a trip with requirements. For each child there is its page or NONE,
-# and the greatest allowance in it or below it.
-FILL, PARENT, BRANCH, EVER_NEEDED, CHILDREN = range(5)
-ALLOWANCES, PAGE_SIZE = CHILDREN + FAN, CHILDREN + 2 * FAN
+# Ranks are relative to the *pivot*: this many bytes of the first id that an empty index was given.
+PIVOT_BYTES = 127
 
-# A row of `buckets`, which are in order of NAME. Its trips' windows lie within OPENS and CLOSES.
-NAME, OPENS, CLOSES, ROOT, BUCKET_SIZE = range(5)
+
+class Counts(Struct, wide=True):
+    """How much of each array is in use."""
+
+    trips: int
+    words: int
+    dead_words: int
+    sweep_from: int  # the next prefix that the sweep reads, or NONE between sweeps
+    sweep_to: int
+    chains: int
+    hash_seed: int
+    pages: int
+    free_page: int  # the first of a list through `Page.parent`, or NONE
+    buckets: int
+
+
+class Prefix(Struct):
+    """What an index keeps in front of each trip."""
+
+    id_hash: int
+    next_in_chain: int
+    entry: int  # NONE once the trip is removed
+
+
+class Entry(Struct):
+    """A trip in a page."""
+
+    start: int
+    id_rank: int
+
+
+class Page(Struct):
+    """A node of a bucket's tree. Page p has the entries from p × PAGE_LENGTH on."""
+
+    entry_count: int
+    parent: int
+    branch: int  # which child of its parent it is, or a root's bucket name
+    ever_needed: int  # 1 once it has held a trip with requirements
+    children: Annotated[IntArray, FAN]  # the page of each, or NONE
+    allowances: Annotated[IntArray, FAN]  # the greatest in each child or below it
+
+
+class Bucket(Struct, wide=True):
+    """The trips whose windows lie between `opens` and `closes`. Buckets are in order of name."""
+
+    name: int
+    opens: int
+    closes: int
+    root: int
 
 
 class IndexArrays(NamedTuple):
     """The arrays of one kind of trip: offers, or standing requests."""
 
-    counts: LongArray
+    counts: Counts
     words: IntArray
     chains: IntArray
     pivot: ByteArray
     keys: LongArray
-    entries: IntArray
+    entries: Rows[Entry]
     stated: LongArray
     needed: LongArray
-    pages: IntArray
-    buckets: LongArray
+    pages: Rows[Page]
+    buckets: Rows[Bucket]
+
+
+PREFIX_WORDS, _prefix_at = Prefix.WORDS, finder(Prefix)
+
+
+@view
+def prefix_of(words: IntArray, start: int) -> Prefix:
+    """The prefix of the trip at `start`."""
+    return _prefix_at(words, start - PREFIX_WORDS)

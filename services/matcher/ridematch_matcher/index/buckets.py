@@ -5,25 +5,16 @@ regions, so a scan can pass over a whole branch; below the smallest regions it f
 hash. A tree is thus as fine as its trips are dense, and no entry ever has to be moved down.
 """
 
-from ridematch.jit import IntArray, part, step, view
+from ridematch.jit import part, step
 from ridematch.packed.layout import NONE
 from ridematch.roads.network import UNREACHABLE
-from ridematch_matcher.index import arrays
 from ridematch_matcher.index.arrays import (
-    ALLOWANCES,
-    BRANCH,
-    BUCKET_COUNT,
-    BUCKET_SIZE,
-    CHILDREN,
-    ENTRY_SIZE,
     FAN,
-    FILL,
-    FREE_PAGE,
     PAGE_LENGTH,
-    PARENT,
     PART_BITS,
     PARTS,
     IndexArrays,
+    prefix_of,
 )
 from ridematch_matcher.index.detour_keys import allowance_of
 from ridematch_matcher.index.regions import HALVINGS
@@ -32,118 +23,109 @@ from ridematch_matcher.index.regions import HALVINGS
 _NOTHING = -2 * UNREACHABLE
 
 
-@view
-def page_row(pages: IntArray, page: int) -> IntArray:
-    """One row of `IndexArrays.pages`."""
-    return pages[page * arrays.PAGE_SIZE :]
-
-
 @step
 def _position(index: IndexArrays, name: int) -> int:
-    """The first cell of the row that has this name, or of that before which it belongs."""
-    low, high = 0, index.counts[BUCKET_COUNT]
+    """The row of the bucket that has this name, or of that before which it belongs."""
+    low, high = 0, index.counts.buckets
     while low < high:
         middle = (low + high) >> 1
-        if index.buckets[middle * BUCKET_SIZE + arrays.NAME] < name:
+        if index.buckets[middle].name < name:
             low = middle + 1
         else:
             high = middle
-    return low * BUCKET_SIZE
+    return low
 
 
 @step
 def _new_page(index: IndexArrays, parent: int, branch: int) -> int:
-    page = index.counts[FREE_PAGE]
-    if page == NONE:
-        page = index.counts[arrays.PAGE_COUNT]
-        index.counts[arrays.PAGE_COUNT] += 1
+    number = index.counts.free_page
+    if number == NONE:
+        number = index.counts.pages
+        index.counts.pages += 1
     else:
-        index.counts[FREE_PAGE] = page_row(index.pages, page)[PARENT]
-    row = page_row(index.pages, page)
-    row[FILL], row[PARENT], row[BRANCH], row[arrays.EVER_NEEDED] = 0, parent, branch, 0
+        index.counts.free_page = index.pages[number].parent
+    page = index.pages[number]
+    page.entry_count, page.parent, page.branch, page.ever_needed = 0, parent, branch, 0
     for child in range(FAN):
-        row[CHILDREN + child], row[ALLOWANCES + child] = NONE, _NOTHING
-    return int(page)
+        page.children[child], page.allowances[child] = NONE, _NOTHING
+    return number
 
 
 @step
 def open_bucket(index: IndexArrays, name: int, opens: int, closes: int) -> int:
     """A bucket's root page, widened for a window. There must be room for a bucket and a page."""
-    at, end = _position(index, name), index.counts[BUCKET_COUNT] * BUCKET_SIZE
-    bucket = index.buckets[at:]
-    if at == end or bucket[arrays.NAME] != name:
-        for cell in range(end - at - 1, -1, -1):
-            bucket[cell + BUCKET_SIZE] = bucket[cell]
-        index.counts[BUCKET_COUNT] += 1
-        bucket[arrays.NAME], bucket[arrays.OPENS], bucket[arrays.CLOSES] = name, opens, closes
-        bucket[arrays.ROOT] = _new_page(index, NONE, name)
-    bucket[arrays.OPENS] = min(bucket[arrays.OPENS], opens)
-    bucket[arrays.CLOSES] = max(bucket[arrays.CLOSES], closes)
-    return int(bucket[arrays.ROOT])
+    at, end = _position(index, name), index.counts.buckets
+    bucket = index.buckets[at]
+    if at == end or bucket.name != name:
+        for row in range(end, at, -1):
+            index.buckets[row] = index.buckets[row - 1]
+        index.counts.buckets += 1
+        bucket.name, bucket.opens, bucket.closes = name, opens, closes
+        bucket.root = _new_page(index, NONE, name)
+    bucket.opens, bucket.closes = min(bucket.opens, opens), max(bucket.closes, closes)
+    return bucket.root
 
 
 @step
 def new_entry(
-    index: IndexArrays, page: int, key: int, origin: int, destination: int, hashed: int
+    index: IndexArrays, root: int, key: int, origin: int, destination: int, hashed: int
 ) -> int:
     """Put a key below a root, by the smallest regions of its ends. There must be a spare page."""
-    row, bits_left = page_row(index.pages, page), HALVINGS
-    while row[FILL] == PAGE_LENGTH:
+    number, page, bits_left = root, index.pages[root], HALVINGS
+    while page.entry_count == PAGE_LENGTH:
         bits_left -= PART_BITS
         if bits_left >= 0:
             child = (origin >> bits_left) % PARTS * PARTS + (destination >> bits_left) % PARTS
         else:
             hashed, child = divmod(hashed, FAN)
-        if row[CHILDREN + child] == NONE:
-            row[CHILDREN + child] = _new_page(index, page, child)
-        row[ALLOWANCES + child] = max(row[ALLOWANCES + child], allowance_of(key))
-        page = row[CHILDREN + child]
-        row = page_row(index.pages, page)
-    entry = page * PAGE_LENGTH + row[FILL]
-    row[FILL] += 1
+        if page.children[child] == NONE:
+            page.children[child] = _new_page(index, number, child)
+        page.allowances[child] = max(page.allowances[child], allowance_of(key))
+        number = page.children[child]
+        page = index.pages[number]
+    entry = number * PAGE_LENGTH + page.entry_count
+    page.entry_count += 1
     index.keys[entry] = key
-    return int(entry)
+    return entry
 
 
 @step
-def _greatest_allowance(index: IndexArrays, page: int) -> int:
-    row, greatest = page_row(index.pages, page), _NOTHING
-    for position in range(row[FILL]):
-        greatest = max(greatest, allowance_of(index.keys[page * PAGE_LENGTH + position]))
+def _greatest_allowance(index: IndexArrays, number: int) -> int:
+    page, greatest = index.pages[number], _NOTHING
+    for position in range(page.entry_count):
+        greatest = max(greatest, allowance_of(index.keys[number * PAGE_LENGTH + position]))
     for child in range(FAN):
-        greatest = max(greatest, row[ALLOWANCES + child])
+        greatest = max(greatest, page.allowances[child])
     return greatest
 
 
 @step
 def _close_bucket(index: IndexArrays, name: int) -> None:
-    index.counts[BUCKET_COUNT] -= 1
-    for cell in range(_position(index, name), index.counts[BUCKET_COUNT] * BUCKET_SIZE):
-        index.buckets[cell] = index.buckets[cell + BUCKET_SIZE]
+    index.counts.buckets -= 1
+    for row in range(_position(index, name), index.counts.buckets):
+        index.buckets[row] = index.buckets[row + 1]
 
 
 @part
 def drop_entry(index: IndexArrays, entry: int) -> None:
     """Fill an entry's place with its page's last, tighten the allowances, and free empty pages."""
-    page = entry // PAGE_LENGTH
-    page_row(index.pages, page)[FILL] -= 1
-    last = page * PAGE_LENGTH + page_row(index.pages, page)[FILL]
-    index.keys[entry] = index.keys[last]
+    number = entry // PAGE_LENGTH
+    index.pages[number].entry_count -= 1
+    last = number * PAGE_LENGTH + index.pages[number].entry_count
+    index.keys[entry], index.entries[entry] = index.keys[last], index.entries[last]
     index.stated[entry], index.needed[entry] = index.stated[last], index.needed[last]
-    for column in range(ENTRY_SIZE):
-        index.entries[entry * ENTRY_SIZE + column] = index.entries[last * ENTRY_SIZE + column]
-    index.words[index.entries[entry * ENTRY_SIZE + arrays.TRIP_START] + arrays.ENTRY] = entry
-    while page != NONE:
-        row, greatest = page_row(index.pages, page), _greatest_allowance(index, page)
-        parent, branch = row[PARENT], row[BRANCH]
+    prefix_of(index.words, index.entries[entry].start).entry = entry
+    while number != NONE:
+        page, greatest = index.pages[number], _greatest_allowance(index, number)
+        parent, branch = page.parent, page.branch
         if greatest == _NOTHING:
-            row[PARENT], index.counts[FREE_PAGE] = index.counts[FREE_PAGE], page
+            page.parent, index.counts.free_page = index.counts.free_page, number
         if parent != NONE:
-            above = page_row(index.pages, parent)
-            if above[ALLOWANCES + branch] == greatest:
+            above = index.pages[parent]
+            if above.allowances[branch] == greatest:
                 return
-            above[ALLOWANCES + branch] = greatest
-            above[CHILDREN + branch] = NONE if greatest == _NOTHING else page
+            above.allowances[branch] = greatest
+            above.children[branch] = NONE if greatest == _NOTHING else number
         elif greatest == _NOTHING:
             _close_bucket(index, branch)
-        page = parent
+        number = parent

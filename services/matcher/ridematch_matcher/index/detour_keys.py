@@ -10,9 +10,9 @@ on that side. By the triangle inequality the two times less the allowance are at
 
 import numpy as np
 
-from ridematch.jit import IntArray, LongArray, step, wide
-from ridematch.packed.completion import ANCHOR_TIME, DESTINATION_ANCHOR, ORIGIN_ANCHOR
-from ridematch.packed.layout import MAX_RIDER_DETOUR, PLACE_COUNT, PLAN_COUNT, SPAN
+from ridematch.jit import IntArray, step, wide
+from ridematch.packed.completion import Outcome
+from ridematch.packed.layout import PackedTrip, is_offer
 from ridematch.roads.network import UNREACHABLE
 
 # Longer than any real detour, yet short enough that no allowance makes up for a missing way.
@@ -26,17 +26,17 @@ _LOOSE_FROM = 18_000
 
 
 @step
-def key_of(trip: IntArray, outcome: LongArray, table: IntArray) -> tuple[int, int]:
+def key_of(trip: PackedTrip, outcome: Outcome, table: IntArray) -> tuple[int, int]:
     """A trip's key and that key's grade, from what packing found and the transit nodes' times."""
-    origin, destination = outcome[ORIGIN_ANCHOR], outcome[DESTINATION_ANCHOR]
-    allowance, grade = trip[SPAN] + outcome[ANCHOR_TIME], UNANCHORED
-    if trip[PLAN_COUNT] == 0:
-        allowance = min(trip[MAX_RIDER_DETOUR], FAR) - trip[SPAN] + outcome[ANCHOR_TIME]
-    elif trip[SPAN] >= FAR:
+    origin, destination = outcome.origin_anchor, outcome.destination_anchor
+    allowance, grade = trip.span + outcome.anchor_time, UNANCHORED
+    if not is_offer(trip):
+        allowance = min(trip.max_detour, FAR) - trip.span + outcome.anchor_time
+    elif trip.span >= FAR:
         origin, destination, allowance = len(table), len(table), UNREACHABLE
     if max(origin, destination) < len(table):
         slack = allowance - table[origin, destination]
-        grade = TIGHT if trip[PLACE_COUNT] == 2 and slack < _LOOSE_FROM else LOOSE
+        grade = TIGHT if trip.place_count == 2 and slack < _LOOSE_FROM else LOOSE
     return int(allowance << 32 | destination << 16 | origin), grade
 
 

@@ -7,16 +7,8 @@ A chain is linked through the trips' prefixes and ends at 0, which is no trip's 
 import numpy as np
 
 from ridematch.jit import ByteArray, IntArray, kernel, part, step, view, wide
-from ridematch.packed.layout import ID, ID_BYTES
-from ridematch_matcher.index.arrays import (
-    CHAIN_COUNT,
-    HASH_SEED,
-    ID_HASH,
-    NEXT_IN_CHAIN,
-    PIVOT_BYTES,
-    TRIP_COUNT,
-    IndexArrays,
-)
+from ridematch.packed.layout import trip_at
+from ridematch_matcher.index.arrays import PIVOT_BYTES, IndexArrays, prefix_of
 
 _MULTIPLIER = 0x2545F4914F6CDD1D
 
@@ -24,8 +16,9 @@ _MULTIPLIER = 0x2545F4914F6CDD1D
 @view
 def id_of(words: IntArray, start: int) -> ByteArray:
     """A trip's id in UTF-8."""
-    first = 4 * (start + words[start + ID])
-    return words.view(np.uint8)[first : first + words[start + ID_BYTES]]
+    trip = trip_at(words, start)
+    first = 4 * (start + trip.id)
+    return words.view(np.uint8)[first : first + trip.id_bytes]
 
 
 @part
@@ -60,7 +53,7 @@ def rank_of(pivot: ByteArray, name: ByteArray) -> int:
 
 @step
 def _hash(index: IndexArrays, name: ByteArray) -> int:
-    state = np.uint64(index.counts[HASH_SEED])
+    state = np.uint64(index.counts.hash_seed)
     for byte in name:
         state = (state ^ state >> np.uint64(29) ^ np.uint64(byte)) * np.uint64(_MULTIPLIER)
     return wide(state >> np.uint64(33))
@@ -77,15 +70,16 @@ def _round_size(chains: int) -> int:
 
 @step
 def _chain_of(index: IndexArrays, hashed: int) -> int:
-    size = _round_size(index.counts[CHAIN_COUNT])
+    size = _round_size(index.counts.chains)
     chain = hashed & (2 * size - 1)
-    return chain if chain < index.counts[CHAIN_COUNT] else chain - size
+    return chain if chain < index.counts.chains else chain - size
 
 
 @step
 def _push(index: IndexArrays, start: int) -> None:
-    chain = _chain_of(index, index.words[start + ID_HASH])
-    index.words[start + NEXT_IN_CHAIN], index.chains[chain] = index.chains[chain], start
+    prefix = prefix_of(index.words, start)
+    chain = _chain_of(index, prefix.id_hash)
+    prefix.next_in_chain, index.chains[chain] = index.chains[chain], start
 
 
 @kernel
@@ -93,41 +87,45 @@ def find(index: IndexArrays, name: ByteArray) -> int:
     """The start of the trip with this id, or 0."""
     hashed, words = _hash(index, name), index.words
     start = wide(index.chains[_chain_of(index, hashed)])
-    while start and (words[start + ID_HASH] != hashed or compare_ids(id_of(words, start), name)):
-        start = words[start + NEXT_IN_CHAIN]
-    return int(start)
+    while start:
+        prefix = prefix_of(words, start)
+        if prefix.id_hash == hashed and compare_ids(id_of(words, start), name) == 0:
+            break
+        start = prefix.next_in_chain
+    return start
 
 
 @step
 def link(index: IndexArrays, start: int) -> None:
     """Make a trip findable, once it is counted. There must be room for one more chain."""
     name = id_of(index.words, start)
-    if index.counts[TRIP_COUNT] == 1:
+    if index.counts.trips == 1:
         for at in range(PIVOT_BYTES):
             index.pivot[at] = _byte(name, at)
-    index.words[start + ID_HASH] = _hash(index, name)
+    prefix_of(index.words, start).id_hash = _hash(index, name)
     _push(index, start)
-    chains = index.counts[CHAIN_COUNT]
-    if index.counts[TRIP_COUNT] > chains:
+    chains = index.counts.chains
+    if index.counts.trips > chains:
         split = chains - _round_size(chains)
         waiting, index.chains[split] = index.chains[split], 0
-        index.counts[CHAIN_COUNT] += 1
+        index.counts.chains += 1
         while waiting:
-            trip, waiting = waiting, index.words[waiting + NEXT_IN_CHAIN]
+            trip, waiting = waiting, prefix_of(index.words, waiting).next_in_chain
             _push(index, trip)
 
 
 @part
 def relink(index: IndexArrays, start: int, successor: int) -> None:
     """Let what points to a trip point to `successor` instead."""
-    chain = _chain_of(index, index.words[start + ID_HASH])
+    chain = _chain_of(index, prefix_of(index.words, start).id_hash)
     before = index.chains[chain]
     if before == start:
         index.chains[chain] = successor
         return
-    while index.words[before + NEXT_IN_CHAIN] != start:
-        before = index.words[before + NEXT_IN_CHAIN]
-    index.words[before + NEXT_IN_CHAIN] = successor
+    prefix = prefix_of(index.words, before)
+    while prefix.next_in_chain != start:
+        prefix = prefix_of(index.words, prefix.next_in_chain)
+    prefix.next_in_chain = successor
 
 
 @kernel

@@ -2,12 +2,10 @@
 
 import mmap
 from contextlib import suppress
-from typing import Generic, TypeVar
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-
-Item = TypeVar("Item", np.int32, np.int64)
+from numpy.typing import DTypeLike, NDArray
 
 # Memory goes back to the system in steps of this size, so that no call takes long.
 _STEP = 1 << 21
@@ -28,20 +26,19 @@ def set_aside(words: NDArray[np.int32]) -> NDArray[np.int32]:
     return copy
 
 
-class Growing(Generic[Item]):
+class Growing:
     """An array on anonymous pages, which cost nothing until they are written."""
 
-    def __init__(self, item: type[Item]) -> None:
+    def __init__(self, item: DTypeLike) -> None:
         self._mapping = _mapping(mmap.PAGESIZE)
-        self._peak = 0
-        self.array: NDArray[Item] = np.frombuffer(self._mapping, item)
+        self._item, self._peak = np.dtype(item), 0
+        self.array: Any = self._whole()
 
     def reserve(self, length: int) -> None:
         """Make room. That is a copy only if a view of `array` is held, or outside Linux."""
         if length <= len(self.array):
             return
-        item = self.array.dtype
-        size = 1 << (length * item.itemsize - 1).bit_length()
+        size = 1 << (length * self._item.itemsize - 1).bit_length()
         del self.array
         try:
             self._mapping.resize(size)
@@ -49,7 +46,7 @@ class Growing(Generic[Item]):
             old, self._mapping = self._mapping, _mapping(size)
             self._mapping.write(old)
         finally:
-            self.array = np.frombuffer(self._mapping, item)
+            self.array = self._whole()
 
     def trim(self, length: int) -> None:
         """Note how much is in use, and give back one step of what was used beyond that."""
@@ -64,3 +61,6 @@ class Growing(Generic[Item]):
     def peak_bytes(self) -> int:
         """The most that `trim` was told of and has not given back."""
         return self._peak
+
+    def _whole(self) -> NDArray[Any]:
+        return np.frombuffer(self._mapping, self._item, len(self._mapping) // self._item.itemsize)

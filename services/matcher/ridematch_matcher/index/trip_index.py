@@ -7,17 +7,21 @@ import numpy as np
 
 from ridematch.errors import TooLargeError
 from ridematch.jit import ByteArray, IntArray
-from ridematch.packed import layout
 from ridematch.packed.clock import clock_changes
-from ridematch.packed.packer import Packed, record_at
+from ridematch.packed.layout import NONE
+from ridematch.packed.packer import Packed
+from ridematch.packed.reading import id_sizes, record_at
 from ridematch.roads.road_map import RoadMap
-from ridematch_matcher.index import arrays
+from ridematch.structs import copy_of, new_struct
 from ridematch_matcher.index.arrays import (
-    BUCKET_SIZE,
-    ENTRY_SIZE,
     PAGE_LENGTH,
-    PAGE_SIZE,
+    PIVOT_BYTES,
+    PREFIX_WORDS,
+    Bucket,
+    Counts,
+    Entry,
     IndexArrays,
+    Page,
 )
 from ridematch_matcher.index.ids import find, join_ids
 from ridematch_matcher.index.memory import Growing
@@ -39,15 +43,19 @@ class TripIndex:
 
     def __init__(self, roads: RoadMap) -> None:
         self._roads, self.regions = roads, regions_of(roads)
-        self._counts = counts = np.zeros(arrays.COUNTS_SIZE, np.int64)
-        counts[arrays.SWEEP_FROM] = counts[arrays.FREE_PAGE] = layout.NONE
-        counts[arrays.CHAIN_COUNT], counts[arrays.HASH_SEED] = 1, secrets.randbits(63)
-        self._pivot = np.zeros(arrays.PIVOT_BYTES, np.uint8)
-        self._words, self._chains, self._entries, self._pages = map(Growing, 4 * [np.int32])
-        self._keys, self._stated, self._needed, self._buckets = map(Growing, 4 * [np.int64])
+        self._counts = counts = new_struct(Counts)
+        counts.sweep_from = counts.free_page = NONE
+        counts.chains, counts.hash_seed = 1, secrets.randbits(63)
+        # Kernels change `_counts`. Python reads this copy, which `_changed` keeps equal to it.
+        self._used = copy_of(Counts, counts)
+        self._pivot = np.zeros(PIVOT_BYTES, np.uint8)
+        self._words, self._chains = Growing(np.int32), Growing(np.int32)
+        self._keys, self._stated, self._needed = map(Growing, 3 * [np.int64])
+        self._entries, self._pages = Growing(Entry.dtype), Growing(Page.dtype)
+        self._buckets = Growing(Bucket.dtype)
 
     def __len__(self) -> int:
-        return int(self._counts.item(arrays.TRIP_COUNT))
+        return self._used.trips
 
     @property
     def arrays(self) -> IndexArrays:
@@ -68,42 +76,41 @@ class TripIndex:
     @property
     def words(self) -> memoryview:
         """The packed trips until the next change, in the form that Python reads fastest."""
-        return self._words.array.data
+        words: IntArray = self._words.array
+        return words.data
 
     @property
     def memory_bytes(self) -> int:
         """The memory that the arrays have touched."""
-        count = self._counts.tolist()
-        page = PAGE_LENGTH * (3 * 8 + 4 * ENTRY_SIZE) + 4 * PAGE_SIZE
-        tables = 4 * count[arrays.CHAIN_COUNT] + 8 * BUCKET_SIZE * count[arrays.BUCKET_COUNT]
-        return int(self._words.peak_bytes + page * count[arrays.PAGE_COUNT] + tables)
+        used = self._used
+        page = PAGE_LENGTH * (3 * 8 + Entry.dtype.itemsize) + Page.dtype.itemsize
+        tables = 4 * used.chains + Bucket.dtype.itemsize * used.buckets
+        return self._words.peak_bytes + page * used.pages + tables
 
     def check_room(self, batches: Sequence[Packed]) -> None:
         """Raise unless all of these fit."""
-        words = sum(len(b.words) + arrays.PREFIX * len(b.outcomes) for b in batches)
-        if self._counts.item(arrays.WORD_COUNT) + words > _MAX_WORDS:
+        words = sum(len(b.words) + PREFIX_WORDS * len(b.outcomes) for b in batches)
+        if self._used.words + words > _MAX_WORDS:
             raise TooLargeError("one matcher holds at most 8 GiB of trips: use more shards")
 
     def add(self, packed: Packed) -> None:
         """Add the trips that were packed without a fault."""
         self.check_room([packed])
-        count, trips = self._counts.tolist(), len(packed.outcomes)
-        self._words.reserve(count[arrays.WORD_COUNT] + len(packed.words) + arrays.PREFIX * trips)
-        self._chains.reserve(count[arrays.CHAIN_COUNT] + trips)
-        self._buckets.reserve((count[arrays.BUCKET_COUNT] + trips) * BUCKET_SIZE)
-        pages = count[arrays.PAGE_COUNT] + trips
-        self._pages.reserve(pages * PAGE_SIZE)
-        for column in self._keys, self._stated, self._needed:
+        used, trips = self._used, len(packed.outcomes)
+        self._words.reserve(used.words + len(packed.words) + PREFIX_WORDS * trips)
+        self._chains.reserve(used.chains + trips)
+        self._buckets.reserve(used.buckets + trips)
+        self._pages.reserve(pages := used.pages + trips)
+        for column in self._keys, self._entries, self._stated, self._needed:
             column.reserve(pages * PAGE_LENGTH)
-        self._entries.reserve(pages * PAGE_LENGTH * ENTRY_SIZE)
         network = self._roads.hierarchy, self._roads.roads, clock_changes.rows, self.regions
         add_trips(*network, self.arrays, *packed)
-        self._words.trim(self._counts.item(arrays.WORD_COUNT))
+        self._changed()
 
     def remove(self, trip_id: str) -> bool:
         """Remove a trip, and tell whether there was one."""
         removed = remove_trip(self.arrays, _name(trip_id))
-        self._words.trim(self._counts.item(arrays.WORD_COUNT))
+        self._changed()
         return removed
 
     def find(self, trip_id: str) -> int:
@@ -130,7 +137,7 @@ class TripIndex:
     def ids(self, starts: IntArray) -> list[str]:
         """The ids of many trips."""
         words = self._words.array
-        joined = np.empty(int(words[starts + layout.ID_BYTES].sum()) + len(starts), np.uint8)
+        joined = np.empty(int(id_sizes(words, starts).sum()) + len(starts), np.uint8)
         join_ids(words, starts, joined)
         return joined.tobytes().decode(errors="surrogateescape").split("\udcff")[:-1]
 
@@ -140,6 +147,10 @@ class TripIndex:
         finished = np.empty(len(starts), np.uint8)
         mark_finished(self._words.array, clock_changes.rows, now, starts, finished)
         return self.ids(starts[finished != 0])
+
+    def _changed(self) -> None:
+        self._used = copy_of(Counts, self._counts)
+        self._words.trim(self._used.words)
 
 
 def _name(trip_id: str) -> ByteArray:

@@ -1,13 +1,23 @@
 """Checking the trips that their keys did not rule out, the most promising first."""
 
-from ridematch.fitting import insertion
-from ridematch.fitting.gaps import FROM_PICKUP, TO_DROPOFF, rider_label
+from ridematch.fitting.fits import Fit
+from ridematch.fitting.gaps import FROM_PICKUP, TO_DROPOFF, leaves_rider, rider_label
 from ridematch.fitting.insertion import FEASIBLE, Workspace, find_fit
 from ridematch.jit import IntArray, LongArray, part, prefetch, step, wide
-from ridematch.packed import layout
-from ridematch.packed.layout import DESTINATION_LABEL, ORIGIN_LABEL, PLAN_COUNT, SPAN
+from ridematch.packed.clock import ClockChange
+from ridematch.packed.layout import (
+    ALWAYS,
+    DESTINATION,
+    NEVER,
+    ORIGIN,
+    PackedTrip,
+    facing_label,
+    is_offer,
+    trip_at,
+)
 from ridematch.roads.network import Hierarchy, Roads
 from ridematch.roads.one_to_many import tabulate_label, time_from_tables
+from ridematch.structs import Rows
 from ridematch_matcher.index.detour_keys import FAR
 from ridematch_matcher.search.best import (
     detour_of,
@@ -17,17 +27,7 @@ from ridematch_matcher.search.best import (
     replace_worst,
     start_of,
 )
-from ridematch_matcher.search.scratch import (
-    BINS,
-    BOUND,
-    CANDIDATES,
-    FOUND,
-    IS_PARETO,
-    LIMIT,
-    NOW,
-    WAITING,
-    Scratch,
-)
+from ridematch_matcher.search.scratch import BINS, CANDIDATES, Scratch, SearchState
 
 # How many candidates ahead a trip is fetched, and how many cache lines of it.
 _AHEAD, _LINES, _LINE = 8, 6, 16
@@ -36,79 +36,83 @@ _SORTED_SPAN = 36_000
 
 
 @step
-def key_limit(query: IntArray, state: LongArray) -> int:
+def key_limit(query: PackedTrip, state: SearchState) -> int:
     """The greatest bound from a key that may still belong to one of the best."""
-    if query[PLAN_COUNT]:
-        return int(query[SPAN]) if query[SPAN] < FAR else layout.NEVER
-    return int(state[BOUND] - query[SPAN])
+    if is_offer(query):
+        return query.span if query.span < FAR else NEVER
+    return state.bound - query.span
 
 
 @part
-def tabulate_ends(hierarchy: Hierarchy, work: Workspace, query: IntArray) -> None:
-    """LabelTables the two labels of a trip that face the other party's, into rows 0 and 1."""
-    is_offer = query[PLAN_COUNT] > 0
-    for row in range(2):
-        label = query[query[ORIGIN_LABEL + row] :]
-        tabulate_label(hierarchy, label, is_offer == (row == 0), work.gaps.tables, row)
-        work.gaps.is_tabulated[row], work.gaps.is_tabulated[2 + row] = not is_offer, False
+def tabulate_ends(hierarchy: Hierarchy, work: Workspace, query: PackedTrip) -> None:
+    """Tabulate a trip's two labels that face the other party's, in rows ORIGIN and DESTINATION.
+
+    For a request those are also the rows of the gaps TO_PICKUP and FROM_DROPOFF.
+    """
+    gaps = work.gaps
+    for end in range(2):
+        leaving = is_offer(query) == (end == ORIGIN)
+        tabulate_label(hierarchy, facing_label(query, end), leaving, gaps.tables, end)
+        gaps.is_tabulated[end] = not is_offer(query)
+    gaps.is_tabulated[FROM_PICKUP] = gaps.is_tabulated[TO_DROPOFF] = False
 
 
 @part
 def fit_pair(
     hierarchy: Hierarchy,
     roads: Roads,
-    changes: LongArray,
+    clocks: Rows[ClockChange],
     work: Workspace,
-    query: IntArray,
-    trip: IntArray,
+    query: PackedTrip,
+    trip: PackedTrip,
     now: int,
     goal: int,
     bound: int,
 ) -> bool:
     """`find_fit` for a query whose ends are tabulated, whichever of the two is the offer."""
-    if query[PLAN_COUNT]:
-        return find_fit(hierarchy, roads, changes, work, query, trip, now, goal, bound)
-    if trip[layout.PLACE_COUNT] > 2 and not work.gaps.is_tabulated[FROM_PICKUP]:
+    if is_offer(query):
+        return find_fit(hierarchy, roads, clocks, work, query, trip, now, goal, bound)
+    if trip.place_count > 2 and not work.gaps.is_tabulated[FROM_PICKUP]:
         for gap in range(FROM_PICKUP, TO_DROPOFF + 1):
-            label, leaving = rider_label(query, gap)
+            label, leaving = rider_label(query, gap), leaves_rider(gap)
             tabulate_label(hierarchy, label, leaving, work.gaps.tables, gap)
             work.gaps.is_tabulated[gap] = True
-    return find_fit(hierarchy, roads, changes, work, trip, query, now, goal, bound)
+    return find_fit(hierarchy, roads, clocks, work, trip, query, now, goal, bound)
 
 
 @step
-def _least_detour(roads: Roads, work: Workspace, query: IntArray, trip: IntArray) -> int:
+def _least_detour(roads: Roads, work: Workspace, query: PackedTrip, trip: PackedTrip) -> int:
     """The detour if the offer has one leg, and a lower bound on it otherwise."""
-    is_offer = query[PLAN_COUNT] > 0
-    span, ride = (query[SPAN], trip[SPAN]) if is_offer else (trip[SPAN], query[SPAN])
-    if span >= FAR:
+    offer, request = (query, trip) if is_offer(query) else (trip, query)
+    if offer.span >= FAR:
         return 0
-    ours, theirs = query[query[ORIGIN_LABEL] :], trip[trip[ORIGIN_LABEL] :]
-    before = time_from_tables(roads, ours, is_offer, work.gaps.tables, 0, theirs)
-    ours, theirs = query[query[DESTINATION_LABEL] :], trip[trip[DESTINATION_LABEL] :]
-    after = time_from_tables(roads, ours, not is_offer, work.gaps.tables, 1, theirs)
-    return int(max(before + ride + after - span, 0))
+    tables, leaving = work.gaps.tables, is_offer(query)
+    ours, theirs = facing_label(query, ORIGIN), facing_label(trip, ORIGIN)
+    before = time_from_tables(roads, ours, leaving, tables, ORIGIN, theirs)
+    ours, theirs = facing_label(query, DESTINATION), facing_label(trip, DESTINATION)
+    after = time_from_tables(roads, ours, not leaving, tables, DESTINATION, theirs)
+    return max(before + request.span + after - offer.span, 0)
 
 
 @step
-def _keep(words: IntArray, state: LongArray, best: LongArray, fit: LongArray, start: int) -> None:
-    item = item_of(max(fit[insertion.DETOUR], 0), start)
-    if state[FOUND] < state[LIMIT]:
-        push(words, best, state[FOUND], item)
-        state[FOUND] += 1
+def _keep(words: IntArray, state: SearchState, best: LongArray, fit: Fit, start: int) -> None:
+    item = item_of(max(fit.detour, 0), start)
+    if state.found < state.limit:
+        push(words, best, state.found, item)
+        state.found += 1
     elif is_worse(words, best[0], item):
-        replace_worst(words, best, state[FOUND], item)
-    if state[FOUND] == state[LIMIT]:
-        state[BOUND] = detour_of(best[0])
-    if state[IS_PARETO] and fit[insertion.WAIT] == 0:
-        state[BOUND] = min(state[BOUND], detour_of(item))
+        replace_worst(words, best, state.found, item)
+    if state.found == state.limit:
+        state.bound = detour_of(best[0])
+    if state.is_pareto and fit.wait == 0:
+        state.bound = min(state.bound, detour_of(item))
 
 
 @step
 def _order(scratch: Scratch, count: int) -> None:
     """Sort the candidates roughly, by counting."""
     items, bins = scratch.candidates[:count], scratch.bins
-    least, greatest = layout.NEVER, layout.ALWAYS
+    least, greatest = NEVER, ALWAYS
     for item in items:
         if detour_of(item) > -FAR:
             least, greatest = min(least, detour_of(item)), max(greatest, detour_of(item))
@@ -131,18 +135,18 @@ def _order(scratch: Scratch, count: int) -> None:
 def check_candidates(
     hierarchy: Hierarchy,
     roads: Roads,
-    changes: LongArray,
+    clocks: Rows[ClockChange],
     words: IntArray,
     scratch: Scratch,
-    query: IntArray,
+    query: PackedTrip,
     best: LongArray,
     more_to_come: bool,
 ) -> None:
     """Check the candidates; while more are to come, enough to tighten the bound and make room."""
     state, work, ordered = scratch.state, scratch.work, scratch.ordered
-    count = state[WAITING]
+    count = state.waiting
     _order(scratch, count)
-    enough = min(2 * state[LIMIT] + 8, count) if more_to_come else count
+    enough = min(2 * state.limit + 8, count) if more_to_come else count
     checked = fetched = 0
     while checked < count:
         limit = key_limit(query, state)
@@ -158,19 +162,17 @@ def check_candidates(
         checked += 1
         if detour_of(item) > limit:
             continue
-        trip = words[start_of(item) :]
+        trip = trip_at(words, start_of(item))
         least = _least_detour(roads, work, query, trip)
-        if least > state[BOUND] or (query[PLAN_COUNT] and least > trip[layout.MAX_RIDER_DETOUR]):
+        if least > state.bound or (is_offer(query) and least > trip.max_detour):
             continue
-        if state[FOUND] == state[LIMIT] and is_worse(
-            words, item_of(least, start_of(item)), best[0]
-        ):
+        if state.found == state.limit and is_worse(words, item_of(least, start_of(item)), best[0]):
             continue
-        now, goal, bound = state[NOW], wide(FEASIBLE), state[BOUND]
-        if fit_pair(hierarchy, roads, changes, work, query, trip, now, goal, bound):
+        now, goal, bound = state.now, wide(FEASIBLE), state.bound
+        if fit_pair(hierarchy, roads, clocks, work, query, trip, now, goal, bound):
             _keep(words, state, best, work.fit, start_of(item))
     limit, waiting = key_limit(query, state), 0
     for item in ordered[checked:count]:
         scratch.candidates[waiting] = item
         waiting += detour_of(item) <= limit
-    state[WAITING] = waiting
+    state.waiting = waiting

@@ -7,32 +7,39 @@ import numpy as np
 from ridematch.fitting.insertion import Workspace, new_workspace
 from ridematch.jit import IntArray, LongArray
 from ridematch.roads.network import Hierarchy
+from ridematch.structs import Rows, Struct, new_rows, new_struct
 from ridematch_matcher.index.arrays import FAN, PAGE_LENGTH
 from ridematch_matcher.index.regions import SMALLEST
 
 # Candidates are gathered until there are this many, and then sorted into this many bins.
 CANDIDATES, BINS = 2048, 256
-
-# Cells of `Scratch.state`.
-(
-    NOW,
-    IS_PARETO,
-    LIMIT,
-    FOUND,  # how many items `best` has
-    BOUND,  # no greater detour can be among the best
-    LAST_RANK,  # nor an id of greater rank, once the bound is 0
-    WAITING,  # how many candidates there are
-    WANTS_TIGHT,  # whether this pass is over the tight keys, or over the others
-    TRAITS_FIRST,  # whether traits have lately ruled out nearly all of a page's trips
-    NEXT_BUCKET,
-    BRANCHES,  # how many are stacked
-    STATE_SIZE,
-) = range(12)
-
-# A row of `Scratch.branches`: a page still to scan, and the least bound that a key below it has.
-BRANCH_PAGE, ORIGIN_REGION, DESTINATION_REGION, BRANCH_BOUND, BRANCH_SIZE = range(5)
 # Deeper than regions and a 31-bit hash can make a tree.
 _MAX_DEPTH = 64
+
+
+class SearchState(Struct, wide=True):
+    """What a search was asked, and how far it is."""
+
+    now: int
+    is_pareto: int
+    limit: int
+    found: int  # how many items `best` has
+    bound: int  # no greater detour can be among the best
+    last_rank: int  # nor an id of greater rank, once the bound is 0
+    waiting: int  # how many candidates there are
+    wants_tight: int  # whether this pass is over the tight keys, or over the others
+    traits_first: int  # whether traits have lately ruled out nearly all of a page's trips
+    next_bucket: int
+    stacked: int  # how many branches wait
+
+
+class Branch(Struct, wide=True):
+    """A page still to scan, with its two regions, and the least bound that a key below it has."""
+
+    page: int
+    origin: int
+    destination: int
+    bound: int
 
 
 class Scratch(NamedTuple):
@@ -44,11 +51,11 @@ class Scratch(NamedTuple):
     """
 
     work: Workspace
-    state: LongArray
+    state: SearchState
     candidates: LongArray
     ordered: LongArray
     bins: IntArray
-    branches: LongArray
+    branches: Rows[Branch]
     nearest: IntArray
     allowed: LongArray
 
@@ -57,11 +64,11 @@ def new_scratch(hierarchy: Hierarchy) -> Scratch:
     """Scratch arrays for any search on this hierarchy."""
     return Scratch(
         new_workspace(hierarchy),
-        np.zeros(STATE_SIZE, np.int64),
+        new_struct(SearchState),
         np.zeros(CANDIDATES, np.int64),
         np.zeros(CANDIDATES, np.int64),
         np.zeros(BINS + 1, np.int32),
-        np.zeros((_MAX_DEPTH * FAN, BRANCH_SIZE), np.int64),
+        new_rows(Branch, _MAX_DEPTH * FAN),
         np.zeros((2, 2 * SMALLEST), np.int32),
         np.zeros(PAGE_LENGTH, np.int64),
     )

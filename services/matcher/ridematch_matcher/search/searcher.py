@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.fitting import insertion
 from ridematch.jit import FloatArray, IntArray, LongArray
 from ridematch.packed.clock import clock_changes
 from ridematch.roads.road_map import RoadMap
+from ridematch.structs import Rows, empty_rows, listed, rows_of
 from ridematch_matcher.index.trip_index import TripIndex
-from ridematch_matcher.search.queries import FIT_COUNT, FOUND_SIZE, find_best, measure_detours
+from ridematch_matcher.search.queries import Found, QueryRow, find_best, measure_detours
 from ridematch_matcher.search.scratch import Scratch, new_scratch
 
 # Room is set aside for every fit that a batch could have, so one with no limits is taken apart.
@@ -34,8 +34,8 @@ class Searcher:
 
     def best(
         self, index: TripIndex, packed: IntArray, queries: Sequence[Query], now: int
-    ) -> list[list[list[int]]]:
-        """For each query its fits, best first, as the rows that `queries` describes."""
+    ) -> list[list[Found]]:
+        """For each query its fits, best first."""
         stored = len(index)
         limits = [
             stored if limit is None or (pareto and limit != 0) else min(limit, stored)
@@ -44,16 +44,16 @@ class Searcher:
         if len(queries) > 1 and sum(limits) > _MAX_ROWS:
             return [self.best(index, packed, [query], now)[0] for query in queries]
         rows = [(q.start, limit, q.pareto, 0) for q, limit in zip(queries, limits, strict=True)]
-        asked = np.array(rows, np.int64)
-        best, fits = np.empty(max(limits), np.int64), np.empty((sum(limits), FOUND_SIZE), np.int64)
+        asked = rows_of(QueryRow, rows)
+        best, fits = np.empty(max(limits), np.int64), empty_rows(Found, sum(limits))
         roads, scratch = self._roads, self._borrow()
         network = roads.hierarchy, roads.roads, clock_changes.rows, index.regions
         find_best(*network, index.arrays, scratch, packed, asked, now, best, fits)
         self._idle.append(scratch)
         answers, first = [], 0
-        for query, count in zip(queries, asked[:, FIT_COUNT].tolist(), strict=True):
+        for query, count in zip(queries, asked["found"].tolist(), strict=True):
             found = fits[first : first + count]
-            answers.append((_front(found)[: query.limit] if query.pareto else found).tolist())
+            answers.append(listed(Found, _front(found)[: query.limit] if query.pareto else found))
             first += count
         return answers
 
@@ -73,9 +73,9 @@ class Searcher:
             return new_scratch(self._roads.hierarchy)
 
 
-def _front(fits: LongArray) -> LongArray:
+def _front(fits: Rows[Found]) -> Rows[Found]:
     """Of fits in order of detour and id, those that no other beats on detour and wait."""
-    detour, wait = fits[:, insertion.DETOUR].clip(0), fits[:, insertion.WAIT]
+    detour, wait = fits["detour"].clip(0), fits["wait"]
     order = np.lexsort((wait, detour))
     detour, wait = detour[order], wait[order]
     least_wait = np.minimum.accumulate(wait)

@@ -7,19 +7,45 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.jit import IntArray, LongArray, kernel, step, wide
+from ridematch.jit import IntArray, LongArray, kernel, part, step, wide
 from ridematch.roads.heap import pop, push
 from ridematch.roads.network import UNREACHABLE
+from ridematch.structs import Rows, Struct, copy_struct, empty_rows, new_rows
 
-# Columns of the rows of arcs that go in and come out. HOPS counts the roads that an arc stands
-# for, and MIDDLE is as in `Middles`. A node's lists hold the first four, with the other end as END.
-END, TIME, HOPS, MIDDLE, START, ARC_SIZE = range(6)
-# Columns of `Cell.nodes`. A node's name is its number in the whole graph. Its level is one more
-# than that of any contracted neighbour.
-NAME, LEVEL, IS_MOVABLE, NODE_SIZE = range(4)
+
+class ListedArc(Struct):
+    """An arc in a node's list. `end` is its other end, whichever way it runs."""
+
+    end: int
+    time: int
+    hops: int  # how many roads it stands for
+    middle: int  # as in `Middles`
+
+
+class Arc(ListedArc):
+    """An arc by itself, as it goes into a cell and comes out."""
+
+    start: int
+
+
+class Node(Struct):
+    """A node of a cell."""
+
+    name: int  # its number in the whole graph
+    level: int  # one more than that of any contracted neighbour
+    is_movable: int
+
+
+class _List(Struct):
+    """The rows of `Cell.pool` that hold some arcs, and how far they may grow."""
+
+    first: int
+    after: int
+    room_end: int
+
+
 # Node v's arcs out are list 2 * v, and its arcs in are list 2 * v + 1.
 _OUT, _IN = wide(0), wide(1)
-_FIRST, _AFTER, _ROOM_END = 0, 1, 2
 
 # A witness search that gives up only costs a needless shortcut.
 _FIRST_POPS, _LATER_POPS = 50, 500
@@ -33,83 +59,78 @@ _LOW_HALF = 0xFFFF_FFFF
 class Cell(NamedTuple):
     """A graph that is being contracted. Its lists lie in `pool`, and the last is the free room."""
 
-    nodes: IntArray
-    lists: IntArray
-    pool: IntArray
+    nodes: Rows[Node]
+    lists: Rows[_List]
+    pool: Rows[ListedArc]
     time: IntArray
     needed: IntArray
     seen: IntArray
     heap: LongArray
     queue: LongArray
-    shortcuts: IntArray
+    shortcuts: Rows[Arc]
 
 
-def new_cell(nodes: IntArray, room: int) -> Cell:
+def new_cell(nodes: Rows[Node], room: int) -> Cell:
     """An empty graph with room for this many arcs, and for as many shortcuts of one node."""
     count = len(nodes)
     return Cell(
         nodes=nodes,
-        lists=np.zeros((2 * count + 1, 3), np.int32),
-        pool=np.empty((2 * room, START), np.int32),
+        lists=new_rows(_List, 2 * count + 1),
+        pool=empty_rows(ListedArc, 2 * room),
         time=np.full(count, UNREACHABLE, np.int32),
         needed=np.full(count, -1, np.int32),
         seen=np.empty(count, np.int32),
         heap=np.empty(2 * room + 2, np.int64),
         queue=np.empty(count + 1, np.int64),
-        shortcuts=np.empty((room, ARC_SIZE), np.int32),
+        shortcuts=empty_rows(Arc, room),
     )
 
 
 @step
 def _arcs_of(cell: Cell, node: int, side: int) -> range:
-    lists = cell.lists
-    return range(
-        np.uint32(lists[2 * node + side, _FIRST]), np.uint32(lists[2 * node + side, _AFTER])
-    )
+    own = cell.lists[2 * node + side]
+    return range(np.uint32(own.first), np.uint32(own.after))
 
 
-@kernel
-def _link(cell: Cell, arc: IntArray) -> None:
+@part
+def _link(cell: Cell, arc: Arc) -> None:
     """Put an arc into the lists of both its ends, unless a faster one joins them."""
-    lists, pool = cell.lists, cell.pool
+    pool, free = cell.pool, cell.lists[-1]
     for side in range(2):
-        node, other = (arc[END], arc[START]) if side else (arc[START], arc[END])
-        ours = lists[2 * node + side]
-        slot = ours[_FIRST]
-        while slot < ours[_AFTER] and pool[slot, END] != other:
+        node, other = (arc.end, arc.start) if side else (arc.start, arc.end)
+        ours = cell.lists[2 * node + side]
+        slot = ours.first
+        while slot < ours.after and pool[slot].end != other:
             slot += 1
-        if slot < ours[_AFTER] and pool[slot, TIME] <= arc[TIME]:
+        if slot < ours.after and pool[slot].time <= arc.time:
             return
-        if slot == ours[_ROOM_END]:
-            size, free = slot - ours[_FIRST], lists[-1, _FIRST]
-            if free + 2 * size + 2 > len(pool):
+        if slot == ours.room_end:
+            size, first = slot - ours.first, free.first
+            if first + 2 * size + 2 > len(pool):
                 raise BufferError
             for moved in range(size):
-                for column in range(START):
-                    pool[free + moved, column] = pool[ours[_FIRST] + moved, column]
-            ours[_FIRST], ours[_AFTER], slot = free, free + size, free + size
-            ours[_ROOM_END] = lists[-1, _FIRST] = free + 2 * size + 2
-        ours[_AFTER] = max(ours[_AFTER], slot + 1)
-        pool[slot, END] = other
-        for column in range(TIME, START):
-            pool[slot, column] = arc[column]
+                pool[first + moved] = pool[ours.first + moved]
+            ours.first, ours.after, slot = first, first + size, first + size
+            ours.room_end = free.first = first + 2 * size + 2
+        ours.after = max(ours.after, slot + 1)
+        listed = pool[slot]
+        listed.end, listed.time, listed.hops, listed.middle = other, arc.time, arc.hops, arc.middle
 
 
 @step
 def _detach(cell: Cell, node: int) -> None:
     """Take a node out of its neighbours' lists. Its own lists stay, as its arcs upward."""
-    lists, pool = cell.lists, cell.pool
+    pool = cell.pool
     for side in range(2):
         for arc in _arcs_of(cell, node, side):
-            other = pool[arc, END]
-            cell.nodes[other, LEVEL] = max(cell.nodes[other, LEVEL], cell.nodes[node, LEVEL] + 1)
-            theirs = 2 * other + 1 - side
-            slot = lists[theirs, _FIRST]
-            while pool[slot, END] != node:
+            other = pool[arc].end
+            cell.nodes[other].level = max(cell.nodes[other].level, cell.nodes[node].level + 1)
+            theirs = cell.lists[2 * other + 1 - side]
+            slot = theirs.first
+            while pool[slot].end != node:
                 slot += 1
-            lists[theirs, _AFTER] -= 1
-            for column in range(START):
-                pool[slot, column] = pool[lists[theirs, _AFTER], column]
+            theirs.after -= 1
+            pool[slot] = pool[theirs.after]
 
 
 @step
@@ -129,12 +150,12 @@ def _search_witnesses(
             continue
         pops -= 1
         for arc in _arcs_of(cell, node, _OUT):
-            head, then = np.uint32(pool[arc, END]), so_far + pool[arc, TIME]
+            head, then = np.uint32(pool[arc].end), so_far + pool[arc].time
             if then <= farthest and then < time[head]:
                 if time[head] == UNREACHABLE:
                     cell.seen[seen], seen = head, seen + 1
                 time[head] = then
-                waiting = push(heap, waiting, then << 32 | head)
+                waiting = push(heap, waiting, then << 32 | wide(head))
                 if then <= needed[head]:
                     needed[head], left = -1, left - 1
     time[avoided] = UNREACHABLE
@@ -148,11 +169,11 @@ def _simulate(cell: Cell, node: int, pops: int) -> tuple[int, int]:
     pool, needed = cell.pool, cell.needed
     count = added_hops = 0
     for before in _arcs_of(cell, node, _IN):
-        source, farthest, left = wide(pool[before, END]), wide(0), wide(0)
+        source, farthest, left = wide(pool[before].end), wide(0), wide(0)
         for after in _arcs_of(cell, node, _OUT):
-            through = pool[before, TIME] + pool[after, TIME]
-            if pool[after, END] != source and through < UNREACHABLE:
-                needed[pool[after, END]] = through
+            through = pool[before].time + pool[after].time
+            if pool[after].end != source and through < UNREACHABLE:
+                needed[pool[after].end] = through
                 farthest, left = max(farthest, through), left + 1
         if left == 0:
             continue
@@ -160,44 +181,44 @@ def _simulate(cell: Cell, node: int, pops: int) -> tuple[int, int]:
         if count + left > len(cell.shortcuts):
             raise BufferError
         for after in _arcs_of(cell, node, _OUT):
-            target = pool[after, END]
+            target = pool[after].end
             if needed[target] >= 0:
                 shortcut = cell.shortcuts[count]
-                shortcut[START], shortcut[END], shortcut[TIME] = source, target, needed[target]
-                shortcut[HOPS] = pool[before, HOPS] + pool[after, HOPS]
-                shortcut[MIDDLE] = cell.nodes[node, NAME]
-                count, added_hops, needed[target] = count + 1, added_hops + shortcut[HOPS], -1
+                shortcut.start, shortcut.end, shortcut.time = source, target, needed[target]
+                shortcut.hops = pool[before].hops + pool[after].hops
+                shortcut.middle = cell.nodes[node].name
+                count, added_hops, needed[target] = count + 1, added_hops + shortcut.hops, -1
     arcs = hops = 1
     for side in range(2):
         for arc in _arcs_of(cell, node, side):
-            arcs, hops = arcs + 1, hops + pool[arc, HOPS]
-    priority = cell.nodes[node, LEVEL] + count / arcs + added_hops / hops
+            arcs, hops = arcs + 1, hops + pool[arc].hops
+    priority = cell.nodes[node].level + count / arcs + added_hops / hops
     return count, int(priority * _PRIORITY_STEPS) << 32 | node
 
 
 @kernel
-def contract_cell(cell: Cell, arcs: IntArray, order: IntArray) -> None:
+def contract_cell(cell: Cell, arcs: Rows[Arc], order: IntArray) -> None:
     """Fill the cell with arcs, and `order` with movable nodes as they are contracted.
 
     Raises BufferError if the cell has too little room.
     """
     lists, queue = cell.lists, cell.queue
     for arc in arcs:
-        lists[2 * arc[START] + _OUT, _ROOM_END] += 1
-        lists[2 * arc[END] + _IN, _ROOM_END] += 1
+        lists[2 * arc.start + _OUT].room_end += 1
+        lists[2 * arc.end + _IN].room_end += 1
     used = 0
     for one in lists:
-        one[_FIRST] = one[_AFTER] = used
-        one[_ROOM_END] = used = used + one[_ROOM_END]
-    for arc in range(len(arcs)):
-        if arcs[arc, START] != arcs[arc, END]:
-            _link(cell, arcs[arc])
+        one.first = one.after = used
+        one.room_end = used = used + one.room_end
+    for arc in arcs:
+        if arc.start != arc.end:
+            _link(cell, arc)
 
     waiting = done = wide(0)
     for node in range(len(cell.nodes)):
-        if cell.nodes[node, IS_MOVABLE]:
+        if cell.nodes[node].is_movable:
             key = _LAST_PRIORITY << 32 | node
-            if lists[2 * node + _OUT, _AFTER] - lists[2 * node + _OUT, _FIRST] <= _CROWD:
+            if len(_arcs_of(cell, node, _OUT)) <= _CROWD:
                 _, key = _simulate(cell, node, wide(_FIRST_POPS))
             waiting = push(queue, waiting, key)
     while done < len(order):
@@ -214,21 +235,20 @@ def contract_cell(cell: Cell, arcs: IntArray, order: IntArray) -> None:
 
 
 @kernel
-def _copy_lists(cell: Cell, nodes: IntArray, side: int, rows: IntArray) -> None:
-    row = 0
+def _copy_lists(cell: Cell, nodes: IntArray, side: int, arcs: Rows[Arc]) -> None:
+    count = 0
     for node in nodes:
-        for arc in _arcs_of(cell, wide(node), side):
-            for column in range(TIME, START):
-                rows[row, column] = cell.pool[arc, column]
-            rows[row, START] = cell.nodes[node, NAME]
-            rows[row, END] = cell.nodes[cell.pool[arc, END], NAME]
-            row += 1
+        for listed in _arcs_of(cell, wide(node), side):
+            arc = arcs[count]
+            copy_struct(arc, cell.pool[listed])
+            arc.start, arc.end = cell.nodes[node].name, cell.nodes[arc.end].name
+            count += 1
 
 
-def arcs_at(cell: Cell, nodes: IntArray, *, leaving: bool) -> IntArray:
+def arcs_at(cell: Cell, nodes: IntArray, *, leaving: bool) -> Rows[Arc]:
     """The arcs that leave (or, reversed, enter) some nodes, in their order and between names."""
     side = _OUT if leaving else _IN
-    lists = cell.lists[2 * nodes + side]
-    rows = np.empty(((lists[:, _AFTER] - lists[:, _FIRST]).sum(), ARC_SIZE), np.int32)
-    _copy_lists(cell, nodes, side, rows)
-    return rows
+    sizes = cell.lists["after"] - cell.lists["first"]
+    arcs = empty_rows(Arc, sizes[2 * nodes + side].sum())
+    _copy_lists(cell, nodes, side, arcs)
+    return arcs

@@ -5,15 +5,17 @@ the first one's tail to the second one's head instead. Where the car came into a
 again, driving through has to get from the gate where it came to the gate where it leaves.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ridematch.jit import IntArray, LongArray, kernel, wide
 from ridematch.roads.artifact import frozen
 from ridematch.roads.labels import (
-    FIRST_HUB,
+    LABEL_WORDS,
+    Hub,
     Search,
+    label_at,
     new_search,
     search_up,
     time_between,
@@ -29,20 +31,28 @@ from ridematch.roads.network import (
     Hierarchy,
     Roads,
 )
+from ridematch.structs import Rows, Struct, empty_rows, new_rows
 from ridematch_preprocess.graph.areas import ENTRY, EXIT, Layered
 from ridematch_preprocess.graph.streets import BoolArray
 
 # With more pairs of gates than this, a road's gain is left unbounded.
 _MOST_GATE_PAIRS = 1 << 14
 _REMEMBERED_PAIRS = (1 << 18) - 5
-_COMING, _LEAVING = wide(0), wide(1)
+# As plain constants, each would have a kernel compiled for it.
+_COMING, _LEAVING = cast(tuple[bool, bool], (np.False_, np.True_))
+
+
+class _Known(Struct, wide=True):
+    """The time between a pair of nodes. No pair is 0, since no node is asked about itself."""
+
+    pair: int
+    time: int
 
 
 class _Probe(NamedTuple):
     """Searches between nodes, which are the roads of `spots`.
 
-    `known` remembers (pair, time) by a hash of the pair. `gates` has a list of (node, time) for
-    coming and one for leaving.
+    `known` remembers times by a hash of the pair. `coming` and `leaving` have room for gates.
     """
 
     hierarchy: Hierarchy
@@ -50,8 +60,9 @@ class _Probe(NamedTuple):
     area_nodes: int
     search: Search
     words: IntArray
-    known: LongArray
-    gates: IntArray
+    known: Rows[_Known]
+    coming: Rows[Hub]
+    leaving: Rows[Hub]
 
 
 def roads_at_nodes(hierarchy: Hierarchy) -> Roads:
@@ -72,9 +83,10 @@ def bound_gains(hierarchy: Hierarchy, roads: Roads, layered: Layered, split: Boo
             roads_at_nodes(hierarchy),
             layered.area_nodes,
             new_search(hierarchy),
-            np.empty(4 * nodes + 2 * FIRST_HUB, np.int32),
-            np.full((_REMEMBERED_PAIRS, 2), -1, np.int64),
-            np.empty((2, nodes, 2), np.int32),
+            np.empty(4 * nodes + 2 * LABEL_WORDS, np.int32),
+            new_rows(_Known, _REMEMBERED_PAIRS),
+            empty_rows(Hub, nodes),
+            empty_rows(Hub, nodes),
         )
         _fill_gains(probe, roads, layered.layer, layered.loose, np.flatnonzero(split), gains)
     return gains
@@ -84,27 +96,28 @@ def bound_gains(hierarchy: Hierarchy, roads: Roads, layered: Layered, split: Boo
 def _time_between_nodes(probe: _Probe, start: int, end: int) -> int:
     pair = start << 32 | end
     known = probe.known[pair % len(probe.known)]
-    if known[0] != pair:
+    if known.pair != pair:
         hierarchy, spots, words = probe.hierarchy, probe.spots, probe.words
         zero = starts = ends = wide(0)
         for side in range(2):
             node, starts = end if side else start, ends
             ends = write_label(hierarchy, spots, probe.search, node, zero, side == 0, words, starts)
-        known[0], known[1] = pair, time_between(hierarchy, spots, words, words[starts:])
-    return int(known[1])
+        leaving, reaching = label_at(words, 0), label_at(words, starts)
+        known.pair, known.time = pair, time_between(hierarchy, spots, leaving, reaching)
+    return known.time
 
 
 @kernel
-def _list_gates(probe: _Probe, node: int, side: int, crosses: bool) -> int:
+def _list_gates(probe: _Probe, node: int, leaving: bool, crosses: bool) -> int:
     """List the public nodes next to a node's area if the car `crosses` it, or else that node."""
-    leaving = side == _LEAVING
+    gates = probe.leaving if leaving else probe.coming
     arcs = probe.hierarchy.up if leaving else probe.hierarchy.down
     top, search, count = probe.area_nodes * crosses, probe.search, 0
     found = search_up(arcs, probe.spots, search, node, wide(0), leaving, top)
     for reached in search.nodes[:found]:
         if reached >= top:
-            gate = probe.gates[side, count]
-            gate[0], gate[1], count = reached, search.time[reached], count + 1
+            gate = gates[count]
+            gate.node, gate.time, count = reached, search.time[reached], count + 1
         search.time[reached] = UNREACHABLE
     return count
 
@@ -117,13 +130,13 @@ def _longest_way_round(probe: _Probe, tail: int, head: int, comes: bool, leaves:
     if coming * leaving > _MOST_GATE_PAIRS:
         return UNREACHABLE
     longest = 0
-    for first in probe.gates[_COMING, :coming]:
-        for second in probe.gates[_LEAVING, :leaving]:
-            if first[0] != second[0]:
-                time = _time_between_nodes(probe, wide(first[0]), wide(second[0]))
+    for first in probe.coming[:coming]:
+        for second in probe.leaving[:leaving]:
+            if first.node != second.node:
+                time = _time_between_nodes(probe, wide(first.node), wide(second.node))
                 if time >= UNREACHABLE:
                     return UNREACHABLE
-                longest = max(longest, time - first[1] - second[1])
+                longest = max(longest, time - first.time - second.time)
     return longest
 
 

@@ -15,20 +15,8 @@ from ridematch.jit import IntArray, kernel
 from ridematch.roads.artifact import frozen
 from ridematch.roads.network import HEAD, UNREACHABLE, WEIGHT, Arcs, Hierarchy
 from ridematch.roads.paths import Middles
-from ridematch_preprocess.graph.contraction import (
-    ARC_SIZE,
-    END,
-    HOPS,
-    IS_MOVABLE,
-    MIDDLE,
-    NAME,
-    NODE_SIZE,
-    START,
-    TIME,
-    arcs_at,
-    contract_cell,
-    new_cell,
-)
+from ridematch.structs import Rows, empty_rows, joined, new_rows, picked
+from ridematch_preprocess.graph.contraction import Arc, Node, arcs_at, contract_cell, new_cell
 from ridematch_preprocess.graph.splitting import Graph
 from ridematch_preprocess.progress import Progress, in_threads
 
@@ -43,18 +31,18 @@ CELL_NODES, _ROUND_SHARE = 1 << 15, 0.75
 class _Part(NamedTuple):
     """Nodes in order of name, and arcs between their indices."""
 
-    nodes: IntArray
-    arcs: IntArray
+    nodes: Rows[Node]
+    arcs: Rows[Arc]
 
 
 class _Contracted(NamedTuple):
     """Contracted nodes and their arcs upward, then the nodes and arcs that are left, by name."""
 
     order: IntArray
-    up: IntArray
-    down: IntArray
-    nodes: IntArray
-    arcs: IntArray
+    up: Rows[Arc]
+    down: Rows[Arc]
+    nodes: Rows[Node]
+    arcs: Rows[Arc]
 
 
 def build_hierarchy(
@@ -84,50 +72,50 @@ def build_hierarchy(
 
 
 def _contract_all(graph: Graph, times: IntArray, first_nodes: int) -> Iterator[_Contracted]:
-    nodes = np.zeros((len(graph.junction), NODE_SIZE), np.int32)
-    nodes[:, NAME] = np.arange(len(nodes))
-    arcs = np.empty((len(times), ARC_SIZE), np.int32)
-    arcs[:, START], arcs[:, END], arcs[:, TIME] = graph.tail, graph.head, times
-    arcs[:, HOPS], arcs[:, MIDDLE] = 1, ~graph.move
+    nodes = new_rows(Node, len(graph.junction))
+    nodes["name"] = np.arange(len(nodes))
+    arcs = empty_rows(Arc, len(times))
+    arcs["start"], arcs["end"], arcs["time"] = graph.tail, graph.head, times
+    arcs["hops"], arcs["middle"] = 1, ~graph.move
     if first_nodes:
-        nodes[:first_nodes, IS_MOVABLE] = 1
+        nodes["is_movable"][:first_nodes] = 1
         touching = np.minimum(graph.tail, graph.head) < first_nodes
-        yield (first := _contract(_Part(nodes, arcs[touching]), 1))
-        nodes, arcs = first.nodes, np.concatenate([arcs[~touching], first.arcs])
+        yield (first := _contract(_Part(nodes, picked(arcs, touching)), 1))
+        nodes, arcs = first.nodes, joined([picked(arcs, ~touching), first.arcs])
 
     cell_nodes, index = CELL_NODES, np.empty(len(graph.junction), np.int32)
     while count := len(nodes):
-        index[nodes[:, NAME]] = np.arange(count)
+        index[nodes["name"]] = np.arange(count)
         cells = -(-count // cell_nodes)
         size, share = -(-count // cells), _ROUND_SHARE if cells > 1 else 1
-        tail, head = index[arcs[:, START]], index[arcs[:, END]]
+        tail, head = index[arcs["start"]], index[arcs["end"]]
         cell = np.where(tail // size == head // size, tail // size, cells).astype(np.uint16)
         crossing = cell == cells
-        nodes[:, IS_MOVABLE] = 1
-        nodes[tail[crossing], IS_MOVABLE] = nodes[head[crossing], IS_MOVABLE] = 0
-        left_nodes, left_arcs = [], [arcs[crossing]]
-        arcs[:, START], arcs[:, END] = tail % size, head % size
+        nodes["is_movable"] = 1
+        nodes["is_movable"][tail[crossing]] = nodes["is_movable"][head[crossing]] = 0
+        left_nodes, left_arcs = [], [picked(arcs, crossing)]
+        arcs["start"], arcs["end"] = tail % size, head % size
         members = np.split(
             np.argsort(cell, kind="stable"), np.bincount(cell, minlength=cells).cumsum()
         )
         parts = (
-            _Part(nodes[number * size :][:size], arcs.take(members[number], axis=0))
+            _Part(nodes[number * size :][:size], picked(arcs, members[number]))
             for number in range(cells)
         )
         for part in in_threads(lambda part, share=share: _contract(part, share), parts):  # type: ignore[misc]
             left_nodes.append(part.nodes)
             left_arcs.append(part.arcs)
             yield part
-        nodes, arcs = np.concatenate(left_nodes), np.concatenate(left_arcs)
+        nodes, arcs = joined(left_nodes), joined(left_arcs)
         if len(nodes) > count / 2:  # Borders are in the way.
             cell_nodes *= 4
 
 
 def _contract(part: _Part, share: float) -> _Contracted:
-    order = np.empty(int(part.nodes[:, IS_MOVABLE].sum() * share), np.int32)
+    order = np.empty(int(part.nodes["is_movable"].sum() * share), np.int32)
     room = 6 * len(part.arcs) + 16
     while True:
-        cell = new_cell(part.nodes.copy(), room)
+        cell = new_cell(joined([part.nodes]), room)
         try:
             contract_cell(cell, part.arcs, order)
             break
@@ -136,18 +124,22 @@ def _contract(part: _Part, share: float) -> _Contracted:
     left = np.delete(np.arange(len(cell.nodes), dtype=np.int32), order)
     up, down = arcs_at(cell, order, leaving=True), arcs_at(cell, order, leaving=False)
     return _Contracted(
-        cell.nodes[order, NAME], up, down, cell.nodes[left], arcs_at(cell, left, leaving=True)
+        cell.nodes["name"][order],
+        up,
+        down,
+        picked(cell.nodes, left),
+        arcs_at(cell, left, leaving=True),
     )
 
 
-def _ranked(parts: list[IntArray], rank: IntArray) -> tuple[Arcs, IntArray]:
+def _ranked(parts: list[Rows[Arc]], rank: IntArray) -> tuple[Arcs, IntArray]:
     """Join rows of arcs that are in their tails' rank order, and empty the list of them."""
-    rows = np.concatenate(parts)
+    rows = joined(parts)
     parts.clear()
-    first_out = np.bincount(rank[rows[:, START]] + 1, minlength=len(rank) + 1).cumsum()
+    first_out = np.bincount(rank[rows["start"]] + 1, minlength=len(rank) + 1).cumsum()
     arcs = np.empty((len(rows), 2), np.int32)
-    arcs[:, HEAD], arcs[:, WEIGHT] = rank[rows[:, END]], rows[:, TIME]
-    middles = np.where(rows[:, MIDDLE] < 0, rows[:, MIDDLE], rank[rows[:, MIDDLE].clip(0)])
+    arcs[:, HEAD], arcs[:, WEIGHT] = rank[rows["end"]], rows["time"]
+    middles = np.where(rows["middle"] < 0, rows["middle"], rank[rows["middle"].clip(0)])
     return Arcs(frozen(first_out), frozen(arcs)), frozen(middles)
 
 

@@ -1,14 +1,22 @@
 """Protocol buffers, decoded many messages at a time.
 
-A *span* is a row of two offsets into the data: where some bytes start, and where they end.
 Every kernel raises ValueError rather than read past a span.
 """
 
 import numpy as np
 
 from ridematch.jit import ByteArray, LongArray, kernel, step
+from ridematch.structs import Rows, Struct, empty_rows, picked, rows_of
 
 _VARINT, _FIXED_64, _DELIMITED, _FIXED_32 = 0, 1, 2, 5
+
+
+class Span(Struct, wide=True):
+    """Where the bytes of a message or a field start and end, and which message holds them."""
+
+    start: int
+    end: int
+    message: int
 
 
 @step
@@ -26,11 +34,11 @@ def _varint(data: ByteArray, at: int, end: int) -> tuple[int, int]:
 
 
 @kernel
-def _find(data: ByteArray, messages: LongArray, number: int, found: LongArray) -> int:
-    """Write (start, end, message) for each field of a number, if there is room. Count them."""
+def _find(data: ByteArray, messages: Rows[Span], number: int, found: Rows[Span]) -> int:
+    """Write the span of each field of a number, if there is room. Count them."""
     count = 0
     for message in range(len(messages)):
-        at, end = messages[message, 0], messages[message, 1]
+        at, end = messages[message].start, messages[message].end
         while at < end:
             key, start = _varint(data, at, end)
             if key & 7 == _VARINT:
@@ -44,18 +52,19 @@ def _find(data: ByteArray, messages: LongArray, number: int, found: LongArray) -
             at = start + size
             if key >> 3 == number:
                 if count < len(found):
-                    found[count, 0], found[count, 1], found[count, 2] = start, at, message
+                    span = found[count]
+                    span.start, span.end, span.message = start, at, message
                 count += 1
     return count
 
 
 @kernel
 def _unpack(
-    data: ByteArray, found: LongArray, deltas: bool, values: LongArray, counts: LongArray
+    data: ByteArray, found: Rows[Span], deltas: bool, values: LongArray, counts: LongArray
 ) -> int:
     count = total = 0
-    for field in range(len(found)):
-        at, end, message = found[field, 0], found[field, 1], found[field, 2]
+    for span in found:
+        at, end, message = span.start, span.end, span.message
         if counts[message] == 0:
             total = 0
         while at < end:
@@ -70,20 +79,21 @@ def _unpack(
 class Messages:
     """Any number of messages of one type, within the same bytes."""
 
-    def __init__(self, data: bytes, spans: LongArray | None = None) -> None:
+    def __init__(self, data: bytes, spans: Rows[Span] | None = None) -> None:
         self._bytes = data
         self._data = np.frombuffer(data, np.uint8)
-        self._spans = np.array([[0, len(data)]], np.int64) if spans is None else spans
+        self._spans = rows_of(Span, [(0, len(data), 0)]) if spans is None else spans
 
     def __len__(self) -> int:
         return len(self._spans)
 
     def __getitem__(self, index: int) -> bytes:
-        return self._bytes[self._spans.item(index, 0) : self._spans.item(index, 1)]
+        span = Span(*self._spans.item(index))
+        return self._bytes[span.start : span.end]
 
     def only(self, indices: LongArray) -> "Messages":
         """Some of the messages."""
-        return Messages(self._bytes, self._spans[indices])
+        return Messages(self._bytes, picked(self._spans, indices))
 
     def children(self, number: int) -> "Messages":
         """The messages, or strings, in one field of all these messages."""
@@ -95,7 +105,7 @@ class Messages:
         With `deltas` they are signed, and each is added to the one before it in its message.
         """
         found = self._fields(number)
-        values = np.empty((found[:, 1] - found[:, 0]).sum(), np.int64)
+        values = np.empty((found["end"] - found["start"]).sum(), np.int64)
         counts = np.zeros(len(self), np.int64)
         return values[: _unpack(self._data, found, deltas, values, counts)].copy(), counts
 
@@ -104,10 +114,10 @@ class Messages:
         values, _ = self.numbers(number)
         return int(values[-1]) if len(values) else default
 
-    def _fields(self, number: int) -> LongArray:
+    def _fields(self, number: int) -> Rows[Span]:
         room = len(self)
         while True:
-            found = np.empty((room, 3), np.int64)
+            found = empty_rows(Span, room)
             room = _find(self._data, self._spans, number, found)
             if room <= len(found):
                 return found[:room]

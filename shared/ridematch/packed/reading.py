@@ -1,0 +1,55 @@
+"""Reading packed trips from Python. Kernels have the functions of `layout` for that."""
+
+from collections.abc import Iterator
+
+from ridematch.jit import IntArray
+from ridematch.packed.layout import PackedPlace, PackedRider, PackedRoute, PackedStop, PackedTrip
+from ridematch.roads.sphere import DEGREE
+from ridematch.structs import positions, read
+
+# Each match of a result passes through here, so its few words are read one by one.
+_AT = positions(PackedTrip)
+
+
+def id_at(words: memoryview, start: int) -> str:
+    """The id of the trip at `start`."""
+    tail = words[start + words[start + _AT.id] :].cast("B")
+    return str(tail[: words[start + _AT.id_bytes]], "utf-8")
+
+
+def id_sizes(words: IntArray, starts: IntArray) -> IntArray:
+    """The bytes in the ids of many trips."""
+    return words[starts + _AT.id_bytes]
+
+
+def record_at(words: memoryview, start: int) -> bytes:
+    """The encoded record of the trip at `start`."""
+    tail, skipped = words[start + words[start + _AT.id] :], words[start + _AT.id_bytes]
+    return bytes(tail.cast("B")[skipped : skipped + words[start + _AT.record_bytes]])
+
+
+def shows_record_at(words: memoryview, start: int) -> bool:
+    """Whether a match shows anything of the record of the offer at `start`."""
+    return words[start + _AT.shows_record] != 0
+
+
+def ride_of(request: IntArray) -> int:
+    """The time of a request's ride."""
+    return int(request.item(_AT.span))
+
+
+def snapped_place(trip: IntArray, place: int) -> dict[str, float]:
+    """Where one of a trip's places met the road, as the fields of a `Place`."""
+    found = read(PackedPlace, trip, trip.item(_AT.places) + place * PackedPlace.WORDS)
+    return {"lat": found.lat / DEGREE, "lon": found.lon / DEGREE}
+
+
+def stop_times(offer: IntArray) -> Iterator[list[int]]:
+    """For each of an offer's routes, the time from its first stop to each."""
+    head = read(PackedTrip, offer)
+    start = head.routes
+    for _ in range(head.route_count):
+        route, stops = read(PackedRoute, offer, start), start + PackedRoute.WORDS
+        riders = stops + route.stop_count * PackedStop.WORDS
+        yield offer[stops:riders].view(PackedStop.dtype)["after"].tolist()
+        start = riders + route.rider_count * PackedRider.WORDS
