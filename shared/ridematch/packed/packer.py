@@ -92,6 +92,15 @@ class Packer:
         """Pack one request, or raise why it cannot be."""
         return self._only(draft_request(request), request)
 
+    def if_on_map(self, record: OfferRecord | RequestRecord) -> IntArray | None:
+        """Pack one record, unless this map cannot place it."""
+        try:
+            if isinstance(record, OfferRecord):
+                return self.offer(record)
+            return self.request(record.request)
+        except InvalidInputError:
+            return None
+
     def sample_trip(self) -> Request | None:
         """Some request that has a route, unless the map makes that very rare."""
         places = self.roads.random_places(_SAMPLE_PLACES, 0)

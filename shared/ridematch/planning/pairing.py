@@ -4,6 +4,7 @@ from datetime import date
 
 from ridematch.fitting.fits import Fit, match_fields
 from ridematch.fitting.insertion import find_nearest_fit, new_workspace
+from ridematch.jit import IntArray
 from ridematch.models import Place, Request
 from ridematch.packed.clock import clock_changes, day_date, zone_of
 from ridematch.packed.drafts import empty_route, places_of, routes_of
@@ -17,18 +18,34 @@ from ridematch.structs import copy_of, read
 
 
 class Pairing:
-    """The cheapest insertion that fits, or else that with the fewest faults."""
+    """The cheapest insertion that fits, or else that with the fewest faults.
 
-    def __init__(self, packer: Packer, record: OfferRecord, request: Request, now: int) -> None:
+    `packed` is the record as `packer` packs it, if the caller has that at hand.
+    """
+
+    def __init__(
+        self,
+        packer: Packer,
+        record: OfferRecord,
+        request: Request,
+        now: int,
+        packed: IntArray | None = None,
+    ) -> None:
         self._record, self._request = record, request
         self._roads: RoadMap = packer.roads
-        rider, offer = packer.request(request), packer.offer(record)
+        rider = packer.request(request)
+        offer = packer.offer(record) if packed is None else packed
         work = new_workspace(self._roads.hierarchy)
         network = self._roads.hierarchy, self._roads.roads, clock_changes.rows
         self._reached = find_nearest_fit(*network, work, offer, rider, now)
         self._fit, head = copy_of(Fit, work.fit), read(PackedTrip, rider)
         self._ride = head.span
         self.reasons = reasons_for(self._fit, record.offer, request, head)
+
+    @property
+    def causes(self) -> str:
+        """The reasons in one line."""
+        return "; ".join(reason.message for reason in self.reasons)
 
     def booking(self, booking_id: str) -> BookingRecord:
         """The booking that makes this insertion."""

@@ -23,17 +23,15 @@ from ridematch.packed.clock import (
 from ridematch.packed.expiry import last_arrival
 from ridematch.packed.layout import ALWAYS, NEVER
 from ridematch.packed.packer import Packer
-from ridematch.planning.bookings import keeps_promises, with_booking, without_booking, without_days
+from ridematch.planning.bookings import with_booking, without_booking, without_days
 from ridematch.planning.pairing import Pairing
+from ridematch.planning.replacing import take_over
 from ridematch.planning.timetables import Timetables
 from ridematch.records import BookingRecord, OfferRecord, RequestRecord
 from ridematch.results import Booking, OfferDetail, Quote
 from ridematch.roads.road_map import RoadMap
 
 AnyRecord = TypeVar("AnyRecord", OfferRecord, RequestRecord)
-
-# The fields of an offer that no booking depends on.
-_FREE_TO_CHANGE = {"data", "cost_per_hour"}
 
 
 class _BookingId(Input):
@@ -50,12 +48,14 @@ class Planner:
         self, offer: Offer, previous: OfferRecord | None = None, now: datetime | None = None
     ) -> OfferRecord:
         """The record to store for an offer, with the bookings of the one that it replaces."""
-        record = OfferRecord(offer=offer, cancelled=previous.cancelled if previous else [])
-        record = _with_expiry(record, self.packer.offer(record), now)
-        if previous and previous.bookings:
-            record = self._take_over(record, self._without_finished(previous, now))
-            record = _with_expiry(record, self.packer.offer(record), None)
-        return record
+        return self._admit(offer, previous, now)[0]
+
+    def put(
+        self, offer: Offer, previous: OfferRecord | None, now: datetime
+    ) -> tuple[OfferRecord, OfferDetail]:
+        """What `admit` gives, and what `describe` would say of that."""
+        record, packed = self._admit(offer, previous, now)
+        return record, _detail(record, Timetables(record, packed), None, now)
 
     def admit_request(self, request: Request, now: datetime | None = None) -> RequestRecord:
         """The record to store for a standing request."""
@@ -67,7 +67,7 @@ class Planner:
         """The record to store for one from a backup, and whether it is on the map."""
         if record.expires_at is not None:
             _refuse_if_over(tenths(record.expires_at), now)
-        packed = self._packed_if_on_map(record)
+        packed = self.packer.if_on_map(record)
         return (record, False) if packed is None else (_with_expiry(record, packed, now), True)
 
     def book(
@@ -86,13 +86,13 @@ class Planner:
         if record.offer.repeat and request.departure is None:
             cause = "is required on a repeating offer, to pick the day"
             raise InvalidInputError(cause, field="departure")
-        record = self._without_finished(record, now)
+        record, packed = self._without_finished(record, now)
         if len(record.bookings) >= limits.MAX_BOOKINGS_PER_OFFER:
             cause = f"an offer holds at most {limits.MAX_BOOKINGS_PER_OFFER} bookings"
             raise ConflictError(cause, code="no_fit")
-        pairing = self._pair(record, request, now)
+        pairing = Pairing(self.packer, record, request, horizon(now), packed)
         if pairing.reasons:
-            raise ConflictError(f"the request does not fit: {_causes(pairing)}", code="no_fit")
+            raise ConflictError(f"the request does not fit: {pairing.causes}", code="no_fit")
         record = with_booking(record, booking := pairing.booking(booking_id))
         packed = self.packer.offer(record)
         return _with_expiry(record, packed, None), Timetables(record, packed).booking(booking)
@@ -104,7 +104,7 @@ class Planner:
         gone = _require(record, booking_id)
         booking = self._tables(record).booking(gone).model_copy(update={"status": "cancelled"})
         record = without_booking(record, gone)
-        packed = self._packed_if_on_map(record)
+        packed = self.packer.if_on_map(record)
         return record if packed is None else _with_expiry(record, packed, None), booking
 
     def booking(self, record: OfferRecord, booking_id: str) -> Booking:
@@ -119,19 +119,11 @@ class Planner:
         self, record: OfferRecord, day: date | None = None, now: datetime | None = None
     ) -> OfferDetail:
         """An offer with its stops: if it repeats, those of `day` or else of its next trip."""
-        offer, tables = record.offer, self._tables(record)
-        if not offer.repeat:
-            day = None
-        elif day is None:
-            day = _next_day(offer, tables, horizon(now))
-        elif run_day(offer, day) != day:
-            raise InvalidInputError(f"the offer does not run on {day}", field="day")
-        bookings = list(map(tables.booking, record.bookings))
-        return OfferDetail(**dict(offer), day=day, stops=tables.stops(day), bookings=bookings)
+        return _detail(record, self._tables(record), day, now)
 
     def quote(self, record: OfferRecord, request: Request, now: datetime | None = None) -> Quote:
         """Whether and how a request fits an offer."""
-        return self._pair(record, request, now).quote()
+        return Pairing(self.packer, record, request, horizon(now)).quote()
 
     def warm_up(self) -> None:
         """Compile or load every kernel, so that no caller waits for that."""
@@ -139,54 +131,30 @@ class Planner:
             offer = Offer(id="sample", origin=trip.origin, destination=trip.destination)
             self.quote(self.admit(offer), trip)
 
-    def _pair(self, record: OfferRecord, request: Request, now: datetime | None) -> Pairing:
-        return Pairing(self.packer, record, request, horizon(now))
-
-    def _packed_if_on_map(self, record: OfferRecord | RequestRecord) -> IntArray | None:
-        try:
-            if isinstance(record, OfferRecord):
-                return self.packer.offer(record)
-            return self.packer.request(record.request)
-        except InvalidInputError:
-            return None
+    def _admit(
+        self, offer: Offer, previous: OfferRecord | None, now: datetime | None
+    ) -> tuple[OfferRecord, IntArray]:
+        record = OfferRecord(offer=offer, cancelled=previous.cancelled if previous else [])
+        packed = self.packer.offer(record)
+        record = _with_expiry(record, packed, now)
+        if previous and previous.bookings:
+            previous, _ = self._without_finished(previous, now)
+            record, packed = take_over(self.packer, record, packed, previous)
+            record = _with_expiry(record, packed, None)
+        return record, packed
 
     def _tables(self, record: OfferRecord) -> Timetables:
-        return Timetables(record, self._packed_if_on_map(record))
+        return Timetables(record, self.packer.if_on_map(record))
 
-    def _without_finished(self, record: OfferRecord, now: datetime | None) -> OfferRecord:
-        if now is None or not record.bookings:
-            return record
-        tables = self._tables(record)
+    def _without_finished(
+        self, record: OfferRecord, now: datetime | None
+    ) -> tuple[OfferRecord, IntArray | None]:
+        """An offer without the bookings of its past days, and packed if this had to pack it."""
+        if now is None or not record.bookings or not record.offer.repeat:
+            return record, None
+        tables = Timetables(record, packed := self.packer.if_on_map(record))
         over = {day for day in record.trips() if _is_over(record.offer, tables, day, horizon(now))}
-        return without_days(record, over) if record.offer.repeat else record
-
-    def _take_over(self, record: OfferRecord, previous: OfferRecord) -> OfferRecord:
-        """Give a new offer the old one's bookings: in their order if it can, or else anew."""
-        new, old = record.offer, previous.offer
-        kept = record.model_copy(update={"bookings": previous.bookings})
-        if new.model_dump(exclude=_FREE_TO_CHANGE) == old.model_dump(exclude=_FREE_TO_CHANGE):
-            return kept
-        if _outline(new) == _outline(old):
-            packed = self._packed_if_on_map(kept)
-            if packed is not None and keeps_promises(kept, Timetables(kept, packed)):
-                return kept
-        for booking in previous.bookings:
-            record = with_booking(record, self._book_anew(record, booking))
-        return record
-
-    def _book_anew(self, record: OfferRecord, booking: BookingRecord) -> BookingRecord:
-        try:
-            pairing = self._pair(record, booking.request, None)
-            cause = _causes(pairing)
-        except InvalidInputError as error:
-            cause = str(error)
-        if record.offer.repeat and booking.request.departure is None:
-            cause = "it has no departure to pick a day by"
-        if cause:
-            cause = f"this would break booking {booking.id!r}: {cause}"
-            raise ConflictError(cause, code="breaks_booking")
-        agreed = {"detour_s": booking.detour_s, "price": booking.price}
-        return pairing.booking(booking.id).model_copy(update=agreed)
+        return (without_days(record, over), None) if over else (record, packed)
 
 
 def _refuse_if_over(arrival: int, now: datetime | None) -> None:
@@ -202,6 +170,20 @@ def _with_expiry(record: AnyRecord, packed: IntArray, now: datetime | None) -> A
     if expires_at == record.expires_at:
         return record
     return record.model_copy(update={"expires_at": expires_at})
+
+
+def _detail(
+    record: OfferRecord, tables: Timetables, day: date | None, now: datetime | None
+) -> OfferDetail:
+    offer = record.offer
+    if not offer.repeat:
+        day = None
+    elif day is None:
+        day = _next_day(offer, tables, horizon(now))
+    elif run_day(offer, day) != day:
+        raise InvalidInputError(f"the offer does not run on {day}", field="day")
+    bookings = list(map(tables.booking, record.bookings))
+    return OfferDetail(**dict(offer), day=day, stops=tables.stops(day), bookings=bookings)
 
 
 def _is_over(offer: Offer, tables: Timetables, day: date | None, now: int) -> bool:
@@ -220,14 +202,6 @@ def _next_day(offer: Offer, tables: Timetables, now: int) -> date | None:
     while day and _is_over(offer, tables, day, now):
         day = run_day(offer, day + timedelta(1))
     return day or run_day(offer, date.min)
-
-
-def _outline(offer: Offer) -> tuple[object, ...]:
-    return offer.origin, offer.via, offer.destination, offer.repeat is None
-
-
-def _causes(pairing: Pairing) -> str:
-    return "; ".join(reason.message for reason in pairing.reasons)
 
 
 def _find(record: OfferRecord, booking_id: str) -> BookingRecord | None:

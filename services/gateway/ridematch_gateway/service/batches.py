@@ -15,7 +15,7 @@ from ridematch.store.trips import Change, Receipt
 from ridematch_gateway.service import parsing
 from ridematch_gateway.service.responses import BatchOutcome, Refusal
 from ridematch_gateway.service.revisions import Revisions, change_to
-from ridematch_gateway.service.writes import admit_offer
+from ridematch_gateway.service.writes import replaced
 
 Item = TypeVar("Item", Offer, Request, OfferRecord, RequestRecord)
 
@@ -87,7 +87,8 @@ class Batches:
         """Store or replace offers."""
 
         def step(offer: Offer, before: bytes | None) -> _Step:
-            return _Step(change_to(admit_offer(self._planner(), offer, before), before))
+            record = self._planner().admit(offer, replaced(before), datetime.now(UTC))
+            return _Step(change_to(record, before))
 
         batch = _Batch(step, dry_run=dry_run)
         await asyncio.to_thread(batch.read, parsing.read_batch(values), parsing.read_offer)

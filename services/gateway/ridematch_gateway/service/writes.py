@@ -22,10 +22,9 @@ def found(kind: Kind[Stored], record_id: str, encoded: bytes | None) -> Stored:
     return kind.record.decode(encoded)
 
 
-def admit_offer(planner: Planner, offer: Offer, before: bytes | None) -> OfferRecord:
-    """The record of an offer, with the bookings of the one that it replaces."""
-    previous = None if before is None else OfferRecord.decode(before)
-    return planner.admit(offer, previous, datetime.now(UTC))
+def replaced(before: bytes | None) -> OfferRecord | None:
+    """The stored offer whose place a new one takes, if there is one."""
+    return None if before is None else OfferRecord.decode(before)
 
 
 class Writes:
@@ -39,9 +38,8 @@ class Writes:
         """Store an offer, or replace the one of its id."""
 
         def revise(stored: list[bytes | None]) -> tuple[list[Change], OfferDetail]:
-            planner = self._planner()
-            record = admit_offer(planner, offer, stored[0])
-            return [change_to(record, stored[0])], planner.describe(record, now=datetime.now(UTC))
+            record, detail = self._planner().put(offer, replaced(stored[0]), datetime.now(UTC))
+            return [change_to(record, stored[0])], detail
 
         return await self._revisions.make(OFFERS, [offer.id], revise, receipt, announce=True)
 
