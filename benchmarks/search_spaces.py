@@ -21,7 +21,7 @@ class SearchSpaces:
         road, position, _, _ = snap(roads.grid, lat, lon, roads.snap_radius_m)
         arcs = hierarchy.up if leaving else hierarchy.down
         count = search_up(arcs, roads.roads, search, road, position, leaving, len(search.time))
-        passed = _unpack(hierarchy, roads._middles, search, count, leaving, round(reach_s * 10))
+        passed = _unpack(hierarchy, roads.middles, search, count, leaving, round(reach_s * 10))
         search.time[search.nodes[:count]] = UNREACHABLE
         at_end = (passed & 1) ^ leaving
         return roads.grid.shapes[(passed >> 1) + at_end, FIRST_POINT] - at_end

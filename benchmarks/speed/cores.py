@@ -21,16 +21,13 @@ def on_two_cores(roads: RoadMap, workloads: Workloads, sizes: list[int]) -> Iter
     yield _figure("`add_many`", times, _ADDED)
     del batch
 
-    asked, matcher = requests(workloads.perturbed(_MATCHED, seed=2)), Matcher(roads)
-
-    def match(threads: int, batch: list) -> None:
-        matcher._shard.threads = threads
-        matcher.match_many(batch)
-
+    asked = requests(workloads.perturbed(_MATCHED, seed=2))
     trips = workloads.perturbed(max(sizes), seed=1)
+    matchers = {threads: Matcher(roads, threads=threads) for threads in (1, 2)}
     for size in sorted(sizes):
-        matcher.add_many(offers(trips[len(matcher) : size], first=len(matcher)))
-        times = interleaved({threads: partial(match, threads) for threads in (1, 2)}, [asked])
+        for matcher in matchers.values():
+            matcher.add_many(offers(trips[len(matcher) : size], first=len(matcher)))
+        times = interleaved({n: matcher.match_many for n, matcher in matchers.items()}, [asked])
         yield _figure(f"`match_many` among {size:,} offers", times, _MATCHED)
 
 

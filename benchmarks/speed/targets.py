@@ -16,8 +16,11 @@ from benchmarks.timing import interleaved, private_bytes, seconds
 from benchmarks.workloads import Workloads, offers, requests
 from ridematch import RoadMap
 from ridematch.packed.layout import ALWAYS
+from ridematch.planning.planner import Planner
 from ridematch_matcher import Matcher
-from ridematch_matcher.search.searcher import Query
+from ridematch_matcher.parallel import usable_threads
+from ridematch_matcher.search.searcher import Query, Searcher
+from ridematch_matcher.shard import Shard
 
 REQUESTS = 300
 # The peer takes so long that fewer requests give as steady a mean.
@@ -84,8 +87,10 @@ class Targets:
     def against_paper(self) -> Iterator[Figure]:
         plain = PlainScan(self._roads, self._offers)
         prepared = [plain.prepare(trip) for trip in self._riders]
-        packer, shelf = self.matcher._packer, self.matcher._offers
-        scan = partial(self.matcher._searcher.best, shelf, queries=[Query(0, 10)], now=ALWAYS)
+        # Only the scan is timed, so it runs on a matcher's parts, which hold the same offers.
+        shard = Shard(Planner(self._roads), usable_threads())
+        shard.add_many(offers(self._offers))
+        scan = partial(Searcher(self._roads).best, shard.offers, queries=[Query(0, 10)], now=ALWAYS)
         for epsilon, target in (0.1, None), (0.5, 3), (1, None), (None, 6):
             asked = requests(self._riders, epsilon=epsilon)
             for request, labels in zip(asked, prepared, strict=True):
@@ -95,7 +100,7 @@ class Targets:
                 "ours": lambda pair: scan(pair[0]),
                 "paper": lambda pair, epsilon=epsilon: plain.scan(pair[1], epsilon),
             }
-            pairs = list(zip(map(packer.request, asked), prepared, strict=True))
+            pairs = list(zip(map(shard.packer.request, asked), prepared, strict=True))
             times = self.times.scans[epsilon] = interleaved(contenders, pairs, rounds=3)
             if target:
                 what = f"The paper's scan ÷ ours, ε = {epsilon or '∞'}"

@@ -177,7 +177,7 @@ def _words_at(_typing: Any, start: Any, word: Any, count: Any) -> Any:
         address = _address(context, builder, signature, arguments)
         size = context.get_constant(types.intp, _WORD_BYTES)
         populate_array(array, address, [arguments[2]], [size], size, meminfo=None)
-        return array._getvalue()
+        return array._getvalue()  # noqa: SLF001
 
     signature = types.int32[::1](start, types.int64, types.int64)
     return (signature, generate) if isinstance(start, types.Record) else None

@@ -56,7 +56,7 @@ class RoadMap:
         self.manifest = published.manifest
         self.snap_radius_m = float(snap_radius_m)
         artifact = from_arrays(published.arrays, self.manifest.get("layout"))
-        self.hierarchy, self._middles, self.roads, self.grid = artifact
+        self.hierarchy, self.middles, self.roads, self.grid = artifact
         self._idle: list[PathFinder] = []
 
     @classmethod
@@ -145,7 +145,7 @@ class RoadMap:
         try:
             finder = self._idle.pop()
         except IndexError:
-            finder = PathFinder(self.hierarchy, self._middles, self.roads)
+            finder = PathFinder(self.hierarchy, self.middles, self.roads)
         found = finder.find(start, end)
         self._idle.append(finder)
         return found
