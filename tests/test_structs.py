@@ -10,14 +10,13 @@ from numba import TypingError
 from ridematch.jit import IntArray, kernel
 from ridematch.structs import (
     Struct,
-    as_words,
+    as_values,
     copy_of,
     copy_struct,
     finder,
     joined,
     listed,
     new_rows,
-    new_struct,
     picked,
     positions,
     read,
@@ -51,8 +50,13 @@ def slow_down(words, start):
 
 
 @kernel
+def deepen(forks):
+    forks[0].depth, forks[0].children[2] = 1 << 60, -1
+
+
+@kernel
 def copy(target, source):
-    copy_struct(target, source)
+    copy_struct(target[0], source[0])
 
 
 def test_a_kernel_changes_the_words_under_a_struct_and_finds_those_after_it():
@@ -62,28 +66,28 @@ def test_a_kernel_changes_the_words_under_a_struct_and_finds_those_after_it():
 
 
 def test_python_and_kernels_agree_on_where_each_field_lies():
-    words = np.array([0, *as_words(Leg(time=5, length=7)), 0, 0, 0, 0], np.int32)
+    words = np.array([0, *as_values(Leg(time=5, length=7)), 0, 0, 0, 0], np.int32)
     slow_down(words, 1)
-    assert read(Leg, words, 1) == read(Leg, words.data, 1) == Leg(time=10, length=7)
+    assert read(Leg, words, 1) == Leg(time=10, length=7)
     assert positions(NamedLeg) == NamedLeg(time=0, length=1, name=2)
 
 
 def test_wide_fields_hold_instants_and_a_field_may_be_an_array():
-    fork = new_struct(Fork)
-    fork.depth, fork.children[2] = 1 << 60, -1
-    assert (fork.depth, fork.children.tolist(), Fork.WORDS) == (1 << 60, [0, 0, -1], 8)
+    forks = new_rows(Fork, 1)
+    deepen(forks)
+    assert forks.view(np.int64).tolist() == [1 << 60, 0, 0, -1]
 
 
 def test_copying_into_a_subclass_leaves_its_own_fields_and_its_neighbours():
     named = rows_of(NamedLeg, [(1, 2, 3), (4, 5, 6)])
-    copy(named[0], rows_of(Leg, [(8, 9)])[0])
+    copy(named, rows_of(Leg, [(8, 9)]))
     assert listed(NamedLeg, named) == [NamedLeg(8, 9, 3), NamedLeg(4, 5, 6)]
 
 
 def test_a_copy_does_not_follow_its_original():
-    legs = new_rows(Leg, 1)
-    before, legs[0].time = copy_of(Leg, legs[0]), 3
-    assert (before, copy_of(Leg, legs[0])) == (Leg(0, 0), Leg(3, 0))
+    legs = new_rows(Leg, 2)
+    before, legs["time"][1] = copy_of(Leg, legs, 1), 3
+    assert (before, copy_of(Leg, legs, 1)) == (Leg(0, 0), Leg(3, 0))
 
 
 def test_rows_are_joined_and_picked_as_numpy_would():
@@ -96,14 +100,9 @@ def test_rows_are_joined_and_picked_as_numpy_would():
 
 def test_the_wrong_kind_of_struct_or_of_array_does_not_compile():
     with pytest.raises(TypingError):
-        copy(new_struct(Leg), new_struct(NamedLeg))
+        copy(new_rows(Leg, 1), new_rows(NamedLeg, 1))
     with pytest.raises(TypingError):
         slow_down(np.zeros(8, np.int64), 0)
-
-
-def test_a_field_that_numpy_would_hide_is_refused():
-    with pytest.raises(TypeError, match="`size`"):
-        type("Sized", (Struct,), {"__annotations__": {"size": int}})
 
 
 def test_with_bounds_checks_a_struct_that_passes_the_end_of_its_array_is_an_error(pytestconfig):

@@ -6,12 +6,16 @@
 
 In a kernel a struct is a numba record: a pointer into the array that holds it, so `hub.time = 0`
 changes that array. A kernel may return one, but not within a tuple, where numba would copy it.
-In Python, `Hub(3, 50)` and what `read`, `copy_of` and `listed` give are plain objects.
+
+Python hands kernels only arrays of structs, even for a single one: a bare record takes several
+times as long to pass. Python itself reads copies, which are plain objects such as `Hub(3, 50)`.
 """
 
+import struct
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import starmap
+from operator import attrgetter
 from typing import (
     TYPE_CHECKING,
     Any,
@@ -40,21 +44,23 @@ _WORD_BYTES = 4
 class Struct:
     """Fields are 32-bit words, or with `wide=True` 64-bit. `Annotated[IntArray, n]` is n of them.
 
-    A subclass adds its own fields after those that it inherits.
+    A subclass adds its own fields after those that it inherits. Python can copy only a struct
+    whose fields are all single numbers.
     """
 
     dtype: ClassVar[np.dtype[Any]]
     WORDS: ClassVar[int]
+    FORM: ClassVar[struct.Struct]
+    VALUES: ClassVar[Callable[[Any], tuple[int, ...]]]
 
     def __init_subclass__(cls, *, wide: bool = False) -> None:
-        item, fields = np.int64 if wide else np.int32, []
-        for name, hint in get_type_hints(cls, include_extras=True).items():
-            if name not in Struct.__annotations__:
-                if hasattr(np.record, name):
-                    raise TypeError(f"numpy's own `{name}` would hide that of {cls.__name__}")
-                fields.append((name, item, getattr(hint, "__metadata__", ())))
-        cls.dtype = np.dtype((np.record, np.dtype(fields, align=True)))
+        hints = get_type_hints(cls, include_extras=True)
+        names = [name for name in hints if name not in Struct.__annotations__]
+        item, code = (np.int64, "q") if wide else (np.int32, "i")
+        fields = [(name, item, getattr(hints[name], "__metadata__", ())) for name in names]
+        cls.dtype = np.dtype(fields, align=True)
         cls.WORDS = cls.dtype.itemsize // _WORD_BYTES
+        cls.FORM, cls.VALUES = struct.Struct(f"={len(names)}{code}"), attrgetter(*names)
         dataclass(cls)
 
 
@@ -63,7 +69,7 @@ Kind = TypeVar("Kind", bound=Struct)
 if TYPE_CHECKING:
 
     class Rows(np.ndarray[Any, np.dtype[np.void]], Generic[Kind]):
-        """An array of structs. For vector code, `rows["time"]` is one field of them all."""
+        """An array of structs. `rows["time"]` is one field of all; `rows[3]` is for kernels."""
 
         @overload  # type: ignore[override]
         def __getitem__(self, key: int) -> Kind: ...
@@ -107,29 +113,24 @@ def picked(rows: Rows[Kind], which: NDArray[Any]) -> Rows[Kind]:
     return cast("Rows[Kind]", rows.take(np.flatnonzero(which) if which.dtype == bool else which))
 
 
-def new_struct(kind: type[Kind]) -> Kind:
-    """One struct, all 0, for kernels to change."""
-    return new_rows(kind, 1)[0]
+def read(kind: type[Kind], words: IntArray, at: int = 0) -> Kind:
+    """A copy of the struct that starts at a word."""
+    return kind(*kind.FORM.unpack_from(words.data, at * _WORD_BYTES))
 
 
-def copy_of(kind: type[Kind], struct: Kind) -> Kind:
-    """A copy of a struct that lies in an array. Python reads its fields far faster."""
-    return kind(*np.void.item(cast("np.void", struct)))
+def copy_of(kind: type[Kind], rows: Rows[Kind], row: int = 0) -> Kind:
+    """A copy of one struct of an array."""
+    return kind(*rows.item(row))
 
 
 def listed(kind: type[Kind], rows: Rows[Kind]) -> list[Kind]:
     """A copy of each struct of an array."""
-    return list(starmap(kind, rows.tolist()))
+    return list(starmap(kind, kind.FORM.iter_unpack(rows.tobytes())))
 
 
-def read(kind: type[Kind], words: IntArray | memoryview, at: int = 0) -> Kind:
-    """A copy of the struct that starts at a word."""
-    return kind(*words[at : at + kind.WORDS].tolist())
-
-
-def as_words(struct: Struct) -> list[int]:
-    """The inverse of `read`."""
-    return [*vars(struct).values()]
+def as_values(given: Struct) -> tuple[int, ...]:
+    """A struct's fields, in order."""
+    return type(given).VALUES(given)
 
 
 def positions(kind: type[Kind]) -> Kind:

@@ -74,7 +74,7 @@ class Shard:
                     index.add(packed)
                     for row in packed.faulty_rows():
                         index.remove(chunk[row].id)
-                        error = self.packer.explain(chunk[row], packed.outcomes[row])
+                        error = self.packer.explain(chunk[row], packed.outcome(row))
                         failed.append((chunk[row], error))
         return failed
 
@@ -84,7 +84,7 @@ class Shard:
     def _pack_one(self, record: Record) -> Packed:
         packed = self.packer.records([record])
         if packed.faulty_rows():
-            raise self.packer.explain(record, packed.outcomes[0])
+            raise self.packer.explain(record, packed.outcome(0))
         return packed
 
     def _pack_records(self, records: Sequence[Record]) -> tuple[Sequence[Record], Packed]:
@@ -94,14 +94,14 @@ class Shard:
         records = [OfferRecord(offer=offer) for _, offer in numbered]
         packed = self.packer.records(records)
         for row in packed.faulty_rows():
-            raise self.packer.explain(records[row], packed.outcomes[row]).within(numbered[row][0])
+            raise self.packer.explain(records[row], packed.outcome(row)).within(numbered[row][0])
         return Packed(set_aside(packed.words), packed.outcomes)
 
     def _take_over(self, batch: Packed, first: int) -> list[OfferRecord]:
         """Records with the old bookings, for the offers of a batch that replace booked ones."""
         records = []
         for row, start in self.offers.booked(batch).items():
-            new = OfferRecord.decode(record_at(batch.words.data, int(batch.outcomes[row].start)))
+            new = OfferRecord.decode(record_at(batch.words.data, batch.outcome(row).start))
             old = OfferRecord.decode(self.offers.record(start))
             try:
                 records.append(self._planner.admit(new.offer, old))

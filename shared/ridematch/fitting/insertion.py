@@ -22,7 +22,7 @@ from ridematch.packed.layout import (
 )
 from ridematch.packed.traits import accepts
 from ridematch.roads.network import UNREACHABLE, Hierarchy, Roads
-from ridematch.structs import Rows, copy_struct, new_struct
+from ridematch.structs import Rows, copy_struct, new_rows
 
 # What to look for: an insertion with no fault, that with the fewest, or the cheapest of all.
 FEASIBLE, NEAREST, CHEAPEST = 0, 1, 2
@@ -32,13 +32,13 @@ class Workspace(NamedTuple):
     """One thread's scratch memory. `fit` is the best insertion so far, and `trial` the next."""
 
     gaps: Gaps
-    trial: Fit
-    fit: Fit
+    trial: Rows[Fit]
+    fit: Rows[Fit]
 
 
 def new_workspace(hierarchy: Hierarchy) -> Workspace:
     """Scratch memory for any offer on this hierarchy."""
-    return Workspace(new_gaps(hierarchy), new_struct(Fit), new_struct(Fit))
+    return Workspace(new_gaps(hierarchy), new_rows(Fit, 1), new_rows(Fit, 1))
 
 
 @step
@@ -60,7 +60,8 @@ def _try_route(
     known_faults: int,
 ) -> None:
     """Try the pickup on each leg with the drop-off on that or each later one."""
-    trial, ride, legs = work.trial, request.span, route.stop_count - 1
+    trial, best = work.trial[0], work.fit[0]
+    ride, legs = request.span, route.stop_count - 1
     budget = NEVER
     if offer.max_detour != NONE:
         spent = duration_of(route) - duration_of(first_route(offer))
@@ -107,8 +108,8 @@ def _try_route(
                     trial.fault_count += faults >> bit & 1
                 # A trip that runs, however badly it fits, explains more than one that does not.
                 trial.fault_count += 16 * (faults & fits.NO_TRIP != 0)
-            if _cost(trial) < _cost(work.fit):
-                copy_struct(work.fit, trial)
+            if _cost(trial) < _cost(best):
+                copy_struct(best, trial)
 
 
 @part
@@ -129,15 +130,16 @@ def find_fit(
     """
     faults = fits.OFFER_REQUIRES * (not accepts(offer, request))
     faults |= fits.REQUEST_REQUIRES * (not accepts(request, offer))
-    work.fit.fault_count, work.fit.faults = NEVER, faults | fits.UNREACHED
+    best = work.fit[0]
+    best.fault_count, best.faults = NEVER, faults | fits.UNREACHED
     route = first_route(offer)
     for index in range(offer.route_count):
-        superseded = index == 0 and offer.route_count > 1 and offer.repetition == NONE
+        superseded = index == 0 and offer.route_count > 1 and offer.repeat == NONE
         skipped = superseded or (goal == FEASIBLE and is_another_day(clocks, offer, route, request))
         if not skipped and measure_gaps(hierarchy, roads, work.gaps, offer, route, request, bound):
             _try_route(clocks, work, offer, route, request, now, goal, bound, faults)
         route = next_route(route)
-    return work.fit.fault_count != NEVER
+    return best.fault_count != NEVER
 
 
 @kernel

@@ -50,7 +50,7 @@ def pick_trip(
     if offer.day == NONE:
         return 0
     earliest = now - offer.flex - duration_of(route)
-    if offer.repetition == NONE:
+    if offer.repeat == NONE:
         trial.departure = departure_of(offer)
         return NO_TRIP if trial.departure < earliest else 0
 

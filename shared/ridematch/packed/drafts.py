@@ -33,7 +33,7 @@ from ridematch.packed.layout import (
 )
 from ridematch.packed.traits import trait_words
 from ridematch.records import BookingRecord, OfferRecord
-from ridematch.structs import Struct, as_words, finder
+from ridematch.structs import Struct, as_values, finder
 
 
 class Draft(Struct):
@@ -104,9 +104,10 @@ def _budget(seconds: float | None) -> int:
 
 
 def _route(day: date | None, stops: list[PlannedStop], riders: list[BookingRecord]) -> list[int]:
-    words = as_words(PackedRoute(NONE if day is None else day_number(day), len(stops), len(riders)))
+    head = PackedRoute(NONE if day is None else day_number(day), len(stops), len(riders))
+    words = [*as_values(head)]
     for stop, taken in zip(stops, seats_taken(stops), strict=True):
-        words += as_words(PackedStop(stop.place, after=0, seats_taken=taken))
+        words += as_values(PackedStop(stop.place, after=0, seats_taken=taken))
     for booking in riders:
         request = booking.request
         rider = PackedRider(
@@ -116,7 +117,7 @@ def _route(day: date | None, stops: list[PlannedStop], riders: list[BookingRecor
             wish_flex=tenths(request.flex_s),
             longest_ride=_budget(request.max_delay_s),  # completion adds the ride
         )
-        words += as_words(rider)
+        words += as_values(rider)
     return words
 
 
@@ -127,7 +128,7 @@ def _repeat(record: OfferRecord) -> list[int]:
     booked = (booking.day for booking in record.bookings if booking.day)
     exceptions = sorted(map(day_number, {*repeat.skip, *booked}))
     last, zone = day_number(repeat.until or LAST_DATE), clock_changes.of(repeat.timezone)
-    return [*as_words(PackedRepeat(weekdays, last, *zone, len(exceptions))), *exceptions]
+    return [*as_values(PackedRepeat(weekdays, last, *zone, len(exceptions))), *exceptions]
 
 
 def _start(trip: Trip, flex_s: float, seats: int, places: int) -> tuple[PackedTrip, list[int]]:
@@ -148,11 +149,11 @@ def _finish(
 ) -> bytes:
     name = id_.encode()
     head.id_bytes, head.record_bytes = len(name), len(record)
-    words[: PackedTrip.WORDS] = as_words(head)
+    words[: PackedTrip.WORDS] = as_values(head)
     start = DRAFT_WORDS + 2 * len(doubles)
     tail = (len(name) + len(record) + 3) // 4
     size = (start + len(words) + tail + 1) & ~1  # the next draft's doubles stay aligned
-    draft = as_words(Draft(size, start, len(words), tail))
+    draft = as_values(Draft(size, start, len(words), tail))
     form = f"{DRAFT_WORDS}i{len(doubles)}d{len(words)}i{4 * (size - start - len(words))}s"
     return struct.pack(form, *draft, *doubles, *words, name + record)
 
@@ -170,7 +171,7 @@ def draft_offer(record: OfferRecord, encoded: bytes = b"") -> bytes:
     head.shows_record = shown != (None, None, None, None)
     if offer.repeat:
         head.day, head.time = _day_and_time(first_local(offer).replace(tzinfo=UTC))
-        head.repetition = len(words)
+        head.repeat = len(words)
         words += _repeat(record)
     head.routes, head.route_count = len(words), 1
     words += _route(None, empty_route(offer), []) if offer.via else _DIRECT_ROUTE

@@ -29,7 +29,7 @@ def last_arrival(words: IntArray, clocks: Rows[ClockChange]) -> int:
         return NEVER
     if not is_offer(trip):
         return departure_of(trip) + int(trip.flex) + int(trip.span)
-    repeats = trip.repetition != NONE
+    repeats = trip.repeat != NONE
     if repeats and repeat_of(trip).last_day == _OPEN_ENDED:
         return NEVER
     last, route = ALWAYS, first_route(trip)

@@ -47,7 +47,7 @@ class PackedTrip(Struct):
     # Only a request has this.
     max_delay: int = NONE
     # Only an offer has these.
-    repetition: int = NONE
+    repeat: int = NONE
     routes: int = 0
     route_count: int = 0
     was_booked: int = 0  # 1 if its record has bookings, or the ids of cancelled ones
@@ -156,7 +156,7 @@ def facing_label(trip: PackedTrip, end: int) -> Label:
 @view
 def repeat_of(offer: PackedTrip) -> PackedRepeat:
     """How an offer repeats, which it must."""
-    return _repeat_at(offer, offer.repetition)
+    return _repeat_at(offer, offer.repeat)
 
 
 @view

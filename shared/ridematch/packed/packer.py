@@ -15,7 +15,7 @@ from ridematch.packed.drafts import draft_offer, draft_request, places_of
 from ridematch.records import OfferRecord, RequestRecord
 from ridematch.roads.labels import Search, new_search
 from ridematch.roads.road_map import RoadMap
-from ridematch.structs import Rows, empty_rows
+from ridematch.structs import Rows, copy_of, empty_rows
 
 # A first guess at the words that labels add to a draft. It is doubled while it falls short.
 _LABEL_WORDS, _SPARE_WORDS = 256, 2048
@@ -27,6 +27,10 @@ class Packed(NamedTuple):
 
     words: IntArray
     outcomes: Rows[Outcome]
+
+    def outcome(self, row: int) -> Outcome:
+        """What became of one of the trips."""
+        return copy_of(Outcome, self.outcomes, row)
 
     def faulty_rows(self) -> list[int]:
         """Which of the trips could not be packed."""
@@ -111,7 +115,7 @@ class Packer:
     def _only(self, draft: bytes, trip: OfferRecord | Request) -> IntArray:
         packed = self.pack([draft])
         if packed.faulty_rows():
-            raise self.explain(trip, packed.outcomes[0])
+            raise self.explain(trip, packed.outcome(0))
         return packed.words
 
     def explain(

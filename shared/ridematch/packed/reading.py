@@ -13,8 +13,8 @@ _AT = positions(PackedTrip)
 
 def id_at(words: memoryview, start: int) -> str:
     """The id of the trip at `start`."""
-    tail = words[start + words[start + _AT.id] :].cast("B")
-    return str(tail[: words[start + _AT.id_bytes]], "utf-8")
+    first, size = start + words[start + _AT.id], words[start + _AT.id_bytes]
+    return words[first : first + (size + 3 >> 2)].tobytes()[:size].decode()
 
 
 def id_sizes(words: IntArray, starts: IntArray) -> IntArray:

@@ -1,1 +1,1 @@
-"""Everything that is kept in Redis or passes through it. `layout` lists the keys."""
+"""Everything that is kept in Redis or passes through it. `keys` names the keys."""

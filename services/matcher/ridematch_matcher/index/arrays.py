@@ -10,6 +10,7 @@ reads them with vector instructions.
 from typing import Annotated, NamedTuple
 
 from ridematch.jit import ByteArray, IntArray, LongArray, view
+from ridematch.packed.layout import NONE
 from ridematch.structs import Rows, Struct, finder
 
 PAGE_LENGTH = 256
@@ -24,16 +25,16 @@ PIVOT_BYTES = 127
 class Counts(Struct, wide=True):
     """How much of each array is in use."""
 
-    trips: int
-    words: int
-    dead_words: int
-    sweep_from: int  # the next prefix that the sweep reads, or NONE between sweeps
-    sweep_to: int
-    chains: int
     hash_seed: int
-    pages: int
-    free_page: int  # the first of a list through `Page.parent`, or NONE
-    buckets: int
+    trips: int = 0
+    words: int = 0
+    dead_words: int = 0
+    sweep_from: int = NONE  # the next prefix that the sweep reads, or NONE between sweeps
+    sweep_to: int = 0
+    chains: int = 1
+    pages: int = 0
+    free_page: int = NONE  # the first of a list through `Page.parent`
+    buckets: int = 0
 
 
 class Prefix(Struct):
@@ -74,7 +75,7 @@ class Bucket(Struct, wide=True):
 class IndexArrays(NamedTuple):
     """The arrays of one kind of trip: offers, or standing requests."""
 
-    counts: Counts
+    counts: Rows[Counts]  # just one
     words: IntArray
     chains: IntArray
     pivot: ByteArray

@@ -26,7 +26,7 @@ _NOTHING = -2 * UNREACHABLE
 @step
 def _position(index: IndexArrays, name: int) -> int:
     """The row of the bucket that has this name, or of that before which it belongs."""
-    low, high = 0, index.counts.buckets
+    low, high = 0, index.counts[0].buckets
     while low < high:
         middle = (low + high) >> 1
         if index.buckets[middle].name < name:
@@ -38,12 +38,13 @@ def _position(index: IndexArrays, name: int) -> int:
 
 @step
 def _new_page(index: IndexArrays, parent: int, branch: int) -> int:
-    number = index.counts.free_page
+    counts = index.counts[0]
+    number = counts.free_page
     if number == NONE:
-        number = index.counts.pages
-        index.counts.pages += 1
+        number = counts.pages
+        counts.pages += 1
     else:
-        index.counts.free_page = index.pages[number].parent
+        counts.free_page = index.pages[number].parent
     page = index.pages[number]
     page.entry_count, page.parent, page.branch, page.ever_needed = 0, parent, branch, 0
     for child in range(FAN):
@@ -54,12 +55,13 @@ def _new_page(index: IndexArrays, parent: int, branch: int) -> int:
 @step
 def open_bucket(index: IndexArrays, name: int, opens: int, closes: int) -> int:
     """A bucket's root page, widened for a window. There must be room for a bucket and a page."""
-    at, end = _position(index, name), index.counts.buckets
+    counts = index.counts[0]
+    at, end = _position(index, name), counts.buckets
     bucket = index.buckets[at]
     if at == end or bucket.name != name:
         for row in range(end, at, -1):
             index.buckets[row] = index.buckets[row - 1]
-        index.counts.buckets += 1
+        counts.buckets += 1
         bucket.name, bucket.opens, bucket.closes = name, opens, closes
         bucket.root = _new_page(index, NONE, name)
     bucket.opens, bucket.closes = min(bucket.opens, opens), max(bucket.closes, closes)
@@ -101,14 +103,16 @@ def _greatest_allowance(index: IndexArrays, number: int) -> int:
 
 @step
 def _close_bucket(index: IndexArrays, name: int) -> None:
-    index.counts.buckets -= 1
-    for row in range(_position(index, name), index.counts.buckets):
+    counts = index.counts[0]
+    counts.buckets -= 1
+    for row in range(_position(index, name), counts.buckets):
         index.buckets[row] = index.buckets[row + 1]
 
 
 @part
 def drop_entry(index: IndexArrays, entry: int) -> None:
     """Fill an entry's place with its page's last, tighten the allowances, and free empty pages."""
+    counts = index.counts[0]
     number = entry // PAGE_LENGTH
     index.pages[number].entry_count -= 1
     last = number * PAGE_LENGTH + index.pages[number].entry_count
@@ -119,7 +123,7 @@ def drop_entry(index: IndexArrays, entry: int) -> None:
         page, greatest = index.pages[number], _greatest_allowance(index, number)
         parent, branch = page.parent, page.branch
         if greatest == _NOTHING:
-            page.parent, index.counts.free_page = index.counts.free_page, number
+            page.parent, counts.free_page = counts.free_page, number
         if parent != NONE:
             above = index.pages[parent]
             if above.allowances[branch] == greatest:

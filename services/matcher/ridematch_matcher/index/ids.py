@@ -53,7 +53,7 @@ def rank_of(pivot: ByteArray, name: ByteArray) -> int:
 
 @step
 def _hash(index: IndexArrays, name: ByteArray) -> int:
-    state = np.uint64(index.counts.hash_seed)
+    state = np.uint64(index.counts[0].hash_seed)
     for byte in name:
         state = (state ^ state >> np.uint64(29) ^ np.uint64(byte)) * np.uint64(_MULTIPLIER)
     return wide(state >> np.uint64(33))
@@ -70,9 +70,10 @@ def _round_size(chains: int) -> int:
 
 @step
 def _chain_of(index: IndexArrays, hashed: int) -> int:
-    size = _round_size(index.counts.chains)
+    counts = index.counts[0]
+    size = _round_size(counts.chains)
     chain = hashed & (2 * size - 1)
-    return chain if chain < index.counts.chains else chain - size
+    return chain if chain < counts.chains else chain - size
 
 
 @step
@@ -98,17 +99,18 @@ def find(index: IndexArrays, name: ByteArray) -> int:
 @step
 def link(index: IndexArrays, start: int) -> None:
     """Make a trip findable, once it is counted. There must be room for one more chain."""
+    counts = index.counts[0]
     name = id_of(index.words, start)
-    if index.counts.trips == 1:
+    if counts.trips == 1:
         for at in range(PIVOT_BYTES):
             index.pivot[at] = _byte(name, at)
     prefix_of(index.words, start).id_hash = _hash(index, name)
     _push(index, start)
-    chains = index.counts.chains
-    if index.counts.trips > chains:
+    chains = counts.chains
+    if counts.trips > chains:
         split = chains - _round_size(chains)
         waiting, index.chains[split] = index.chains[split], 0
-        index.counts.chains += 1
+        counts.chains += 1
         while waiting:
             trip, waiting = waiting, prefix_of(index.words, waiting).next_in_chain
             _push(index, trip)

@@ -34,10 +34,8 @@ class Growing:
         self._item, self._peak = np.dtype(item), 0
         self.array: Any = self._whole()
 
-    def reserve(self, length: int) -> None:
+    def grow(self, length: int) -> None:
         """Make room. That is a copy only if a view of `array` is held, or outside Linux."""
-        if length <= len(self.array):
-            return
         size = 1 << (length * self._item.itemsize - 1).bit_length()
         del self.array
         try:

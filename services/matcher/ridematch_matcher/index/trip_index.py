@@ -2,17 +2,17 @@
 
 import secrets
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from ridematch.errors import TooLargeError
 from ridematch.jit import ByteArray, IntArray
 from ridematch.packed.clock import clock_changes
-from ridematch.packed.layout import NONE
 from ridematch.packed.packer import Packed
 from ridematch.packed.reading import id_sizes, record_at
 from ridematch.roads.road_map import RoadMap
-from ridematch.structs import copy_of, new_struct
+from ridematch.structs import as_values, copy_of, rows_of
 from ridematch_matcher.index.arrays import (
     PAGE_LENGTH,
     PIVOT_BYTES,
@@ -43,11 +43,9 @@ class TripIndex:
 
     def __init__(self, roads: RoadMap) -> None:
         self._roads, self.regions = roads, regions_of(roads)
-        self._counts = counts = new_struct(Counts)
-        counts.sweep_from = counts.free_page = NONE
-        counts.chains, counts.hash_seed = 1, secrets.randbits(63)
-        # Kernels change `_counts`. Python reads this copy, which `_changed` keeps equal to it.
-        self._used = copy_of(Counts, counts)
+        # Kernels change `_counts`. Python reads `_used`, which `_changed` keeps equal to that.
+        self._used = Counts(hash_seed=secrets.randbits(63))
+        self._counts = rows_of(Counts, [as_values(self._used)])
         self._pivot = np.zeros(PIVOT_BYTES, np.uint8)
         self._words, self._chains = Growing(np.int32), Growing(np.int32)
         self._keys, self._stated, self._needed = map(Growing, 3 * [np.int64])
@@ -57,9 +55,9 @@ class TripIndex:
     def __len__(self) -> int:
         return self._used.trips
 
-    @property
+    @cached_property
     def arrays(self) -> IndexArrays:
-        """The arrays, until the next change."""
+        """The arrays, until the next `add`."""
         return IndexArrays(
             self._counts,
             self._words.array,
@@ -96,13 +94,7 @@ class TripIndex:
     def add(self, packed: Packed) -> None:
         """Add the trips that were packed without a fault."""
         self.check_room([packed])
-        used, trips = self._used, len(packed.outcomes)
-        self._words.reserve(used.words + len(packed.words) + PREFIX_WORDS * trips)
-        self._chains.reserve(used.chains + trips)
-        self._buckets.reserve(used.buckets + trips)
-        self._pages.reserve(pages := used.pages + trips)
-        for column in self._keys, self._entries, self._stated, self._needed:
-            column.reserve(pages * PAGE_LENGTH)
+        self._make_room(len(packed.outcomes), len(packed.words))
         network = self._roads.hierarchy, self._roads.roads, clock_changes.rows, self.regions
         add_trips(*network, self.arrays, *packed)
         self._changed()
@@ -147,6 +139,24 @@ class TripIndex:
         finished = np.empty(len(starts), np.uint8)
         mark_finished(self._words.array, clock_changes.rows, now, starts, finished)
         return self.ids(starts[finished != 0])
+
+    def _make_room(self, trips: int, words: int) -> None:
+        """For the worst case, in which each trip opens a bucket and a page."""
+        used = self._used
+        pages, entries = used.pages + trips, (used.pages + trips) * PAGE_LENGTH
+        for memory, length in (
+            (self._words, used.words + words + PREFIX_WORDS * trips),
+            (self._chains, used.chains + trips),
+            (self._buckets, used.buckets + trips),
+            (self._pages, pages),
+            (self._keys, entries),
+            (self._entries, entries),
+            (self._stated, entries),
+            (self._needed, entries),
+        ):
+            if length > len(memory.array):
+                vars(self).pop("arrays", None)  # An array that is held elsewhere would be copied.
+                memory.grow(length)
 
     def _changed(self) -> None:
         self._used = copy_of(Counts, self._counts)

@@ -26,7 +26,7 @@ _SWEEP_PACE = 16
 
 @step
 def _sweep(index: IndexArrays, allowed: int) -> None:
-    counts, words = index.counts, index.words
+    counts, words = index.counts[0], index.words
     if counts.sweep_from == NONE:
         if counts.dead_words * _DEAD_SHARE <= counts.words:
             return
@@ -55,6 +55,7 @@ def _sweep(index: IndexArrays, allowed: int) -> None:
 @kernel
 def remove_trip(index: IndexArrays, name: ByteArray) -> bool:
     """Remove the trip with this id, and tell whether there was one. Other trips may move."""
+    counts = index.counts[0]
     start = find(index, name)
     if not start:
         return False
@@ -63,8 +64,8 @@ def remove_trip(index: IndexArrays, name: ByteArray) -> bool:
     drop_entry(index, wide(prefix.entry))
     prefix.entry = NONE
     size = PREFIX_WORDS + trip_at(index.words, start).word_count
-    index.counts.trips -= 1
-    index.counts.dead_words += size
+    counts.trips -= 1
+    counts.dead_words += size
     _sweep(index, _SWEEP_PACE * size)
     return True
 
@@ -80,17 +81,18 @@ def add_trips(
     outcomes: Rows[Outcome],
 ) -> None:
     """Add the trips that were packed without a fault. Each replaces any other of its id."""
+    counts = index.counts[0]
     for outcome in outcomes:
         if outcome.fault:
             continue
         trip = trip_at(packed, outcome.start)
         remove_trip(index, id_of(packed, outcome.start))
-        start = index.counts.words + PREFIX_WORDS
+        start = counts.words + PREFIX_WORDS
         source, target = words_of(trip), index.words[start : start + trip.word_count]
         for word in range(len(target)):
             target[word] = source[word]
-        index.counts.words = start + trip.word_count
-        index.counts.trips += 1
+        counts.words = start + trip.word_count
+        counts.trips += 1
         link(index, start)
 
         opens, closes, daily = window_of(roads, clocks, regions.longest_way, trip, wide(NEVER))
@@ -125,10 +127,11 @@ def find_booked(
 @kernel
 def list_trips(index: IndexArrays, starts: IntArray) -> None:
     """Write the start of every trip, oldest first."""
+    counts = index.counts[0]
     read = found = 0
     while found < len(starts):
-        if read == index.counts.sweep_to and index.counts.sweep_from != NONE:
-            read = index.counts.sweep_from
+        if read == counts.sweep_to and counts.sweep_from != NONE:
+            read = counts.sweep_from
         start = read + PREFIX_WORDS
         if prefix_of(index.words, start).entry != NONE:
             starts[found] = start

@@ -74,7 +74,7 @@ def window_of(
         if place != DESTINATION:
             reach = max(reach, _reach(roads, leaving_label(trip, place)))
     closes += trip.span + reach
-    if trip.repetition == NONE:
+    if trip.repeat == NONE:
         return Window(opens, closes, False)
     least, greatest = offset_range(trip, clocks)
     midnight = (opens - greatest) // DAY_LENGTH * DAY_LENGTH

@@ -143,7 +143,7 @@ def check_candidates(
     more_to_come: bool,
 ) -> None:
     """Check the candidates; while more are to come, enough to tighten the bound and make room."""
-    state, work, ordered = scratch.state, scratch.work, scratch.ordered
+    state, work, ordered = scratch.state[0], scratch.work, scratch.ordered
     count = state.waiting
     _order(scratch, count)
     enough = min(2 * state.limit + 8, count) if more_to_come else count
@@ -170,7 +170,7 @@ def check_candidates(
             continue
         now, goal, bound = state.now, wide(FEASIBLE), state.bound
         if fit_pair(hierarchy, roads, clocks, work, query, trip, now, goal, bound):
-            _keep(words, state, best, work.fit, start_of(item))
+            _keep(words, state, best, work.fit[0], start_of(item))
     limit, waiting = key_limit(query, state), 0
     for item in ordered[checked:count]:
         scratch.candidates[waiting] = item

@@ -30,7 +30,7 @@ def _mark_allowed(index: IndexArrays, scratch: Scratch, query: PackedTrip, numbe
     count = 0
     for position in range(len(stated)):
         count += allowed[position]
-    scratch.state.traits_first = count * _FEW <= len(stated)
+    scratch.state[0].traits_first = count * _FEW <= len(stated)
     return count
 
 
@@ -39,7 +39,7 @@ def fetch_page(index: IndexArrays, scratch: Scratch, number: int) -> None:
     """Start loading what `scan_page` is likely to read first."""
     first, page = number * PAGE_LENGTH, index.pages[number]
     for entry in range(first, first + page.entry_count, 8):
-        if not scratch.state.traits_first:
+        if not scratch.state[0].traits_first:
             prefetch(index.keys, entry)
         else:
             prefetch(index.stated, entry)
@@ -52,7 +52,7 @@ def scan_page(
     index: IndexArrays, scratch: Scratch, query: PackedTrip, number: int, limit: int
 ) -> None:
     """Make candidates of the page's trips that their entries do not rule out."""
-    first, page, state = number * PAGE_LENGTH, index.pages[number], scratch.state
+    first, page, state = number * PAGE_LENGTH, index.pages[number], scratch.state[0]
     picky, allowed = page.ever_needed != 0 or has_requirements(query), scratch.allowed
     traits_first = picky and state.traits_first != 0
     if traits_first and _mark_allowed(index, scratch, query, number) == 0:

@@ -73,7 +73,7 @@ def find_best(
 
     `best` has room for the greatest limit and `fits` for the sum of them. A limit of 0 skips.
     """
-    state, work, written = scratch.state, scratch.work, 0
+    state, work, written = scratch.state[0], scratch.work, 0
     for asked in queries:
         if asked.limit == 0:
             continue
@@ -100,7 +100,7 @@ def find_best(
             trip, found = trip_at(index.words, start_of(item)), fits[written]
             goal, detour = wide(FEASIBLE), detour_of(item)
             fit_pair(hierarchy, roads, clocks, work, query, trip, now, goal, detour)
-            copy_struct(found, work.fit)
+            copy_struct(found, work.fit[0])
             found.trip = start_of(item)
             found.direct_ride = trip.span if is_offer(query) else query.span
             written += 1
@@ -125,4 +125,4 @@ def measure_detours(
     for row, start in enumerate(starts):
         offer = trip_at(words, start)
         found = fit_pair(hierarchy, roads, clocks, work, request, offer, now, goal, bound)
-        detours[row] = max(work.fit.detour, 0) / 10 if found else np.inf
+        detours[row] = max(work.fit[0].detour, 0) / 10 if found else np.inf

@@ -18,9 +18,10 @@ from ridematch_matcher.search.scratch import Scratch
 def _push(
     index: IndexArrays, scratch: Scratch, page: int, origin: int, destination: int, bound: int
 ) -> None:
-    branch = scratch.branches[scratch.state.stacked]
+    state = scratch.state[0]
+    branch = scratch.branches[state.stacked]
     branch.page, branch.origin, branch.destination, branch.bound = page, origin, destination, bound
-    scratch.state.stacked += 1
+    state.stacked += 1
     # A page's row may lie across two cache lines.
     prefetch(index.pages, page)
     prefetch(index.pages[page].allowances, FAN - 1)
@@ -58,7 +59,7 @@ def _push_next_bucket(index: IndexArrays, scratch: Scratch, window: Window) -> b
 
     The latest come first: a driver who set off long before can be on time only by a long detour.
     """
-    state, count = scratch.state, index.counts.buckets
+    state, count = scratch.state[0], index.counts[0].buckets
     for row in range(state.next_bucket, count):
         bucket = index.buckets[count - 1 - row]
         group, grade = bucket.name // GRADES, bucket.name % GRADES
@@ -77,7 +78,8 @@ def scan_on(
     index: IndexArrays, scratch: Scratch, query: PackedTrip, window: Window, enough: int
 ) -> bool:
     """Go on until `enough` candidates are waiting, and tell whether anything is left to scan."""
-    state, limit = scratch.state, key_limit(query, scratch.state)
+    state = scratch.state[0]
+    limit = key_limit(query, state)
     while state.waiting < enough:
         if state.stacked == 0 and not _push_next_bucket(index, scratch, window):
             return False

@@ -7,7 +7,7 @@ import numpy as np
 from ridematch.fitting.insertion import Workspace, new_workspace
 from ridematch.jit import IntArray, LongArray
 from ridematch.roads.network import Hierarchy
-from ridematch.structs import Rows, Struct, new_rows, new_struct
+from ridematch.structs import Rows, Struct, new_rows
 from ridematch_matcher.index.arrays import FAN, PAGE_LENGTH
 from ridematch_matcher.index.regions import SMALLEST
 
@@ -51,7 +51,7 @@ class Scratch(NamedTuple):
     """
 
     work: Workspace
-    state: SearchState
+    state: Rows[SearchState]  # just one
     candidates: LongArray
     ordered: LongArray
     bins: IntArray
@@ -64,7 +64,7 @@ def new_scratch(hierarchy: Hierarchy) -> Scratch:
     """Scratch arrays for any search on this hierarchy."""
     return Scratch(
         new_workspace(hierarchy),
-        new_struct(SearchState),
+        new_rows(SearchState, 1),
         np.zeros(CANDIDATES, np.int64),
         np.zeros(CANDIDATES, np.int64),
         np.zeros(BINS + 1, np.int32),
