@@ -1,15 +1,23 @@
-"""The snippets of the README and the manual run as written, and their links lead somewhere."""
+"""The snippets of the README and the manual run as written, and what they point to exists."""
 
 import json
 import re
 import shutil
 import subprocess
+from importlib import import_module
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ARCHITECTURE = (ROOT / "docs/architecture.md").read_text()
+PACKAGES = {
+    folder.name: folder
+    for pattern in ("shared/ridematch", "services/*/ridematch_*", "cli/ridematch_cli")
+    for folder in sorted(ROOT.glob(pattern))
+}
 
 
 def snippets(page, language):
@@ -50,3 +58,39 @@ def test_links_lead_to_files_and_headings_that_exist(page):
         if heading:
             titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert heading in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+def table_rows(text):
+    """The code in each cell of each row."""
+    rows = (line.split("|")[1:-1] for line in text.splitlines() if line.startswith("|"))
+    return [[re.findall(r"`([^`]+)`", cell) for cell in row] for row in rows]
+
+
+def source_file(name):
+    package, _, rest = name.partition("/")
+    return PACKAGES[package] / rest if package in PACKAGES else ROOT / name
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_source_files_that_a_page_names_exist(page):
+    named = re.findall(r"`((?:ridematch\w*|tests|benchmarks)/[\w/.]*)`", page.read_text())
+    assert [name for name in named if not source_file(name).exists()] == []
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_the_architecture_shows_every_folder_of_a_package(package):
+    section = ARCHITECTURE.split(f"### `{package}`")[1].split("\n#")[0]
+    shown = {name for row in table_rows(section) for name in row[0]}
+    folders = {f"{file.parent.name}/" for file in PACKAGES[package].glob("*/__init__.py")}
+    assert {name for name in shown if name.endswith("/")} == folders
+    assert [name for name in shown if not (PACKAGES[package] / name).exists()] == []
+
+
+@pytest.mark.parametrize("way", ["match", "write"])
+def test_each_step_on_a_way_through_the_code_is_where_the_architecture_says(way):
+    section = ARCHITECTURE.split(f"## The way of a {way}")[1].split("\n#")[0]
+    steps = [(name, files[0]) for _, names, files in table_rows(section) for name in names]
+    assert steps
+    for name, file in steps:
+        module = import_module(file.removesuffix(".py").replace("/", "."))
+        assert attrgetter(name)(module).__module__ == module.__name__, name
