@@ -1,4 +1,4 @@
-"""The paper's three kinds of trips, seeded, on any map.
+"""The paper's three kinds of trips and one of our own, seeded, on any map.
 
 Trips are rows of (origin latitude, origin longitude, destination latitude, destination longitude).
 Every one snaps, has a route, and ends elsewhere than it starts.
@@ -23,10 +23,13 @@ from ridematch.roads.storage import PublishedMap
 SHORTEST_M, LENGTH_SCALE_M = 30_000, 250_000
 # How far the paper moves a trip's ends.
 PERTURBATION_S = 3_000
-# The mean distance between two of Germany's towns. Other maps scale the three above by theirs.
+# How far homes lie from their town: the deviation on each axis.
+SCATTER_M = 15_000
+# The mean distance between two of Germany's towns. Other maps scale the four above by theirs.
 _GERMAN_SPAN_M = 298_000
 _LENGTH_CLASSES = 40
 _MOST_REDRAWS = 100
+_METRES_PER_DEGREE = 111_195
 
 
 class Workloads:
@@ -62,6 +65,18 @@ class Workloads:
                     for town, (first, places) in ends
                 ]
             )
+
+        return self._usable(draw, count, seed)
+
+    def scattered(self, count: int, seed: int) -> FloatArray:
+        """The same, with each end moved anywhere nearby and snapped: mostly to a side street."""
+
+        def draw(count: int, rng: np.random.Generator) -> FloatArray:
+            places = self.towns.places[np.column_stack(self._town_pairs(count, rng)).ravel()]
+            moves = rng.normal(0, SCATTER_M * self.scale / _METRES_PER_DEGREE, places.shape)
+            moves[:, 1] /= np.cos(np.radians(places[:, 0]))
+            snapped = self._snapped(places + moves)
+            return np.where(np.isnan(snapped), places + moves, snapped).reshape(count, 4)
 
         return self._usable(draw, count, seed)
 
