@@ -1,5 +1,7 @@
 """The decorators that compile kernels, and the array types that kernels take."""
 
+import fcntl
+import gc
 import hashlib
 import re
 import sys
@@ -12,12 +14,14 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from ridematch.cache import cache_folder
 
 IntArray = NDArray[np.int32]
+ShortArray = NDArray[np.int16]
 LongArray = NDArray[np.int64]
 ByteArray = NDArray[np.uint8]
 FloatArray = NDArray[np.float64]
@@ -28,6 +32,8 @@ NO, YES = cast(tuple[bool, bool], (np.False_, np.True_))
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# While compiling. At Python's own threshold, collecting garbage takes a fifteenth of the time.
+_OBJECTS_TO_A_COLLECTION = 200_000
 _IMPORT = re.compile(r"^from (ridematch[\w.]*) import ([\w, ]*)", re.MULTILINE)
 
 
@@ -54,16 +60,48 @@ def _fingerprint(module: str) -> str:
     return hashlib.sha256("".join([*sources, checked]).encode()).hexdigest()[:16]
 
 
+def _folder(function: Callable[..., Any]) -> Path:
+    return cache_folder() / "kernels" / _fingerprint(function.__module__)
+
+
+def _in_turn(compile_it: Callable[[Any], Any], lock: Path) -> Callable[[Any], Any]:
+    """Let processes that share a cache compile a function one at a time: the second then loads it.
+
+    A function's lock is taken before those of its callees, so no two processes wait for each other.
+    """
+
+    def compile_in_turn(signature: Any) -> Any:
+        lock.parent.mkdir(parents=True, exist_ok=True)
+        with global_compiler_lock, lock.open("ab") as file:
+            fcntl.flock(file, fcntl.LOCK_EX)
+            before = gc.get_threshold()
+            gc.set_threshold(_OBJECTS_TO_A_COLLECTION)
+            try:
+                return compile_it(signature)
+            finally:
+                gc.set_threshold(*before)
+
+    return compile_in_turn
+
+
+def is_cached(compiled: Callable[..., Any]) -> bool:
+    """Whether any process has compiled a kernel before."""
+    return any(_folder(compiled).glob(f"*/*.{compiled.__name__}-*.nbi"))
+
+
 def _compile(function: Function, **options: Any) -> Function:
     before = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_folder() / "kernels" / _fingerprint(function.__module__))
+    numba.config.CACHE_DIR = str(folder := _folder(function))
     try:
         jit = numba.njit(
             cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
         )
-        return cast(Function, jit(function))
+        compiled = jit(function)
     finally:
         numba.config.CACHE_DIR = before
+    if compiled is not function:  # As it is with NUMBA_DISABLE_JIT.
+        compiled.compile = _in_turn(compiled.compile, folder / f"{function.__name__}.lock")
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:
@@ -90,6 +128,7 @@ def view(function: Function) -> Function:
     """Compile a step by pasting it in: one that finds a struct, or returns part of an array.
 
     numba allows the latter in no other way, and does not compile it anew for each type of index.
+    It also suits a step above a large part, which would be optimised once more for that step.
     """
     return _compile(function, inline="always")
 
@@ -97,6 +136,12 @@ def view(function: Function) -> Function:
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that makes arrays of its own."""
     return _compile(function, _nrt=True)
+
+
+def compile_for(compiled: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
+    """Compile or load a kernel for arguments like these, without calling it."""
+    entry: Callable[..., Any] = cast(Any, compiled).compile(tuple(map(numba.typeof, arguments)))
+    return entry
 
 
 def unchecked(compiled: Function) -> Function:
@@ -108,7 +153,7 @@ def unchecked(compiled: Function) -> Function:
 
     def call(*arguments: Any) -> Any:
         if not entry:
-            entry.append(cast(Any, compiled).compile(tuple(map(numba.typeof, arguments))))
+            entry.append(compile_for(compiled, *arguments))
         return entry[0](*arguments)
 
     return cast(Function, call)

@@ -140,8 +140,11 @@ def as_words(given: Struct) -> list[int]:
 
 
 def positions(kind: type[Kind]) -> Kind:
-    """Each field's word in a struct, for Python that has no time to `read` them all."""
-    return kind(*range(kind.WORDS))
+    """Each field's number, for Python that has no time to `read` them all.
+
+    In a struct of words that is also where the field lies.
+    """
+    return kind(*range(len(kind.dtype.names or ())))
 
 
 def word_of(kind: type[Struct], field: str) -> int:

@@ -1,15 +1,18 @@
 """Among thousands of trips, where whole branches of the index are passed over, none is missed."""
 
+from datetime import datetime, timedelta
+
 import numpy as np
 import pytest
 
 from benchmarks.plain_scan import PlainScan
 from benchmarks.workloads import with_curve
-from ridematch import ConflictError, InvalidInputError
-from ridematch.ranking import for_shard, merge_results, merge_riders
+from ridematch import ConflictError, InvalidInputError, Offer, Request
+from ridematch.ranking import merge_riders
 from ridematch_matcher import Matcher
 from ridematch_matcher.index.arrays import PAGE_LENGTH
 from tests.matching.random_trips import RandomTrips
+from tests.matching.shards import merged_json
 
 
 @pytest.fixture(params=["region", "porto"])
@@ -60,8 +63,7 @@ def test_one_large_matcher_answers_as_many_that_are_too_small_to_branch(roads):
     assert booked > 50
 
     for request in usable(lambda _: trips.request(limit=10), 100):
-        answers = [part.match(for_shard(request)) for part in parts]
-        assert whole.match(request) == merge_results(request, answers, complete=True)
+        assert whole.match(request).model_dump_json() == merged_json(parts, request)
     for offer in offers[:40]:
         answers = [part.match_offer(offer, 30) for part in parts]
         assert whole.match_offer(offer, 30) == merge_riders(answers, 30, complete=True)
@@ -128,3 +130,77 @@ def test_a_requirement_that_few_meet_loses_none_of_them(roads, who_requires):
             assert [(m.detour_s, m.offer_id) for m in matches] == sorted(expected)[:10]
             found += len(matches)
     assert found > 300
+
+
+def test_a_driver_who_starts_and_ends_a_few_metres_beyond_the_rider_is_found(roads):
+    """Such ways pass no transit node, and some not even a junction, so sketches cannot see them."""
+    places, matcher, riders = roads.random_places(800, 5), Matcher(roads), []
+    for number, (origin, destination) in enumerate(zip(places[::2], places[1::2], strict=True)):
+        line = np.array(roads.route(origin, destination).geometry.coordinates)
+        if len(line) > 12:
+            steps = number % 5
+            ends = (line[steps] + line[steps + 1]) / 2, (line[-1 - steps] + line[-2 - steps]) / 2
+            start, end = ({"lat": lat, "lon": lon} for lon, lat in ends)
+            matcher.add(Offer(id=f"{number}", origin=origin, destination=destination))
+            riders.append(Request(origin=start, destination=end, epsilon=0.001, limit=None))
+    found = 0
+    for rider in riders:
+        result, (ids, detours) = matcher.match(rider), matcher.detours(rider)
+        assert {m.offer_id for m in result.matches} == {*ids[detours <= result.ride_s / 1000]}
+        found += len(result.matches)
+    assert found > 200
+
+
+def test_pages_are_joined_as_trips_go_and_none_is_left_behind(region):
+    trips, matcher = RandomTrips(region.random_places(30, 6), 6, rich=False), Matcher(region)
+    offers = [trips.offer(f"{number}") for number in range(6_000)]
+    offers += [offers[0].model_copy(update={"id": f"twin {number}"}) for number in range(2_000)]
+    arrays = None
+    for _ in range(2):
+        del arrays
+        matcher.add_many(offers)
+        trips.rng.shuffle(offers)
+        for offer in offers[PAGE_LENGTH // 4 :]:
+            assert matcher.remove(offer.id)
+        arrays = matcher.indexes[0].arrays
+        [counts] = arrays.counts
+        roots = arrays.branches[arrays.buckets["root"][: counts["buckets"]]]
+        assert arrays.pages["entry_count"][roots["page"]].sum() == PAGE_LENGTH // 4
+        assert counts["pages"] < 3 * len(offers) / PAGE_LENGTH
+        for offer in offers[: PAGE_LENGTH // 4]:
+            assert matcher.remove(offer.id)
+        assert arrays.counts["buckets"] == 0
+
+
+@pytest.mark.parametrize("factors", [None, [0.5, 3, 1, 2.5, 0.6, 2] * 28])
+def test_a_driver_who_is_only_just_on_time_is_never_ruled_out_by_the_hour(region, factors):
+    """A quote knows nothing of the index. Windows are narrow, so many lie near their ends."""
+    roads = with_curve(region, timezone="Europe/Lisbon", factors=factors) if factors else region
+    trips, matcher = RandomTrips(roads.random_places(14, 7), 7, rich=False), Matcher(roads)
+    chance, clocks_change = trips.rng, datetime.fromisoformat("2027-03-28T01:00Z")
+
+    def time():
+        return clocks_change + timedelta(seconds=chance.uniform(-2_500, 2_500))
+
+    terms = {"flex_s": [0, 120], "max_wait_s": [0, 400], "stop_s": [0, 200]}
+    offers = [
+        trips.offer(f"{number}").model_copy(
+            update={"departure": time()} | {name: chance.choice(of) for name, of in terms.items()}
+        )
+        for number in range(120)
+    ]
+    matcher.add_many(offers)
+    found = 0
+    for request in usable(lambda _: trips.request(epsilon=None, limit=None, flex_s=200), 16):
+        wish = {
+            chance.choice(["departure", "arrive_by"]): time(),
+            "max_walk_s": chance.choice([0, 500]),
+        }
+        request, now = request.model_copy(update=wish), chance.choice([None, clocks_change])
+        fits = [quote.match for o in offers if (quote := matcher.quote(o.id, request, now)).fits]
+        fits.sort(key=lambda match: (match.detour_s, match.offer_id))
+        for limit in 1, 3, None:
+            asked = request.model_copy(update={"limit": limit})
+            assert matcher.match(asked, now).matches == fits[:limit]
+        found += len(fits)
+    assert found > 60

@@ -6,6 +6,7 @@ import pytest
 from benchmarks.workloads import (
     LENGTH_SCALE_M,
     PERTURBATION_S,
+    SCATTER_M,
     SHORTEST_M,
     Workloads,
     requests,
@@ -18,7 +19,7 @@ def source(region):
     return Workloads(region)
 
 
-@pytest.mark.parametrize("kind", ["unperturbed", "perturbed", "random"])
+@pytest.mark.parametrize("kind", ["unperturbed", "perturbed", "scattered", "random"])
 def test_trips_follow_their_seed_and_have_routes(source, region, kind):
     draw = getattr(source, kind)
     trips = draw(100, seed=1)
@@ -44,3 +45,12 @@ def test_perturbing_moves_each_end_but_no_farther_than_its_reach(source, region)
     assert np.median(drives) > reach_s / 4
     # A few ends snap from a motorway to a street beside it, or were drawn again.
     assert np.mean(np.array(drives) <= reach_s + 0.1) > 0.9
+
+
+def test_scattered_ends_lie_on_roads_at_a_normal_distance_from_their_towns(source, region):
+    towns, moved = source.unperturbed(1_000, 1), source.scattered(1_000, 1)
+    away = spans_m(towns.reshape(-1, 2), moved.reshape(-1, 2)) / (SCATTER_M * source.scale)
+    # The median of a normal move on two axes. Those that left the map were drawn again.
+    assert np.percentile(away, 40) == pytest.approx(1.18, rel=0.3)
+    for request in requests(moved[:50]):
+        assert region.snap(request.origin).lat == pytest.approx(request.origin.lat, abs=1e-5)

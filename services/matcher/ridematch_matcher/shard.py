@@ -2,8 +2,9 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date, datetime
+from functools import partial
 
 from ridematch.errors import NotFoundError, RidematchError
 from ridematch.models import Offer
@@ -30,7 +31,7 @@ class Shard:
     def __init__(self, planner: Planner, threads: int, listener: Listener | None = None) -> None:
         self._planner, self.packer, self.threads = planner, planner.packer, threads
         roads = planner.packer.roads
-        self.offers, self.requests = TripIndex(roads), TripIndex(roads)
+        self.offers, self.requests = (TripIndex(roads, of_offers=kind) for kind in (True, False))
         self.lock = threading.RLock()
         self._listener = listener
         # The offers that have holds, or had them when they were removed or replaced in bulk.
@@ -125,13 +126,17 @@ class Shard:
                 self._note_bookings(after)
                 self._tell(before, after, "edit", now)
 
-    def load(self, records: Iterable[Record]) -> list[tuple[Record, RidematchError]]:
+    def load(
+        self, records: Iterable[Record], encoded: Mapping[int, bytes]
+    ) -> list[tuple[Record, RidematchError]]:
         """Store records as they are. One that is off the map takes its id's older one with it."""
         newest = {(type(record), record.id): record for record in records}.values()
         failed: list[tuple[Record, RidematchError]] = []
         for kind in OfferRecord, RequestRecord:
             alike = (record for record in newest if isinstance(record, kind))
-            for chunk, packed in in_chunks(self._pack_records, alike, _CHUNK, self.threads):
+            for chunk, packed in in_chunks(
+                partial(self._pack_records, encoded), alike, _CHUNK, self.threads
+            ):
                 with self.lock:
                     index = self._index_of(chunk[0])
                     index.add(packed)
@@ -172,17 +177,21 @@ class Shard:
             raise self.packer.explain(record, packed.outcome(0))
         return packed
 
-    def _pack_records(self, records: Sequence[Record]) -> tuple[Sequence[Record], Packed]:
+    def _pack_records(
+        self, encoded: Mapping[int, bytes], records: Sequence[Record]
+    ) -> tuple[Sequence[Record], Packed]:
         upgrade = self._planner.upgrade
         records = [upgrade(r) if isinstance(r, OfferRecord) and r.bookings else r for r in records]
-        return records, self.packer.records(records)
+        return records, self.packer.records(
+            records, [encoded.get(id(r)) or r.encode() for r in records]
+        )
 
     def _pack_offers(self, numbered: Sequence[tuple[int, Offer]]) -> Packed:
         records = [OfferRecord(offer=offer) for _, offer in numbered]
         packed = self.packer.records(records)
         for row in packed.faulty_rows():
             raise self.packer.explain(records[row], packed.outcome(row)).within(numbered[row][0])
-        return Packed(set_aside(packed.words), packed.outcomes)
+        return Packed(set_aside(packed.words), set_aside(packed.outcomes))
 
     def _take_over(
         self, batch: Packed, first: int, now: datetime | None

@@ -1,14 +1,5 @@
-"""A *fit*: one way to put a rider into a route, as kernels hold it and as results show it."""
+"""A *fit*: one way to put a rider into a route."""
 
-from datetime import tzinfo
-from typing import Any
-
-import msgpack
-
-from ridematch.limits import WEEKLY_DAYS
-from ridematch.packed.clock import day_date, moment
-from ridematch.packed.layout import NEVER
-from ridematch.packed.reading import document_zone, id_at, record_at, shows_record_at
 from ridematch.structs import Struct
 
 FAULT_BITS = 17
@@ -59,6 +50,12 @@ class Figures(Struct, wide=True):
     closes: int
 
 
+class Found(Figures, wide=True):
+    """A fit, with the start of the trip that a search found."""
+
+    trip: int
+
+
 class Fit(Figures, wide=True):
     """An insertion, with what it costs and which constraints it breaks."""
 
@@ -86,49 +83,3 @@ class Fit(Figures, wide=True):
     added: int
     pickup_after: int
     pickup_cost: int
-
-
-def match_fields(fit: Figures, zone: tzinfo | None, rider_zone: tzinfo | None) -> dict[str, Any]:
-    """The fields of a `Match` that follow from a fit. Those that are null are left out.
-
-    Times are given in the offer's `zone` or else in the rider's. One with no time has no zone.
-    """
-    detour = max(fit.detour, 0)
-    fields: dict[str, Any] = {
-        "detour_s": detour / 10,
-        "detour_factor": detour / fit.direct_ride,
-        "seats_free": fit.seats_free,
-    }
-    if fit.price != NO_PRICE:
-        fields["price"] = fit.price
-    if fit.leave != NEVER:
-        zone = zone or rider_zone
-        fields["leave_at"] = moment(fit.leave, zone)
-        fields["pickup_at"] = moment(fit.pickup, zone)
-        fields["dropoff_at"] = moment(fit.pickup + fit.ride, zone)
-        if fit.departure != NEVER:
-            fields["departure"] = moment(fit.departure, zone)
-        if rider_zone:
-            fields["wait_s"] = fit.wait / 10
-        if fit.days:
-            days = (day for day in range(WEEKLY_DAYS) if fit.days >> day & 1)
-            fields["days"] = [day_date(fit.first_day + day) for day in days]
-    return fields
-
-
-def offer_fields(
-    words: memoryview, start: int, fit: Figures, rider_zone: tzinfo | None
-) -> dict[str, Any]:
-    """`match_fields`, with those of the packed offer at `start`.
-
-    Its record is read as a plain document: building the model would take longer than the search.
-    """
-    if shows_record_at(words, start):
-        record = msgpack.unpackb(record_at(words, start))
-        offer = record["earlier"][-fit.version]["offer"] if fit.version else record["offer"]
-        fields = match_fields(fit, document_zone(offer), rider_zone)
-        fields["data"], fields["user"] = offer.get("data"), offer.get("user")
-    else:
-        fields = match_fields(fit, None, rider_zone)
-    fields["offer_id"] = id_at(words, start)
-    return fields

@@ -120,7 +120,7 @@ def _next_trip(
     return first_run(offer, clocks, max(previous + 1, not_left, earliest), min(latest, last))
 
 
-@step
+@view
 def _try_days(
     hierarchy: Hierarchy,
     roads: Roads,

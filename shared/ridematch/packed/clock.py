@@ -63,6 +63,15 @@ def first_local(trip: Offer | Request) -> datetime:
     return wish.astimezone(zone_of(trip)).replace(tzinfo=None, fold=0)
 
 
+def local_instant(trip: Offer | Request) -> int:
+    """`first_local` as the instant at which a clock in UTC shows that."""
+    wish = wish_of(trip)
+    assert wish is not None
+    offset = wish.astimezone(zone_of(trip)).utcoffset()
+    assert offset is not None
+    return round((wish.timestamp() + offset.total_seconds()) * 10)
+
+
 def departure_on(offer: Offer, day: date | None) -> int | None:
     """The departure of one trip. A skipped time moves forward, and a doubled one is the first."""
     if offer.departure is None:
@@ -99,6 +108,11 @@ class ClockChanges:
         self.rows = new_rows(ClockChange, 0)
         self._zones: dict[str, tuple[int, int]] = {}
         self._lock = threading.Lock()
+
+    @property
+    def zones(self) -> list[str]:
+        """Those in use, in the order of their rows."""
+        return [*self._zones]
 
     def of(self, name: str) -> tuple[int, int]:
         """A zone's first row, and the row after its last."""

@@ -4,10 +4,10 @@ import numpy as np
 
 from ridematch.jit import FloatArray, IntArray, kernel, part, step, wide
 from ridematch.packed.choices import complete_choice, widen_anchors
-from ridematch.packed.drafts import DRAFT_WORDS, draft_at
 from ridematch.packed.durations import longest_detour, next_arrival, ride_at, ride_bounds
 from ridematch.packed.layout import (
     DESTINATION,
+    DRAFT_WORDS,
     NEVER,
     NONE,
     ORIGIN,
@@ -16,6 +16,7 @@ from ridematch.packed.layout import (
     base_of,
     departure_of,
     details_of,
+    draft_at,
     facing_label,
     first_route,
     has_choice,
@@ -57,6 +58,7 @@ class Outcome(Struct, wide=True):
     origin_anchor: int
     destination_anchor: int
     anchor_time: int  # between the two ends and their anchors, with the gains of their roads
+    origin_anchor_time: int  # of an offer, the origin's part of that
 
 
 @part
@@ -118,7 +120,7 @@ def _choose_anchors(hierarchy: Hierarchy, roads: Roads, trip: PackedTrip, outcom
     first = label_of(trip, wide(ORIGIN), not is_offer(trip))
     last = label_of(trip, wide(DESTINATION), is_offer(trip))
     outcome.origin_anchor = outcome.destination_anchor = len(table)
-    outcome.anchor_time, least = 0, NEVER
+    outcome.anchor_time, outcome.origin_anchor_time, least = 0, 0, NEVER
     gains = roads.roads[first.road, GAIN] + roads.roads[last.road, GAIN]
     for one in range(first.access_count if gains < UNREACHABLE else 0):
         for other in range(last.access_count):
@@ -128,6 +130,7 @@ def _choose_anchors(hierarchy: Hierarchy, roads: Roads, trip: PackedTrip, outcom
             if excess < least:
                 outcome.origin_anchor, outcome.destination_anchor = start.node, end.node
                 outcome.anchor_time, least = time + gains, excess
+                outcome.origin_anchor_time = start.time + roads.roads[first.road, GAIN]
     if not is_offer(trip) and has_choice(trip) and least != NEVER:
         anchors = outcome.origin_anchor, outcome.destination_anchor
         outcome.anchor_time = widen_anchors(hierarchy, roads, trip, anchors)

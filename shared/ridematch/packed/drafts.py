@@ -6,18 +6,20 @@ versions follow its own, the newest first.
 """
 
 import struct
-from collections.abc import Iterable
-from datetime import UTC, date
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 from ridematch.fields import WEEKDAY_NAMES
 from ridematch.limits import LAST_DATE
-from ridematch.models import Offer, Request, has_meeting_points
-from ridematch.packed.clock import clock_changes, day_number, first_local, instant, tenths
+from ridematch.models import Offer, Repeat, Request, has_meeting_points
+from ridematch.packed.clock import clock_changes, day_number, instant, local_instant, tenths
 from ridematch.packed.layout import (
     DAY_LENGTH,
     DESTINATION,
+    DRAFT_WORDS,
     NONE,
     ORIGIN,
+    Draft,
     PackedPlace,
     PackedPrice,
     PackedRepeat,
@@ -31,44 +33,30 @@ from ridematch.packed.timetables import Timetable, timetables_of
 from ridematch.packed.traits import trait_words
 from ridematch.records import OfferRecord
 from ridematch.roads.road_map import RoadMap
-from ridematch.structs import Struct, as_values, as_words, finder
+from ridematch.structs import as_values, as_words
 
-
-class Draft(Struct):
-    """The head of a draft."""
-
-    word_count: int
-    trip: int  # where the words of the trip start
-    trip_words: int
-    tail_words: int  # those of the id and the record
-    stopping_places: int  # any later places are points that a car drove through
-    has_earlier: int
-    lacks_walkways: int  # 1 if its rider walks, and the map cannot say where to
-    unused: int = 0  # keeps the doubles aligned
-
-
-DRAFT_WORDS, draft_at = Draft.WORDS, finder(Draft)
 _ALL_DAYS = range(day_number(LAST_DATE) + 1)
+_LAST_DAY, _BITS = _ALL_DAYS[-1], {name: 1 << day for day, name in enumerate(WEEKDAY_NAMES)}
 _DOOR_TO_DOOR, _DEGREES = as_words(PackedRequest()), struct.Struct("2d")
 
 
-def _repeat(trip: Offer | Request, days: range, booked: Iterable[date | None]) -> list[int]:
-    """How a trip repeats within some days."""
-    repeat = trip.repeat
-    assert repeat is not None
-    weekdays = sum(1 << WEEKDAY_NAMES.index(name) for name in set(repeat.weekdays))
-    first = max(day_number(first_local(trip).date()), days.start)
-    last = min(day_number(repeat.until or LAST_DATE), days.stop - 1)
+def _repeat(repeat: Repeat, start: int, days: range, booked: Sequence[Timetable]) -> list[int]:
+    """How a trip repeats within some days, from the day `start` on."""
+    weekdays, first = sum(map(_BITS.__getitem__, set(repeat.weekdays))), max(start, days.start)
+    last = min(day_number(repeat.until) if repeat.until else _LAST_DAY, days.stop - 1)
 
     def by_rule(day: int) -> bool:
         return first <= day <= last and bool(weekdays >> (day + FIRST_WEEKDAY) % 7 & 1)
 
-    added = {day for day in map(day_number, repeat.add) if day in days}
-    left_out = {day_number(day) for day in (*repeat.skip, *booked) if day}
-    exceptions = sorted(
-        [*filter(by_rule, left_out), *(d for d in added - left_out if not by_rule(d))]
-    )
-    span, zone = (min([first, *added]), max([last, *added])), clock_changes.of(repeat.timezone)
+    span, exceptions = (first, last), []
+    if repeat.add or repeat.skip or booked:
+        added = {day for day in map(day_number, repeat.add) if day in days}
+        left_out = {day_number(day) for day in (*repeat.skip, *(t.day for t in booked)) if day}
+        exceptions = sorted(
+            [*filter(by_rule, left_out), *(d for d in added - left_out if not by_rule(d))]
+        )
+        span = min([first, *added]), max([last, *added])
+    zone = clock_changes.of(repeat.timezone)
     head = PackedRepeat(weekdays, first, last, *span, *zone, len(exceptions))
     return [*as_values(head), *exceptions]
 
@@ -78,7 +66,7 @@ def _start(trip: Offer | Request, places: int, details: list[int]) -> tuple[Pack
     head, words = PackedTrip(), [0] * PackedTrip.WORDS + details
     head.flex, head.seats = tenths(trip.flex_s), trip.seats
     if trip.repeat:
-        head.day, head.time = divmod(instant(first_local(trip).replace(tzinfo=UTC)), DAY_LENGTH)
+        head.day, head.time = divmod(local_instant(trip), DAY_LENGTH)
     elif trip.departure:
         head.day, head.time = divmod(instant(trip.departure), DAY_LENGTH)
     if traits := trait_words(trip):
@@ -104,10 +92,14 @@ def _finish(
     start = DRAFT_WORDS + 2 * len(doubles)
     tail = (len(name) + len(record) + 3) // 4
     size = (start + len(words) + tail + 1) & ~1  # the next draft's doubles stay aligned
-    notes = stopping_places, has_earlier, lacks_walkways
-    draft = as_values(Draft(size, start, len(words), tail, *notes))
-    form = f"{DRAFT_WORDS}i{len(doubles)}d{len(words)}i{4 * (size - start - len(words))}s"
-    return struct.pack(form, *draft, *doubles, *words, name + record)
+    draft = Draft(size, start, len(words), tail, stopping_places, has_earlier, lacks_walkways)
+    numbers = _form(len(doubles), len(words))(*as_values(draft), *doubles, *words)
+    return (numbers + name + record).ljust(4 * size, b"\0")
+
+
+@lru_cache(maxsize=1024)
+def _form(doubles: int, words: int) -> Callable[..., bytes]:
+    return struct.Struct(f"{DRAFT_WORDS}i{doubles}d{words}i").pack
 
 
 def _offer_words(
@@ -126,9 +118,11 @@ def _offer_words(
         words += as_words(PackedPrice(offer.cost_per_hour, offer.pricing == "shared"))
     if offer.repeat and days is not None:
         head.repeat = len(words)
-        words += _repeat(offer, days, (trip.day for trip in trips))
+        words += _repeat(offer.repeat, head.day, days, trips)
     head.routes, head.route_count = append_routes(words, offer, trips, places), 1 + len(trips)
-    doubles = [degrees for place in places.all for degrees in (place.lat, place.lon)]
+    doubles: list[float] = []
+    for place in places.all:
+        doubles += place.lat, place.lon
     return head, words, doubles, places.stopping
 
 
@@ -148,11 +142,10 @@ def versions_of(record: OfferRecord) -> list[tuple[Offer, list[Timetable], range
 def draft_offer(record: OfferRecord, encoded: bytes = b"") -> bytes:
     """An offer's draft, which carries `encoded` along."""
     versions, drafts, name = versions_of(record), b"", record.offer.id.encode()
+    was_booked = bool(record.bookings or record.cancelled or record.lapsed or record.timetables)
     for number, version in enumerate(versions, 1):
         head, words, doubles, stopping = _offer_words(*version)
-        head.was_booked = bool(
-            record.bookings or record.cancelled or record.lapsed or record.timetables
-        )
+        head.was_booked = was_booked
         drafts += _finish(head, words, doubles, name, encoded, stopping, number < len(versions))
         name = encoded = b""
     return drafts
@@ -199,7 +192,7 @@ def draft_request(
     head.by_wait, head.arrives = request.rank == "wait", request.arrive_by is not None
     if request.repeat:
         head.repeat = len(words)
-        words += _repeat(request, _ALL_DAYS, ())
+        words += _repeat(request.repeat, head.day, _ALL_DAYS, ())
     elif request.arrive_by:
         head.day, head.time = divmod(instant(request.arrive_by), DAY_LENGTH)
     if request.max_price is not None:

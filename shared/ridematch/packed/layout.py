@@ -184,6 +184,20 @@ class PackedTimetable(Struct):
     paid: float  # by all its riders
 
 
+class Draft(Struct):
+    """The head of a trip that is not yet packed, as `drafts` writes it."""
+
+    word_count: int
+    trip: int  # where the words of the trip start
+    trip_words: int
+    tail_words: int  # those of the id and the record
+    stopping_places: int  # any later places are points that a car drove through
+    has_earlier: int
+    lacks_walkways: int  # 1 if its rider walks, and the map cannot say where to
+    unused: int = 0  # keeps the doubles aligned
+
+
+DRAFT_WORDS, draft_at = Draft.WORDS, finder(Draft)
 _PLACE_WORDS, _REPEAT_WORDS = PackedPlace.WORDS, PackedRepeat.WORDS
 _ROUTE_WORDS, _STOP_WORDS, _RIDER_WORDS = PackedRoute.WORDS, PackedStop.WORDS, PackedRider.WORDS
 _TRIP_WORDS, _TIMETABLE_WORDS = PackedTrip.WORDS, PackedTimetable.WORDS

@@ -19,11 +19,12 @@ from ridematch.packed.timetables import Timetable
 from ridematch.records import OfferRecord, RequestRecord
 from ridematch.roads.labels import Search, new_search
 from ridematch.roads.road_map import RoadMap
-from ridematch.structs import Rows, copy_of, empty_rows
+from ridematch.structs import Rows, copy_of, empty_rows, positions
 
 # A first guess at the words that labels add to a draft. It is doubled while it falls short.
 _LABEL_WORDS, _SPARE_WORDS = 256, 2048
 _SAMPLE_PLACES = 64
+_FAULT = positions(Outcome).fault
 _complete_drafts = unchecked(complete_drafts)
 
 
@@ -91,14 +92,17 @@ class Packer:
         yield (search := self._borrow())
         self._idle.append(search)
 
-    def records(self, records: Sequence[OfferRecord | RequestRecord]) -> Packed:
+    def records(
+        self, records: Sequence[OfferRecord | RequestRecord], encoded: Sequence[bytes] = ()
+    ) -> Packed:
         """Pack records, each of which then carries its encoded self."""
+        pairs = zip(records, encoded or [record.encode() for record in records], strict=True)
         return self.pack(
             [
-                draft_offer(record, record.encode())
+                draft_offer(record, own)
                 if isinstance(record, OfferRecord)
-                else draft_request(self.roads, record.request, record.encode())
-                for record in records
+                else draft_request(self.roads, record.request, own)
+                for record, own in pairs
             ]
         )
 
@@ -138,7 +142,7 @@ class Packer:
 
     def _only(self, draft: bytes, trip: OfferRecord | Timetable | Request) -> IntArray:
         packed = self.pack([draft])
-        if packed.faulty_rows():
+        if packed.outcomes.item(0)[_FAULT]:
             raise self.explain(trip, packed.outcome(0))
         return packed.words
 

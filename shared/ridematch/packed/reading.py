@@ -1,9 +1,6 @@
 """Reading packed trips from Python. Kernels have the functions of `layout` for that."""
 
 from collections.abc import Iterator
-from datetime import datetime, tzinfo
-from typing import Any
-from zoneinfo import ZoneInfo
 
 from ridematch.jit import IntArray
 from ridematch.models import Request, wish_of
@@ -44,21 +41,13 @@ def id_sizes(words: IntArray, starts: IntArray) -> IntArray:
 
 def record_at(words: memoryview, start: int) -> bytes:
     """The encoded record of the trip at `start`."""
-    tail, skipped = words[start + words[start + _AT.id] :], words[start + _AT.id_bytes]
-    return bytes(tail.cast("B")[skipped : skipped + words[start + _AT.record_bytes]])
+    first = 4 * (start + words[start + _AT.id]) + words[start + _AT.id_bytes]
+    return words.cast("B")[first : first + words[start + _AT.record_bytes]].tobytes()
 
 
 def shows_record_at(words: memoryview, start: int) -> bool:
     """Whether a match shows anything of the record of the offer at `start`."""
     return words[start + _AT.shows_record] != 0
-
-
-def document_zone(trip: dict[str, Any]) -> tzinfo | None:
-    """As `zone_of`, for a trip's document."""
-    if "repeat" in trip:
-        return ZoneInfo(trip["repeat"]["timezone"])
-    wish = trip.get("departure") or trip.get("arrive_by")
-    return datetime.fromisoformat(wish).tzinfo if wish else None
 
 
 def base_ride_of(request: IntArray) -> int:

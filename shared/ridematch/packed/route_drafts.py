@@ -1,5 +1,6 @@
 """The words of an offer's routes, before the map has timed them."""
 
+from ridematch.limits import MAX_VIA
 from ridematch.models import Offer, Place
 from ridematch.packed.clock import day_number, tenths
 from ridematch.packed.layout import (
@@ -18,6 +19,7 @@ from ridematch.structs import as_values, as_words
 
 # A time this far from its base, over three years, stands for any that is farther.
 _FARTHEST = 1 << 30
+_OWN_FIELDS = ["origin", "destination", *(f"via.{number}" for number in range(MAX_VIA))]
 
 
 class Places:
@@ -28,10 +30,11 @@ class Places:
 
     def __init__(self, offer: Offer, trips: list[Timetable]) -> None:
         self.all: list[Place] = [offer.origin, offer.destination, *offer.via]
-        self.fields = ["origin", "destination", *(f"via.{n}" for n in range(len(offer.via)))]
-        self.routes = [self._number_stops(trip) for trip in trips]
+        self.fields = _OWN_FIELDS[: len(self.all)]
+        self.routes = [*map(self._number_stops, trips)]
         self.stopping = len(self.all)
-        for trip, numbers in zip(trips, self.routes, strict=True):
+        for number, trip in enumerate(trips):
+            numbers = self.routes[number]
             if trip.position and trip.position.stops_done < len(trip.stops):
                 numbers.insert(trip.position.stops_done, self._number_position(trip, numbers))
 
@@ -75,14 +78,15 @@ _DIRECT_ROUTE = empty_route_words([ORIGIN, DESTINATION])
 def append_routes(words: list[int], offer: Offer, trips: list[Timetable], places: Places) -> int:
     """Append the riders' traits and then all routes, and return where the first route starts."""
     traits = {}
-    for booking, _, _ in (rider for trip in trips for rider in trip.riders()):
-        own = trait_words(booking.request)
-        traits[booking.id] = len(words) if own else NONE
-        words += own
+    for trip in trips:
+        for booking, _, _ in trip.riders():
+            own = trait_words(booking.request)
+            traits[booking.id] = len(words) if own else NONE
+            words += own
     start = len(words)
     words += empty_route_words(_own_places(offer)) if offer.via else _DIRECT_ROUTE
-    for trip, numbers in zip(trips, places.routes, strict=True):
-        words += _booked_route(trip, numbers, traits)
+    for number, trip in enumerate(trips):
+        words += _booked_route(trip, places.routes[number], traits)
     return start
 
 

@@ -29,6 +29,7 @@ class _Traits(Struct):
 
 
 _ATTRIBUTES, REQUIRES, REQUIRES_RIDERS, USER, EXCLUDED = as_values(positions(_Traits))
+_NOTHING = [0]
 
 
 @lru_cache(maxsize=4096, typed=True)
@@ -41,8 +42,11 @@ def _digest(key: str, value: _Value) -> tuple[int, ...]:
 
 
 def _set(pairs: Iterable[tuple[str, _Value]]) -> list[int]:
-    words = [word for key, value in pairs for word in _digest(key, value)]
-    return [len(words) // 2, *words]
+    words = [0]
+    for key, value in pairs:
+        words += _digest(key, value)
+    words[0] = len(words) // 2
+    return words
 
 
 def _requirement_words(requires: _Requirements) -> list[int]:
@@ -59,10 +63,10 @@ def trait_words(trip: Trip) -> list[int]:
         return []
     parts = (
         _set(trip.attributes.items()),
-        _requirement_words(trip.requires),
-        _requirement_words(of_riders),
-        _set([("user", trip.user)] if trip.user else []),
-        _set(("user", user) for user in trip.exclude_users),
+        _requirement_words(trip.requires) if trip.requires else _NOTHING,
+        _requirement_words(of_riders) if of_riders else _NOTHING,
+        _set([("user", trip.user)]) if trip.user else _NOTHING,
+        _set(("user", user) for user in trip.exclude_users) if trip.exclude_users else _NOTHING,
     )
     words = [0] * _Traits.WORDS
     for number, part in enumerate(parts):

@@ -56,6 +56,14 @@ def to_arrays(artifact: Artifact) -> dict[str, IntArray]:
     }
 
 
+def blank_arrays() -> dict[str, IntArray]:
+    """Arrays of no map, for which kernels compile as they do for any."""
+    line, table = frozen([0]), frozen([[0]])
+    hierarchy = Hierarchy(Arcs(line, table), Arcs(line, table), table, table)
+    grid = Grid(0, line, table, table, table)
+    return to_arrays(Artifact(hierarchy, Middles(line, line), Roads(table, table), grid))
+
+
 def stored(arrays: Mapping[str, NDArray[Any]], *names: str) -> list[NDArray[Any]]:
     """The arrays of these names, which a map must have."""
     if missing := [name for name in names if name not in arrays]:

@@ -135,12 +135,21 @@ def last_start(paces: Paces, end: int, driving: int) -> int:
     return _drive_back(paces, end, driving * EVEN)
 
 
-@part
+@step
 def covered(paces: Paces, start: int, end: int) -> int:
     """The base time that a car covers between two instants, rounded up."""
+    return end - start if _is_plain(paces, start, end - start) else _covered(paces, start, end)
+
+
+@step
+def base_instant(paces: Paces, at: int) -> int:
+    """What is covered from 1970 until an instant. On that clock, driving takes its base time."""
+    return at if paces.is_even else _covered(paces, wide(0), at)
+
+
+@part
+def _covered(paces: Paces, start: int, end: int) -> int:
     keep_apart()
-    if _is_plain(paces, start, end - start):
-        return end - start
     total = 0
     while start < end:
         change, time = _in_week(paces, start)

@@ -3,21 +3,19 @@
 `words` holds the packed trips one after another, each behind a `Prefix`. A trip is known by its
 *start*, the index of its first word. `chains` finds a start by id. For scanning, each trip has a
 number in a page of its bucket, under which it has a key in `keys`, an `Entry` in `entries`, and
-the signatures of its traits in `stated` and `needed`. Those three are plain arrays, so that a scan
-reads them with vector instructions.
+the signatures of its traits in `stated` and `needed`. An offer also has a row of `sketches`. Those
+four are plain arrays, so that a scan reads them with vector instructions.
 """
 
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 from ridematch.jit import ByteArray, IntArray, LongArray, view
 from ridematch.packed.layout import NONE
 from ridematch.structs import Rows, Struct, finder
 
 PAGE_LENGTH = 256
-# A page's children divide its origins' region and its destinations' region into PARTS each.
-PART_BITS = 1
-PARTS = 1 << PART_BITS
-FAN = PARTS * PARTS
+# A sketch has this many words for each end, so that both fill one cache line.
+SKETCH_NODES = 8
 # Ranks are relative to the *pivot*: this many bytes of the first id that an empty index was given.
 PIVOT_BYTES = 127
 
@@ -33,7 +31,9 @@ class Counts(Struct, wide=True):
     sweep_to: int = 0
     chains: int = 1
     pages: int = 0
-    free_page: int = NONE  # the first of a list through `Page.parent`
+    free_page: int = NONE  # the first of a list through `Page.branch`
+    branches: int = 0
+    free_branches: int = NONE  # the first pair of a list through `Branch.parent`
     buckets: int = 0
     # Of all the offers that there ever were. They tell what a search must reckon with.
     longest_trip: int = 0
@@ -54,17 +54,32 @@ class Entry(Struct):
 
     start: int
     id_rank: int
+    passes_from: int  # as `passing.note_passing` has them
+    passes_until: int
 
 
 class Page(Struct):
-    """A node of a bucket's tree. Page p has the entries from p × PAGE_LENGTH on."""
+    """The trips of one leaf. Page p has the entries from p × PAGE_LENGTH on."""
 
     entry_count: int
-    parent: int
-    branch: int  # which child of its parent it is, or a root's bucket name
+    branch: int
     ever_needed: int  # 1 once it has held a trip with requirements
-    children: Annotated[IntArray, FAN]  # the page of each, or NONE
-    allowances: Annotated[IntArray, FAN]  # the greatest in each child or below it
+
+
+class Branch(Struct):
+    """A node of a bucket's tree: the trips that go from one region to another.
+
+    It has two children, a page, or no trips at all. Two children fill one cache line.
+    """
+
+    allowance: int  # the greatest of its trips
+    surplus: int  # likewise, if it has a page or the centres of its children
+    origins: int
+    destinations: int
+    children: int  # the first of the two, or NONE
+    page: int
+    depth: int
+    parent: int  # of a root, its bucket's name
 
 
 class Bucket(Struct, wide=True):
@@ -84,10 +99,12 @@ class IndexArrays(NamedTuple):
     chains: IntArray
     pivot: ByteArray
     keys: LongArray
+    sketches: IntArray
     entries: Rows[Entry]
     stated: LongArray
     needed: LongArray
     pages: Rows[Page]
+    branches: Rows[Branch]
     buckets: Rows[Bucket]
 
 

@@ -2,13 +2,15 @@
 
 import mmap
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 # Memory goes back to the system in steps of this size, so that no call takes long.
 _STEP = 1 << 21
+
+Array = TypeVar("Array", bound=NDArray[Any])
 
 
 def _mapping(size: int) -> mmap.mmap:
@@ -19,11 +21,11 @@ def _mapping(size: int) -> mmap.mmap:
     return mapping
 
 
-def set_aside(words: NDArray[np.int32]) -> NDArray[np.int32]:
+def set_aside(array: Array) -> Array:
     """A copy whose memory returns to the system when it is dropped, which malloc's may not."""
-    copy = np.frombuffer(mmap.mmap(-1, max(words.nbytes, 4), mmap.MAP_PRIVATE), np.int32)
-    copy[: len(words)] = words
-    return copy
+    mapping = mmap.mmap(-1, max(array.nbytes, 1), mmap.MAP_PRIVATE)
+    mapping.write(array.view(np.uint8).data)
+    return cast(Array, np.frombuffer(mapping, array.dtype, len(array)))
 
 
 class Growing:

@@ -1,6 +1,11 @@
 """Regions: the transit nodes halved again and again into groups that lie close together.
 
 Region 1 is the whole map, and region r has the halves 2r and 2r + 1.
+
+Most of a key's allowance is the way between its anchors, so one allowance bounds a whole page
+badly. Take from it the time from its first anchor to the *centre* of the destinations' region, and
+that from the centre of the origins' region to its second anchor. What is left, its *surplus*, is
+nearly the same for all of the page.
 """
 
 from typing import NamedTuple
@@ -8,20 +13,50 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ridematch.jit import IntArray, LongArray, kernel, step
+from ridematch.jit import IntArray, LongArray, ShortArray, kernel, step, wide
+from ridematch.packed.layout import DESTINATION, ORIGIN
 from ridematch.roads.network import BACKWARD_TIME, FORWARD_TIME, HEAD, UNREACHABLE, WEIGHT, Arcs
 from ridematch.roads.road_map import RoadMap
+from ridematch.structs import Rows, Struct, new_rows
+from ridematch_matcher.index.arrays import Branch
+from ridematch_matcher.index.detour_keys import allowance_of, anchors_of
 
 # The smallest regions have about four transit nodes. They are SMALLEST up to 2 × SMALLEST.
 HALVINGS = 10
 SMALLEST = 1 << HALVINGS
+# The first is that of trips without anchors.
+NOWHERE, WHOLE_MAP = 0, 1
+# Only the regions of the first four halvings have centres of their own, so that their times stay in
+# the cache. So from this depth on, a branch has the centres of its children.
+CENTRED_DEPTH = 8
+_CENTRES = 2 << CENTRED_DEPTH // 2
+# Those times are rounded down by this many bits, so that a vector instruction takes sixteen.
+_COARSE, _LONGEST = 5, 0x7FFF
+
+
+class Region(Struct):
+    """Its nodes' places in `Regions.nodes`, and the region whose centre it has."""
+
+    first: int
+    end: int
+    centre: int
 
 
 class Regions(NamedTuple):
-    """Each transit node's smallest region, and a bound on the way from any place to any hub."""
+    """What an index needs to know of a map.
 
-    of_node: IntArray
-    longest_way: int
+    `nodes` has the transit nodes region by region, and `places` is its inverse. `across[end, c]`
+    has their times to (for the ORIGIN) or from the centre c, in that order. A node's *home* is the
+    first transit node on its way up the hierarchy.
+    """
+
+    rows: Rows[Region]
+    of_node: IntArray  # the smallest
+    nodes: IntArray
+    places: IntArray
+    across: ShortArray
+    homes: ShortArray
+    longest_way: int  # from any place to any hub
 
 
 _known: WeakKeyDictionary[RoadMap, Regions] = WeakKeyDictionary()
@@ -30,31 +65,59 @@ _known: WeakKeyDictionary[RoadMap, Regions] = WeakKeyDictionary()
 def regions_of(roads: RoadMap) -> Regions:
     """A map's regions, which are worked out once."""
     if roads not in _known:
-        table = roads.hierarchy.from_transit
-        groups = [np.arange(len(table))]
-        for _ in range(HALVINGS):
-            groups = [half for group in groups for half in _halves(table, group)]
-        of_node = np.empty(len(table), np.int32)
-        for region, group in enumerate(groups, SMALLEST):
-            of_node[group] = region
-        longest = max((row.max(where=row < UNREACHABLE, initial=0) for row in table), default=0)
-        times = roads.roads.roads[:, [FORWARD_TIME, BACKWARD_TIME]]
-        road = times.max(where=times < UNREACHABLE, initial=0)
-        up = roads.hierarchy.up
-        climb = _longest_climb(up, np.zeros(len(up.first_out) - 1, np.int64), len(table))
-        _known[roads] = Regions(of_node, int(road) + climb + int(longest))
+        _known[roads] = _new_regions(roads)
     return _known[roads]
 
 
+def _new_regions(roads: RoadMap) -> Regions:
+    hierarchy, table = roads.hierarchy, roads.hierarchy.from_transit
+    groups = [np.arange(0), np.arange(len(table))]
+    for region in range(WHOLE_MAP, SMALLEST):
+        groups += _halves(table, groups[region])
+    nodes = np.concatenate(groups[SMALLEST:]).astype(np.int32)
+    places = np.argsort(nodes).astype(np.int32)
+    rows, sizes = new_rows(Region, len(groups)), np.array([*map(len, groups)])
+    for level in range(HALVINGS + 1):
+        own = np.arange(1 << level, 2 << level)
+        rows["end"][own] = sizes[own].cumsum()
+        rows["centre"][own] = own >> max(level - CENTRED_DEPTH // 2, 0)
+    rows["first"][:] = rows["end"] - sizes
+    of_node = np.repeat(np.arange(SMALLEST, 2 * SMALLEST, dtype=np.int32), sizes[SMALLEST:])[places]
+
+    across = np.zeros((2, _CENTRES, len(table)), np.int32)
+    for region in np.flatnonzero(sizes[:_CENTRES]).tolist():
+        group = groups[region]
+        sample = group[:: len(group) // 64 + 1]
+        centre = group[table[np.ix_(sample, group)].sum(0).argmin()]
+        across[:, region] = hierarchy.to_transit[centre, nodes], table[centre, nodes]
+    coarse = np.where(across >> _COARSE < _LONGEST, across >> _COARSE, 0).astype(np.int16)
+
+    count = len(hierarchy.up.first_out) - 1
+    homes = np.zeros(count, np.int16)
+    homes[count - len(table) :] = np.arange(len(table))
+    climb = _climb(hierarchy.up, np.zeros((count, 2), np.int32), homes, len(table))
+    longest = max((row.max(where=row < UNREACHABLE, initial=0) for row in table), default=0)
+    times = roads.roads.roads[:, [FORWARD_TIME, BACKWARD_TIME]]
+    road = times.max(where=times < UNREACHABLE, initial=0)
+    return Regions(rows, of_node, nodes, places, coarse, homes, int(road) + climb + int(longest))
+
+
 @kernel
-def _longest_climb(up: Arcs, climbs: LongArray, transit_count: int) -> int:
-    """The longest way up the hierarchy that ends at its first transit node, or before."""
+def _climb(up: Arcs, climbs: IntArray, homes: ShortArray, transit_count: int) -> int:
+    """Fill in the homes. Gives the longest way up that ends at its first transit node, or before.
+
+    Each node's row of `climbs` gets its shortest such way, and its longest.
+    """
     longest = 0
     for node in range(len(climbs) - transit_count - 1, -1, -1):
+        least, most = UNREACHABLE, 0
         for arc in range(up.first_out[node], up.first_out[node + 1]):
-            climbs[node] = max(climbs[node], up.arcs[arc, WEIGHT] + climbs[up.arcs[arc, HEAD]])
-        longest = max(longest, climbs[node])
-    return min(longest, UNREACHABLE)
+            head, weight = up.arcs[arc, HEAD], up.arcs[arc, WEIGHT]
+            most = max(most, min(weight + climbs[head, 1], UNREACHABLE))
+            if weight + climbs[head, 0] < least:
+                least, homes[node] = weight + climbs[head, 0], homes[head]
+        climbs[node, 0], climbs[node, 1], longest = least, most, max(longest, most)
+    return longest
 
 
 def _halves(table: IntArray, nodes: LongArray) -> tuple[LongArray, LongArray]:
@@ -67,12 +130,42 @@ def _halves(table: IntArray, nodes: LongArray) -> tuple[LongArray, LongArray]:
 
 
 @step
-def find_nearest(regions: Regions, times: IntArray, nearest: IntArray) -> None:
-    """From a time for each transit node, give each region the least of its own."""
+def surplus_of(regions: Regions, branch: Branch, key: int) -> int:
+    """A key's surplus in a branch."""
+    surplus = allowance_of(key)
+    if branch.origins != NOWHERE:
+        origin, destination = anchors_of(key)
+        start, end = regions.rows[branch.origins], regions.rows[branch.destinations]
+        surplus -= regions.across[ORIGIN, end.centre, regions.places[origin]] << _COARSE
+        surplus -= regions.across[DESTINATION, start.centre, regions.places[destination]] << _COARSE
+    return surplus
+
+
+@step
+def least_across(regions: Regions, times: ShortArray, branch: Branch, end: int) -> int:
+    """Over the region at one end, the least of a query's time less that to the other's centre.
+
+    Both ends' less its surplus bound a branch. `times` are as `find_nearest` has ordered them.
+    """
+    own = regions.rows[branch.destinations if end else branch.origins]
+    other = regions.rows[branch.origins if end else branch.destinations]
+    ours, across = times[end, own.first : own.end], regions.across[end, other.centre, own.first :]
+    least = np.int16(_LONGEST)
+    for place in range(len(ours)):
+        least = min(least, np.int16(ours[place] - across[place]))
+    return wide(least) << _COARSE
+
+
+@step
+def find_nearest(
+    regions: Regions, times: IntArray, in_order: ShortArray, nearest: IntArray
+) -> None:
+    """Put a time for each transit node in the regions' order, and give each region its least."""
     for region in range(SMALLEST, 2 * SMALLEST):
-        nearest[region] = UNREACHABLE
-    for node in range(len(regions.of_node)):
-        own = np.uint32(regions.of_node[node])
-        nearest[own] = min(nearest[own], times[node])
+        least, own = UNREACHABLE, regions.rows[region]
+        for place in range(np.uint32(own.first), np.uint32(own.end)):
+            time = times[np.uint32(regions.nodes[place])]
+            in_order[place], least = min(time >> _COARSE, _LONGEST), min(least, time)
+        nearest[region] = least
     for region in range(SMALLEST - 1, 0, -1):
         nearest[region] = min(nearest[np.uint32(2 * region)], nearest[np.uint32(2 * region + 1)])

@@ -10,6 +10,7 @@ import numpy as np
 from ridematch.errors import TooLargeError
 from ridematch.jit import ByteArray, IntArray
 from ridematch.packed.clock import clock_changes
+from ridematch.packed.layout import NONE
 from ridematch.packed.packer import Packed
 from ridematch.packed.reading import id_sizes, record_at
 from ridematch.roads.road_map import RoadMap
@@ -18,6 +19,8 @@ from ridematch_matcher.index.arrays import (
     PAGE_LENGTH,
     PIVOT_BYTES,
     PREFIX_WORDS,
+    SKETCH_NODES,
+    Branch,
     Bucket,
     Counts,
     Entry,
@@ -26,7 +29,7 @@ from ridematch_matcher.index.arrays import (
 )
 from ridematch_matcher.index.ids import find, join_ids
 from ridematch_matcher.index.memory import Growing
-from ridematch_matcher.index.regions import regions_of
+from ridematch_matcher.index.regions import HALVINGS, regions_of
 from ridematch_matcher.index.updates import (
     add_trips,
     find_booked,
@@ -42,8 +45,9 @@ _MAX_WORDS = 2**31 - 1
 class TripIndex:
     """The trips of one kind. Any change invalidates starts, and the caller holds the lock."""
 
-    def __init__(self, roads: RoadMap) -> None:
+    def __init__(self, roads: RoadMap, *, of_offers: bool) -> None:
         self._roads, self.regions = roads, regions_of(roads)
+        self._sketch_words = 2 * SKETCH_NODES * of_offers
         # Kernels change `_counts`. Python reads `_used`, which `_changed` keeps equal to that.
         self._used = Counts(hash_seed=secrets.randbits(63))
         self._counts = rows_of(Counts, [as_values(self._used)])
@@ -51,7 +55,8 @@ class TripIndex:
         self._words, self._chains = Growing(np.int32), Growing(np.int32)
         self._keys, self._stated, self._needed = map(Growing, 3 * [np.int64])
         self._entries, self._pages = Growing(Entry.dtype), Growing(Page.dtype)
-        self._buckets = Growing(Bucket.dtype)
+        self._branches, self._buckets = Growing(Branch.dtype), Growing(Bucket.dtype)
+        self._sketches = Growing(np.int32)
 
     def __len__(self) -> int:
         return self._used.trips
@@ -70,10 +75,12 @@ class TripIndex:
             self._chains.array,
             self._pivot,
             self._keys.array,
+            self._sketches.array if self._sketch_words else self._sketches.array[:0],
             self._entries.array,
             self._stated.array,
             self._needed.array,
             self._pages.array,
+            self._branches.array,
             self._buckets.array,
         )
 
@@ -87,8 +94,12 @@ class TripIndex:
     def memory_bytes(self) -> int:
         """The memory that the arrays have touched."""
         used = self._used
-        page = PAGE_LENGTH * (3 * 8 + Entry.dtype.itemsize) + Page.dtype.itemsize
+        page = (
+            PAGE_LENGTH * (3 * 8 + 4 * self._sketch_words + Entry.dtype.itemsize)
+            + Page.dtype.itemsize
+        )
         tables = 4 * used.chains + Bucket.dtype.itemsize * used.buckets
+        tables += Branch.dtype.itemsize * used.branches
         return self._words.peak_bytes + page * used.pages + tables
 
     def check_room(self, batches: Sequence[Packed]) -> None:
@@ -101,13 +112,13 @@ class TripIndex:
         """Add the trips that were packed without a fault."""
         self.check_room([packed])
         self._make_room(len(packed.outcomes), len(packed.words))
-        network = self._roads.hierarchy, self._roads.traffic.paces, clock_changes.rows, self.regions
+        network = self._roads.hierarchy, self._roads.roads, clock_changes.rows, self.regions
         add_trips(*network, self.arrays, *packed)
         self._changed()
 
     def remove(self, trip_id: str) -> bool:
         """Remove a trip, and tell whether there was one."""
-        removed = remove_trip(self.arrays, _name(trip_id))
+        removed = remove_trip(self.regions, self.arrays, _name(trip_id))
         self._changed()
         return removed
 
@@ -154,23 +165,47 @@ class TripIndex:
         mark_finished(self._words.array, clock_changes.rows, paces, now, starts, finished)
         return self.ids(starts[finished != 0])
 
+    def image(self) -> list[memoryview]:
+        """All the bytes that make up the index, its counts first. Drop them before any change."""
+        arrays = [self._counts, self._pivot]
+        arrays += (memory.array[:length] for memory, length in self._lengths(0, 0, 0))
+        return [array.view(np.uint8).data for array in arrays]
+
+    def wipe_swept(self) -> None:
+        """Wipe the copies that a sweep under way has left behind."""
+        if self._used.sweep_from != NONE:
+            self._words.array[self._used.sweep_to : self._used.sweep_from] = 0
+
+    def blank_image(self, counts: bytes) -> list[memoryview]:
+        """Make an empty index as large as one that had these counts, to read its image into."""
+        self._counts.view(np.uint8).data[:] = counts
+        self._changed()
+        self._make_room(0, 0)
+        return self.image()
+
     def _make_room(self, trips: int, words: int) -> None:
-        """For the worst case, in which each trip opens a bucket and a page."""
-        used = self._used
-        pages, entries = used.pages + trips, (used.pages + trips) * PAGE_LENGTH
-        for memory, length in (
-            (self._words, used.words + words + PREFIX_WORDS * trips),
-            (self._chains, used.chains + trips),
-            (self._buckets, used.buckets + trips),
-            (self._pages, pages),
-            (self._keys, entries),
-            (self._entries, entries),
-            (self._stated, entries),
-            (self._needed, entries),
-        ):
+        """One page more than is in use is for the moment when trips move from one to another."""
+        for memory, length in self._lengths(trips, words, trips + 1):
             if length > len(memory.array):
                 vars(self).pop("arrays", None)  # An array that is held elsewhere would be copied.
                 memory.grow(length)
+
+    def _lengths(self, trips: int, words: int, pages: int) -> tuple[tuple[Growing, int], ...]:
+        """What each array needs, even if each further trip splits a page down to the bottom."""
+        used = self._used
+        entries = (used.pages + pages) * PAGE_LENGTH
+        return (
+            (self._words, used.words + words + PREFIX_WORDS * trips),
+            (self._chains, used.chains + trips),
+            (self._buckets, used.buckets + trips),
+            (self._pages, used.pages + pages),
+            (self._branches, used.branches + trips * 2 * (2 * HALVINGS + 1)),
+            (self._keys, entries),
+            (self._sketches, entries * self._sketch_words),
+            (self._entries, entries),
+            (self._stated, entries),
+            (self._needed, entries),
+        )
 
     def _changed(self) -> None:
         self._used = copy_of(Counts, self._counts)

@@ -10,14 +10,22 @@ from ridematch.packed.completion import Outcome
 from ridematch.packed.expiry import last_arrival
 from ridematch.packed.layout import NEVER, NONE, is_offer, trip_at, words_of
 from ridematch.packed.traits import needed_signature, stated_signature
-from ridematch.roads.network import Hierarchy
+from ridematch.roads.network import Hierarchy, Roads
 from ridematch.roads.paces import TIMED, Paces
 from ridematch.structs import Rows
-from ridematch_matcher.index.arrays import PAGE_LENGTH, PREFIX_WORDS, IndexArrays, prefix_of
+from ridematch_matcher.index.arrays import (
+    PAGE_LENGTH,
+    PREFIX_WORDS,
+    SKETCH_NODES,
+    IndexArrays,
+    prefix_of,
+)
 from ridematch_matcher.index.buckets import drop_entry, new_entry, open_bucket
-from ridematch_matcher.index.detour_keys import GRADES, UNANCHORED, anchors_of, key_of
+from ridematch_matcher.index.detour_keys import GRADES, key_of
 from ridematch_matcher.index.ids import find, id_of, link, rank_of, relink
+from ridematch_matcher.index.passing import note_passing
 from ridematch_matcher.index.regions import Regions
+from ridematch_matcher.index.sketches import draw_sketch
 from ridematch_matcher.index.windows import note_offer, window_group, window_of
 
 _DEAD_SHARE = 8
@@ -54,7 +62,7 @@ def _sweep(index: IndexArrays, allowed: int) -> None:
 
 
 @kernel
-def remove_trip(index: IndexArrays, name: ByteArray) -> bool:
+def remove_trip(regions: Regions, index: IndexArrays, name: ByteArray) -> bool:
     """Remove the trip with this id, and tell whether there was one. Other trips may move."""
     counts = index.counts[0]
     start = find(index, name)
@@ -62,9 +70,13 @@ def remove_trip(index: IndexArrays, name: ByteArray) -> bool:
         return False
     prefix = prefix_of(index.words, start)
     relink(index, start, wide(prefix.next_in_chain))
-    drop_entry(index, wide(prefix.entry))
+    drop_entry(index, regions, wide(prefix.entry))
     prefix.entry = NONE
-    size = PREFIX_WORDS + trip_at(index.words, start).word_count
+    words = words_of(trip_at(index.words, start))
+    size = PREFIX_WORDS + len(words)
+    # All but its length is wiped, so that nothing of an erased user reaches a snapshot.
+    for word in range(1, len(words)):
+        words[word] = 0
     counts.trips -= 1
     counts.dead_words += size
     _sweep(index, _SWEEP_PACE * size)
@@ -74,7 +86,7 @@ def remove_trip(index: IndexArrays, name: ByteArray) -> bool:
 @kernel
 def add_trips(
     hierarchy: Hierarchy,
-    paces: Rows[Paces],
+    roads: Roads,
     clocks: Rows[ClockChange],
     regions: Regions,
     index: IndexArrays,
@@ -82,12 +94,12 @@ def add_trips(
     outcomes: Rows[Outcome],
 ) -> None:
     """Add the trips that were packed without a fault. Each replaces any other of its id."""
-    counts = index.counts[0]
+    counts, paces = index.counts[0], roads.paces
     for outcome in outcomes:
         if outcome.fault:
             continue
         trip = trip_at(packed, outcome.start)
-        remove_trip(index, id_of(packed, outcome.start))
+        remove_trip(regions, index, id_of(packed, outcome.start))
         start = counts.words + PREFIX_WORDS
         source, target = words_of(trip), index.words[start : start + trip.word_count]
         for word in range(len(target)):
@@ -104,14 +116,13 @@ def add_trips(
         key, grade = key_of(paces[TIMED], trip, outcome, hierarchy.from_transit)
         name = window_group(opens, closes, daily) * GRADES + grade
         root, prefix = open_bucket(index, name, opens, closes), prefix_of(index.words, start)
-        hashed = wide(prefix.id_hash)
-        origin, destination = hashed >> 21, hashed >> 11
-        if grade != UNANCHORED:
-            origin, destination = anchors_of(key)
-            origin, destination = regions.of_node[origin], regions.of_node[destination]
-        prefix.entry = number = new_entry(index, root, key, origin, destination, hashed)
+        prefix.entry = number = new_entry(index, regions, root, key, wide(prefix.id_hash))
+        if is_offer(trip):
+            sketch = index.sketches[number * 2 * SKETCH_NODES :]
+            draw_sketch(hierarchy, roads, regions, trip, outcome, key, sketch)
         entry = index.entries[number]
         entry.start, entry.id_rank = start, rank_of(index.pivot, id_of(index.words, start))
+        note_passing(paces[TIMED], trip, outcome, entry)
         index.stated[number], index.needed[number] = stated_signature(trip), needed_signature(trip)
         index.pages[number // PAGE_LENGTH].ever_needed |= index.needed[number] != 0
 

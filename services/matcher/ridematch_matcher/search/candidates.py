@@ -4,7 +4,7 @@ from ridematch.fitting.fits import Fit
 from ridematch.fitting.gaps import FROM_PICKUP, TO_DROPOFF, leaves_rider, rider_label
 from ridematch.fitting.trips import find_fit
 from ridematch.fitting.workspace import BEST, FEASIBLE, Workspace
-from ridematch.jit import IntArray, part, prefetch, step, wide
+from ridematch.jit import IntArray, part, prefetch, step, view, wide
 from ridematch.packed.clock import ClockChange
 from ridematch.packed.layout import (
     ALWAYS,
@@ -38,7 +38,7 @@ from ridematch_matcher.search.scratch import BINS, CANDIDATES, Scratch, SearchSt
 from ridematch_matcher.search.screening import least_detour
 
 # How many candidates ahead a trip is fetched, and how many cache lines of it.
-_AHEAD, _LINES, _LINE = 8, 6, 16
+_AHEAD, _LINES, _LINE = 8, 9, 16
 # The bins span at most this much above the least bound: an hour.
 _SORTED_SPAN = 36_000
 
@@ -68,6 +68,16 @@ def tabulate_ends(hierarchy: Hierarchy, work: Workspace, query: PackedTrip) -> N
 
 
 @part
+def _tabulate_further(hierarchy: Hierarchy, work: Workspace, request: PackedTrip) -> None:
+    """Tabulate a request's other two labels, which only a route of several legs needs."""
+    if not (has_choice(request) or work.gaps.is_tabulated[FROM_PICKUP]):
+        for gap in range(FROM_PICKUP, TO_DROPOFF + 1):
+            label = rider_label(request, wide(ORIGIN), wide(DESTINATION), gap)
+            tabulate_label(hierarchy, label, leaves_rider(gap), work.gaps.tables, gap)
+            work.gaps.is_tabulated[gap] = True
+
+
+@view
 def fit_pair(
     hierarchy: Hierarchy,
     roads: Roads,
@@ -81,14 +91,10 @@ def fit_pair(
     fastest: int,
 ) -> bool:
     """`find_fit` for a query whose ends are tabulated, whichever of the two is the offer."""
-    if is_offer(query):
-        return find_fit(hierarchy, roads, clocks, work, query, trip, now, goal, bound, fastest)
-    if trip.place_count > 2 and not (has_choice(query) or work.gaps.is_tabulated[FROM_PICKUP]):
-        for gap in range(FROM_PICKUP, TO_DROPOFF + 1):
-            label = rider_label(query, wide(ORIGIN), wide(DESTINATION), gap)
-            tabulate_label(hierarchy, label, leaves_rider(gap), work.gaps.tables, gap)
-            work.gaps.is_tabulated[gap] = True
-    return find_fit(hierarchy, roads, clocks, work, trip, query, now, goal, bound, fastest)
+    if trip.place_count > 2 and not is_offer(query):
+        _tabulate_further(hierarchy, work, query)
+    offer, request = (query, trip) if is_offer(query) else (trip, query)
+    return find_fit(hierarchy, roads, clocks, work, offer, request, now, goal, bound, fastest)
 
 
 @step
@@ -131,7 +137,7 @@ def _order(scratch: Scratch, count: int) -> None:
         bins[cell] += 1
 
 
-@part
+@view
 def check_candidates(
     hierarchy: Hierarchy,
     roads: Roads,

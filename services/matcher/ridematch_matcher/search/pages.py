@@ -1,11 +1,15 @@
-"""Scanning one page: by its keys, and by its trips' traits where anybody has requirements."""
+"""Scanning one page: by its keys and sketches, and by traits where anybody has requirements."""
 
-from ridematch.jit import LongArray, part, prefetch, step
+import numpy as np
+
+from ridematch.jit import part, prefetch, step, wide
 from ridematch.packed.layout import DESTINATION, NEVER, ORIGIN, PackedTrip, is_offer
 from ridematch.packed.traits import has_requirements, stated_signature, strike_unmet
 from ridematch.roads.paces import Paces
-from ridematch_matcher.index.arrays import PAGE_LENGTH, IndexArrays
-from ridematch_matcher.index.detour_keys import anchors_of, bound_from
+from ridematch_matcher.index.arrays import PAGE_LENGTH, SKETCH_NODES, IndexArrays
+from ridematch_matcher.index.detour_keys import allowance_of, anchors_of, bound_from
+from ridematch_matcher.index.passing import may_pass
+from ridematch_matcher.index.sketches import beyond_key
 from ridematch_matcher.search.best import item_of, lower_half, upper_half
 from ridematch_matcher.search.reach import least_by_key
 from ridematch_matcher.search.scratch import Scratch
@@ -50,55 +54,81 @@ def fetch_page(index: IndexArrays, scratch: Scratch, number: int) -> None:
 
 
 @part
-def _in_real_time(
-    scratch: Scratch, query: PackedTrip, keys: LongArray, count: int, limit: int
-) -> int:
-    """Turn the bounds of a page's finds into real time, and count those that stay within the bound.
-
-    A tight key also bounds the driving after the drop-off: by the time from there to its anchor,
-    and what the detour may have beyond its bound.
-    """
-    state, found, kept = scratch.state[0], scratch.ordered, 0
-    to_destinations = scratch.work.gaps.tables.transit[DESTINATION]
-    for item in found[:count]:
-        position, bound, tail = lower_half(item), upper_half(item), NEVER
-        if state.wants_tight:
-            tail = to_destinations[anchors_of(keys[position])[1]] + limit - bound
-        least = least_by_key(state, bound + query.span, tail)
-        found[kept] = item_of(least - query.span, position)
-        kept += least <= state.bound
-    return kept
+def _by_keys(index: IndexArrays, scratch: Scratch, first: int, last: int, limit: int) -> int:
+    """Append the entries whose keys are within the limit to those sighted, and give their end."""
+    transit, end = scratch.work.gaps.tables.transit, np.uint64(scratch.state[0].sighted)
+    to_origins, to_destinations = transit[ORIGIN], transit[DESTINATION]
+    for entry in range(np.uint64(first), np.uint64(last)):
+        scratch.sighted[end] = entry
+        end += np.uint64(bound_from(index.keys[entry], to_origins, to_destinations) <= limit)
+    return wide(end)
 
 
 @step
 def scan_page(
-    paces: Paces, index: IndexArrays, scratch: Scratch, query: PackedTrip, number: int, limit: int
+    index: IndexArrays, scratch: Scratch, query: PackedTrip, number: int, limit: int
 ) -> None:
-    """Make candidates of the page's trips that their entries do not rule out."""
+    """Note the page's trips that keys and traits do not rule out, and fetch their sketches."""
     first, page, state = number * PAGE_LENGTH, index.pages[number], scratch.state[0]
-    picky, allowed = page.ever_needed != 0 or has_requirements(query), scratch.allowed
+    picky = page.ever_needed != 0 or has_requirements(query)
     traits_first = picky and state.traits_first != 0
     if traits_first and _mark_allowed(index, scratch, query, number) == 0:
         return
+    sighted = state.sighted
+    end = _by_keys(index, scratch, first, first + page.entry_count, limit)
+    if picky and end > sighted and not traits_first:
+        _mark_allowed(index, scratch, query, number)
+    for entry in scratch.sighted[sighted:end]:
+        if not picky or scratch.allowed[entry - first]:
+            if state.last_rank == NEVER:
+                prefetch(index.sketches, entry * 2 * SKETCH_NODES)
+            if state.last_rank != NEVER or state.closes != NEVER:  # Its id or hour may rule it out.
+                prefetch(index.entries, entry)
+            scratch.sighted[sighted] = entry
+            sighted += 1
+    state.sighted = sighted
+
+
+@part
+def read_sketches(
+    paces: Paces, index: IndexArrays, scratch: Scratch, query: PackedTrip, count: int, limit: int
+) -> None:
+    """Make candidates of those of the first trips sighted that their sketches do not rule out."""
+    state, sighted, found, kept = scratch.state[0], scratch.sighted, scratch.ordered, 0
     transit = scratch.work.gaps.tables.transit
     to_origins, to_destinations = transit[ORIGIN], transit[DESTINATION]
-    keys, found, count = index.keys[first : first + page.entry_count], scratch.ordered, 0
-    for position in range(len(keys)):
-        if traits_first and not allowed[position]:
+    origins, destinations = scratch.marked[ORIGIN], scratch.marked[DESTINATION]
+    has_sketches, last_rank = not is_offer(query), state.last_rank
+    opens, closes = state.opens, state.closes
+    for entry in sighted[:count]:
+        if last_rank != NEVER and index.entries[entry].id_rank > last_rank:
             continue
-        bound = bound_from(keys[position], to_origins, to_destinations)
-        if bound <= limit:
-            prefetch(index.entries, first + position)
-            found[count] = item_of(bound, position)
-            count += 1
-    if count and not paces.is_even and not is_offer(query):
-        count = _in_real_time(scratch, query, keys, count, limit)
-    if picky and count and not traits_first:
-        _mark_allowed(index, scratch, query, number)
-    waiting, last_rank = state.waiting, state.last_rank
-    for item in found[:count]:
-        entry = index.entries[first + lower_half(item)]
-        if (not picky or allowed[lower_half(item)]) and entry.id_rank <= last_rank:
-            scratch.candidates[waiting] = item_of(upper_half(item), entry.start)
-            waiting += 1
-    state.waiting = waiting
+        key = index.keys[np.uint64(entry)]
+        origin, destination = anchors_of(key)
+        before, after = to_origins[origin], to_destinations[destination]
+        bound = by_key = before + after - allowance_of(key)
+        further = 0
+        if has_sketches:
+            further = beyond_key(index.sketches, entry, ORIGIN, origins, before)
+            bound += further + beyond_key(index.sketches, entry, DESTINATION, destinations, after)
+        if bound > limit:
+            continue
+        least, most = before + further, before + further + limit - bound
+        if closes != NEVER and not may_pass(index.entries[entry], opens, closes, least, most):
+            continue
+        if has_sketches and not paces.is_even:
+            # A tight key also bounds the driving after the drop-off: by the time from there to its
+            # anchor, and what the detour may have beyond its bound.
+            tail = after + limit - by_key - further if state.wants_tight else NEVER
+            bound = least_by_key(state, bound + query.span, tail) - query.span
+            if bound + query.span > state.bound:
+                continue
+        prefetch(index.entries, entry)
+        found[kept] = item_of(bound, entry)
+        kept += 1
+    state.sighted -= count
+    for place in range(state.sighted):
+        sighted[place] = sighted[count + place]
+    for place, item in enumerate(found[:kept], state.waiting):
+        scratch.candidates[place] = item_of(upper_half(item), index.entries[lower_half(item)].start)
+    state.waiting += kept

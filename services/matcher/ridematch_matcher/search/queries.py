@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ridematch.fitting.fits import Figures
+from ridematch.fitting.fits import Figures, Found
 from ridematch.fitting.workspace import BEST, CHEAPEST, FEASIBLE
 from ridematch.jit import FloatArray, IntArray, kernel, step, wide
 from ridematch.packed.clock import ClockChange
@@ -10,19 +10,22 @@ from ridematch.packed.layout import ALWAYS, NEVER, NONE, PackedTrip, details_of,
 from ridematch.roads.network import Hierarchy, Roads
 from ridematch.roads.paces import EVEN, TIMED
 from ridematch.structs import Rows, Struct, copy_struct, finder
-from ridematch_matcher.index.arrays import PAGE_LENGTH, Counts, IndexArrays
+from ridematch_matcher.index.arrays import Counts, IndexArrays
 from ridematch_matcher.index.detour_keys import FAR
 from ridematch_matcher.index.ids import id_of, rank_of
+from ridematch_matcher.index.passing import pickup_span
 from ridematch_matcher.index.regions import Regions, find_nearest
+from ridematch_matcher.index.sketches import mark_homes
 from ridematch_matcher.index.windows import window_of
 from ridematch_matcher.search.best import Ranked, lower_half, sort_heap
 from ridematch_matcher.search.candidates import check_candidates, fit_pair, tabulate_ends
 from ridematch_matcher.search.reach import begin_reach, narrow_reach
 from ridematch_matcher.search.scan import scan_on
-from ridematch_matcher.search.scratch import CANDIDATES, Scratch, SearchState
+from ridematch_matcher.search.scratch import Scratch, SearchState
 
 # The first candidates are checked early, so that the rest of the scan has a bound to go by.
-_FIRST_ROUND = 32
+# A round may overrun by three pages, for which the scratch arrays have room.
+_FIRST_ROUND, _LONGEST_ROUND = 32, 256
 _figures_at = finder(Figures)
 
 
@@ -35,18 +38,12 @@ class QueryRow(Struct, wide=True):
     found: int
 
 
-class Found(Figures, wide=True):
-    """A fit, with the start of the trip that was found."""
-
-    trip: int
-
-
 @step
 def _begin(
     state: SearchState, counts: Counts, query: PackedTrip, asked: QueryRow, now: int
 ) -> None:
     state.now, state.limit, state.is_pareto = now, asked.limit, asked.is_pareto
-    state.found = state.waiting = state.stacked = state.traits_first = 0
+    state.found = state.sighted = state.waiting = state.stacked = state.traits_first = 0
     state.bound = FAR if is_offer(query) else min(query.max_detour, counts.longest_detour, FAR)
     state.by_wait, state.longest_wait, state.last_rank = query.by_wait, NEVER, NEVER
 
@@ -85,9 +82,13 @@ def find_best(
         query = trip_at(packed, asked.start)
         _begin(state, counts, query, asked, now)
         begin_reach(paces, counts, query, state)
+        state.opens, state.closes = pickup_span(paces, query, counts.longest_stop)
         tabulate_ends(hierarchy, work, query)
         for end in range(2):
-            find_nearest(regions, work.gaps.tables.transit[end], scratch.nearest[end])
+            times = work.gaps.tables.transit[end]
+            find_nearest(regions, times, scratch.in_order[end], scratch.nearest[end])
+            if not is_offer(query):
+                mark_homes(regions, roads, query, end, times, scratch.marked[end])
         enough = wide(_FIRST_ROUND)
         # Loose keys promise much and mostly fail, so they wait until the others have set a bound.
         for wants_tight in (True, False):
@@ -97,12 +98,12 @@ def find_best(
                 window = window_of(
                     paces, clocks, regions.longest_way, query, state.bound, state.longest_wait
                 )
-                unfinished = scan_on(paces, index, scratch, query, window, enough)
+                unfinished = scan_on(paces, regions, index, scratch, query, window, enough)
                 check_candidates(
                     hierarchy, roads, clocks, index.words, scratch, query, best, unfinished
                 )
                 state.last_rank = _last_rank(index, state, best)
-                enough = min(2 * enough, CANDIDATES - PAGE_LENGTH)
+                enough = min(2 * enough, _LONGEST_ROUND)
 
         sort_heap(index.words, best, state.found)
         for ranked in best[: state.found]:

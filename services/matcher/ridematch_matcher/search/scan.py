@@ -4,55 +4,79 @@ The query is a request among offers, or an offer among standing requests.
 """
 
 from ridematch.jit import part, prefetch, step, wide
-from ridematch.packed.layout import DESTINATION, NEVER, NONE, ORIGIN, PackedTrip
+from ridematch.packed.layout import DESTINATION, NEVER, NONE, ORIGIN, PackedTrip, is_offer
 from ridematch.roads.paces import Paces
-from ridematch_matcher.index.arrays import FAN, PARTS, IndexArrays
-from ridematch_matcher.index.detour_keys import GRADES, TIGHT, UNANCHORED
-from ridematch_matcher.index.regions import SMALLEST
+from ridematch_matcher.index.arrays import Branch, IndexArrays
+from ridematch_matcher.index.detour_keys import GRADES, TIGHT
+from ridematch_matcher.index.regions import CENTRED_DEPTH, NOWHERE, Regions, least_across
 from ridematch_matcher.index.windows import Window, last_close, may_overlap
 from ridematch_matcher.search.candidates import key_limit
-from ridematch_matcher.search.pages import fetch_page, scan_page
+from ridematch_matcher.search.pages import fetch_page, read_sketches, scan_page
 from ridematch_matcher.search.reach import fastest_until
-from ridematch_matcher.search.scratch import Scratch
+from ridematch_matcher.search.scratch import Scratch, Stacked
 
 
 @step
-def _push(
-    index: IndexArrays, scratch: Scratch, page: int, origin: int, destination: int, bound: int
-) -> None:
+def _push(scratch: Scratch, branch: int, bound: int) -> Stacked:
     state = scratch.state[0]
-    branch = scratch.branches[state.stacked]
-    branch.page, branch.origin, branch.destination, branch.bound = page, origin, destination, bound
+    top = scratch.stack[state.stacked]
+    top.branch, top.bound = branch, bound
     state.stacked += 1
-    # A page's row may lie across two cache lines.
-    prefetch(index.pages, page)
-    prefetch(index.pages[page].allowances, FAN - 1)
+    return top
 
 
 @step
-def _push_children(
-    index: IndexArrays, scratch: Scratch, number: int, origin: int, destination: int, limit: int
-) -> None:
-    """Stack the children that may hold one of the best, with the most promising on top."""
-    page, nearest = index.pages[number], scratch.nearest
-    parts = PARTS if 0 < origin < SMALLEST else 1
-    best_page, best_origin, best_destination, best = NONE, 0, 0, NEVER
-    for child in range(FAN):
-        below = wide(page.children[child])
-        if below == NONE:
+def _nearness(scratch: Scratch, branch: Branch) -> int:
+    """The least times between the query's ends and a branch's regions."""
+    nearest = scratch.nearest
+    return int(nearest[ORIGIN, branch.origins] + nearest[DESTINATION, branch.destinations])
+
+
+@step
+def _next_page(
+    regions: Regions, index: IndexArrays, scratch: Scratch, query: PackedTrip, limit: int
+) -> int:
+    """Go down to a page that may hold one of the best, and fetch it. NONE if the stack runs out.
+
+    Of two children the nearer comes first, since the best drivers mostly start or end nearby.
+    """
+    state, stack = scratch.state[0], scratch.stack
+    while state.stacked:
+        state.stacked -= 1
+        top = stack[state.stacked]
+        if top.bound > limit:
             continue
-        start = origin * parts + (child // PARTS & parts - 1)
-        end = destination * parts + (child & parts - 1)
-        bound = nearest[ORIGIN, start] + nearest[DESTINATION, end] - page.allowances[child]
-        if bound > limit:
-            continue
-        if bound < best:
-            below, best_page, bound, best = best_page, below, best, bound
-            start, best_origin, end, best_destination = best_origin, start, best_destination, end
-        if below != NONE:
-            _push(index, scratch, below, start, end, bound)
-    if best_page != NONE:
-        _push(index, scratch, best_page, best_origin, best_destination, best)
+        first, page = index.branches[top.branch].children, wide(index.branches[top.branch].page)
+        if first == NONE:
+            fetch_page(index, scratch, page)
+            return page
+        one, other = index.branches[first], index.branches[first + 1]
+        sooner = _nearness(scratch, other) < _nearness(scratch, one)
+        parent, above = index.branches[top.branch], (top.at_origins, top.at_destinations)
+        for turn in range(2):
+            child = first + (turn == sooner)
+            branch, (at_origins, at_destinations) = index.branches[child], above
+            bound = _nearness(scratch, branch) - branch.allowance
+            if bound > limit or max(branch.children, branch.page) == NONE:
+                continue
+            if branch.page == NONE:
+                prefetch(index.branches, branch.children)
+            else:
+                prefetch(index.pages, branch.page)
+            has_surplus = branch.page != NONE or branch.depth >= CENTRED_DEPTH
+            if has_surplus and branch.origins != NOWHERE and not is_offer(query):
+                is_first = branch.depth <= CENTRED_DEPTH
+                if is_first or branch.origins != parent.origins:
+                    at_origins = least_across(regions, scratch.in_order, branch, wide(ORIGIN))
+                if is_first or branch.destinations != parent.destinations:
+                    at_destinations = least_across(
+                        regions, scratch.in_order, branch, wide(DESTINATION)
+                    )
+                bound = max(bound, at_origins + at_destinations - branch.surplus)
+            if bound <= limit:
+                pushed = _push(scratch, child, bound)
+                pushed.at_origins, pushed.at_destinations = at_origins, at_destinations
+    return NONE
 
 
 @step
@@ -68,8 +92,7 @@ def _push_next_bucket(index: IndexArrays, scratch: Scratch, window: Window) -> b
         if (grade == TIGHT) != state.wants_tight:
             continue
         if may_overlap(group, bucket.opens, bucket.closes, window):
-            region = 0 if grade == UNANCHORED else 1
-            _push(index, scratch, bucket.root, region, region, -NEVER)
+            _push(scratch, bucket.root, wide(-NEVER))
             state.next_bucket = row + 1
             state.bucket_closes = last_close(group, bucket.opens, bucket.closes, window)
             return True
@@ -79,6 +102,7 @@ def _push_next_bucket(index: IndexArrays, scratch: Scratch, window: Window) -> b
 @part
 def scan_on(
     paces: Paces,
+    regions: Regions,
     index: IndexArrays,
     scratch: Scratch,
     query: PackedTrip,
@@ -87,20 +111,21 @@ def scan_on(
 ) -> bool:
     """Go on until `enough` candidates are waiting, and tell whether anything is left to scan."""
     state = scratch.state[0]
-    limit, is_first = 0, True
     while state.waiting < enough:
-        is_next = state.stacked == 0
-        if is_next and not _push_next_bucket(index, scratch, window):
+        if state.stacked == 0 and not _push_next_bucket(index, scratch, window):
             return False
-        if is_next or is_first:
-            limit = key_limit(query, state, fastest_until(paces, state, state.bucket_closes))
-            is_first = False
-        state.stacked -= 1
-        branch = scratch.branches[state.stacked]
-        if branch.bound <= limit:
-            page = branch.page  # Its children take the branch's place on the stack.
-            _push_children(index, scratch, page, branch.origin, branch.destination, limit)
-            if state.stacked:
-                fetch_page(index, scratch, scratch.branches[state.stacked - 1].page)
-            scan_page(paces, index, scratch, query, page, limit)
+        limit = key_limit(query, state, fastest_until(paces, state, state.bucket_closes))
+        page = wide(NONE)
+        # While one page's keys are read, those of the next load, and the sketches of the last.
+        while True:
+            following = wide(NONE)
+            if state.waiting < enough:
+                following = _next_page(regions, index, scratch, query, limit)
+            loaded = state.sighted
+            if page != NONE:
+                scan_page(index, scratch, query, page, limit)
+            if loaded:
+                read_sketches(paces, index, scratch, query, loaded, limit)
+            if (page := following) == NONE and state.sighted == 0:
+                break
     return True

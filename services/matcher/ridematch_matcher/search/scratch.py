@@ -5,10 +5,10 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from ridematch.fitting.workspace import Workspace, new_workspace
-from ridematch.jit import IntArray, LongArray
+from ridematch.jit import IntArray, LongArray, ShortArray
 from ridematch.roads.road_map import RoadMap
 from ridematch.structs import Rows, Struct, new_rows
-from ridematch_matcher.index.arrays import FAN, PAGE_LENGTH
+from ridematch_matcher.index.arrays import PAGE_LENGTH
 from ridematch_matcher.index.regions import SMALLEST
 
 # Candidates are gathered until there are this many, and then sorted into this many bins.
@@ -16,7 +16,7 @@ CANDIDATES, BINS = 2048, 256
 # The driving after a drop-off is put into this many classes of a quarter of an hour or so.
 TAILS, TAIL_BITS = 64, 13
 # Deeper than regions and a 31-bit hash can make a tree.
-_MAX_DEPTH = 64
+_MAX_DEPTH = 128
 
 
 class SearchState(Struct, wide=True):
@@ -39,6 +39,9 @@ class SearchState(Struct, wide=True):
     last_close: int  # the last that any offer which could take the rider would end without them
     fastest_before: int  # the greatest pace within the bound before the first of those
     fastest_by_tail: Annotated[LongArray, TAILS]  # and from then until the end of each class
+    opens: int  # the query's `pickup_span`
+    closes: int
+    sighted: int  # how many entries wait for their sketches to load
     waiting: int  # how many candidates there are
     wants_tight: int  # whether this pass is over the tight keys, or over the others
     traits_first: int  # whether traits have lately ruled out nearly all of a page's trips
@@ -47,42 +50,50 @@ class SearchState(Struct, wide=True):
     bucket_closes: int  # the window of their bucket, on the day in question
 
 
-class Branch(Struct, wide=True):
-    """A page still to scan, with its two regions, and the least bound that a key below it has."""
+class Stacked(Struct, wide=True):
+    """A branch still to scan, and the least bound that a key below it has."""
 
-    page: int
-    origin: int
-    destination: int
+    branch: int
     bound: int
+    at_origins: int  # its two `least_across`, if it has a surplus
+    at_destinations: int
 
 
 class Scratch(NamedTuple):
     """`candidates` and `ordered` hold items whose measure is the bound from a key, in real time.
 
     `nearest[side, region]` is the least time between the query's end and the region's anchors.
-    Region 0 is that of trips without anchors, and its time stays 0. `allowed` tells which
-    trips of the page in hand their traits leave in.
+    It stays 0 for trips without anchors. `in_order` and `marked` have the times to all transit
+    nodes, as regions and sketches need them. `allowed` tells which trips of the page in hand their
+    traits leave in.
     """
 
     work: Workspace
     state: Rows[SearchState]  # just one
     candidates: LongArray
     ordered: LongArray
+    sighted: LongArray
     bins: IntArray
-    branches: Rows[Branch]
+    stack: Rows[Stacked]
     nearest: IntArray
+    in_order: ShortArray
+    marked: IntArray
     allowed: LongArray
 
 
 def new_scratch(roads: RoadMap) -> Scratch:
     """Scratch arrays for any search on this map."""
+    transit = len(roads.hierarchy.from_transit)
     return Scratch(
         new_workspace(roads),
         new_rows(SearchState, 1),
         np.zeros(CANDIDATES, np.int64),
         np.zeros(CANDIDATES, np.int64),
+        np.zeros(2 * PAGE_LENGTH + 1, np.int64),
         np.zeros(BINS + 1, np.int32),
-        new_rows(Branch, _MAX_DEPTH * FAN),
+        new_rows(Stacked, _MAX_DEPTH),
         np.zeros((2, 2 * SMALLEST), np.int32),
+        np.zeros((2, transit), np.int16),
+        np.zeros((2, transit + 1), np.int32),
         np.zeros(PAGE_LENGTH, np.int64),
     )

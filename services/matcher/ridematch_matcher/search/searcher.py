@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ridematch.fitting.fits import Found
 from ridematch.jit import FloatArray, IntArray, LongArray, unchecked
 from ridematch.packed.clock import clock_changes
 from ridematch.roads.road_map import RoadMap
-from ridematch.structs import Rows, empty_rows, joined, listed, rows_of
+from ridematch.structs import Rows, empty_rows, joined, rows_of
 from ridematch_matcher.index.trip_index import TripIndex
 from ridematch_matcher.search.best import Ranked
-from ridematch_matcher.search.queries import Found, QueryRow, find_best, measure_detours
+from ridematch_matcher.search.queries import QueryRow, find_best, measure_detours
 from ridematch_matcher.search.scratch import Scratch, new_scratch
 
 # Room is set aside for every fit that a batch could have, so one with no limits is taken apart.
@@ -36,13 +37,13 @@ class Searcher:
 
     def best(
         self, index: TripIndex, packed: IntArray, queries: Sequence[Query], now: int
-    ) -> list[list[Found]]:
+    ) -> list[Rows[Found]]:
         """For each query its fits, best first."""
         fits, counts = self.rows(index, packed, queries, now)
         answers, first = [], 0
         for query, count in zip(queries, counts, strict=True):
             found = fits[first : first + count]
-            answers.append(listed(Found, _front(found)[: query.limit] if query.pareto else found))
+            answers.append(_front(found)[: query.limit] if query.pareto else found)
             first += count
         return answers
 
