@@ -2,38 +2,37 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import chain
+from operator import itemgetter
+from typing import TypeVar
 
 from ridematch.models import Request
-from ridematch.results import Match, Result, RiderResult
+from ridematch.results import RiderResult
+
+Item = TypeVar("Item")
+# An offer's detour, its wait and its id, and then whatever stands for it.
+Standing = tuple[int, int, str, Item]
+_ORDERS = {"detour": itemgetter(0, 2), "wait": itemgetter(1, 0, 2), "pareto": itemgetter(0, 1, 2)}
 
 
-def pareto_front(matches: Iterable[Match]) -> list[Match]:
-    """The matches that no other beats: as good on detour and wait, and better on one of them."""
-    front: list[Match] = []
-    for match in sorted(matches, key=lambda m: (m.detour_s, m.wait_s or 0.0, m.offer_id)):
-        if front:
-            last = front[-1]
-            tied = (match.detour_s, match.wait_s) == (last.detour_s, last.wait_s)
-            if not tied and (match.wait_s or 0.0) >= (last.wait_s or 0.0):
-                continue
-        front.append(match)
-    return front
-
-
-def merge_results(request: Request, results: Sequence[Result], *, complete: bool) -> Result:
-    """Join the shards' answers to one request, of which there is at least one.
+def best_of(request: Request, standings: Iterable[Standing[Item]]) -> list[Item]:
+    """Those that a request is answered with, in order.
 
     A shard's front that was cut at the limit may have lost a match that beats another shard's,
     so for the Pareto ranking shards must answer `for_shard(request)`.
     """
-    found = chain.from_iterable(result.matches for result in results)
+    ranked = sorted(standings, key=_ORDERS[request.rank])
     if request.rank == "pareto":
-        matches = pareto_front(found)
-    elif request.rank == "wait":
-        matches = sorted(found, key=lambda m: (m.wait_s or 0.0, m.detour_s, m.offer_id))
-    else:
-        matches = sorted(found, key=lambda match: (match.detour_s, match.offer_id))
-    return results[0].model_copy(update={"matches": matches[: request.limit], "complete": complete})
+        ranked = _front(ranked)
+    return [standing[-1] for standing in ranked[: request.limit]]
+
+
+def _front(ranked: list[Standing[Item]]) -> list[Standing[Item]]:
+    """Those that no other beats: as good on detour and wait, and better on one of them."""
+    front = ranked[:1]
+    for standing in ranked[1:]:
+        if standing[:2] == front[-1][:2] or standing[1] < front[-1][1]:
+            front.append(standing)
+    return front
 
 
 def for_shard(request: Request) -> Request:

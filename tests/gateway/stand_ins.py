@@ -80,6 +80,7 @@ class StandIn:
         job, inbox = await self.take(), Inbox(self._redis)
         inbox.reply(job.gateway, Reply(job.number, self._status.shard, answer(self.matcher, job)))
         inbox.flush()
+        return job
 
     async def _beat(self):
         while True:

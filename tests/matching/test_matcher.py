@@ -8,11 +8,15 @@ import pytest
 import ridematch
 import ridematch_matcher
 from ridematch import InvalidInputError, NotFoundError, Offer, Request
+from ridematch.fitting.trips import find_nearest_fit
+from ridematch.jit import is_cached
 from ridematch.models import parse
-from ridematch.ranking import for_shard, merge_results
+from ridematch.planning.fitter import compile_fitting
+from ridematch.planning.planner import Planner
 from ridematch.records import OfferRecord
 from ridematch_matcher import Matcher
 from tests.matching.random_trips import RandomTrips
+from tests.matching.shards import merged_json
 
 AT_SEA = {"lat": -40, "lon": -20}
 ENDS = {"origin": {"lat": 1, "lon": 1}, "destination": {"lat": 2, "lon": 2}}
@@ -140,8 +144,7 @@ def test_shards_and_the_order_of_adding_do_not_show(region):
         shard.add_many(reversed(offers[number::3]))
     requests = [r for _ in range(200) if (r := trips.request()).origin != r.destination]
     for request in requests:
-        parts = [shard.match(for_shard(request)) for shard in shards]
-        assert merge_results(request, parts, complete=True) == whole.match(request)
+        assert merged_json(shards, request) == whole.match(request).model_dump_json()
 
 
 def test_threads_may_match_while_others_write(region):
@@ -168,3 +171,10 @@ def test_a_batch_leaves_the_cycle_collector_as_it_found_it(street, was_running):
     finally:
         gc.enable()
     assert [len(result.matches) for result in results] == [1] * 100
+
+
+def test_the_kernel_that_is_compiled_with_no_map_is_the_one_that_a_map_needs(region):
+    Planner(region).warm_up()
+    compile_fitting()
+    assert len(find_nearest_fit.signatures) == 1
+    assert is_cached(find_nearest_fit)

@@ -1,16 +1,17 @@
 """Matching a batch of requests on several cores."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain
+from typing import TypeVar
 
 from ridematch.errors import RidematchError
 from ridematch.models import Request
 from ridematch.packed.completion import Outcome
 from ridematch.packed.drafts import draft_request
 from ridematch.packed.packer import Packed
-from ridematch.results import Result
+from ridematch.planning.findings import Findings
 from ridematch.structs import listed
-from ridematch_matcher.fit_results import result_for
+from ridematch_matcher.fit_results import findings_for
 from ridematch_matcher.parallel import collector_paused, in_chunks, side_by_side
 from ridematch_matcher.search.searcher import Query, Searcher
 from ridematch_matcher.shard import Shard
@@ -18,34 +19,40 @@ from ridematch_matcher.shard import Shard
 # Requests to a kernel call: enough to outweigh the call, few enough to share out a short batch.
 _CHUNK = 32
 
+Answer = TypeVar("Answer")
 _Chunk = tuple[Sequence[Request], Packed]
 
 
 def match_batch(
-    shard: Shard, searcher: Searcher, requests: Sequence[Request], now: int
-) -> list[Result | RidematchError]:
-    """For each request its result or its error.
+    shard: Shard,
+    searcher: Searcher,
+    requests: Sequence[Request],
+    now: int,
+    answer: Callable[[Request, Findings], Answer],
+) -> list[Answer | RidematchError]:
+    """For each request the answer that its findings make, or its error.
 
     All are packed before any is searched. Threads that took turns at both would fall into step,
     and want the interpreter at the same moments.
     """
 
+    roads, offers = shard.packer.roads, shard.offers
+
     def pack(chunk: Sequence[Request]) -> _Chunk:
-        roads = shard.packer.roads
         return chunk, shard.packer.pack([draft_request(roads, request) for request in chunk])
 
-    def search(packed: _Chunk) -> list[Result | RidematchError]:
+    def search(packed: _Chunk) -> list[Answer | RidematchError]:
         chunk, (words, rows) = packed
         outcomes = listed(Outcome, rows)
         queries = [
             Query(outcome.start, 0 if outcome.fault else request.limit, request.rank == "pareto")
             for request, outcome in zip(chunk, outcomes, strict=True)
         ]
-        found = searcher.best(shard.offers, words, queries, now)
+        found = searcher.best(offers, words, queries, now)
         return [
             shard.packer.explain(request, outcome)
             if query.limit == 0
-            else result_for(shard.packer.roads, request, words[query.start :], shard.offers, fits)
+            else answer(request, findings_for(roads, request, words[query.start :], offers, fits))
             for request, outcome, query, fits in zip(chunk, outcomes, queries, found, strict=True)
         ]
 

@@ -16,6 +16,7 @@ from ridematch.models import ChosenJourney, Edit, Offer, Position, Request, pars
 from ridematch.packed.clock import horizon
 from ridematch.packed.layout import ALWAYS, NEVER
 from ridematch.packed.legs import FIRST, Legs
+from ridematch.planning.findings import encode_findings, result_of
 from ridematch.planning.planner import Planner
 from ridematch.records import OfferRecord
 from ridematch.results import (
@@ -32,7 +33,8 @@ from ridematch.results import (
 )
 from ridematch.roads.road_map import RoadMap
 from ridematch_matcher.batch_matching import match_batch
-from ridematch_matcher.fit_results import result_for, riders_for
+from ridematch_matcher.fit_results import findings_for, riders_for
+from ridematch_matcher.index.trip_index import TripIndex
 from ridematch_matcher.leg_options import ShardOffers
 from ridematch_matcher.parallel import usable_threads
 from ridematch_matcher.search.searcher import Query, Searcher
@@ -86,6 +88,11 @@ class Matcher:
         """The memory in use, apart from the map."""
         return self._offers.memory_bytes + self._requests.memory_bytes + self._packer.memory_bytes
 
+    @property
+    def indexes(self) -> tuple[TripIndex, TripIndex]:
+        """All that matching needs, which a worker keeps in its snapshot."""
+        return self._offers, self._requests
+
     def add(self, offer: Offer, now: datetime | None = None, from_day: date | None = None) -> None:
         """Store an offer, or replace that of its id. Its bookings stay, or that is a conflict.
 
@@ -113,13 +120,26 @@ class Matcher:
         with self._lock:
             query = Query(0, request.limit, request.rank == "pareto")
             [fits] = self._searcher.best(self._offers, packed, [query], horizon(now))
-            return result_for(self._roads, request, packed, self._offers, fits)
+            found = findings_for(self._roads, request, packed, self._offers, fits)
+        return result_of(request, found)
 
     def match_many(
         self, requests: Iterable[Request], now: datetime | None = None
     ) -> list[Result | RidematchError]:
         """For each request its result, or the error that `match` would raise."""
-        return match_batch(self._shard, self._searcher, list(requests), horizon(now))
+        return match_batch(self._shard, self._searcher, list(requests), horizon(now), result_of)
+
+    def findings(
+        self, requests: Sequence[Request], now: datetime | None = None
+    ) -> list[bytes | RidematchError]:
+        """This shard's part in matches that a gateway merges, as a worker gives it."""
+        return match_batch(
+            self._shard,
+            self._searcher,
+            requests,
+            horizon(now),
+            lambda _, found: encode_findings(found),
+        )
 
     def detours(self, request: Request) -> Detours:
         """The base time that a rider would add to each offer from their doors, fitting or not."""
@@ -279,9 +299,15 @@ class Matcher:
             removed = sum(self._shard.remove(offer_id, "lapse", now) for offer_id in offers)
             return removed + sum(map(self._requests.remove, requests))
 
-    def load(self, records: Iterable[Record]) -> list[tuple[Record, RidematchError]]:
-        """Store records as they are, as a worker does. Those that are off the map come back."""
-        return self._shard.load(records)
+    def load(
+        self, records: Iterable[Record], encoded: Sequence[bytes] = ()
+    ) -> list[tuple[Record, RidematchError]]:
+        """Store records as they are, as a worker does. Those that are off the map come back.
+
+        If they were decoded, `encoded` saves encoding them again.
+        """
+        records = list(records)
+        return self._shard.load(records, dict(zip(map(id, records), encoded, strict=False)))
 
     def warm_up(self) -> None:
         """Compile or load the kernels of adding, matching and removing, so that no caller waits."""

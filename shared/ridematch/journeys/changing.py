@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ridematch.errors import InvalidInputError
 from ridematch.fitting.connections import Connection, Terms
-from ridematch.fitting.fits import Figures, offer_fields
+from ridematch.fitting.fits import Figures
 from ridematch.jit import IntArray
 from ridematch.limits import MAX_WALK_S
 from ridematch.models import Request
@@ -16,6 +16,7 @@ from ridematch.packed.layout import ALWAYS, NEVER, UNBOUNDED
 from ridematch.packed.legs import FIRST, SECOND, Aim, Leg, Legs, change_end, take_aims
 from ridematch.packed.points import old_map_error
 from ridematch.packed.reading import base_ride_of, ride_of
+from ridematch.planning.findings import offer_fields, shown_offer
 from ridematch.planning.fitter import Fitter
 from ridematch.planning.meetings import Meetings
 from ridematch.results import Journey
@@ -108,7 +109,8 @@ class Changing:
         rides: list[dict[str, Any]] = []
         for ride in FIRST, SECOND:
             fit, start = self._fit(change, ride), change.trial[1 + ride]
-            rides.append(offer_fields(change.offers.data, start, fit, zone_of(self._request)))
+            offer = shown_offer(change.offers.data, start, fit.version)
+            rides.append(offer_fields(offer, fit, zone_of(self._request)))
             rides[-1] |= self._meetings(change, ride).fields(fit)
         rides[1 - self.legs.leading].pop("wait_s", None)
         times = self.times(change)

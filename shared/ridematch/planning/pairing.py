@@ -1,6 +1,5 @@
 """One offer against one request: the best insertion, as a booking or as a quote."""
 
-from ridematch.fitting.fits import match_fields
 from ridematch.jit import IntArray
 from ridematch.models import Place, Request, has_meeting_points
 from ridematch.packed.clock import day_date, tenths, zone_of
@@ -8,6 +7,7 @@ from ridematch.packed.layout import NEVER, NONE, PackedTrip
 from ridematch.packed.reading import ride_of
 from ridematch.packed.timetables import PlannedStop, Timetable, empty_timetable, own_stops
 from ridematch.planning.calendar import Calendar
+from ridematch.planning.findings import match_fields
 from ridematch.planning.fitter import Fitter
 from ridematch.planning.meetings import Meetings
 from ridematch.planning.reasons import reasons_for

@@ -11,10 +11,19 @@ JOB_FORMAT = 1
 # How long the replies to a gateway that is gone stay in Redis.
 REPLY_TTL_S = 30
 
+# Jobs and replies are of no use after a restart, and would keep Redis rewriting its files.
+_UNLOGGED = "pcall(redis.set_repl, redis.REPL_NONE)"
+
+# Arguments: a gateway's list, and a reply.
+REPLY = f"""{_UNLOGGED}
+redis.call('RPUSH', ARGV[1], ARGV[2])
+redis.call('EXPIRE', ARGV[1], {REPLY_TTL_S})
+"""
+
 # Each job is stamped with the stream's head, which is past every write acknowledged so far, and
 # with a deadline on Redis's clock. Gives 0, or the number from 1 of a queue that is full.
 # Arguments: the job, its time in ms, the longest queue, and the queues.
-POST = f"""
+POST = f"""{_UNLOGGED}
 for i = 4, #ARGV do
   if redis.call('LLEN', ARGV[i]) >= tonumber(ARGV[3]) then return i - 3 end
 end
@@ -31,14 +40,15 @@ end
 return 0
 """
 
-Question = Literal["match", "match_offer", "legs"]
+Question = Literal["find", "match", "match_offer", "legs"]
 # For each item of a job: the encoded result, or an error as `refusal` writes it.
 Answer = bytes | list[Any]
 
 
 class ShardJob(NamedTuple):
-    """Requests in JSON to `match`, or encoded offer records to `match_offer` with a `limit`.
+    """Requests in JSON to `find`, or encoded offer records to `match_offer` with a `limit`.
 
+    Gateways of earlier releases ask to `match`, and get whole results instead of findings.
     An item of `legs` is a request with some asks, as `ridematch.journeys.options` encodes it.
     """
 

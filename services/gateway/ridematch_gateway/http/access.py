@@ -27,15 +27,20 @@ async def service_of(request: HTTPConnection) -> Service:
     return service
 
 
+def headers_of(request: HTTPConnection) -> dict[bytes, bytes]:
+    """The first header of each name, sooner than Starlette has them."""
+    return dict(reversed(request.scope["headers"]))
+
+
 class _KeyCheck(HTTPBearer):
     async def __call__(self, request: HTTPConnection) -> None:
-        key = (await service_of(request)).settings.api_key
+        key, headers = (await service_of(request)).settings.api_key, headers_of(request)
         if key is not None:
-            scheme, _, given = request.headers.get("authorization", "").partition(" ")
-            is_right = compare_digest(given.strip().encode(), key.get_secret_value().encode())
-            if scheme.lower() != "bearer" or not is_right:
+            scheme, _, given = headers.get(b"authorization", b"").partition(b" ")
+            is_right = compare_digest(given.strip(), key.get_secret_value().encode())
+            if scheme.lower() != b"bearer" or not is_right:
                 raise UnauthorizedError("send the API key as `Authorization: Bearer KEY`")
-        elif not _LOCAL_HOST.fullmatch(request.headers.get("host", "")):
+        elif not _LOCAL_HOST.fullmatch(headers.get(b"host", b"").decode("latin-1")):
             cause = "without RIDEMATCH_API_KEY, the Host header must be localhost or an IP address"
             raise UnauthorizedError(cause)
 

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from functools import cache
 from http import HTTPMethod
 
 from starlette.requests import ClientDisconnect, Request
@@ -27,7 +28,7 @@ class LimitsAndMetrics:
     def __init__(self, app: ASGIApp, settings: GatewaySettings, metrics: Metrics) -> None:
         self._app = app
         self._settings = settings
-        self._metrics = metrics
+        self._timings = cache(metrics.requests.labels)
         self._in_flight = self._held_bytes = 0
         metrics.in_flight.set_function(lambda: self._in_flight)
 
@@ -78,7 +79,7 @@ class LimitsAndMetrics:
 
     def _record(self, scope: Scope, status: int, took_s: float) -> None:
         route, method = _route(scope), scope["method"] if scope["method"] in _METHODS else "other"
-        self._metrics.requests.labels(route, method, status).observe(took_s)
+        self._timings(route, method, status).observe(took_s)
         if log.isEnabledFor(logging.DEBUG):
             facts = {"route": route, "method": method, "status": status, "took_s": round(took_s, 4)}
             log.debug("request", extra=facts)

@@ -7,6 +7,9 @@ from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from ridematch_gateway.call_limits import MAX_HEAD_BYTES
 
+# In a request's state, once all of its body is here.
+HAS_ARRIVED = "has_arrived"
+
 
 class _Corked:
     """A transport that holds a write until the next one, or else until the loop's next turn.
@@ -56,6 +59,10 @@ class BoundedProtocol(HttpToolsProtocol):
     def on_body(self, body: bytes) -> None:
         self._head_bytes = 0
         super().on_body(body)
+
+    def on_message_complete(self) -> None:
+        self.scope["state"][HAS_ARRIVED] = True
+        super().on_message_complete()
 
     def on_headers_complete(self) -> None:
         self._head_bytes = 0

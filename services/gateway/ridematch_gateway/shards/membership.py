@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections import Counter
 from contextlib import suppress
 
 from redis.asyncio import Redis
@@ -31,12 +32,15 @@ def name_shards(some: list[int], shards: int) -> str:
 
 
 class Membership:
-    """The living workers, and the shards to ask. `losses` counts the times that one went."""
+    """The living workers, and the shards to ask. `losses` counts the times that one went.
+
+    Each of those shards has at least `replicas` ready workers, if it has any.
+    """
 
     def __init__(self, redis: Redis) -> None:
         self.workers: list[WorkerStatus] = []
         self.coverage = Coverage()
-        self.losses = 0
+        self.losses, self.replicas = 0, 1
         self._redis = redis
         self._lock = asyncio.Lock()
         self._readings = 0
@@ -80,3 +84,5 @@ class Membership:
             is_loss = self.coverage.complete and not coverage.complete
             log.log(logging.WARNING if is_loss else logging.INFO, "shards changed", extra=facts)
         self.workers, self.coverage = workers, coverage
+        serving = Counter(w.shard for w in workers if w.ready and w.shards == coverage.shards)
+        self.replicas = min(serving.values(), default=1)

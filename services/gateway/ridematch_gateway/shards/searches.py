@@ -1,16 +1,19 @@
 """Matches across the shards, merged so that their number cannot be told from the answer."""
 
 import asyncio
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 
 from ridematch.errors import InvalidInputError, RidematchError, TooLargeError
 from ridematch.journeys.options import Ask, Options, decode_options, encode_asks, merge_options
 from ridematch.limits import MAX_LIMIT
 from ridematch.models import Request
-from ridematch.ranking import for_shard, merge_results, merge_riders
+from ridematch.planning.findings import decode_findings, result_json
+from ridematch.ranking import for_shard, merge_riders
 from ridematch.results import Result, RiderResult
 from ridematch.store.shard_jobs import Answer, refused
 from ridematch_gateway.call_limits import MAX_ANSWER_BYTES
+from ridematch_gateway.shards.grouping import Grouping
+from ridematch_gateway.shards.membership import Membership
 from ridematch_gateway.shards.scatter import Gathered, Scatter
 
 # A batch goes out in parts, so that replicas share it and single matches pass in between.
@@ -18,20 +21,27 @@ _PART_REQUESTS, _PART_MATCHES, _PARTS_AT_ONCE = 50, 1_000, 4
 
 
 class Searches:
-    """Results are JSON, so that the answer of a lone shard passes through unread.
+    """Results are JSON, which is written for the best of the shards' findings alone.
 
     `unmatched` gives a request's result when no shard at all has answered.
     """
 
-    def __init__(self, scatter: Scatter, unmatched: Callable[[Request], Result]) -> None:
+    def __init__(
+        self,
+        scatter: Scatter,
+        membership: Membership,
+        most_in_hand: int,
+        unmatched: Callable[[Request], Result],
+    ) -> None:
+        self._grouping = Grouping(self._find_for_group, membership, most_in_hand)
         self._scatter = scatter
         self._unmatched = unmatched
 
     async def match(self, request: Request) -> bytes:
         """The offers that fit."""
-        items = [_question(request)]
-        gathered = await self._scatter.ask("match", items, partial=request.allow_partial)
-        return self._merge(request, gathered, 0)
+        if fault := _limit_fault(request):
+            raise fault
+        return self._merge(request, *await self._grouping.ask(request))
 
     async def match_many(self, requests: Sequence[Request]) -> list[bytes | RidematchError]:
         """For each request its result, or what is wrong with it."""
@@ -88,7 +98,7 @@ class Searches:
         faults = [_limit_fault(request) for request in requests]
         sound = [request for request, fault in zip(requests, faults, strict=True) if not fault]
         partial = all(request.allow_partial for request in sound)
-        gathered = await self._scatter.ask("match", [*map(_question, sound)], partial=partial)
+        gathered = await self._find(sound, partial=partial)
         merged: list[bytes | RidematchError] = []
         for index, request in enumerate(sound):
             try:
@@ -98,24 +108,27 @@ class Searches:
         results = iter(merged)
         return [fault or next(results) for fault in faults]
 
+    def _find_for_group(self, requests: list[Request]) -> Awaitable[Gathered]:
+        """These come from several callers, so a missing shard fails only those that need it."""
+        return self._find(requests, partial=any(request.allow_partial for request in requests))
+
+    def _find(self, requests: list[Request], *, partial: bool) -> Awaitable[Gathered]:
+        items = [for_shard(r).model_dump_json(exclude_unset=True).encode() for r in requests]
+        return self._scatter.ask("find", items, partial=partial)
+
     def _merge(self, request: Request, gathered: Gathered, index: int) -> bytes:
-        answers, complete = _answers(gathered, index), gathered.gap is None
-        if complete and len(answers) == 1 and request.rank != "pareto":
-            return answers[0]
-        results = [*map(Result.model_validate_json, answers)] or [self._unmatched(request)]
-        return merge_results(request, results, complete=complete).model_dump_json().encode()
+        if gathered.gap and not request.allow_partial:
+            raise gathered.gap
+        if shards := [*map(decode_findings, _answers(gathered, index))]:
+            return result_json(request, shards, complete=gathered.gap is None)
+        alone = self._unmatched(request).model_copy(update={"complete": False})
+        return alone.model_dump_json().encode()
 
 
 def _limit_fault(request: Request) -> InvalidInputError | None:
     if request.limit is None or request.limit > MAX_LIMIT:
         return InvalidInputError(f"must be from 1 to {MAX_LIMIT}", field="limit")
     return None
-
-
-def _question(request: Request) -> bytes:
-    if fault := _limit_fault(request):
-        raise fault
-    return for_shard(request).model_dump_json(exclude_unset=True).encode()
 
 
 def _answers(gathered: Gathered, index: int) -> list[bytes]:

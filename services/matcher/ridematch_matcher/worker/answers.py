@@ -16,21 +16,23 @@ log = logging.getLogger(__name__)
 def answer(matcher: Matcher, job: ShardJob) -> list[Answer]:
     """One answer for each of the job's items. An item that fails harms no other."""
     now = datetime.fromtimestamp(job.now, UTC)
-    if job.question == "match" and len(job.items) > 1:
+    if job.question == "find" and len(job.items) > 1:
         try:
-            results = matcher.match_many([*map(Request.model_validate_json, job.items)], now)
+            return _findings(matcher, job.items, now)
         except Exception:
             log.exception("a batch failed, and is answered one by one")
-        else:
-            return [
-                refusal(r) if isinstance(r, RidematchError) else r.model_dump_json().encode()
-                for r in results
-            ]
     return [_answer_one(matcher, job, item, now) for item in job.items]
+
+
+def _findings(matcher: Matcher, items: list[bytes], now: datetime) -> list[Answer]:
+    found = matcher.findings([*map(Request.model_validate_json, items)], now)
+    return [each if isinstance(each, bytes) else refusal(each) for each in found]
 
 
 def _answer_one(matcher: Matcher, job: ShardJob, item: bytes, now: datetime) -> Answer:
     try:
+        if job.question == "find":
+            return _findings(matcher, [item], now)[0]
         if job.question == "match":
             return matcher.match(Request.model_validate_json(item), now).model_dump_json().encode()
         if job.question == "legs":

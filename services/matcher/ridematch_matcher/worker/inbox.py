@@ -6,7 +6,7 @@ from typing import Any
 from redis import Redis, RedisError
 
 from ridematch.store import keys
-from ridematch.store.shard_jobs import REPLY_TTL_S, Reply
+from ridematch.store.shard_jobs import REPLY, REPLY_TTL_S, Reply
 
 
 class Inbox:
@@ -18,8 +18,7 @@ class Inbox:
 
     def reply(self, gateway: str, reply: Reply) -> None:
         """Note a reply, which the next `take` or `flush` sends."""
-        key = keys.REPLIES + gateway
-        self._unsent += [("RPUSH", key, reply.encode()), ("EXPIRE", key, REPLY_TTL_S)]
+        self._unsent.append(("EVAL", REPLY, 0, keys.REPLIES + gateway, reply.encode()))
 
     def put_back(self, queue: str, job: bytes) -> None:
         """Leave a job that was taken to a replica, or to this worker once it can answer."""
