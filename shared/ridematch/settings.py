@@ -1,5 +1,6 @@
 """Every setting of the services, with its default. Each is also a `RIDEMATCH_*` variable."""
 
+import re
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -15,6 +16,8 @@ from ridematch.models import explain
 # Records are spread over 4,096 slots; beyond this many shards their shares grow uneven.
 MAX_SHARDS = 1_024
 DEFAULT_MAX_EVENTS = 100_000
+# Each takes a thread and a connection in every gateway.
+MAX_QUEUES = 64
 
 
 class ServiceSettings(BaseSettings):
@@ -73,6 +76,11 @@ class MatcherSettings(ServiceSettings):
     probe_dir: Path | None = Field(
         None, description="Where to keep the files `alive` and `ready` for a container's probes."
     )
+    snapshot_dir: Path | None = Field(None, description="Default: `snapshots` in the cache folder.")
+    snapshot_s: float = Field(
+        300.0, ge=0, description="How often a changed shard's snapshot is renewed. 0 keeps none."
+    )
+    snapshot_min_trips: int = Field(10_000, ge=0, description="A smaller shard has no snapshot.")
 
     @field_validator("shard")
     @classmethod
@@ -91,7 +99,7 @@ class GatewaySettings(ServiceSettings):
     api_key: SecretStr | None = Field(None, description="Required unless `host` is loopback.")
     timeout_s: float = Field(5.0, gt=0, description="How long a match may wait for its shards.")
     max_in_flight: int = Field(512, ge=1, description="HTTP requests at a time, then 429.")
-    max_queue: int = Field(256, ge=1, description="Jobs waiting for one shard, then 429.")
+    max_queue: int = Field(256, ge=1, description="What may wait for one shard, then 429.")
     max_body_bytes: int = Field(8 * 2**20, ge=1024, description="Of an HTTP body or an RQ job.")
     max_changes: int = Field(
         1_000_000, ge=1, description="Changes kept for matchers; one further behind loads again."
@@ -99,12 +107,29 @@ class GatewaySettings(ServiceSettings):
     max_events: int = Field(
         DEFAULT_MAX_EVENTS, ge=1, description="Events kept in each of the two streams."
     )
+    queues: str = Field("ridematch", description="The RQ queues to take, with commas between.")
     job_ttl_s: int = Field(3_600, ge=1, description="The longest an RQ job's outcome is kept.")
     tile_url: str | None = Field(None, description="A {z}/{x}/{y} tile layer for the page.")
     tile_attribution: str | None = Field(None, description="The credit that those tiles ask for.")
     operator: str = Field("ridematch.invalid", description="The platform's domain in /covoiturage.")
     currency: str = Field("EUR", pattern="^[A-Z]{3}$", description="Of prices, in ISO 4217.")
     timezone: Zone = Field("Europe/Paris", description="Of times of day in /covoiturage.")
+
+    @property
+    def queue_names(self) -> list[str]:
+        """Each of the queues once."""
+        return _names_in(self.queues)
+
+    @field_validator("queues")
+    @classmethod
+    def _names_queues(cls, queues: str) -> str:
+        if not 1 <= len(names := _names_in(queues)) <= MAX_QUEUES:
+            raise ValueError(f"must name from 1 to {MAX_QUEUES} queues, with commas between")
+        for name in names:
+            if not re.fullmatch(r"[\w.:-]{1,128}", name):
+                cause = "a name has up to 128 letters, digits and _ . : -"
+                raise ValueError(f"{name[:128]!r} is no queue's name: {cause}")
+        return queues
 
     @field_validator("api_key")
     @classmethod
@@ -118,6 +143,10 @@ class GatewaySettings(ServiceSettings):
         elif not (text := key.get_secret_value()) or not all("!" <= c <= "~" for c in text):
             raise ValueError("must be printable ASCII without spaces, to fit an HTTP header")
         return key
+
+
+def _names_in(text: str) -> list[str]:
+    return [*dict.fromkeys(filter(None, map(str.strip, text.split(","))))]
 
 
 def _is_loopback(host: str) -> bool:

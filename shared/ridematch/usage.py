@@ -1,5 +1,6 @@
-"""What this process costs, for the cluster's status and metrics."""
+"""What this process costs, and keeping that down."""
 
+import gc
 import resource
 import sys
 from pathlib import Path
@@ -12,3 +13,13 @@ def resident_bytes() -> int:
     except OSError:
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         return peak if sys.platform == "darwin" else peak * 1024
+
+
+def calm_collector() -> None:
+    """For a process that has loaded its code, and now makes many objects with no cycles.
+
+    Otherwise every full collection walks numba's objects while a caller waits, and the small ones
+    take a tenth of a batch's time.
+    """
+    gc.freeze()
+    gc.set_threshold(20_000)

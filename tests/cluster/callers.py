@@ -78,12 +78,17 @@ class Http(httpx.Client):
 class Jobs:
     """A caller with stock RQ."""
 
-    def __init__(self, redis_url: str) -> None:
+    def __init__(self, redis_url: str, queue: str = "ridematch") -> None:
         self.redis = redis.Redis.from_url(redis_url, socket_timeout=90)
-        self.queue = rq.Queue("ridematch", connection=self.redis, serializer=msgpack)
+        self.queue = rq.Queue(queue, connection=self.redis, serializer=msgpack)
 
     def enqueue(self, function: str, *args, **options) -> rq.job.Job:
         return self.queue.enqueue(f"ridematch.{function}", *args, **options)
+
+    def backlog(self, calls) -> list[rq.job.Job]:
+        """Enqueue all at one moment."""
+        prepared = (rq.Queue.prepare_data(f"ridematch.{name}", args) for name, *args in calls)
+        return self.queue.enqueue_many([*prepared])
 
     def ok(self, function: str, *args, **options):
         return value_of(self.enqueue(function, *args, **options))

@@ -8,6 +8,7 @@ ENVIRONMENT = {
     "RIDEMATCH_API_KEY": KEY,
     "RIDEMATCH_LOG_LEVEL": "debug",
     "RIDEMATCH_MAX_EVENTS": "50",
+    "RIDEMATCH_QUEUES": "ridematch,north,south,east",
     "RIDEMATCH_TIMEOUT_S": "30",
 }
 

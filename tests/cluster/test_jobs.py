@@ -1,3 +1,4 @@
+import random
 import time
 import zlib
 
@@ -5,7 +6,7 @@ import msgpack
 import pytest
 import rq
 
-from tests.cluster.callers import error_of, value_of, wait_until
+from tests.cluster.callers import Jobs, error_of, value_of, wait_until
 
 
 def test_each_job_gives_the_body_of_its_route(http, jobs, trip):
@@ -44,6 +45,50 @@ def test_jobs_are_carried_out_in_their_order(http, jobs, trip):
         jobs.enqueue("remove", "car")
         matches.append(jobs.enqueue("match", trip))
     assert [len(value_of(job)["matches"]) for job in matches] == [1, 0] * 25
+
+
+def test_a_backlog_has_the_outcomes_of_the_same_jobs_one_at_a_time(http, jobs, trips):
+    chance, calls = random.Random(5), []
+    for _ in range(40):
+        is_writing = chance.random() < 0.7
+        for _ in range(chance.randrange(1, 12)):
+            name, trip = f"car {chance.randrange(9)}", chance.choice(trips[:2])
+            rider = f"rider {chance.randrange(3)}"
+            writes = [
+                *[("add", trip | {"id": name, "seats": chance.randrange(3)})] * 3,
+                *[("book", name, rider, trip)] * 2,
+                ("cancel", name, rider),
+                ("remove", name),
+                ("add_request", trip | {"id": name}),
+                ("remove_request", name),
+            ]
+            reads = [("match", trip), ("match", trip | {"limit": 0}), ("match_offer", name)]
+            calls.append(chance.choice(writes if is_writing else [reads[0]] * 5 + reads))
+
+    def outcome(job):
+        result = job.latest_result(timeout=60)
+        return result.return_value or result.exc_string
+
+    together = [*map(outcome, jobs.backlog(calls))]
+    http.clear()
+    assert together == [outcome(jobs.enqueue(*call)) for call in calls]
+    assert 0.2 < sum(isinstance(each, str) for each in together) / len(calls) < 0.6
+
+
+def test_several_queues_are_shared_out_and_each_keeps_its_order(cluster, http, trip):
+    def queues_of(gateway):
+        log = cluster.folder.log(gateway).read_text()
+        return log.count("took a job queue") - log.count("left a job queue")
+
+    wait_until(lambda: [*map(queues_of, ("gateway-0", "gateway-1"))] == [2, 2])
+    asked = []
+    for name in "north", "south", "east":
+        own = trip | {"attributes": {"queue": name}, "id": name}
+        wanted = trip | {"requires": {"queue": [name]}}
+        turn = [("add", own), ("match", wanted), ("remove", name), ("match", wanted)]
+        asked.append(Jobs(cluster.redis_url, name).backlog(turn * 10))
+    for backlog in asked:
+        assert [len(value_of(job)["matches"]) for job in backlog[1::2]] == [1, 0] * 10
 
 
 def test_an_add_that_is_delivered_again_does_not_undo_a_later_remove(http, jobs, trip):

@@ -2,7 +2,6 @@
 
 import asyncio
 import errno
-import gc
 import logging
 import signal
 import socket
@@ -20,10 +19,12 @@ from ridematch.roads.watching import MapWatch
 from ridematch.settings import GatewaySettings
 from ridematch.store.connection import connect_async, open_store
 from ridematch.store.upgrade import raise_layout
+from ridematch.usage import calm_collector
 from ridematch_gateway.http.app import create_app
 from ridematch_gateway.http.protocol import BoundedProtocol
 from ridematch_gateway.jobs.queue import JobQueue
 from ridematch_gateway.jobs.runner import JobRunner
+from ridematch_gateway.jobs.sharing import Sharing
 from ridematch_gateway.service import Service
 from ridematch_gateway.service.maintenance import Maintenance
 from ridematch_gateway.service.metrics import Metrics
@@ -49,19 +50,21 @@ def run_gateway(settings: GatewaySettings) -> None:
             sys.setswitchinterval(_SWITCH_S)
             maps.start()
             try:
-                uvloop.run(_serve(settings, listener, maps, JobQueue(redis, settings)))
+                queues = [JobQueue(redis, settings, name) for name in settings.queue_names]
+                uvloop.run(_serve(settings, listener, maps, queues))
             finally:
                 maps.stop()
     log.info("stopped")
 
 
 async def _serve(
-    settings: GatewaySettings, listener: socket.socket, maps: MapWatch, queue: JobQueue
+    settings: GatewaySettings, listener: socket.socket, maps: MapWatch, queues: list[JobQueue]
 ) -> None:
     redis, metrics = connect_async(settings.redis_url), Metrics()
     service = Service(settings, redis, maps)
     maintenance = Maintenance(service, redis)
-    runner = JobRunner(service, queue, maintenance.lease, metrics)
+    sharing = Sharing(redis, settings.queue_names)
+    runners = [JobRunner(service, queue, sharing.leases[queue.name], metrics) for queue in queues]
     config = uvicorn.Config(
         create_app(service, metrics),
         log_config=None,
@@ -78,13 +81,13 @@ async def _serve(
     # uvicorn puts these back when it is done, and raises the signal again.
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, server.handle_exit)
-    gc.freeze()  # Otherwise every full collection walks numba's objects, and a match waits.
+    calm_collector()
     background = asyncio.gather(
-        service.membership.follow(), service.scatter.listen(), maintenance.run()
+        service.membership.follow(), service.scatter.listen(), maintenance.run(), sharing.run()
     )
     # These end only by a fault, and a gateway without them is better restarted.
     background.add_done_callback(lambda _: setattr(server, "should_exit", True))
-    jobs = asyncio.create_task(runner.run(lambda: server.should_exit))
+    jobs = asyncio.gather(*(runner.run(lambda: server.should_exit) for runner in runners))
     log.info("started", extra={"host": settings.host, "port": listener.getsockname()[1]})
     try:
         await server.serve([listener])
@@ -95,6 +98,7 @@ async def _serve(
         with suppress(asyncio.CancelledError):
             await background
         with suppress(UnavailableError):
+            await sharing.leave()
             await maintenance.lease.release()
         await redis.aclose()
 

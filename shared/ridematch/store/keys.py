@@ -32,13 +32,16 @@ FULLER = PREFIX + "fuller"  # hash: unannounced offer's id → its record before
 
 # Passing keys, which running services make again.
 WORKERS = PREFIX + "workers"  # hash: worker id → its last heartbeat
-LEASE = PREFIX + "lease"  # which gateway does the work that must be done in order
+LEASE = PREFIX + "lease"  # which gateway does the work that time brings
+QUEUE_LEASE = PREFIX + "lease:"  # + an RQ queue's name; which gateway takes its jobs
+TAKERS = (
+    PREFIX + "takers"
+)  # hash: gateway id → the RQ queues that it would take, and how many it has
 JOBS = PREFIX + "jobs:"  # + map:shards:shard; list
 REPLIES = PREFIX + "replies:"  # + gateway id; list
 
-# The public queue of jobs. Its keys are RQ's own.
-RQ_NAME = "ridematch"
-RQ_QUEUE = f"rq:queue:{RQ_NAME}"
+# The public queues of jobs. Their keys are RQ's own.
+RQ_QUEUE = "rq:queue:"  # + name
 
 Stored = TypeVar("Stored", OfferRecord, RequestRecord)
 

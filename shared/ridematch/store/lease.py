@@ -1,5 +1,8 @@
-"""Picks the one gateway that does the work which must be done in order."""
+"""Picks the one gateway that does some work which must be done in order."""
 
+import json
+from collections.abc import Sequence
+from typing import NamedTuple
 from uuid import uuid4
 
 from redis.asyncio import Redis
@@ -10,14 +13,28 @@ from ridematch.store import keys
 LEASE_S = 5
 
 _HOLD = f"""
-local holder = redis.call('GET', '{keys.LEASE}')
-if holder and holder ~= ARGV[1] then return false end
-redis.call('SET', '{keys.LEASE}', holder or ARGV[2], 'EX', {LEASE_S})
-return holder or ARGV[2]
+local holder = redis.call('GET', ARGV[1])
+if holder and holder ~= ARGV[2] then return false end
+redis.call('SET', ARGV[1], holder or ARGV[3], 'EX', {LEASE_S})
+return holder or ARGV[3]
 """
 
-_RELEASE = f"""
-if redis.call('GET', '{keys.LEASE}') == ARGV[1] then redis.call('DEL', '{keys.LEASE}') end
+_RELEASE = """
+if redis.call('GET', ARGV[1]) == ARGV[2] then redis.call('DEL', ARGV[1]) end
+"""
+
+# A taker is the time of its last word, a space, and its claim. Gives the others' claims.
+_CLAIM = f"""
+redis.call('HDEL', '{keys.TAKERS}', ARGV[1])
+local time, takers, others = redis.call('TIME'), redis.call('HGETALL', '{keys.TAKERS}'), {{}}
+local now = time[1] + time[2] / 1e6
+for i = 1, #takers, 2 do
+  local at, claim = string.match(takers[i + 1], '^(%d+%.%d+) (.*)$')
+  if at and math.abs(now - at) < {LEASE_S} then others[#others + 1] = claim
+  else redis.call('HDEL', '{keys.TAKERS}', takers[i]) end
+end
+redis.call('HSET', '{keys.TAKERS}', ARGV[1], string.format('%.3f ', now) .. ARGV[2])
+return others
 """
 
 
@@ -25,21 +42,54 @@ class LeaseLostError(Exception):
     """Another gateway has taken over, and will do the work in hand."""
 
 
-class Lease:
-    """`token` is new for each unbroken term, so a holder that was paused cannot write later."""
+class Term(NamedTuple):
+    """One unbroken holding of a lease, so that a holder that was paused cannot write later."""
 
-    def __init__(self, redis: Redis) -> None:
-        self.token: str | None = None
+    key: str
+    token: str
+
+
+class Lease:
+    """`term` is None unless this gateway holds it."""
+
+    def __init__(self, redis: Redis, key: str = keys.LEASE) -> None:
+        self.term: Term | None = None
+        self._key = key
         self._hold = redis.register_script(_HOLD)
         self._release = redis.register_script(_RELEASE)
 
     async def hold(self) -> None:
         """Renew the lease, or take it if it is free."""
-        token = await self._hold(args=[self.token or "", uuid4().hex])
-        self.token = token.decode() if token else None
+        token = await self._hold(args=[*(self.term or (self._key, "")), uuid4().hex])
+        self.term = Term(self._key, token.decode()) if token else None
 
     async def release(self) -> None:
         """Let another gateway take over at once."""
-        token, self.token = self.token, None
-        if token:
-            await self._release(args=[token])
+        term, self.term = self.term, None
+        if term:
+            await self._release(args=term)
+
+
+class Claim(NamedTuple):
+    """The queues that a gateway would take, and how many of them it has."""
+
+    queues: Sequence[str]
+    held: int
+
+
+class Takers:
+    """This gateway's place among those that take jobs. It lapses as a lease does."""
+
+    def __init__(self, redis: Redis) -> None:
+        self._redis = redis
+        self._id = uuid4().hex[:12]
+        self._claim = redis.register_script(_CLAIM)
+
+    async def claim(self, claim: Claim) -> list[Claim]:
+        """Make a claim known, and give those of the other gateways."""
+        others = await self._claim(args=[self._id, json.dumps(claim)])
+        return [Claim(*json.loads(other)) for other in others]
+
+    async def leave(self) -> None:
+        """Claim nothing any more."""
+        await self._redis.hdel(keys.TAKERS, self._id)

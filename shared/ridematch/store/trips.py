@@ -12,7 +12,7 @@ from ridematch.results import BookingEvent
 from ridematch.settings import DEFAULT_MAX_EVENTS
 from ridematch.store import keys
 from ridematch.store.keys import Kind, slot_of
-from ridematch.store.lease import LeaseLostError
+from ridematch.store.lease import LeaseLostError, Term
 from ridematch.store.streams import booking_entry
 
 _PAGE_BYTES = 4 * 2**20
@@ -57,12 +57,13 @@ end
 # A record is '' to remove it, and '=' to leave it as it is. `more` is '', or what `_more` wrote.
 _COMMIT = f"""{_ALIGHT}
 local kind, slots, expiry, keep, keep_events, announce = unpack(ARGV, 1, 6)
-local lease, key, field, receipt, new_journey = unpack(ARGV, 7, 11)
-if lease ~= '' and redis.call('GET', '{keys.LEASE}') ~= lease then return -1 end
+local new_journey, lease, token, receipts = unpack(ARGV, 7, 10)
+local first = 11 + 3 * receipts
+if lease ~= '' and redis.call('GET', lease) ~= token then return -1 end
 if new_journey ~= '' and redis.call('EXISTS', '{keys.JOURNEY}' .. new_journey) == 1 then
   return 0
 end
-for i = 12, #ARGV, 6 do
+for i = first, #ARGV, 6 do
   local stored = redis.call('HGET', slots .. ARGV[i], ARGV[i + 1])
   if (stored and redis.sha1hex(stored) or '') ~= ARGV[i + 2] then return 0 end
 end
@@ -122,13 +123,15 @@ local function write(slot, id, seen, record, expires_at, more)
   redis.call('XADD', '{keys.CHANGES}', 'MAXLEN', '~', keep, '*',
     'n', number, 'kind', kind, 'slot', slot, 'id', id)
 end
-for i = 12, #ARGV, 6 do
+for i = first, #ARGV, 6 do
   if ARGV[i + 3] ~= '=' then write(unpack(ARGV, i, i + 5)) end
 end
 redis.call('HSET', '{keys.COUNTS}', 'changes', string.format('%d', n))
 redis.call('HINCRBY', '{keys.COUNTS}', kind, string.format('%d', grown))
 redis.call('SETNX', '{keys.LAYOUT}', {keys.LAYOUT_VERSION})
-if key ~= '' and redis.call('EXISTS', key) == 1 then redis.call('HSET', key, field, receipt) end
+for i = 11, first - 1, 3 do
+  if redis.call('EXISTS', ARGV[i]) == 1 then redis.call('HSET', unpack(ARGV, i, i + 2)) end
+end
 return 1
 """
 
@@ -199,10 +202,10 @@ def _more(change: Change) -> str:
 class Receipt(NamedTuple):
     """Ties a write to a queued job, so that it is made once and in order.
 
-    The write is made only while `lease` is held, and leaves `outcome` in the hash `key`.
+    The write is made only within `term`, and leaves `outcome` in the hash `key`.
     """
 
-    lease: str
+    term: Term
     key: str
     field: str
     outcome: bytes = b""
@@ -232,16 +235,18 @@ class TripStore:
         changes: Sequence[Change],
         *,
         announce: bool = False,
-        receipt: Receipt | None = None,
+        receipts: Sequence[Receipt] = (),
         new_journey: str = "",
     ) -> bool:
         """Make all the changes or, if any record is no longer as it was read, none.
 
         With `announce`, the offers are noted for the events that standing requests are owed. None
-        is made either if there already is a journey of the id `new_journey`.
+        is made either if there already is a journey of the id `new_journey`. All receipts must be
+        of one term.
         """
         args: list[Any] = [kind.name, kind.slots, kind.expiry, *self._kept, int(announce)]
-        args += *(receipt or ("", "", "", "")), new_journey
+        args += new_journey, *(receipts[0].term if receipts else ("", "")), len(receipts)
+        args += (part for receipt in receipts for part in receipt[1:])
         for change in changes:
             record_id, before, after, expires_at = change[:4]
             args += (

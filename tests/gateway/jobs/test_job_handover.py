@@ -4,12 +4,13 @@ from types import SimpleNamespace
 
 import pytest
 
+from ridematch import Offer
 from ridematch.store import keys
-from ridematch.store.lease import LeaseLostError
+from ridematch.store.lease import LeaseLostError, Term
 from ridematch_gateway.call_limits import MAX_DELIVERIES
-from ridematch_gateway.jobs.calls import carry_out, read_call
-from ridematch_gateway.jobs.queue import JobQueue
+from ridematch_gateway.jobs.queue import Ending, JobQueue
 from ridematch_gateway.jobs.runner import JobRunner
+from ridematch_gateway.jobs.runs import carry_out_run, first_run
 from ridematch_gateway.service.metrics import Metrics
 from tests.cluster.callers import Jobs, error_of, random_trips, value_of
 from tests.gateway.stand_ins import open_gateway, until
@@ -34,23 +35,34 @@ def gateways(region_storage, redis_url, redis):
     @asynccontextmanager
     async def opened():
         async with open_gateway(region_storage, redis_url) as (service, _):
-            queue = JobQueue(redis, service.settings)
+            queue = JobQueue(redis, service.settings, "ridematch")
 
-            def start(name):
-                redis.set(keys.LEASE, name)
-                return queue.start(name)
+            def take_lease(name):
+                redis.set(*(term := Term(keys.QUEUE_LEASE + queue.name, name)))
+                return term
 
-            async def write(delivery):
-                await carry_out(service, read_call(delivery.data, 2**20), delivery.receipt)
+            def start(name, count=1):
+                return queue.start(take_lease(name), count)
+
+            async def write(run):
+                return await carry_out_run(service, run, first_run(run, 2**20))
 
             async def drain(name):
-                redis.set(keys.LEASE, name)
-                runner = JobRunner(service, queue, SimpleNamespace(token=name), Metrics())
-                work = asyncio.create_task(runner.run(lambda: not redis.llen(keys.RQ_QUEUE)))
+                lease = SimpleNamespace(term=take_lease(name), is_passed_on=False)
+                runner, key = (
+                    JobRunner(service, queue, lease, Metrics()),
+                    keys.RQ_QUEUE + queue.name,
+                )
+                work = asyncio.create_task(runner.run(lambda: not redis.llen(key)))
                 await until(work.done)
 
             yield SimpleNamespace(
-                start=start, write=write, drain=drain, queue=queue, counts=service.trips.counts
+                start=start,
+                write=write,
+                drain=drain,
+                queue=queue,
+                counts=service.trips.counts,
+                service=service,
             )
 
     return opened
@@ -77,9 +89,8 @@ async def test_a_gateway_that_wakes_after_a_takeover_can_neither_write_nor_repor
         jobs.enqueue("remove", "car")
         in_hand = gateway.start("sleeper")
         await gateway.drain("successor")
-        with pytest.raises(LeaseLostError):
-            await gateway.write(in_hand)
-        gateway.queue.finish(in_hand, error="late")
+        assert [*map(type, await gateway.write(in_hand))] == [LeaseLostError]
+        gateway.queue.finish(in_hand[0].receipt.term, [Ending(in_hand[0], error="late")])
         assert await gateway.counts() == (0, 0)
         assert [result.type.name for result in add.results()] == ["SUCCESSFUL"]
 
@@ -105,3 +116,48 @@ async def test_a_job_whose_time_is_up_or_that_was_cancelled_is_not_carried_out(
         await until(lambda: not jobs.redis.exists(expiring.key))
         await gateway.drain("late")
         assert await gateway.counts() == (0, 0)
+
+
+async def test_writes_of_a_run_whose_gateway_died_are_not_made_twice(gateways, jobs, offer):
+    async with gateways() as gateway:
+        for name in "abc":
+            jobs.enqueue("add", offer | {"id": name})
+        await gateway.drain("first")
+        a, missing, b, c = (jobs.enqueue("remove", name) for name in "axbc")
+        assert len(await gateway.write(gateway.start("first", 4))) == 4
+        assert await gateway.counts() == (0, 0)
+        await gateway.drain("second")
+        assert [value_of(job)["id"] for job in (a, b, c)] == [*"abc"]
+        assert error_of(missing).startswith("not_found")
+
+
+async def test_a_job_that_kills_gateways_takes_none_of_its_run_with_it(gateways, jobs, offer):
+    async with gateways() as gateway:
+        first, second = (jobs.enqueue("add", offer | {"id": name}) for name in "ab")
+        sizes = [len(gateway.start(f"lost {number}", 2)) for number in range(MAX_DELIVERIES)]
+        assert sizes == [2] + [1] * (MAX_DELIVERIES - 1)
+        await gateway.drain("last")
+        assert error_of(first).startswith("abandoned")
+        assert value_of(second)["id"] == "b"
+
+
+async def test_a_run_is_stored_in_one_commit_or_one_by_one_if_a_caller_gets_between(
+    gateways, jobs, offer, monkeypatch
+):
+    async with gateways() as gateway:
+        trips, sizes = gateway.service.trips, []
+        commit = trips.commit
+
+        async def noting(kind, changes, **options):
+            sizes.append(len(changes))
+            if changes[0].id == "d" and len(changes) > 1:
+                await gateway.service.writes.add(Offer(**offer | {"id": "e", "seats": 1}))
+            return await commit(kind, changes, **options)
+
+        monkeypatch.setattr(trips, "commit", noting)
+        for names in "abc", "def":
+            added = [jobs.enqueue("add", offer | {"id": name}) for name in names]
+            await gateway.drain("only")
+            assert [value_of(job)["id"] for job in added] == [*names]
+        assert sizes == [3, 3, 1, 1, 1, 1]
+        assert (await gateway.service.offer("e")).seats == 3

@@ -1,1 +1,1 @@
-"""RQ: the jobs of the queue `ridematch`, each carried out once and in order."""
+"""RQ: the jobs of each queue, each carried out once and in order."""

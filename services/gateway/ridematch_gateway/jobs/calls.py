@@ -25,6 +25,7 @@ from ridematch_gateway.service.parsing import (
     read_requests,
     read_standing_request,
 )
+from ridematch_gateway.service.writes import Writes
 
 _PREFIX = "ridematch."
 
@@ -36,13 +37,18 @@ class Call(NamedTuple):
     args: list[Any]
     kwargs: dict[str, Any]
 
+    @property
+    def subject(self) -> Any:
+        """Its first argument."""
+        return self.args[0] if self.args else self.kwargs[[*SIGNATURES[self.name].parameters][1]]
+
 
 class Functions:
     """Each gives what the HTTP route of the same purpose gives: a model, or its JSON."""
 
-    def __init__(self, service: Service, receipt: Receipt) -> None:
+    def __init__(self, service: Service, writes: Writes, receipt: Receipt) -> None:
         self._service = service
-        self._writes = service.writes
+        self._writes = writes
         self._receipt = receipt
 
     async def add(self, offer: object, from_day: object = None) -> BaseModel:
@@ -124,7 +130,7 @@ class Functions:
         return await self._service.users.find(read_id(user, "user"))
 
     async def erase_user(self, user: object) -> BaseModel:
-        return await self._service.users.erase(read_id(user, "user"), self._receipt.lease)
+        return await self._service.users.erase(read_id(user, "user"), self._receipt.term)
 
 
 SIGNATURES = {
@@ -152,9 +158,9 @@ def read_call(data: bytes | None, most_bytes: int) -> Call:
     raise InvalidInputError(cause, code="invalid_job")
 
 
-async def carry_out(service: Service, call: Call, receipt: Receipt) -> bytes:
+async def carry_out(service: Service, writes: Writes, call: Call, receipt: Receipt) -> bytes:
     """The call's result in JSON."""
-    functions = Functions(service, receipt)
+    functions = Functions(service, writes, receipt)
     function: Callable[..., Awaitable[BaseModel | bytes]] = getattr(functions, call.name)
     result = await function(*call.args, **call.kwargs)
     return result if isinstance(result, bytes) else result.model_dump_json().encode()

@@ -1,66 +1,121 @@
-"""The gateway's end of the RQ queue.
+"""The gateway's end of one RQ queue.
 
-A job is not popped. It stays at the head of the queue until the transaction that stores its
-outcome, so the gateway that takes over finds it there, still ahead of those enqueued after it.
+A job is not popped. It stays at the head of the queue until the step that stores its outcome, so
+the gateway that takes over finds it there, still ahead of those enqueued after it.
 """
 
 import hashlib
 import logging
 import time
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import msgpack
-from redis import Redis, WatchError, exceptions
+from redis import Redis, exceptions
 from rq import Queue
 from rq.defaults import DEFAULT_RESULT_TTL
-from rq.job import JOB_ID_PATTERN, Job, JobStatus
+from rq.job import JOB_ID_PATTERN, Job
 from rq.results import Result
 from rq.utils import now, utcformat
 
 from ridematch.settings import GatewaySettings
 from ridematch.store import keys
+from ridematch.store.lease import Term
 from ridematch.store.trips import Receipt
 
 log = logging.getLogger(__name__)
 
 _DROPPED_AT_ONCE = 1_000
-_DELIVERIES = "ridematch_deliveries"
+_FETCHED_BYTES = 2**20
+_DELIVERIES, _OUTCOME = "ridematch_deliveries", "ridematch_outcome_"
+_RESULTS: str = Result.get_key("")  # type: ignore[no-untyped-call]
 
-# Drops the ids of jobs that have expired, and starts the first that is left. The lease's token
-# is the worker's name, by which a gateway can tell that a job has been taken from it.
-_START = f"""
-local token, started_at, most_bytes = ARGV[1], ARGV[2], tonumber(ARGV[3])
-if redis.call('GET', '{keys.LEASE}') ~= token then return false end
+# RQ's keys of one job.
+_KEYS = f"""
+local function keys_of(id)
+  return '{Job.key_for("")}' .. id, string.format('{Job.dependents_key_for("%s")}', id),
+    '{_RESULTS}' .. id, '{Job.key_for("")}:' .. id .. ':dependencies'
+end
+"""
+
+# Drops the ids of jobs that have expired, and gives the first that are left. With a time, it starts
+# them. The lease's token is the worker's name, by which a gateway can tell that a job has been
+# taken from it. One that was delivered before comes alone, since it may be what a gateway died of.
+_FETCH = f"""{_KEYS}
+local queue, lease, token, started_at = unpack(ARGV, 1, 4)
+local most_bytes, count, jobs, seen, bytes = tonumber(ARGV[5]), ARGV[6], {{}}, {{}}, 0
+if redis.call('GET', lease) ~= token then return jobs end
 for _ = 1, {_DROPPED_AT_ONCE} do
-  local id = redis.call('LINDEX', '{keys.RQ_QUEUE}', 0)
-  if not id then return false end
-  local key = '{Job.redis_job_namespace_prefix}' .. id
-  if redis.call('TYPE', key).ok == 'hash' then
-    local status = redis.call('HGET', key, 'status')
-    if status == 'finished' or status == 'failed' or status == 'canceled' then return {{id}} end
-    local deliveries = tonumber(redis.call('HGET', key, '{_DELIVERIES}')) or 0
-    if redis.call('HGET', key, 'worker_name') ~= token then deliveries = deliveries + 1 end
+  local id = redis.call('LINDEX', queue, 0)
+  if not id or redis.call('TYPE', (keys_of(id))).ok == 'hash' then break end
+  redis.call('LPOP', queue)
+end
+for _, id in ipairs(redis.call('LRANGE', queue, 0, count - 1)) do
+  local key, dependents = keys_of(id)
+  if seen[id] or redis.call('TYPE', key).ok ~= 'hash' then break end
+  local status, worker, before, created_at, result_ttl, failure_ttl = unpack(redis.call('HMGET',
+    key, 'status', 'worker_name', '{_DELIVERIES}', 'created_at', 'result_ttl', 'failure_ttl'))
+  if status == 'finished' or status == 'failed' or status == 'canceled' then
+    if #jobs == 0 then jobs[1] = {{id}} end
+    break
+  end
+  local size = redis.call('HSTRLEN', key, 'data')
+  seen[id], bytes = true, bytes + size
+  if #jobs > 0 and (before or bytes > {_FETCHED_BYTES}) then break end
+  local deliveries = (tonumber(before) or 0) + (worker == token and 0 or 1)
+  local hooks, outcomes = 0, {{}}
+  if started_at ~= '' then
     redis.call('HSET', key, 'status', 'started', 'started_at', started_at, 'worker_name', token,
       '{_DELIVERIES}', deliveries)
     redis.call('PERSIST', key)
-    local hooks = 0
-    for _, hook in ipairs({{'success_callback_name', 'failure_callback_name',
-        'stopped_callback_name', 'webhooks'}}) do
-      hooks = hooks + redis.call('HSTRLEN', key, hook)
+    for _, field in ipairs(redis.call('HKEYS', key)) do
+      if field == 'success_callback_name' or field == 'failure_callback_name'
+          or field == 'stopped_callback_name' or field == 'webhooks' then
+        hooks = hooks + redis.call('HSTRLEN', key, field)
+      elseif string.sub(field, 1, {len(_OUTCOME)}) == '{_OUTCOME}' then
+        outcomes[#outcomes + 1] = {{field, redis.call('HGET', key, field)}}
+      end
     end
-    local data = redis.call('HSTRLEN', key, 'data') <= most_bytes
-      and (redis.call('HGET', key, 'data') or '')
-    return {{id, deliveries, hooks, data,
-      unpack(redis.call('HMGET', key, 'created_at', 'result_ttl', 'failure_ttl'))}}
   end
-  redis.call('LPOP', '{keys.RQ_QUEUE}')
+  local data = size <= most_bytes and (redis.call('HGET', key, 'data') or '')
+  jobs[#jobs + 1] = {{id, deliveries, hooks, data, created_at, result_ttl, failure_ttl, outcomes}}
+  if before or redis.call('EXISTS', dependents) == 1 then break end
 end
-return false
+return jobs
+"""
+
+# A job that others depend on stays on the queue, where it is found again and frees them. A key of
+# the wrong type, which only its own job can have, fails just one command.
+_FINISH = f"""{_KEYS}
+local queue, token, ended_at, now, finished, failed = unpack(ARGV, 1, 6)
+local at = 7
+while at <= #ARGV do
+  local id, status, ttl = ARGV[at], ARGV[at + 1], tonumber(ARGV[at + 2])
+  local last = at + 3 + ARGV[at + 3]
+  local key, dependents, results, dependencies = keys_of(id)
+  if redis.pcall('HGET', key, 'worker_name') == token then
+    redis.call('HSET', key, 'status', status, 'ended_at', ended_at)
+    redis.call('HDEL', key, '{_DELIVERIES}')
+    if redis.call('EXISTS', dependents) == 1 then
+      ttl = math.max(ttl, {DEFAULT_RESULT_TTL})
+      redis.call('EXPIRE', dependents, ttl)
+    else
+      redis.call('LREM', queue, 1, id)
+    end
+    redis.pcall('XADD', results, 'MAXLEN', '~', 10, '*', unpack(ARGV, at + 4, last))
+    for _, own in ipairs({{key, results, dependencies}}) do redis.call('EXPIRE', own, ttl) end
+    redis.pcall('ZADD', status == 'failed' and failed or finished, now + ttl, id)
+  end
+  at = last + 1
+end
+for _, registry in ipairs({{finished, failed}}) do
+  redis.pcall('ZREMRANGEBYSCORE', registry, 0, now + 0.001)
+end
 """
 
 
 class Delivery(NamedTuple):
-    """A job in hand. `data` is None if it is too large to fetch."""
+    """A job at the head of the queue. `data` is None if it is too large to fetch."""
 
     id: str
     deliveries: int
@@ -69,90 +124,83 @@ class Delivery(NamedTuple):
     result_ttl: bytes | None
     failure_ttl: bytes | None
     receipt: Receipt
+    earlier_outcome: bytes | None
+    """What the job's write came to, if an earlier delivery has made it."""
+
+
+class Ending(NamedTuple):
+    """A job with its return value or its error."""
+
+    job: Delivery
+    value: Any = None
+    error: str | None = None
 
 
 class JobQueue:
     """Blocking calls, for one thread."""
 
-    def __init__(self, redis: Redis, settings: GatewaySettings) -> None:
+    def __init__(self, redis: Redis, settings: GatewaySettings, name: str) -> None:
+        self.name = name
         self._redis = redis
         self._settings = settings
-        self._queue = Queue(keys.RQ_NAME, connection=redis, serializer=msgpack)
-        self._start = redis.register_script(_START)
+        self._queue = Queue(name, connection=redis, serializer=msgpack)
+        self._key = keys.RQ_QUEUE + name
+        self._registries = (
+            self._queue.finished_job_registry.key,
+            self._queue.failed_job_registry.key,
+        )
+        self._fetch, self._finish = map(redis.register_script, (_FETCH, _FINISH))
 
     def wait(self, for_s: float) -> None:
         """Return as soon as the queue has a job. Moving its head to its head changes nothing."""
-        key, timeout = self._queue.key, for_s
-        self._redis.blmove(key, key, timeout, "LEFT", "LEFT")  # type: ignore[arg-type]
+        self._redis.blmove(self._key, self._key, for_s, "LEFT", "LEFT")  # type: ignore[arg-type]
 
-    def start(self, token: str) -> Delivery | None:
-        """The job at the head, now marked as started, if there is one and the lease is held."""
-        while found := self._start(args=[token, utcformat(now()), self._settings.max_body_bytes]):
-            job_id = found[0].decode("latin-1")
-            is_named = JOB_ID_PATTERN.fullmatch(job_id)
-            if is_named and len(found) > 1:
-                _, deliveries, hooks, data, created_at, *ttls = found
-                # A caller may use an id again, for a job that is owed a write of its own.
-                mark = hashlib.sha256((created_at or b"") + (data or b"")).hexdigest()[:16]
-                receipt = Receipt(token, Job.key_for(job_id), f"ridematch_outcome_{mark}")
-                return Delivery(job_id, deliveries, bool(hooks), data, ttls[0], ttls[1], receipt)
-            if is_named:
-                self._release_dependents(job_id)
-            self._redis.lrem(self._queue.key, 1, found[0])
-        return None
+    def look(self, term: Term, count: int) -> list[Delivery]:
+        """Up to `count` jobs from the head, if the lease is held. Only their data is complete."""
+        return self._first(term, count, "")
 
-    def earlier_outcome(self, delivery: Delivery) -> bytes | None:
-        """What the job's write came to, if an earlier delivery has made it."""
-        outcome: Any = self._redis.hget(delivery.receipt.key, delivery.receipt.field)
-        return None if outcome is None else bytes(outcome)
+    def start(self, term: Term, count: int) -> list[Delivery]:
+        """The same, whole, and now marked as started."""
+        return self._first(term, count, utcformat(now()))
 
-    def finish(self, delivery: Delivery, value: Any = None, error: str | None = None) -> None:
-        """Store a job's return value or its error, unless another gateway has taken it over.
-
-        A job that others depend on stays on the queue, where `start` finds it and frees them.
-        """
-        job, token = self._job(delivery.id), delivery.receipt.lease
-        if error is None:
-            ttl = self._ttl(delivery.result_ttl, DEFAULT_RESULT_TTL)
-            status, kind = JobStatus.FINISHED, Result.Type.SUCCESSFUL
-            registry = self._queue.finished_job_registry.key
-        else:
-            ttl = self._ttl(delivery.failure_ttl, self._settings.job_ttl_s)
-            status, kind = JobStatus.FAILED, Result.Type.FAILED
-            registry = self._queue.failed_job_registry.key
-        with self._redis.pipeline() as pipeline:
-            pipeline.watch(job.key, job.dependents_key)  # type: ignore[no-untyped-call]
-            if pipeline.hget(job.key, "worker_name") != token.encode():
-                return
-            has_dependents = pipeline.exists(job.dependents_key)
-            pipeline.multi()
-            if has_dependents:
-                ttl = max(ttl, DEFAULT_RESULT_TTL)
+    def finish(self, term: Term, endings: Sequence[Ending]) -> None:
+        """Store the outcomes of jobs, but of none that another gateway has taken over."""
+        args: list[Any] = [self._key, term.token, utcformat(now()), time.time(), *self._registries]
+        for job, value, error in endings:
+            if error is None:
+                status, kind = "finished", Result.Type.SUCCESSFUL
+                ttl = self._ttl(job.result_ttl, DEFAULT_RESULT_TTL)
             else:
-                pipeline.lrem(self._queue.key, 1, job.id)
-            job.set_status(status, pipeline)
-            pipeline.hset(job.key, "ended_at", utcformat(now()))
-            pipeline.hdel(job.key, _DELIVERIES)
-            Result.create(job, kind, ttl, value, error, token, pipeline)
-            for key in (job.key, job.dependents_key, job.dependencies_key):
-                pipeline.expire(key, ttl)
-            pipeline.zadd(registry, {job.id: time.time() + ttl})
-            pipeline.zremrangebyscore(registry, 0, time.time())
-            try:
-                # A key of the wrong type, which only its own job can have, fails just one command.
-                pipeline.execute(raise_on_error=False)
-            except WatchError:
-                return  # It is still at the head, and is taken again.
+                status, kind = "failed", Result.Type.FAILED
+                ttl = self._ttl(job.failure_ttl, self._settings.job_ttl_s)
+            outcome = {"return_value": value, "exc_string": error, "worker_name": term.token}
+            fields = Result(job.id, kind, self._redis, serializer=msgpack, **outcome).serialize()
+            args += job.id, status, ttl, 2 * len(fields)
+            args += (part for field in fields.items() for part in field)
+        self._finish(args=args)
 
-    def _job(self, job_id: str) -> Job:
-        """A handle that reads nothing: restoring a job would unpack its data without bound."""
-        job = Job(job_id, connection=self._redis, serializer=msgpack)
-        job.origin = self._queue.name
-        return job
+    def _first(self, term: Term, count: int, started_at: str) -> list[Delivery]:
+        args: list[Any] = [self._key, *term, started_at, self._settings.max_body_bytes, count]
+        while found := self._fetch(args=args):
+            jobs = []
+            for name, *fields in found:
+                job_id = name.decode("latin-1")
+                if not (fields and JOB_ID_PATTERN.fullmatch(job_id)):
+                    break
+                jobs.append(_delivery(term, job_id, fields))
+            if jobs:
+                return jobs
+            if JOB_ID_PATTERN.fullmatch(job_id):
+                self._release_dependents(job_id)
+            self._redis.lrem(self._key, 1, name)
+        return []
 
     def _release_dependents(self, job_id: str) -> None:
+        # A handle that reads nothing: restoring a job would unpack its data without bound.
+        job = Job(job_id, connection=self._redis, serializer=msgpack)
+        job.origin = self.name
         try:
-            self._queue.enqueue_dependents(self._job(job_id))
+            self._queue.enqueue_dependents(job)
         except (exceptions.ConnectionError, exceptions.TimeoutError):
             raise
         except Exception:  # A malformed dependent must not hold up the queue.
@@ -163,3 +211,13 @@ class JobQueue:
         if not asked:
             return min(default, longest)
         return min(int(asked), longest) if asked.isdigit() and len(asked) < 20 else longest
+
+
+def _delivery(term: Term, job_id: str, fields: list[Any]) -> Delivery:
+    deliveries, hooks, data, created_at, result_ttl, failure_ttl, outcomes = fields
+    # A caller may use an id again, for a job that is owed a write of its own.
+    field = _OUTCOME + hashlib.sha256((created_at or b"") + (data or b"")).hexdigest()[:16]
+    receipt, earlier = Receipt(term, Job.key_for(job_id), field), dict(outcomes).get(field.encode())
+    return Delivery(
+        job_id, deliveries, bool(hooks), data, result_ttl, failure_ttl, receipt, earlier
+    )

@@ -1,4 +1,4 @@
-"""Carries out jobs one at a time, in the gateway that holds the lease."""
+"""Carries out one queue's jobs, run after run, in the gateway that holds its lease."""
 
 import asyncio
 import logging
@@ -9,12 +9,13 @@ from concurrent.futures import ThreadPoolExecutor
 from pydantic_core import from_json
 from redis import RedisError
 
-from ridematch.errors import InvalidInputError, OverloadedError, RidematchError
+from ridematch.errors import OverloadedError, RidematchError, UnavailableError
 from ridematch.store.connection import REDIS_REFUSED, REDIS_UNAVAILABLE
-from ridematch.store.lease import Lease, LeaseLostError
-from ridematch_gateway.call_limits import MAX_DELIVERIES
-from ridematch_gateway.jobs.calls import carry_out, read_call
-from ridematch_gateway.jobs.queue import Delivery, JobQueue
+from ridematch.store.lease import LeaseLostError, Term
+from ridematch_gateway.jobs.calls import Call
+from ridematch_gateway.jobs.queue import Delivery, Ending, JobQueue
+from ridematch_gateway.jobs.runs import LONGEST_RUN, carry_out_run, first_run
+from ridematch_gateway.jobs.sharing import QueueLease
 from ridematch_gateway.service import Service
 from ridematch_gateway.service.metrics import Metrics
 
@@ -26,15 +27,19 @@ _PAUSE_S = 0.2
 class JobRunner:
     """RQ's classes block, so it has a thread, and calls the service on the event loop."""
 
-    def __init__(self, service: Service, queue: JobQueue, lease: Lease, metrics: Metrics) -> None:
+    def __init__(
+        self, service: Service, queue: JobQueue, lease: QueueLease, metrics: Metrics
+    ) -> None:
         self._service = service
         self._queue = queue
         self._lease = lease
         self._metrics = metrics
         self._loop = asyncio.get_running_loop()
+        # How far to look ahead. That follows the runs, so jobs that form none are not read in vain.
+        self._reach = LONGEST_RUN
 
     async def run(self, should_stop: Callable[[], bool]) -> None:
-        """Return after the job that is in hand when `should_stop` first says so."""
+        """Return after the run that is in hand when `should_stop` first says so."""
         with ThreadPoolExecutor(1, "jobs") as thread:
             await self._loop.run_in_executor(thread, self._work, should_stop)
 
@@ -44,53 +49,65 @@ class JobRunner:
                 if not self._take_turn():
                     time.sleep(_PAUSE_S)
             except Exception as error:
-                if not isinstance(error, RedisError | LeaseLostError):
+                if not isinstance(error, RedisError):
                     log.exception("the job queue failed")
                 time.sleep(_PAUSE_S)
 
     def _take_turn(self) -> bool:
         """Whether the next turn may follow at once."""
-        if (token := self._lease.token) is None:
+        if (term := self._lease.term) is None or self._lease.is_passed_on:
             return False
-        if delivery := self._queue.start(token):
-            return self._deliver(delivery)
+        if ahead := self._queue.look(term, self._reach):
+            self._lease.is_busy = True
+            try:
+                return self._deliver(term, ahead)
+            finally:
+                self._lease.is_busy = False
         self._queue.wait(_PAUSE_S)
         return True
 
-    def _deliver(self, delivery: Delivery) -> bool:
-        began, name = time.perf_counter(), "unknown"
-        try:
-            call = read_call(delivery.data, self._service.settings.max_body_bytes)
-            name = call.name
-            if (result := self._queue.earlier_outcome(delivery)) is None:
-                _check(delivery)
-                work = carry_out(self._service, call, delivery.receipt)
-                result = asyncio.run_coroutine_threadsafe(work, self._loop).result()
-        except RidematchError as error:
-            if isinstance(error, OverloadedError) or error.code in (
-                REDIS_UNAVAILABLE,
-                REDIS_REFUSED,
-            ):
-                return False  # It keeps its place. Its write may even have been made.
-            outcome = error.code
-            self._queue.finish(delivery, error=f"{error.code}: {error}")
-        except (RedisError, LeaseLostError):
-            raise
-        except Exception:
-            log.exception("a job failed", extra={"job": delivery.id, "function": name})
-            outcome = "internal_error"
-            self._queue.finish(delivery, error=f"{outcome}: the gateway failed; see its log")
-        else:
-            outcome = "ok"
-            self._queue.finish(delivery, from_json(result))
-        self._metrics.jobs.labels(name, outcome).observe(time.perf_counter() - began)
-        log.debug("job", extra={"job": delivery.id, "function": name, "outcome": outcome})
-        return True
+    def _deliver(self, term: Term, ahead: list[Delivery]) -> bool:
+        began, most_bytes = time.perf_counter(), self._service.settings.max_body_bytes
+        calls = first_run(ahead, most_bytes) if len(ahead) > 1 else []
+        if not (jobs := self._queue.start(term, max(len(calls), 1))):
+            return True
+        if [job.receipt for job in jobs] != [job.receipt for job in ahead[: len(calls)]]:
+            calls = first_run(jobs, most_bytes)
+        jobs, self._reach = jobs[: len(calls)], min(4 * len(calls), LONGEST_RUN)
+        work = carry_out_run(self._service, jobs, calls)
+        outcomes = asyncio.run_coroutine_threadsafe(work, self._loop).result()
+        endings, codes = [], []
+        for job, call, outcome in zip(jobs, calls, outcomes, strict=True):
+            if _keeps_its_place(outcome, is_alone=len(jobs) == 1):
+                break
+            name = call.name if isinstance(call, Call) else "unknown"
+            code, ending = _ending(job, name, outcome)
+            endings.append(ending)
+            codes.append((job.id, name, code))
+        if endings:
+            self._queue.finish(term, endings)
+        took_s = time.perf_counter() - began
+        for job_id, name, code in codes:
+            self._metrics.jobs.labels(name, code).observe(took_s)
+            log.debug("job", extra={"job": job_id, "function": name, "outcome": code})
+        return len(endings) == len(jobs)
 
 
-def _check(delivery: Delivery) -> None:
-    if delivery.has_hooks:
-        raise InvalidInputError("a job may have no callback or webhook", code="invalid_job")
-    if delivery.deliveries > MAX_DELIVERIES:
-        cause = f"{MAX_DELIVERIES} gateways were lost with this job in hand"
-        raise RidematchError(cause, code="abandoned")
+def _keeps_its_place(outcome: bytes | BaseException, *, is_alone: bool) -> bool:
+    """Whether a job is to be tried again. Its write may even have been made.
+
+    One that had no answer in time may have waited for the others of its run.
+    """
+    if isinstance(outcome, UnavailableError):
+        is_passing = outcome.code in (REDIS_UNAVAILABLE, REDIS_REFUSED, OverloadedError.code)
+        return is_passing or (outcome.code == "shard_timeout" and not is_alone)
+    return isinstance(outcome, RedisError | LeaseLostError | asyncio.CancelledError)
+
+
+def _ending(job: Delivery, name: str, outcome: bytes | BaseException) -> tuple[str, Ending]:
+    if isinstance(outcome, bytes):
+        return "ok", Ending(job, from_json(outcome))
+    if not isinstance(outcome, RidematchError):
+        log.error("a job failed", exc_info=outcome, extra={"job": job.id, "function": name})
+        outcome = RidematchError("the gateway failed; see its log", code="internal_error")
+    return outcome.code, Ending(job, error=f"{outcome.code}: {outcome}")

@@ -58,14 +58,11 @@ class Maintenance:
         )
 
     async def _renew(self) -> bool:
-        before = self.lease.token
         await self.lease.hold()
-        if self.lease.token != before:
-            log.info("took over the job queue" if self.lease.token else "lost the job queue")
         return False
 
     async def _expire(self) -> bool:
-        if not self.lease.token:
+        if not self.lease.term:
             return False
         return any([await self._expire_some(OFFERS), await self._expire_some(REQUESTS)])
 
@@ -89,17 +86,17 @@ class Maintenance:
         return Change(name, stored, None)
 
     async def _lapse(self) -> bool:
-        if self.lease.token:
+        if self.lease.term:
             for offer_id in await self._service.trips.lapsing(time.time(), _EXPIRED_AT_ONCE):
                 with suppress(NotFoundError, InvalidInputError):
                     await self._service.writes.lapse(offer_id)
         return False
 
     async def _retime(self) -> bool:
-        return bool(self.lease.token) and await self._retiming.step()
+        return bool(self.lease.term) and await self._retiming.step()
 
     async def _announce(self) -> bool:
-        if not self.lease.token:
+        if not self.lease.term:
             return False
         owed = await self._events.unannounced(self._offers_at_once)
         if not owed:

@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 from weakref import WeakValueDictionary
 
 from pydantic import BaseModel
@@ -39,6 +39,26 @@ def change_to(
     return Change(record.id, before, after, record.expires_at, lapses_at)
 
 
+def signed(receipt: Receipt, outcome: BaseModel) -> Receipt:
+    """A receipt with what its write came to."""
+    return receipt._replace(outcome=outcome.model_dump_json().encode())
+
+
+class Reviser(Protocol):
+    """What a write needs of `Revisions`."""
+
+    async def make(
+        self,
+        kind: Kind[Any],
+        ids: Sequence[str],
+        revise: Revise[Outcome],
+        receipt: Receipt | None = None,
+        *,
+        announce: bool = False,
+    ) -> Outcome:
+        """Revise some records, and commit that."""
+
+
 class JourneyTakenError(Exception):
     """The id of a new journey has come into use."""
 
@@ -51,7 +71,7 @@ class Revisions:
         self._trips = trips
         self._patience_s = patience_s
         self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
-        self._batches = asyncio.Semaphore(_BATCHES_AT_ONCE)
+        self.batches = asyncio.Semaphore(_BATCHES_AT_ONCE)
 
     async def make(
         self,
@@ -74,25 +94,36 @@ class Revisions:
                 changes, outcome = await asyncio.to_thread(
                     revise, await self._trips.read(kind, ids)
                 )
-                if receipt is not None:
-                    receipt = receipt._replace(outcome=outcome.model_dump_json().encode())
-                elif all(change.before == change.after for change in changes):
-                    return outcome
-                if await self._trips.commit(
-                    kind, changes, announce=announce, receipt=receipt, new_journey=new_journey
-                ):
-                    if announce:
-                        self.announced.set()
+                receipts = [signed(receipt, outcome)] if receipt else []
+                if await self.commit(kind, changes, receipts, announce, new_journey):
                     return outcome
                 if new_journey and (await self._trips.of_journey(new_journey))[0]:
                     raise JourneyTakenError
         raise OverloadedError(f"other callers keep changing the same {kind.noun}")
 
+    async def commit(
+        self,
+        kind: Kind[Any],
+        changes: Sequence[Change],
+        receipts: Sequence[Receipt],
+        announce: bool,
+        new_journey: str = "",
+    ) -> bool:
+        """One try at storing what was worked out."""
+        if not receipts and all(change.before == change.after for change in changes):
+            return True
+        is_made = await self._trips.commit(
+            kind, changes, announce=announce, receipts=receipts, new_journey=new_journey
+        )
+        if is_made and announce:
+            self.announced.set()
+        return is_made
+
     @asynccontextmanager
     async def _turn(self, ids: Sequence[str]) -> AsyncIterator[None]:
         """Queue this gateway's changes to one id, all but one of which would be in vain."""
         if not 1 <= len(ids) <= _MOST_QUEUED:
-            async with self._batches:
+            async with self.batches:
                 yield
             return
         locks = [self._locks.setdefault(name, asyncio.Lock()) for name in sorted(ids)]

@@ -48,7 +48,7 @@ class Service:
         self.streams = Streams(redis)
         self.membership = Membership(redis)
         self.scatter = Scatter(settings, redis, self.membership)
-        self.searches = Searches(self.scatter, self._unmatched)
+        self.searches = Searches(self.scatter, self.membership, settings.max_queue, self._unmatched)
         self.revisions = Revisions(self.trips, settings.timeout_s)
         self.writes = Writes(self.revisions, lambda: self.planner)
         self.batches = Batches(self.revisions, lambda: self.planner)
@@ -151,7 +151,8 @@ class Service:
         workers, coverage = self.membership.workers, self.membership.coverage
         version, shards = coverage.map or "", coverage.shards
         queues = [keys.job_queue(version, shards, shard) for shard in range(shards)]
-        *queued, queued_jobs = await self._lengths(args=[*queues, keys.RQ_QUEUE])
+        queues += (keys.RQ_QUEUE + name for name in self.settings.queue_names)
+        lengths = await self._lengths(args=queues)
         offers, requests = await self.trips.counts()
         unplaced = {w.shard: w.unplaced for w in workers if w.ready and w.shards == shards}
         return ClusterStatus(
@@ -163,8 +164,8 @@ class Service:
             offers=offers,
             requests=requests,
             unplaced=sum(unplaced.values()),
-            queued=queued,
-            queued_jobs=queued_jobs,
+            queued=lengths[:shards],
+            queued_jobs=sum(lengths[shards:]),
             workers=workers,
         )
 

@@ -10,6 +10,7 @@ from ridematch.errors import TooLargeError
 from ridematch.planning.planner import Planner
 from ridematch.records import OfferRecord, RequestRecord, users_in
 from ridematch.store.keys import OFFERS, REQUESTS, Kind
+from ridematch.store.lease import Term
 from ridematch.store.streams import Streams
 from ridematch.store.trips import Change, Receipt, TripStore
 from ridematch_gateway.call_limits import MAX_ANSWER_BYTES
@@ -62,12 +63,12 @@ class Users:
         found.events.sort(key=lambda event: event.at)
         return found
 
-    async def erase(self, user: str, lease: str | None = None) -> ErasedUser:
+    async def erase(self, user: str, term: Term | None = None) -> ErasedUser:
         """Erase the trips first, so that no event follows. If cut short, it can be sent again.
 
-        A job's erasing goes on only while its `lease` is held.
+        A job's erasing goes on only within its `term`.
         """
-        erased, receipt = ErasedUser(user=user), Receipt(lease, "", "") if lease else None
+        erased, receipt = ErasedUser(user=user), Receipt(term, "", "") if term else None
         kinds: tuple[Kind[Any], ...] = REQUESTS, OFFERS
         for kind in kinds:
             for ids in await self._ids(kind, user):

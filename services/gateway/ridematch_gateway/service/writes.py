@@ -12,7 +12,7 @@ from ridematch.results import Booking, Cause, OfferDetail
 from ridematch.store.keys import OFFERS, REQUESTS, Kind, Stored
 from ridematch.store.trips import Change, Receipt
 from ridematch_gateway.service.responses import CancelledBooking, RemovedOffer, RemovedRequest
-from ridematch_gateway.service.revisions import Outcome, Revisions, change_to
+from ridematch_gateway.service.revisions import Outcome, Reviser, change_to
 
 # What can free a seat.
 _FREEING: tuple[Cause, ...] = "cancellation", "lapse", "edit", "journey"
@@ -39,10 +39,11 @@ def offer_change(
     now: datetime,
 ) -> Change:
     """The change from an offer as it was `stored`, with the events of its bookings."""
-    was_taken = before is not None and bool(before.bookings or before.offer.closed)
-    return change_to(after, stored, may_grow=reason not in ("booking", "edit"))._replace(
-        events=planner.events(before, after, reason, now), frees=was_taken and reason in _FREEING
-    )
+    change = change_to(after, stored, may_grow=reason not in ("booking", "edit"))
+    if before is None:
+        return change
+    frees = bool(before.bookings or before.offer.closed) and reason in _FREEING
+    return change._replace(events=planner.events(before, after, reason, now), frees=frees)
 
 
 def removal(
@@ -59,7 +60,7 @@ def removal(
 class Writes:
     """Each is atomic, and durable when it returns. With a `receipt` it is a job's one write."""
 
-    def __init__(self, revisions: Revisions, planner: Callable[[], Planner]) -> None:
+    def __init__(self, revisions: Reviser, planner: Callable[[], Planner]) -> None:
         self._revisions = revisions
         self._planner = planner
 
