@@ -32,6 +32,8 @@ from ridematch_preprocess import generate_region, preprocess
 
 _TRIPS = 800
 _FIXED_OFFERS, _CONTESTED_OFFERS, _SEARCHES, _RELAYS = 400, 300, 60, 100
+# However small its shard, a killed matcher is to find a snapshot that is a little stale.
+_SNAPSHOTS = {"RIDEMATCH_SNAPSHOT_MIN_TRIPS": "1", "RIDEMATCH_SNAPSHOT_S": "3"}
 _CALLERS = (Writer, Writer, Booker, Booker, Booker, Changer, Changer, Searcher, Enqueuer)
 
 
@@ -49,7 +51,8 @@ def run(folder: Path, seed: int, seconds: float, source: Path | None = None) -> 
 
     maps = [RoadMap.open(storage, version=publish()) for _ in range(2)]
     ledger = Ledger()
-    with LocalCluster(storage, folder / "cluster", shards=2, gateways=2) as cluster:
+    shape = {"shards": 2, "gateways": 2, "environment": _SNAPSHOTS}
+    with LocalCluster(storage, folder / "cluster", **shape) as cluster:
         scene = _set_scene(cluster, maps, seed, ledger)
         _break_under_load(Faults(cluster, publish, seed), scene, seed, seconds)
         with ExitStack() as stack:

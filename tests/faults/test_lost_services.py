@@ -21,13 +21,29 @@ GATEWAYS = ("gateway-0", "gateway-1")
 
 @pytest.fixture(scope="module")
 def cluster(start_module_cluster):
-    return start_module_cluster(shards=2, gateways=2, environment={"RIDEMATCH_TIMEOUT_S": "30"})
+    settings = {"TIMEOUT_S": "30", "SNAPSHOT_MIN_TRIPS": "1"}
+    environment = {f"RIDEMATCH_{name}": value for name, value in settings.items()}
+    return start_module_cluster(shards=2, gateways=2, environment=environment)
 
 
-def test_a_killed_matcher_is_restarted_and_rebuilds_from_redis(cluster, platform):
+@pytest.mark.parametrize("has_snapshot", [True, False])
+def test_a_killed_matcher_is_restarted_and_rebuilds_from_its_snapshot_or_from_redis(
+    cluster, platform, has_snapshot
+):
+    def snapshots():
+        return [*cluster.folder.snapshots.glob("*1of2.snapshot")]
+
+    def readings():
+        return cluster.folder.log("matcher-1of2-0").read_text().count("read a snapshot")
+
+    wait_for("a snapshot", snapshots)
+    before = readings()
+    if not has_snapshot:
+        snapshots()[0].write_bytes(b"")
     kill(cluster, "matcher-1of2-0")
     platform.store(platform.new_offers(10))
     platform.wait_until_right()
+    assert readings() > before or not has_snapshot
 
 
 def test_an_unserved_shard_is_named_unless_the_caller_allows_a_partial_answer(cluster, platform):

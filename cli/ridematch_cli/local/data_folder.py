@@ -25,6 +25,7 @@ class DataFolder:
         self.path = Path(path).absolute()
         self.redis = self.path / "redis"
         self.logs = self.path / "logs"
+        self.snapshots = self.path / "snapshots"
         self.description = self.path / "cluster.json"
         self.map_source = self.path / "map"
         self.supervisor_config = self.path / "supervisord.conf"

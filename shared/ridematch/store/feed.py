@@ -90,7 +90,7 @@ class ShardFeed:
     def __init__(self, redis: Redis, shard: int, shards: int) -> None:
         self._shard = shard
         self._shards = shards
-        self._last_head = b""
+        self.last_head = b""
         self._head = redis.register_script(_HEAD)
         self._count = redis.register_script(_COUNT)
         self._scan = redis.register_script(_SCAN)
@@ -99,6 +99,16 @@ class ShardFeed:
     def head(self) -> bytes:
         """The position of the latest change."""
         return bytes(self._head())
+
+    def resume(self, position: bytes, last_head: bytes) -> bool:
+        """Go on from where another feed was, unless that is not in the stream's history."""
+        if (
+            self._since(args=[position, self._shard, self._shards, 0, last_head or position])
+            is None
+        ):
+            return False
+        self.last_head = last_head
+        return True
 
     def count(self) -> int:
         """How many records the shard has."""
@@ -116,11 +126,11 @@ class ShardFeed:
 
     def since(self, position: bytes, step: int) -> Changes | None:
         """Up to `step` changes after a position, or None if it is not in the stream's history."""
-        last_head = self._last_head or position
+        last_head = self.last_head or position
         answer = self._since(args=[position, self._shard, self._shards, step, last_head])
         if answer is None:
             return None
-        position, self._last_head, lag, found = answer
+        position, self.last_head, lag, found = answer
         entries = [
             Entry(KINDS[kind.decode()], name.decode(), encoded) for kind, name, encoded in found
         ]

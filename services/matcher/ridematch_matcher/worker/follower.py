@@ -4,15 +4,23 @@ import logging
 import time
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
+from pathlib import Path
+from typing import Any, BinaryIO
 
 from ridematch.errors import RidematchError
 from ridematch.records import OfferRecord, RequestRecord
 from ridematch.roads.road_map import RoadMap
 from ridematch.store.feed import Entry, ShardFeed, reaches
 from ridematch.store.heartbeats import Loading
-from ridematch.store.keys import OFFERS, REQUESTS, Kind
+from ridematch.store.keys import KINDS, OFFERS, REQUESTS, Kind
 from ridematch_matcher import Matcher
+from ridematch_matcher.worker.snapshot_file import (
+    Place,
+    SnapshotReader,
+    UnusableError,
+    write_snapshot,
+)
+from ridematch_matcher.worker.snapshots import Snapshots
 
 log = logging.getLogger(__name__)
 
@@ -28,18 +36,28 @@ class LostPlaceError(Exception):
 class Follower:
     """A shard's records on one map. It is `ready` once it has loaded them and caught up."""
 
-    def __init__(self, feed: ShardFeed, roads: RoadMap, seen_at: float, load_step: int) -> None:
+    def __init__(
+        self,
+        feed: ShardFeed,
+        roads: RoadMap,
+        seen_at: float,
+        load_step: int,
+        snapshot: Path | None = None,
+    ) -> None:
         self.version = roads.version
         self.seen_at = seen_at
         self.matcher = Matcher(roads)
         self.ready = False
         self.lag = 0
-        self._feed = feed
+        self._feed, self._roads = feed, roads
         self._unplaced: dict[Kind[Any], set[str]] = {OFFERS: set(), REQUESTS: set()}
-        self._started = time.monotonic()
+        self._started = self._changed_at = time.monotonic()
+        self._unsaved = 0
         self._position = feed.head()
         self._done, self._total = 0, feed.count()
         self._batches: Iterator[list[Entry]] | None = feed.scan(load_step)
+        if snapshot is not None:
+            self._resume(snapshot)
 
     @property
     def loading(self) -> Loading | None:
@@ -78,6 +96,36 @@ class Follower:
             if not self.lag or reaches(self._position, head):
                 return
 
+    def save(self, snapshots: Snapshots, shard: int) -> None:
+        """Have a snapshot written, if one is due."""
+        size = len(self.matcher) + self.matcher.request_count, self.matcher.memory_bytes
+        quiet_s = time.monotonic() - self._changed_at
+        if snapshots.tend(shard, size, self._unsaved, quiet_s, self._write):
+            self._unsaved = 0
+
+    def _write(self, file: BinaryIO) -> None:
+        unplaced = {kind.name: ids for kind, ids in self._unplaced.items()}
+        place = Place(self._position, self._feed.last_head, unplaced)
+        write_snapshot(file, self._roads, self.matcher, place)
+
+    def _resume(self, snapshot: Path) -> None:
+        """Start from a snapshot instead of the records, if it is of any use."""
+        try:
+            with snapshot.open("rb") as file:
+                place = (reader := SnapshotReader(file, self._roads)).place
+                if not self._feed.resume(place.position, place.last_head):
+                    raise UnusableError("the stream of changes no longer has its place")
+                self.matcher = reader.matcher()
+        except FileNotFoundError:
+            return
+        except (UnusableError, OSError) as error:
+            log.info("passed over a snapshot", extra={"cause": str(error)})
+            self._unsaved = 1  # It is to be replaced, even if the shard is now empty.
+            return
+        self._position, self._batches, self._done = place.position, None, self._total
+        self._unplaced = {KINDS[name]: ids for name, ids in place.unplaced.items()}
+        log.info("read a snapshot", extra={"offers": len(self.matcher)})
+
     def _follow(self) -> None:
         changes = self._feed.since(self._position, _FOLLOW_STEP)
         if changes is None:
@@ -86,18 +134,22 @@ class Follower:
         self._position, self.lag = changes.position, changes.lag
 
     def _apply(self, entries: list[Entry]) -> None:
+        if entries:
+            self._unsaved, self._changed_at = self._unsaved + len(entries), time.monotonic()
         records: list[OfferRecord | RequestRecord] = []
+        sound: list[bytes] = []
         faults: list[tuple[Kind[Any], str, RidematchError]] = []
         for kind, record_id, encoded in entries:
             self._unplaced[kind].discard(record_id)
             if encoded is not None:
                 try:
                     records.append(kind.record.decode(encoded))
+                    sound.append(encoded)
                     continue
                 except RidematchError as error:
                     faults.append((kind, record_id, error))
             (self.matcher.remove if kind is OFFERS else self.matcher.remove_request)(record_id)
-        for record, fault in self.matcher.load(records) if records else ():
+        for record, fault in self.matcher.load(records, sound) if records else ():
             owner: Kind[Any] = OFFERS if isinstance(record, OfferRecord) else REQUESTS
             faults.append((owner, record.id, fault))
         for kind, record_id, fault in faults:

@@ -22,6 +22,7 @@ from ridematch_matcher.worker.answers import answer
 from ridematch_matcher.worker.follower import Follower, LostPlaceError
 from ridematch_matcher.worker.heartbeat import Heartbeat
 from ridematch_matcher.worker.inbox import Inbox
+from ridematch_matcher.worker.snapshots import Snapshots
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +57,7 @@ class Worker:
         self._stop_at: float | None = None
         seconds, microseconds = redis.time()
         self._started_at = seconds + microseconds / 1e6
-        self._inbox = Inbox(redis)
+        self._inbox, self._snapshots = Inbox(redis), Snapshots(settings)
         self._heartbeat = Heartbeat(redis, self._status(), settings.probe_dir)
 
     def stop(self) -> None:
@@ -85,6 +86,7 @@ class Worker:
             self._drain()
         finally:
             self._heartbeat.stop()
+            self._snapshots.stop()
         log.info("stopped")
 
     def _take_turn(self) -> None:
@@ -96,6 +98,8 @@ class Worker:
                 follower.step()
             self._keep(self._followers)
             busy = any(follower.lag or not follower.ready for follower in self._followers)
+            if self._followers and self._followers[-1].ready and self._stop_at is None:
+                self._followers[-1].save(self._snapshots, self._shard)
             self._serve(_JOBS_TURN_S if busy else _TICK_S, wait=not busy)
         except LostPlaceError:
             log.warning("lost its place in the stream (trimmed, flushed or restored): reloading")
@@ -156,7 +160,9 @@ class Worker:
             if newest is None:
                 feed = ShardFeed(self._redis, self._shard, self._shards)
                 step = _LOAD_STEP_WHILE_SERVING if others else _LOAD_STEP
-                newest = Follower(feed, roads, now, step)
+                # Reading a snapshot is one long step, for which no job should wait.
+                snapshot = None if others else self._snapshots.path(self._shard)
+                newest = Follower(feed, roads, now, step, snapshot)
             newest.seen_at = now
             self._followers = [*others, newest]
         *older, newest = self._followers

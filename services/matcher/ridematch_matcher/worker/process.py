@@ -1,6 +1,5 @@
 """Starts a matcher worker, and stops it on a signal."""
 
-import gc
 import signal
 
 from redis import RedisError
@@ -9,6 +8,7 @@ from ridematch.logs import start_logging
 from ridematch.roads.watching import MapWatch
 from ridematch.settings import MatcherSettings
 from ridematch.store.connection import open_store, unavailable
+from ridematch.usage import calm_collector
 from ridematch_matcher import Matcher
 from ridematch_matcher.worker.loop import Worker
 
@@ -19,7 +19,7 @@ def run_matcher(settings: MatcherSettings) -> None:
     maps = MapWatch(settings)
     with open_store(settings.redis_url, settings.redis_wait_s) as redis:
         Matcher(maps.latest).warm_up()
-        gc.freeze()  # Otherwise every full collection walks numba's objects, and a match waits.
+        calm_collector()
         try:
             worker = Worker(settings, redis, maps)
         except RedisError as error:
