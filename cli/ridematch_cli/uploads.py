@@ -1,14 +1,16 @@
 """Storing many trips through a gateway: all are checked before the first is stored."""
 
+import gc
 import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import IO, Any, NamedTuple
 
 import msgpack
 
-from ridematch.errors import InvalidInputError, RidematchError, TooLargeError
+from ridematch.errors import ConflictError, InvalidInputError, RidematchError, TooLargeError
 from ridematch_cli.bad_rows import BadRows
 from ridematch_cli.client import GatewayClient
 from ridematch_cli.console import Stages
@@ -16,6 +18,7 @@ from ridematch_cli.console import Stages
 # Well within a gateway's limits, and small enough not to hold up its other callers.
 _BATCH_ITEMS = 1_000
 _BATCH_BYTES = 2**20
+_OFFERS = "/v1/offers"
 
 
 class Item(NamedTuple):
@@ -26,16 +29,24 @@ class Item(NamedTuple):
     body: bytes
 
 
+class _Passed(NamedTuple):
+    """Items that passed their check. If they are `prepared`, no gateway need read them again."""
+
+    items: list[Item]
+    prepared: str | None
+
+
 def upload(
     client: GatewayClient, items: Iterable[Item], bad: BadRows, stages: Stages
 ) -> Counter[str]:
     """Count what was stored, as `offers` and `requests`, and what was `expired` or `unplaced`."""
     with tempfile.TemporaryFile() as spool:
-        total = 0
+        total, options = 0, _check_options(client)
         for batch in _read_ahead(_batches(items)):
-            for passed in _check(client, batch, bad):
+            for passed in _check(client, batch, bad, options):
                 spool.write(msgpack.packb(passed))
-                total += len(passed)
+                total += len(passed.items)
+            gc.collect()  # httpx leaves each call's bodies in a cycle.
             stages("Checking", total)
         spool.seek(0)
         return _store(client, spool, total, stages)
@@ -65,33 +76,47 @@ def _read_ahead(batches: Iterator[list[Item]]) -> Iterator[list[Item]]:
             batch = following.result()
 
 
-def _check(client: GatewayClient, batch: list[Item], bad: BadRows) -> Iterator[list[Item]]:
-    """The items that would be stored. A batch that is refused as a whole is halved."""
+def _check_options(client: GatewayClient) -> dict[str, Any]:
+    """The parameters for a check of offers. A gateway of an earlier release takes none."""
     try:
-        refused = _post(client, batch[0].path.replace("/v1/", "/v1/checks/"), batch)["refused"]
+        client.call("POST", "/v1/checks/offers", json=[], params=(options := {"prepare": True}))
+    except InvalidInputError as error:
+        if error.field != "prepare":
+            raise
+        return {}
+    return options
+
+
+def _check(
+    client: GatewayClient, batch: list[Item], bad: BadRows, options: dict[str, Any]
+) -> Iterator[_Passed]:
+    """The items that would be stored. A batch that is refused as a whole is halved."""
+    path = batch[0].path.replace("/v1/", "/v1/checks/")
+    try:
+        answer = _post(client, path, batch, options if batch[0].path == _OFFERS else {})
     except InvalidInputError as error:
         if not isinstance(error, TooLargeError) and error.code != "invalid_json":
             raise
         if len(batch) == 1:
             bad.add(batch[0].where, error)
         else:
-            yield from _check(client, batch[: len(batch) // 2], bad)
-            yield from _check(client, batch[len(batch) // 2 :], bad)
+            yield from _check(client, batch[: len(batch) // 2], bad, options)
+            yield from _check(client, batch[len(batch) // 2 :], bad, options)
         return
-    causes = {fault["index"]: fault["detail"] for fault in refused}
+    causes = {fault["index"]: fault["detail"] for fault in answer["refused"]}
     for index, cause in sorted(causes.items()):
         bad.add(batch[index].where, cause)
     if passed := [item for index, item in enumerate(batch) if index not in causes]:
-        yield passed
+        yield _Passed(passed, answer.get("prepared"))
 
 
 def _store(client: GatewayClient, spool: IO[bytes], total: int, stages: Stages) -> Counter[str]:
     counts: Counter[str] = Counter()
     done = 0
-    for packed in msgpack.Unpacker(spool):
-        batch = [Item(*item) for item in packed]
+    for items, prepared in msgpack.Unpacker(spool):
+        batch = [*map(Item._make, items)]
         try:
-            answer = _post(client, batch[0].path, batch)
+            answer = _send(client, batch, prepared)
         except RidematchError as error:
             cause = (
                 f"{error} ({done:,} of {total:,} were stored, those before {batch[0].where};"
@@ -101,14 +126,23 @@ def _store(client: GatewayClient, spool: IO[bytes], total: int, stages: Stages) 
         counts[batch[0].path.rpartition("/")[2]] += answer["stored"]
         counts.update({name: len(answer.get(name, ())) for name in ("expired", "unplaced")})
         done += len(batch)
+        gc.collect()
         stages("Storing", done, total)
     return counts
 
 
-def _post(client: GatewayClient, path: str, batch: list[Item]) -> Any:
+def _send(client: GatewayClient, batch: list[Item], prepared: str | None) -> Any:
+    if prepared is not None:
+        with suppress(ConflictError, TooLargeError):
+            return client.call("POST", f"{_OFFERS}/prepared", json={"prepared": prepared})
+    return _post(client, batch[0].path, batch, {})
+
+
+def _post(client: GatewayClient, path: str, batch: list[Item], options: dict[str, Any]) -> Any:
     return client.call(
         "POST",
         path,
+        params=options,
         content=b"[%b]" % b",".join(item.body for item in batch),
         headers={"Content-Type": "application/json"},
     )

@@ -41,7 +41,7 @@ def _check_scalar(value: object) -> None:
 
 
 def _attribute_value(value: object) -> object:
-    if not isinstance(value, str | int | float):
+    if not isinstance(value, (str, int, float)):
         raise ValueError("must be text, a number, true or false")
     if isinstance(value, str) and len(value) > limits.MAX_TEXT_LENGTH:
         raise ValueError(f"text may have at most {limits.MAX_TEXT_LENGTH} characters")
@@ -50,7 +50,7 @@ def _attribute_value(value: object) -> object:
 
 
 def _check_json(value: object, depth: int) -> None:
-    if not isinstance(value, dict | list):
+    if not isinstance(value, (dict, list)):
         _check_scalar(value)
         return
     if depth > limits.MAX_DATA_DEPTH:
@@ -58,9 +58,11 @@ def _check_json(value: object, depth: int) -> None:
     if len(value) > limits.MAX_DATA_BYTES:
         raise ValueError(f"may take at most {limits.MAX_DATA_BYTES} bytes")
     if isinstance(value, dict):
-        if not all(isinstance(key, str) for key in value):
-            raise ValueError("keys must be text")
-        value = [*value, *value.values()]
+        for key in value:
+            if not isinstance(key, str):
+                raise ValueError("keys must be text")
+            _check_scalar(key)
+        value = value.values()
     for item in value:
         _check_json(item, depth + 1)
 
@@ -85,10 +87,10 @@ def _in_span(day: date) -> date:
     return day
 
 
-def _with_offset(time: datetime) -> datetime:
+def _with_offset(time: datetime) -> date:
     if time.utcoffset() is None:
         raise ValueError("needs an offset, such as Z or +01:00")
-    return time
+    return _in_span(time)
 
 
 @cache
@@ -115,9 +117,7 @@ Seats = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_SEATS), BeforeVali
 Count = Annotated[int, Field(strict=True, ge=1), BeforeValidator(_whole)]
 Tally = Annotated[int, Field(strict=True, ge=0), BeforeValidator(_whole)]
 Day = Annotated[date, BeforeValidator(_written_out), AfterValidator(_in_span)]
-Time = Annotated[
-    datetime, BeforeValidator(_written_out), AfterValidator(_with_offset), AfterValidator(_in_span)
-]
+Time = Annotated[datetime, BeforeValidator(_written_out), AfterValidator(_with_offset)]
 Zone = Annotated[str, Field(strict=True, max_length=64), AfterValidator(_zone)]
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAY_NAMES: tuple[str, ...] = get_args(Weekday)

@@ -1,7 +1,7 @@
 """What callers send: places, offers and requests. They serve the library, HTTP and jobs."""
 
 import math
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Annotated, Any, Literal, TypeVar
 from zoneinfo import ZoneInfo
 
@@ -34,6 +34,8 @@ from ridematch.fields import (
     Weekday,
     Zone,
 )
+
+_ONE_DAY = timedelta(1)
 
 
 class Input(BaseModel):
@@ -79,10 +81,11 @@ class Repeat(Input):
 
     def next_day(self, start: date) -> date | None:
         """The first day from `start` on that is one of the weekdays and is not skipped."""
-        skipped, last = set(self.skip), self.until or limits.LAST_DATE
-        for day in map(date.fromordinal, range(start.toordinal(), last.toordinal() + 1)):
+        day, skipped, last = start, set(self.skip), self.until or limits.LAST_DATE
+        while day <= last:
             if WEEKDAY_NAMES[day.weekday()] in self.weekdays and day not in skipped:
                 return day
+            day += _ONE_DAY
         return None
 
 

@@ -115,3 +115,35 @@ def test_finished_trips_expire_by_themselves_in_redis_and_in_every_replica(http,
     wait_until(only_the_endless_one_is_left)
     http.refused(404, "GET", "/v1/offers/ending")
     assert http.matched(trips[0]) == ["made-endless"]
+
+
+def test_a_prepared_batch_stores_what_the_offers_themselves_would(http, trips):
+    later = {"departure": "2091-01-01T08:00:00Z", "user": "ann", "data": {"é": [1.5, None]}}
+    offers = [trip | later | {"id": f"{number}"} for number, trip in enumerate(trips[:5])]
+    check = http.ok("POST", "/v1/checks/offers", [*offers, {}], prepare=True)
+    assert [fault["index"] for fault in check["refused"]] == [5]
+    assert http.ok("GET", "/v1/offers")["offers"] == []
+    assert http.ok("POST", "/v1/offers/prepared", {"prepared": check["prepared"]})["stored"] == 5
+    assert "0" in http.matched(trips[0])
+    assert len(http.ok("GET", "/v1/users/ann")["offers"]) == 5
+    records = http.ok("GET", "/v1/backup/offers")
+    http.clear()
+    http.ok("POST", "/v1/offers", offers)
+    assert http.ok("GET", "/v1/backup/offers") == records
+
+
+def test_a_prepared_batch_that_is_stale_or_altered_stores_nothing(cluster, http, trip):
+    offers = [trip | {"id": name} for name in ("car", "van")]
+    prepared = http.ok("POST", "/v1/checks/offers", offers, prepare=True)["prepared"]
+
+    def refusal(gateway, text):
+        return gateway.refused(409, "POST", "/v1/offers/prepared", {"prepared": text})["code"]
+
+    for altered in "", "é", prepared[:-8], prepared[:60] + prepared[60:].swapcase():
+        assert refusal(http, altered) == "stale_batch"
+    with Http(cluster.urls[1]) as other:
+        assert refusal(other, prepared) == "stale_batch"
+    http.ok("PUT", "/v1/offers/van", trip)
+    assert refusal(http, prepared) == "stale_batch"
+    assert http.matched(trip) == ["van"]
+    assert http.ok("POST", "/v1/checks/offers", offers, prepare=True)["prepared"] is None

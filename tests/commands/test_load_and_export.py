@@ -10,6 +10,8 @@ import pytest
 import redis
 
 from benchmarks.chaos.faults import wait_for
+from ridematch_cli import uploads
+from ridematch_cli.uploads import _Passed as Passed
 
 KEY = "key-of-this-test"
 
@@ -46,6 +48,14 @@ def test_load_stores_a_file_of_several_batches_and_status_shows_it(remote, clien
     assert summary == "2,100 offers and 3 requests on 2 shards"
     assert [row.split()[:4] for row in shards] == [[n, "of", "2", "ready"] for n in "01"]
     assert json.loads(remote("status", "--json").out)["offers"] == 2_100
+
+
+def test_load_sends_the_offers_themselves_if_what_was_prepared_is_stale(
+    remote, client, trip_file, monkeypatch
+):
+    monkeypatch.setattr(uploads, "_Passed", lambda items, _: Passed(items, "stale"))
+    assert remote("load", trip_file("o", 30)).out == "Stored 30 offers.\n"
+    assert client.cluster()["offers"] == 30
 
 
 def test_a_bad_last_row_leaves_nothing_stored_unless_it_may_be_skipped(remote, client, trip_file):

@@ -1,5 +1,6 @@
 import os
 import re
+import sys
 import threading
 import unicodedata
 
@@ -188,3 +189,20 @@ def test_rows_of_units_and_totals_are_passed_over_aloud(read, units):
 def test_a_trip_called_total_and_a_later_row_of_dashes_are_not_passed_over(read):
     trip, dashes = read.trips(f"{HEADER}\ntotal,{ENDS}\nt2,-,-,-,-\n")
     assert (trip.id, dashes) == ("total", "line 3: origin_lat: '-' is not a number")
+
+
+def test_memory_does_not_grow_with_the_ids_and_a_late_duplicate_is_still_found(tmp_path):
+    def peak(count):
+        path = tmp_path / "many.csv"
+        rows = (f"{name},50,9,51,10\n" for name in [*range(count), 7])
+        path.write_text(
+            "id,origin_lat,origin_lon,destination_lat,destination_lon\n" + "".join(rows)
+        )
+        most = 0
+        for row in read_trips(path, Offer, notice=print):
+            if row.line % 1_000 == 0:
+                most = max(most, sys.getallocatedblocks())
+        assert f"is on line 9 and again on line {count + 2}" in str(row.error)
+        return most
+
+    assert peak(20_000) - peak(2_000) < 5_000

@@ -13,6 +13,7 @@ from typer import Argument, Option
 
 from ridematch.errors import InvalidInputError
 from ridematch.models import Offer, Request
+from ridematch.usage import calm_collector
 from ridematch_cli.backups import fetch_records, is_backup, read_backup, write_backup
 from ridematch_cli.bad_rows import BadRows
 from ridematch_cli.commands import options
@@ -37,6 +38,7 @@ def load(
     bad = BadRows(file, skip=skip_bad)
     with _rereadable(file) as path, options.gateway(url, data) as client, Stages() as stages:
         client.cluster()
+        calm_collector()
         if is_backup(path):
             items = read_backup(path, bad)
         else:

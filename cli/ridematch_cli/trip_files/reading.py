@@ -17,6 +17,7 @@ from ridematch.text_files.decoding import TextFile, check_encoding, text_file
 from ridematch_cli.trip_files.columns import COORDINATES, TIME_FIELDS
 from ridematch_cli.trip_files.documents import is_json, read_documents
 from ridematch_cli.trip_files.rows import Entry, Row, TripShape, position
+from ridematch_cli.trip_files.seen_ids import SeenIds
 from ridematch_cli.trip_files.tables import find_trip_header, ornament, read_table, unused_columns
 from ridematch_cli.trip_files.times import DateOrder, TimeReader
 from ridematch_cli.trip_files.trips import (
@@ -43,7 +44,7 @@ def read_trips(
     """Each trip of a file as `shape`, or the reason why it cannot be used.
 
     A fault of the whole file raises InvalidInputError, perhaps after some rows. Whatever is
-    assumed or ignored goes to `notice`. Memory grows only by the ids seen.
+    assumed or ignored goes to `notice`. Memory does not grow with the file.
     """
     zone, required = _zone(timezone), required_of(shape, needs_id=needs_id)
     if encoding is not None:
@@ -53,8 +54,8 @@ def read_trips(
         notice(f"{path}: {text}")
 
     try:
-        with text_file(path, encoding, about_file) as file:
-            yield from _read(file, shape, required, zone, date_order, about_file)
+        with text_file(path, encoding, about_file) as file, SeenIds() as seen:
+            yield from _read(file, seen, shape, required, zone, date_order, about_file)
     except OSError as error:
         cause = (error.strerror or "cannot be read").lower()
         raise InvalidInputError(f"{path}: {cause}", code="bad_file") from None
@@ -64,6 +65,7 @@ def read_trips(
 
 def _read(
     file: TextFile,
+    seen: SeenIds,
     shape: type[TripShape],
     required: Sequence[str],
     zone: ZoneInfo | None,
@@ -83,7 +85,7 @@ def _read(
         entries, separator = partial(read_table, file, header, wanted), header.separator
     times = TimeReader(zone, date_order, lambda: _times(entries()))
     builder = TripBuilder(shape, times, separator)
-    for count, (values, row) in enumerate(_rows(entries(), file, builder), 1):
+    for count, (values, row) in enumerate(_rows(entries(), file, seen, builder), 1):
         is_placeless = separator and row.error and row.error.field in COORDINATES
         if is_placeless and (kind := ornament(values, is_first=count == 1)):
             notice(f"ignoring the row of {kind} on {row.where}")
@@ -93,14 +95,13 @@ def _read(
 
 
 def _rows(
-    entries: Iterable[Entry], file: TextFile, builder: TripBuilder[TripShape]
+    entries: Iterable[Entry], file: TextFile, seen: SeenIds, builder: TripBuilder[TripShape]
 ) -> Iterator[tuple[dict[str, Any], Row[TripShape]]]:
-    first_seen: dict[str, tuple[int, int | None]] = {}
     for count, (line, values, error, item) in enumerate(entries, 1):
         file.check(line, values)
         trip, trip_id = None, written_id(values)
-        if trip_id in first_seen:
-            both = f"{position(*first_seen[trip_id])} and again on {position(line, item)}"
+        if trip_id and (first := seen.earlier(trip_id, line, item)):
+            both = f"{position(*first)} and again on {position(line, item)}"
             cause = f"{quoted(trip_id)} is on {both}"
             error = InvalidInputError(cause, code="duplicate_id", field="id")
         elif error is None:
@@ -108,8 +109,6 @@ def _rows(
                 trip = builder.build(values)
             except RidematchError as fault:
                 error = fault.with_traceback(None)
-        if trip_id:
-            first_seen.setdefault(trip_id, (line, item))
         name = trip_id.encode(errors="replace").decode() if trip_id else f"#{count}"
         yield values, Row(line, name, trip, error, item)
 
@@ -117,7 +116,7 @@ def _rows(
 def _picked_documents(file: TextFile, picker: FieldPicker) -> Iterator[Entry]:
     for entry in read_documents(file):
         try:
-            yield entry._replace(values=picker.pick(entry.values))
+            yield Entry(entry.line, picker.pick(entry.values), entry.error, entry.item)
         except InvalidInputError as error:
             yield entry._replace(error=error)
 

@@ -67,6 +67,8 @@ class FieldPicker:
                 used = set(found.values())
                 self.ignored.update((key, None) for key in keys if key not in used)
                 return {name: values[key] for name, key in found.items()}
+        if self._foreign.isdisjoint(values):
+            return values
         self.ignored.update((key, None) for key in values if key in self._foreign)
         return {key: value for key, value in values.items() if key not in self._foreign}
 
@@ -96,9 +98,8 @@ class TripBuilder(Generic[TripShape]):
             document["destination"] = {"lat": to_lat, "lon": to_lon}
         else:
             _respell_places(document)
-        for name in FLAT_FIELDS:
-            if name in document:
-                self._convert(document, name, thousands, is_flat)
+        for name in filter(values.__contains__, FLAT_FIELDS):
+            self._convert(document, name, thousands, is_flat)
         try:
             return parse(self._shape, document)
         except InvalidInputError as error:
@@ -181,6 +182,8 @@ def _place(value: object, field: str) -> object:
         cause = 'a pair could have either coordinate first; write {"lat": …, "lon": …}'
         raise InvalidInputError(cause, field=field)
     if not isinstance(value, dict):
+        return value
+    if len(value) == 2 and type(value.get("lat")) is type(value.get("lon")) is float:
         return value
     place: dict[str, object] = {}
     for key, written in value.items():

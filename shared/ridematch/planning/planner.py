@@ -11,9 +11,10 @@ from typing import TypeVar
 from ridematch import limits
 from ridematch.errors import ConflictError, InvalidInputError, NotFoundError
 from ridematch.fields import Id
-from ridematch.jit import IntArray
+from ridematch.jit import IntArray, unchecked
 from ridematch.models import Input, Offer, Position, Request, parse, wish_of
 from ridematch.packed.clock import clock_changes, horizon, moment, tenths
+from ridematch.packed.drafts import draft_offer
 from ridematch.packed.expiry import last_arrival
 from ridematch.packed.layout import NEVER
 from ridematch.packed.timetables import with_timetables
@@ -32,6 +33,7 @@ from ridematch.results import Booking, BookingEvent, Cause, OfferDetail, Quote, 
 from ridematch.roads.road_map import RoadMap
 
 AnyRecord = TypeVar("AnyRecord", OfferRecord, RequestRecord)
+_last_arrival = unchecked(last_arrival)
 
 
 class _BookingId(Input):
@@ -67,24 +69,40 @@ class Planner:
         previous: OfferRecord | None,
         now: datetime | None,
         from_day: date | None,
+        alone: tuple[OfferRecord, IntArray] | None = None,
     ) -> tuple[OfferRecord, IntArray]:
-        """The record of an offer with the bookings of the one that it replaces, and that packed."""
+        """The record of an offer with the bookings of the one that it replaces, and that packed.
+
+        `alone` is what `pack_alone` gave for the offer.
+        """
         if from_day and not previous:
             raise NotFoundError(f"there is no offer {offer.id!r} to change", field="from_day")
-        gone = {"cancelled": previous.cancelled, "lapsed": previous.lapsed} if previous else {}
-        record = OfferRecord(offer=offer).model_copy(update=gone)
-        packed = self.packer.offer(record)
+        record, packed = alone or (bare := OfferRecord(offer=offer), self.packer.offer(bare))
+        if previous and (previous.cancelled or previous.lapsed):
+            gone = {"cancelled": previous.cancelled, "lapsed": previous.lapsed}
+            record = record.model_copy(update=gone)
         if previous and (previous.bookings or previous.timetables or from_day):
             previous, _ = self._without_past(self.upgrade(previous), now)
             record = take_over(self.fitter, offer, previous, horizon(now), from_day)
             packed = self.packer.offer(record)
         return self._ending(record, packed), packed
 
+    def pack_alone(self, offers: Iterable[Offer]) -> dict[str, tuple[OfferRecord, IntArray]]:
+        """By id, the bare records of those that are on the map, packed in one call."""
+        records = [OfferRecord(offer=offer) for offer in offers]
+        words, outcomes = self.packer.pack([*map(draft_offer, records)])
+        rows = zip(records, outcomes["start"].tolist(), outcomes["fault"].tolist(), strict=True)
+        return {record.id: (record, words[start:]) for record, start, fault in rows if not fault}
+
     def admit(
-        self, offer: Offer, previous: OfferRecord | None = None, now: datetime | None = None
+        self,
+        offer: Offer,
+        previous: OfferRecord | None = None,
+        now: datetime | None = None,
+        alone: tuple[OfferRecord, IntArray] | None = None,
     ) -> OfferRecord:
         """The record that `replace` gives, unless its trips are all over."""
-        return _unless_over(self.replace(offer, previous, now, None)[0], now)
+        return _unless_over(self.replace(offer, previous, now, None, alone)[0], now)
 
     def put(
         self,
@@ -284,7 +302,7 @@ class Planner:
         return Calendar(record, packed, self.fitter.traffic)
 
     def _ending(self, record: AnyRecord, packed: IntArray) -> AnyRecord:
-        arrival = last_arrival(packed, clock_changes.rows, self.fitter.traffic.paces)
+        arrival = _last_arrival(packed, clock_changes.rows, self.fitter.traffic.paces)
         expires_at = None if arrival == NEVER else max(arrival, 0) / 10
         if expires_at == record.expires_at:
             return record

@@ -27,6 +27,7 @@ from ridematch_gateway.http.middleware import LimitsAndMetrics, answer_fault
 from ridematch_gateway.http.problems import documented, report_problems
 from ridematch_gateway.service import Service
 from ridematch_gateway.service.metrics import Metrics
+from ridematch_gateway.service.parsing import PreparedOffers
 from ridematch_gateway.service.responses import Problem
 
 
@@ -60,6 +61,7 @@ def _completed(document: dict[str, Any]) -> dict[str, Any]:
     """Add the shapes that routes name but that no signature shows."""
     schemas = document["components"]["schemas"]
     schemas["Problem"] = Problem.model_json_schema()
+    schemas["PreparedOffers"] = PreparedOffers.model_json_schema()
     offer = schemas["Offer"]
     required = [field for field in offer["required"] if field != "id"]
     schemas["OfferAtPath"] = offer | {"title": "OfferAtPath", "required": required}

@@ -13,7 +13,8 @@ from ridematch.records import OfferRecord, RequestRecord
 from ridematch.store.keys import OFFERS, REQUESTS, Kind
 from ridematch.store.trips import Change, Receipt
 from ridematch_gateway.service import parsing
-from ridematch_gateway.service.responses import BatchOutcome, Refusal
+from ridematch_gateway.service.preparing import Preparing, stale
+from ridematch_gateway.service.responses import BatchOutcome, CheckedOffers, Refusal
 from ridematch_gateway.service.revisions import Revisions, change_to
 from ridematch_gateway.service.writes import offer_change, replaced
 
@@ -32,7 +33,7 @@ class _Batch(Generic[Item]):
 
     def __init__(self, step: Callable[[Item, bytes | None], _Step], *, dry_run: bool) -> None:
         self.ids: dict[str, int] = {}
-        self._items: list[Item] = []
+        self.items: list[Item] = []
         self._step: Callable[[Item, bytes | None], _Step] = step
         self._dry_run = dry_run
         self._steps: dict[int, _Step] = {}
@@ -45,13 +46,13 @@ class _Batch(Generic[Item]):
                 if (first := self.ids.setdefault(item.id or "", index)) != index:
                     cause = f"item {first} of this batch has the same id"
                     raise InvalidInputError(cause, code="duplicate_id", field="id")
-                self._items.append(item)
+                self.items.append(item)
             except RidematchError as error:
                 self._refuse(index, error)
 
     def revise(self, stored: list[bytes | None]) -> tuple[list[Change], BatchOutcome]:
         """On a second try, only the items whose records have changed are worked out again."""
-        for index, item, before in zip(self.ids.values(), self._items, stored, strict=True):
+        for index, item, before in zip(self.ids.values(), self.items, stored, strict=True):
             if index not in self._steps or self._steps[index].change.before != before:
                 try:
                     self._steps[index] = self._step(item, before)
@@ -64,8 +65,11 @@ class _Batch(Generic[Item]):
             expired=[step.change.id for step in steps if step.note == "expired"],
             unplaced=[step.change.id for step in steps if step.note == "unplaced"],
         )
-        changes = [step.change for step in steps if step.note != "expired"]
-        return [] if self._dry_run else changes, outcome
+        return [] if self._dry_run else self.changes, outcome
+
+    @property
+    def changes(self) -> list[Change]:
+        return [step.change for step in self._steps.values() if step.note != "expired"]
 
     def _refuse(self, index: int, error: RidematchError) -> None:
         if not self._dry_run:
@@ -80,22 +84,41 @@ class Batches:
     def __init__(self, revisions: Revisions, planner: Callable[[], Planner]) -> None:
         self._revisions = revisions
         self._planner = planner
+        self._preparing = Preparing()
 
-    async def add_offers(
-        self, values: object, receipt: Receipt | None = None, *, dry_run: bool = False
-    ) -> BatchOutcome:
+    async def add_offers(self, values: object, receipt: Receipt | None = None) -> BatchOutcome:
         """Store or replace offers."""
-
-        def step(offer: Offer, before: bytes | None) -> _Step:
-            planner, old, now = self._planner(), replaced(before), datetime.now(UTC)
-            record = planner.admit(offer, old, now)
-            return _Step(offer_change(planner, before, old, record, "edit", now))
-
-        batch = _Batch(step, dry_run=dry_run)
-        await asyncio.to_thread(batch.read, parsing.read_batch(values), parsing.read_offer)
+        batch = await self._of_offers(self._planner(), values, dry_run=False)
         return await self._revisions.make(
             OFFERS, [*batch.ids], batch.revise, receipt, announce=True
         )
+
+    async def check_offers(self, values: object, *, prepare: bool) -> CheckedOffers:
+        """What `add_offers` would refuse."""
+        batch = await self._of_offers(planner := self._planner(), values, dry_run=True)
+        outcome = await self._revisions.make(OFFERS, [*batch.ids], batch.revise)
+        version = planner.packer.roads.version
+        prepared = self._preparing.seal(version, batch.changes) if prepare else None
+        return CheckedOffers(**dict(outcome), prepared=prepared)
+
+    async def add_prepared(self, prepared: str) -> BatchOutcome:
+        """Store the offers that passed a check, unless anything has changed for them since."""
+        changes = self._preparing.open(self._planner().packer.roads.version, prepared)
+        if not await self._revisions.commit(OFFERS, changes, [], announce=True):
+            raise stale()
+        return BatchOutcome(stored=len(changes))
+
+    async def _of_offers(self, planner: Planner, values: object, *, dry_run: bool) -> _Batch[Offer]:
+        def step(offer: Offer, before: bytes | None) -> _Step:
+            old, now = replaced(before), datetime.now(UTC)
+            record = planner.admit(offer, old, now, alone.get(offer.id))
+            return _Step(offer_change(planner, before, old, record, "edit", now))
+
+        batch = _Batch(step, dry_run=dry_run)
+        async with self._revisions.batches:
+            await asyncio.to_thread(batch.read, parsing.read_batch(values), parsing.read_offer)
+            alone = await asyncio.to_thread(planner.pack_alone, batch.items)
+        return batch
 
     async def add_requests(self, values: object, *, dry_run: bool = False) -> BatchOutcome:
         """Store or replace standing requests."""

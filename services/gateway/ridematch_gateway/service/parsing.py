@@ -1,7 +1,9 @@
 """Turns what callers send into models. Routes and jobs use it, and so refuse alike."""
 
+from contextlib import suppress
 from typing import Annotated, Any
 
+import msgspec
 from pydantic import Field
 
 from ridematch.errors import InvalidInputError, RidematchError, TooLargeError
@@ -37,6 +39,12 @@ class NameSearch(Input):
 
     q: Annotated[str, Field(max_length=LONGEST_QUERY)]
     limit: Annotated[Count, Field(le=MOST_PLACES)] = DEFAULT_PLACES
+
+
+class PreparedOffers(Input):
+    """What a check gave."""
+
+    prepared: str = Field(strict=True)
 
 
 def read_id(value: object, field: str = "id") -> str:
@@ -110,6 +118,9 @@ def read_requests(value: object) -> list[Request]:
 def _object(value: object, most_values: int) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise InvalidInputError("a trip must be an object")
+    with suppress(Exception):  # A value takes at least a byte, and that is counted far sooner.
+        if len(msgspec.msgpack.encode(value)) <= most_values:
+            return value
     left = most_values
     waiting: list[Any] = [value]
     while waiting:

@@ -28,6 +28,14 @@ class BatchOutcome(BaseModel):
     unplaced: list[str] = Field([], description="Of a backup: trips kept, though off this map.")
 
 
+class CheckedOffers(BatchOutcome):
+    """What a check says of some offers."""
+
+    prepared: str | None = Field(
+        None, description="If asked for, and they are all new: those that passed, ready to store."
+    )
+
+
 class RemovedOffer(BaseModel):
     """An offer that is gone, and the riders who must be told."""
 
@@ -108,7 +116,7 @@ class ClusterStatus(BaseModel):
     requests: int
     unplaced: int = Field(description="Trips that are kept, but that the map cannot place.")
     queued: list[int] = Field(description="The jobs that wait for each shard.")
-    queued_jobs: int = Field(description="The RQ jobs that wait or run.")
+    queued_jobs: int = Field(description="The RQ jobs that wait or run in this gateway's queues.")
     workers: list[WorkerStatus]
 
 
