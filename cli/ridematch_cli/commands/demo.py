@@ -11,6 +11,7 @@ from ridematch_cli.commands.local import serving
 from ridematch_cli.console import Stages, notice
 from ridematch_cli.lifetime import UntilStopped
 from ridematch_cli.local import LocalCluster, ports
+from ridematch_cli.local.warming import compiling_beside
 from ridematch_cli.map_sources import GENERATED_NOTICE, storage_for
 
 _SHARDS = 2
@@ -27,7 +28,11 @@ def demo(
     then_exit: Annotated[bool, Option("--exit", help="Stop after printing the matches.")] = False,
 ) -> None:
     """Match riders in a throwaway cluster, and serve the map page."""
-    with UntilStopped() as lifetime, tempfile.TemporaryDirectory(prefix="ridematch-") as data:
+    with (
+        UntilStopped() as lifetime,
+        tempfile.TemporaryDirectory(prefix="ridematch-") as data,
+        compiling_beside(),
+    ):
         if source is None:
             print(GENERATED_NOTICE, flush=True)
         if port is None:

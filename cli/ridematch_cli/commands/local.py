@@ -17,6 +17,7 @@ from ridematch_cli.local import LocalCluster, RunningCluster
 from ridematch_cli.local.data_folder import DataFolder, write_private
 from ridematch_cli.local.log_tails import tail
 from ridematch_cli.local.ports import LOOPBACK
+from ridematch_cli.local.warming import compiling_beside
 from ridematch_cli.map_sources import GENERATED_NOTICE, storage_for
 
 
@@ -50,7 +51,7 @@ def up(
 ) -> None:
     """Run Redis, matchers and a gateway on this machine."""
     to_background = fork_to_background() if detach else None
-    with UntilStopped() as lifetime:
+    with UntilStopped() as lifetime, compiling_beside():
         source = _source_for(DataFolder(data), source)
         cluster = LocalCluster(
             storage_for(source),

@@ -18,6 +18,7 @@ from ridematch_cli.local.data_folder import write_private
 from ridematch_cli.local.programs import Program
 from ridematch_cli.local.running import Description, Report, RunningCluster, check_shape, silent
 from ridematch_cli.local.supervision import POLL_S, Supervision
+from ridematch_cli.local.warming import warm_up
 
 
 class LocalCluster(RunningCluster):
@@ -80,7 +81,7 @@ class LocalCluster(RunningCluster):
             gateway_ports = [ports.port_of(listener) for listener in listeners]
             redis_url, own_redis = self._prepare_redis(claims)
             report("Preparing the kernels (the first run compiles them)")
-            _warm_up(self.storage)
+            warm_up(self.storage)
 
             # A socket's path may have only about 100 characters, which a data folder may exceed.
             sockets = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="ridematch-"))
@@ -142,7 +143,8 @@ class LocalCluster(RunningCluster):
     def _supervise(self, description: Description, lock: int, cleanup: ExitStack) -> Supervision:
         """Start supervisord with no programs. It shares the lock, which so outlasts them all."""
         write_private(self.folder.supervisor_config, programs.supervisor_config(description.socket))
-        environment = self._environment | {
+        environment = {"RIDEMATCH_SNAPSHOT_DIR": str(self.folder.snapshots)} | self._environment
+        environment |= {
             "RIDEMATCH_MAP": self.storage,
             "RIDEMATCH_REDIS_URL": description.redis_url,
             "RIDEMATCH_HOST": self._host,
@@ -181,17 +183,6 @@ class LocalCluster(RunningCluster):
         finally:
             supervisord.terminate()
             supervisord.wait()
-
-
-def _warm_up(storage: str) -> None:
-    """Check the map, and compile here once what every worker would otherwise compile at once."""
-    from ridematch import RoadMap
-    from ridematch.planning.planner import Planner
-    from ridematch_matcher import Matcher
-
-    roads = RoadMap.open(storage)
-    Planner(roads).warm_up()
-    Matcher(roads).warm_up()
 
 
 def _answers(redis_url: str) -> bool:

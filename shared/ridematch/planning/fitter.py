@@ -12,15 +12,17 @@ from ridematch.fitting.fits import Figures, Fit
 from ridematch.fitting.progress import Progress, follow_trip
 from ridematch.fitting.trips import find_nearest_fit
 from ridematch.fitting.workspace import BEST, Workspace, new_workspace
-from ridematch.jit import IntArray, unchecked
+from ridematch.jit import IntArray, compile_for, unchecked
 from ridematch.models import Place
 from ridematch.packed.clock import clock_changes
 from ridematch.packed.legs import Aim
 from ridematch.packed.packer import Packer
 from ridematch.packed.reading import door_labels
 from ridematch.packed.timetables import Timetable
+from ridematch.roads.artifact import blank_arrays
 from ridematch.roads.changes import change_labels, choose_changes
 from ridematch.roads.road_map import RoadMap, spot_of
+from ridematch.roads.storage import PublishedMap
 from ridematch.roads.tables import time_table
 from ridematch.structs import Rows, copy_of, empty_rows
 
@@ -98,3 +100,10 @@ class Fitter:
             work = new_workspace(self.roads)
         yield work
         self._idle.append(work)
+
+
+def compile_fitting() -> None:
+    """Compile or load the largest kernel, which needs no map for that."""
+    roads = RoadMap(PublishedMap("", {"layout": 1}, blank_arrays()), 1)
+    network, trips = (roads.hierarchy, roads.roads, clock_changes.rows), np.empty((2, 1), np.int32)
+    compile_for(find_nearest_fit, *network, new_workspace(roads), *trips, 0)
