@@ -5,31 +5,28 @@ each component's cost into a fixed part and a part that grows, which is what siz
 """
 
 import argparse
-import asyncio
 import os
 import platform
 import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from itertools import cycle
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import psutil
 import redis
 
 from benchmarks import country
 from benchmarks.chaos.faults import kill
+from benchmarks.http_callers import Traffic, call, cpu_s_of, wait_for_offers
 from benchmarks.workloads import Workloads, requests
 from ridematch import RoadMap
 from ridematch.store import keys
 from ridematch_cli.console import Stages, counted
 from ridematch_cli.local import LocalCluster
-from ridematch_cli.local.programs import KINDS, kind_of
+from ridematch_cli.local.programs import KINDS
 from ridematch_cli.map_sources import storage_for
 
 _REQUESTS = 5_000
@@ -37,16 +34,6 @@ _CALLERS = 16
 _PLANNED_OFFERS = 100_000_000
 _PLANNED_SHARDS = (100, 20)
 _PLANNED_RATE = 1_000
-
-
-class Traffic(NamedTuple):
-    """Callers who each send their next match as soon as they have an answer."""
-
-    per_s: float
-    p50_s: float
-    p99_s: float
-    cpu_s: dict[str, float]
-    """For one match, by kind of process; the matchers' is their sum."""
 
 
 class Shape(NamedTuple):
@@ -103,32 +90,19 @@ def _timed(stage: str, work: Callable[[], object]) -> float:
         return time.perf_counter() - began
 
 
-def _cpu_s(cluster: LocalCluster) -> Counter[str]:
-    used: Counter[str] = Counter()
-    for name, pid in cluster.pids().items():
-        used[kind_of(name)] += sum(psutil.Process(pid).cpu_times()[:2])
-    return used
-
-
-def _wait_for_offers(cluster: LocalCluster, offers: int) -> None:
-    with cluster.client() as client:
-        while sum(worker["offers"] for worker in client.cluster()["workers"]) != offers:
-            time.sleep(0.1)
-
-
 def _report_load(cluster: LocalCluster, file: Path, offers: int) -> float:
     """Load and restart. Gives Redis's bytes for each offer, its stream of changes aside."""
     command = [sys.executable, "-m", "ridematch_cli", "load", file, "--url", cluster.url]
-    before, began = _cpu_s(cluster), time.perf_counter()
+    before, began = cpu_s_of(cluster), time.perf_counter()
     subprocess.run(command, check=True, stdout=sys.stderr)
-    _wait_for_offers(cluster, offers)
-    load_s, used = time.perf_counter() - began, _cpu_s(cluster) - before
+    wait_for_offers(cluster, offers)
+    load_s, used = time.perf_counter() - began, cpu_s_of(cluster) - before
     with redis.Redis.from_url(cluster.redis_url, socket_timeout=60) as store:
         total = store.info("memory")["used_memory"]
         stream = store.memory_usage(keys.CHANGES, samples=0)
     cluster.stop()
     restart_s = _timed("Restarting the cluster", cluster.start)
-    _wait_for_offers(cluster, offers)
+    wait_for_offers(cluster, offers)
     _table(
         ("What", "Measured"),
         ("`ridematch load` of a CSV file, until every offer matches", f"{load_s:.0f} s"),
@@ -146,48 +120,14 @@ def _measure(cluster: LocalCluster, bodies: Sequence[bytes], seconds: float) -> 
     shards = cluster.description.shards
     with Stages() as stages:
         stages(f"Matching on {counted(shards, 'shard')}")
-        _traffic(cluster, bodies, _CALLERS, seconds / 4)
-        alone, busy = (_traffic(cluster, bodies, callers, seconds) for callers in (1, _CALLERS))
+        call(cluster, bodies, _CALLERS, seconds / 4)
+        alone, busy = (call(cluster, bodies, callers, seconds) for callers in (1, _CALLERS))
     with cluster.client() as client:
         workers = client.cluster()["workers"]
     memory = (sum(worker[name] for worker in workers) for name in ("memory_bytes", "rss_bytes"))
     kill(cluster, f"matcher-0of{shards}-0")
     restart_s = _timed("Restarting a matcher", lambda: cluster.wait_until_ready(None))
     return Shape(shards, alone, busy, *memory, restart_s)
-
-
-def _traffic(
-    cluster: LocalCluster, bodies: Sequence[bytes], callers: int, seconds: float
-) -> Traffic:
-    port, waits = int(cluster.url.rpartition(":")[2]), []
-    turns = cycle(bodies)
-
-    async def call_together() -> None:
-        until = time.perf_counter() + seconds
-        await asyncio.gather(*(_keep_matching(port, turns, until, waits) for _ in range(callers)))
-
-    before, began = _cpu_s(cluster), time.perf_counter()
-    asyncio.run(call_together())
-    elapsed, used = time.perf_counter() - began, _cpu_s(cluster) - before
-    cpu_s = {kind: used[kind] / len(waits) for kind in KINDS}
-    return Traffic(len(waits) / elapsed, *np.percentile(waits, (50, 99)), cpu_s)
-
-
-async def _keep_matching(
-    port: int, bodies: Iterator[bytes], until: float, waits: list[float]
-) -> None:
-    """Plain HTTP on one connection: a library's client would cost as much CPU as the gateway."""
-    reader, writer = await asyncio.open_connection("127.0.0.1", port)
-    start = b"POST /v1/matches HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Type: application/json\r\n"
-    while (began := time.perf_counter()) < until:
-        body = next(bodies)
-        writer.write(b"%bContent-Length: %d\r\n\r\n%b" % (start, len(body), body))
-        head = (await reader.readuntil(b"\r\n\r\n")).lower()
-        answer = await reader.readexactly(int(head.partition(b"content-length:")[2].split()[0]))
-        if head.split()[1] != b"200":
-            raise RuntimeError(f"a match failed: {answer.decode()}")
-        waits.append(time.perf_counter() - began)
-    writer.close()
 
 
 def _report_shapes(*shapes: Shape) -> None:

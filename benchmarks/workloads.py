@@ -4,8 +4,9 @@ Trips are rows of (origin latitude, origin longitude, destination latitude, dest
 Every one snaps, has a route, and ends elsewhere than it starts.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -163,6 +164,13 @@ def offers(trips: FloatArray, first: int = 0, **fields: Any) -> Iterator[Offer]:
 
 def requests(trips: FloatArray, **fields: Any) -> list[Request]:
     return [Request(**_ends(trip), **fields) for trip in trips]
+
+
+def write_trips(path: Path, trips: Iterable[Offer | Request]) -> Path:
+    """As JSON Lines."""
+    with path.open("w") as file:
+        file.writelines(f"{trip.model_dump_json(exclude_unset=True)}\n" for trip in trips)
+    return path
 
 
 def _ends(trip: FloatArray) -> dict[str, Any]:

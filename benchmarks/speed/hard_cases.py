@@ -12,13 +12,14 @@ from benchmarks.speed.report import Figure, ms
 from benchmarks.speed.targets import REQUESTS
 from benchmarks.timing import interleaved, seconds
 from benchmarks.workloads import Workloads, offers, requests
-from ridematch import ConflictError, InvalidInputError, Offer, Place, Request, RoadMap
+from ridematch import ConflictError, InvalidInputError, Offer, Request, RoadMap
 from ridematch_matcher import Matcher
 
 _FIRST_DAY = datetime(2027, 5, 1, tzinfo=UTC)
 _DAYS = 30
 # One offer in this many has the attribute that is asked for.
 _RARITY = 10_000
+RARE, RARE_OR_UNHEARD = {"company": ["rare"]}, {"company": ["rare", "unheard of"]}
 
 
 def hard_cases(roads: RoadMap, workloads: Workloads, size: int) -> Iterator[list[str]]:
@@ -35,11 +36,11 @@ def hard_cases(roads: RoadMap, workloads: Workloads, size: int) -> Iterator[list
     ):
         yield row(what, _loaded(roads, offers(draw(size, 1))), requests(draw(REQUESTS, 2)))
 
-    staff = _loaded(roads, map(_with_company, enumerate(offers(trips))))
-    what, rare = f"A requirement that one offer in {_RARITY:,} meets", {"company": ["rare"]}
-    yield row(what, staff, requests(riders, requires=rare))
-    yield row("The same with no ε", staff, requests(riders, requires=rare, epsilon=None))
-    either = requests(riders, requires={"company": ["rare", "unheard of"]}, epsilon=None)
+    staff = _loaded(roads, map(with_company, enumerate(offers(trips))))
+    what = f"A requirement that one offer in {_RARITY:,} meets"
+    yield row(what, staff, requests(riders, requires=RARE))
+    yield row("The same with no ε", staff, requests(riders, requires=RARE, epsilon=None))
+    either = requests(riders, requires=RARE_OR_UNHEARD, epsilon=None)
     yield row("The same with a second accepted value", staff, either)
     del staff
 
@@ -55,26 +56,34 @@ def dense_city(roads: RoadMap, size: int) -> list[str]:
     return _row(None, "Random trips in a city", matcher, requests(workloads.random(REQUESTS, 2)))
 
 
+class Month:
+    """Offers that leave at random times over 30 days, and riders on the day in their middle."""
+
+    def __init__(self, workloads: Workloads, size: int) -> None:
+        chance = np.random.default_rng(6)
+        self._trips, self._days = workloads.perturbed(size, seed=1), chance.uniform(0, _DAYS, size)
+        self._riders = workloads.perturbed(REQUESTS, seed=2)[:, None]
+        self._wishes = (_DAYS // 2 + chance.uniform(0, 1, REQUESTS)).tolist()
+
+    def offers(self, *, of_one_day: bool = False) -> Iterator[Offer]:
+        for row, day in enumerate(self._days.tolist()):
+            if day // 1 == _DAYS // 2 or not of_one_day:
+                departure = _FIRST_DAY + timedelta(day)
+                yield from offers(self._trips[row : row + 1], row, departure=departure, flex_s=900)
+
+    def requests(self, epsilon: float | None) -> list[Request]:
+        return [
+            requests(trip, departure=_FIRST_DAY + timedelta(wish), epsilon=epsilon)[0]
+            for trip, wish in zip(self._riders, self._wishes, strict=True)
+        ]
+
+
 def over_thirty_days(roads: RoadMap, workloads: Workloads, size: int) -> Iterator[Figure]:
     """Timed requests among a month's offers, against the same among those of their day alone."""
-    chance = np.random.default_rng(6)
-    trips, departures = workloads.perturbed(size, seed=1), chance.uniform(0, _DAYS, size)
-    middle = _DAYS // 2
-
-    def timed(rows: Iterable[int]) -> Iterator[Offer]:
-        for row in rows:
-            departure = _FIRST_DAY + timedelta(float(departures[row]))
-            yield from offers(trips[row : row + 1], row, departure=departure, flex_s=900)
-
-    month = _loaded(roads, timed(range(size)))
-    day = _loaded(roads, timed(np.flatnonzero(departures // 1 == middle)))
-    wishes = [_FIRST_DAY + timedelta(middle + part) for part in chance.uniform(0, 1, REQUESTS)]
-    riders = workloads.perturbed(REQUESTS, seed=2)[:, None]
+    timed = Month(workloads, size)
+    month, day = _loaded(roads, timed.offers()), _loaded(roads, timed.offers(of_one_day=True))
     for epsilon, target in (0.5, 1.5), (None, None):
-        asked = [
-            requests(trip, departure=wish, epsilon=epsilon)[0]
-            for trip, wish in zip(riders, wishes, strict=True)
-        ]
+        asked = timed.requests(epsilon)
         times = interleaved({"month": month.match, "day": day.match}, asked, rounds=9)
         what = f"Among {_DAYS} days' offers ÷ among that day's, ε = {epsilon or '∞'}"
         detail = f"{ms(times['month'])} ÷ {ms(times['day'])}"
@@ -103,21 +112,25 @@ def _row(
     return [what, ms(times.mean()), ms(np.percentile(times, 99)), ratio]
 
 
-def _with_company(numbered: tuple[int, Offer]) -> Offer:
+def with_company(numbered: tuple[int, Offer]) -> Offer:
     number, offer = numbered
     company = f"firm {number % 100}" if number % _RARITY else "rare"
     return offer.model_copy(update={"attributes": {"company": company, "smoking": number % 3 == 0}})
 
 
-def _book_every_fifth(matcher: Matcher, trips: np.ndarray) -> int:
-    """Each rider starts and ends a few kilometres from the driver."""
-    chance, booked = np.random.default_rng(7), 0
+def nearby_riders(trips: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    """For every fifth offer, some trips that start and end a few kilometres from it."""
+    chance = np.random.default_rng(7)
     for number in range(0, len(trips), 5):
-        for _ in range(20):
-            lat, lon, to_lat, to_lon = (trips[number] + chance.normal(0, 0.03, 4)).tolist()
-            ends = Place(lat=lat, lon=lon), Place(lat=to_lat, lon=to_lon)
+        yield f"o{number}", trips[number] + chance.normal(0, 0.03, (20, 4))
+
+
+def _book_every_fifth(matcher: Matcher, trips: np.ndarray) -> int:
+    booked = 0
+    for offer_id, tries in nearby_riders(trips):
+        for trip in tries[:, None]:
             with suppress(ConflictError, InvalidInputError):
-                matcher.book(f"o{number}", "b", Request(origin=ends[0], destination=ends[1]))
+                matcher.book(offer_id, "b", *requests(trip))
                 booked += 1
                 break
     return booked

@@ -1,0 +1,70 @@
+"""Callers who keep a local cluster busy with matches, and what that costs its processes."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import cycle
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+import uvloop
+
+from ridematch_cli.local import LocalCluster
+from ridematch_cli.local.programs import KINDS, kind_of
+
+
+class Traffic(NamedTuple):
+    """Callers who each send their next match as soon as they have an answer."""
+
+    per_s: float
+    p50_s: float
+    p99_s: float
+    cpu_s: dict[str, float]
+    """For one match, by kind of process; the matchers' is their sum."""
+
+
+def cpu_s_of(cluster: LocalCluster) -> Counter[str]:
+    used: Counter[str] = Counter()
+    for name, pid in cluster.pids().items():
+        used[kind_of(name)] += sum(psutil.Process(pid).cpu_times()[:2])
+    return used
+
+
+def wait_for_offers(cluster: LocalCluster, offers: int) -> None:
+    with cluster.client() as client:
+        while sum(worker["offers"] for worker in client.cluster()["workers"]) != offers:
+            time.sleep(0.1)
+
+
+def call(cluster: LocalCluster, bodies: Sequence[bytes], callers: int, seconds: float) -> Traffic:
+    port, waits = int(cluster.url.rpartition(":")[2]), []
+    turns = cycle(bodies)
+
+    async def call_together() -> None:
+        until = time.perf_counter() + seconds
+        await asyncio.gather(*(_keep_matching(port, turns, until, waits) for _ in range(callers)))
+
+    before, began = cpu_s_of(cluster), time.perf_counter()
+    uvloop.run(call_together())
+    elapsed, used = time.perf_counter() - began, cpu_s_of(cluster) - before
+    cpu_s = {kind: used[kind] / len(waits) for kind in KINDS}
+    return Traffic(len(waits) / elapsed, *np.percentile(waits, (50, 99)), cpu_s)
+
+
+async def _keep_matching(
+    port: int, bodies: Iterator[bytes], until: float, waits: list[float]
+) -> None:
+    """Plain HTTP on one connection: a library's client would cost as much CPU as the gateway."""
+    reader, writer = await asyncio.open_connection("127.0.0.1", port)
+    start = b"POST /v1/matches HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Type: application/json\r\n"
+    while (began := time.perf_counter()) < until:
+        body = next(bodies)
+        writer.write(b"%bContent-Length: %d\r\n\r\n%b" % (start, len(body), body))
+        head = (await reader.readuntil(b"\r\n\r\n")).lower()
+        answer = await reader.readexactly(int(head.partition(b"content-length:")[2].split()[0]))
+        if head.split()[1] != b"200":
+            raise RuntimeError(f"a match failed: {answer.decode()}")
+        waits.append(time.perf_counter() - began)
+    writer.close()

@@ -1,0 +1,1 @@
+"""The working tree against the last release, in turns: `python -m benchmarks.release`."""
