@@ -134,7 +134,7 @@ def _store(client: GatewayClient, spool: IO[bytes], total: int, stages: Stages) 
 def _send(client: GatewayClient, batch: list[Item], prepared: str | None) -> Any:
     if prepared is not None:
         with suppress(ConflictError, TooLargeError):
-            return client.call("POST", f"{_OFFERS}/prepared", json={"prepared": prepared})
+            return client.call("POST", "/v1/prepared/offers", json={"prepared": prepared})
     return _post(client, batch[0].path, batch, {})
 
 

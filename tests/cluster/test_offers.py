@@ -123,7 +123,7 @@ def test_a_prepared_batch_stores_what_the_offers_themselves_would(http, trips):
     check = http.ok("POST", "/v1/checks/offers", [*offers, {}], prepare=True)
     assert [fault["index"] for fault in check["refused"]] == [5]
     assert http.ok("GET", "/v1/offers")["offers"] == []
-    assert http.ok("POST", "/v1/offers/prepared", {"prepared": check["prepared"]})["stored"] == 5
+    assert http.ok("POST", "/v1/prepared/offers", {"prepared": check["prepared"]})["stored"] == 5
     assert "0" in http.matched(trips[0])
     assert len(http.ok("GET", "/v1/users/ann")["offers"]) == 5
     records = http.ok("GET", "/v1/backup/offers")
@@ -137,7 +137,7 @@ def test_a_prepared_batch_that_is_stale_or_altered_stores_nothing(cluster, http,
     prepared = http.ok("POST", "/v1/checks/offers", offers, prepare=True)["prepared"]
 
     def refusal(gateway, text):
-        return gateway.refused(409, "POST", "/v1/offers/prepared", {"prepared": text})["code"]
+        return gateway.refused(409, "POST", "/v1/prepared/offers", {"prepared": text})["code"]
 
     for altered in "", "é", prepared[:-8], prepared[:60] + prepared[60:].swapcase():
         assert refusal(http, altered) == "stale_batch"

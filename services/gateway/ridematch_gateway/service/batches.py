@@ -14,7 +14,7 @@ from ridematch.store.keys import OFFERS, REQUESTS, Kind
 from ridematch.store.trips import Change, Receipt
 from ridematch_gateway.service import parsing
 from ridematch_gateway.service.preparing import Preparing, stale
-from ridematch_gateway.service.responses import BatchOutcome, CheckedOffers, Refusal
+from ridematch_gateway.service.responses import BatchOutcome, Refusal
 from ridematch_gateway.service.revisions import Revisions, change_to
 from ridematch_gateway.service.writes import offer_change, replaced
 
@@ -93,13 +93,13 @@ class Batches:
             OFFERS, [*batch.ids], batch.revise, receipt, announce=True
         )
 
-    async def check_offers(self, values: object, *, prepare: bool) -> CheckedOffers:
+    async def check_offers(self, values: object, *, prepare: bool) -> BatchOutcome:
         """What `add_offers` would refuse."""
         batch = await self._of_offers(planner := self._planner(), values, dry_run=True)
         outcome = await self._revisions.make(OFFERS, [*batch.ids], batch.revise)
-        version = planner.packer.roads.version
-        prepared = self._preparing.seal(version, batch.changes) if prepare else None
-        return CheckedOffers(**dict(outcome), prepared=prepared)
+        if prepare:
+            outcome.prepared = self._preparing.seal(planner.packer.roads.version, batch.changes)
+        return outcome
 
     async def add_prepared(self, prepared: str) -> BatchOutcome:
         """Store the offers that passed a check, unless anything has changed for them since."""

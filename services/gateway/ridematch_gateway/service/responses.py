@@ -26,13 +26,8 @@ class BatchOutcome(BaseModel):
     refused: list[Refusal] = Field([], description="Filled only by a check.")
     expired: list[str] = Field([], description="Of a backup: trips left out, since they are over.")
     unplaced: list[str] = Field([], description="Of a backup: trips kept, though off this map.")
-
-
-class CheckedOffers(BatchOutcome):
-    """What a check says of some offers."""
-
     prepared: str | None = Field(
-        None, description="If asked for, and they are all new: those that passed, ready to store."
+        None, description="Of a check that was asked to prepare new offers: those that passed."
     )
 
 

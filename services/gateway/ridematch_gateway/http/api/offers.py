@@ -5,14 +5,12 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request
 
 from ridematch.fields import Day
-from ridematch.models import parse
 from ridematch.results import Booking, OfferDetail
 from ridematch.store.keys import OFFERS
 from ridematch_gateway.http.access import ServiceDep
 from ridematch_gateway.http.inputs import Cursor, PageSize, PathId, read_json, takes, takes_batch
 from ridematch_gateway.http.problems import documented
 from ridematch_gateway.service.parsing import (
-    PreparedOffers,
     read_offer,
     read_position,
     read_request,
@@ -33,12 +31,6 @@ _BOOKING = "/{id}/bookings/{booking_id}"
 async def add_offers(service: ServiceDep, http: Request) -> BatchOutcome:
     """Store or replace many offers, all or nothing."""
     return await service.batches.add_offers(await read_json(http))
-
-
-@router.post("/prepared", **takes("PreparedOffers", 409))
-async def add_prepared(service: ServiceDep, http: Request) -> BatchOutcome:
-    """Store the offers that a check has prepared, which is quicker than sending them again."""
-    return await service.batches.add_prepared(parse(PreparedOffers, await read_json(http)).prepared)
 
 
 @router.get("")
