@@ -93,14 +93,10 @@ class TripIndex:
     @property
     def memory_bytes(self) -> int:
         """The memory that the arrays have touched."""
-        used = self._used
-        page = (
-            PAGE_LENGTH * (3 * 8 + 4 * self._sketch_words + Entry.dtype.itemsize)
-            + Page.dtype.itemsize
+        return sum(
+            memory.peak_bytes if memory is self._words else length * memory.array.itemsize
+            for memory, length in self._lengths(0, 0, 0)
         )
-        tables = 4 * used.chains + Bucket.dtype.itemsize * used.buckets
-        tables += Branch.dtype.itemsize * used.branches
-        return self._words.peak_bytes + page * used.pages + tables
 
     def check_room(self, batches: Sequence[Packed]) -> None:
         """Raise unless all of these fit."""

@@ -10,11 +10,7 @@ from ridematch.store.keys import OFFERS
 from ridematch_gateway.http.access import ServiceDep
 from ridematch_gateway.http.inputs import Cursor, PageSize, PathId, read_json, takes, takes_batch
 from ridematch_gateway.http.problems import documented
-from ridematch_gateway.service.parsing import (
-    read_offer,
-    read_position,
-    read_request,
-)
+from ridematch_gateway.service.parsing import read_offer, read_position, read_request
 from ridematch_gateway.service.responses import (
     BatchOutcome,
     CancelledBooking,
