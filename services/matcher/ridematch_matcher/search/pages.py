@@ -1,8 +1,11 @@
-"""Scanning one page: by its keys and sketches, and by traits where anybody has requirements."""
+"""Scanning one page: by its keys and sketches, and by traits where anybody has requirements.
+
+Whatever takes a whole index is a step: passing its arrays would take longer than most pages do.
+"""
 
 import numpy as np
 
-from ridematch.jit import part, prefetch, step, wide
+from ridematch.jit import LongArray, part, prefetch, step, wide
 from ridematch.packed.layout import DESTINATION, NEVER, ORIGIN, PackedTrip, is_offer
 from ridematch.packed.traits import has_requirements, stated_signature, strike_unmet
 from ridematch.roads.paces import Paces
@@ -19,24 +22,28 @@ _FEW = 8
 
 
 @part
-def _mark_allowed(index: IndexArrays, scratch: Scratch, query: PackedTrip, number: int) -> int:
-    """Mark with 1, and count, the page's trips whose signatures leave a fit possible."""
-    first, page, allowed = number * PAGE_LENGTH, index.pages[number], scratch.allowed
-    end = first + page.entry_count
-    stated, needed = index.stated[first:end], index.needed[first:end]
-    if page.ever_needed:
-        lacking = ~stated_signature(query)
-        for position in range(len(needed)):
-            allowed[position] = needed[position] & lacking == 0
-    else:
-        for position in range(len(needed)):
-            allowed[position] = 1
+def _mark_met(query: PackedTrip, stated: LongArray, needed: LongArray, allowed: LongArray) -> int:
+    """Mark with 1, and count, the trips whose signatures leave a fit possible."""
+    for position in range(len(stated)):
+        allowed[position] = 1
+    lacking = ~stated_signature(query)
+    for position in range(len(needed)):
+        allowed[position] = needed[position] & lacking == 0
     if has_requirements(query):
         strike_unmet(query, stated, allowed)
     count = 0
     for position in range(len(stated)):
         count += allowed[position]
-    scratch.state[0].traits_first = count * _FEW <= len(stated)
+    return count
+
+
+@step
+def _mark_allowed(index: IndexArrays, scratch: Scratch, query: PackedTrip, number: int) -> int:
+    first, page = number * PAGE_LENGTH, index.pages[number]
+    end = first + page.entry_count
+    needed = index.needed[first : end if page.ever_needed else first]
+    count = _mark_met(query, index.stated[first:end], needed, scratch.allowed)
+    scratch.state[0].traits_first = count * _FEW <= page.entry_count
     return count
 
 
@@ -53,7 +60,7 @@ def fetch_page(index: IndexArrays, scratch: Scratch, number: int) -> None:
                 prefetch(index.needed, entry)
 
 
-@part
+@step
 def _by_keys(index: IndexArrays, scratch: Scratch, first: int, last: int, limit: int) -> int:
     """Append the entries whose keys are within the limit to those sighted, and give their end."""
     transit, end = scratch.work.gaps.tables.transit, np.uint64(scratch.state[0].sighted)
@@ -89,7 +96,7 @@ def scan_page(
     state.sighted = sighted
 
 
-@part
+@step
 def read_sketches(
     paces: Paces, index: IndexArrays, scratch: Scratch, query: PackedTrip, count: int, limit: int
 ) -> None:

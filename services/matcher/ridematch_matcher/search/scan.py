@@ -5,9 +5,10 @@ The query is a request among offers, or an offer among standing requests.
 
 from ridematch.jit import part, prefetch, step, wide
 from ridematch.packed.layout import DESTINATION, NEVER, NONE, ORIGIN, PackedTrip, is_offer
+from ridematch.roads.network import UNREACHABLE
 from ridematch.roads.paces import Paces
 from ridematch_matcher.index.arrays import Branch, IndexArrays
-from ridematch_matcher.index.detour_keys import GRADES, TIGHT
+from ridematch_matcher.index.detour_keys import FAR, GRADES, TIGHT
 from ridematch_matcher.index.regions import CENTRED_DEPTH, NOWHERE, Regions, least_across
 from ridematch_matcher.index.windows import Window, last_close, may_overlap
 from ridematch_matcher.search.candidates import key_limit
@@ -64,7 +65,9 @@ def _next_page(
             else:
                 prefetch(index.pages, branch.page)
             has_surplus = branch.page != NONE or branch.depth >= CENTRED_DEPTH
-            if has_surplus and branch.origins != NOWHERE and not is_offer(query):
+            if state.traits_first and state.bound == FAR:  # It would rule out nothing, for long.
+                at_origins = at_destinations = -UNREACHABLE
+            elif has_surplus and branch.origins != NOWHERE and not is_offer(query):
                 is_first = branch.depth <= CENTRED_DEPTH
                 if is_first or branch.origins != parent.origins:
                     at_origins = least_across(regions, scratch.in_order, branch, wide(ORIGIN))
