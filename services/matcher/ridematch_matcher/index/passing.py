@@ -48,19 +48,25 @@ def note_passing(paces: Paces, trip: PackedTrip, outcome: Outcome, entry: Entry)
         entry.passes_until = (last - outcome.origin_anchor_time >> _COARSE) + 1
 
 
+@step
+def with_walks(request: PackedTrip, opens: int, closes: int) -> tuple[int, int]:
+    """A window that follows from a request's wish, widened by its longest way from or to a door."""
+    if request.arrives:
+        return opens - details_of(request).longest_walk_from, closes
+    return opens, closes + details_of(request).longest_walk_to
+
+
 @part
 def pickup_span(paces: Paces, query: PackedTrip, longest_stop: int) -> tuple[int, int]:
     """The base instants outside of which no car that `may_pass` a query can be at its pickup."""
     if is_offer(query) or query.day == NONE or query.repeat != NONE:
         return ALWAYS, NEVER
-    details = details_of(query)
     opens, closes = pickup_window(paces, longest_stop, query, departure_of(query))
     if closes - opens >= FAR // 2:
         return ALWAYS, NEVER
-    first, last = _widened(
-        paces, opens - details.longest_walk_from, closes + details.longest_walk_to
-    )
-    return first, last + details.greatest_offset
+    opens, closes = with_walks(query, opens, closes)
+    first, last = _widened(paces, opens, closes)
+    return first, last + details_of(query).greatest_offset
 
 
 @step

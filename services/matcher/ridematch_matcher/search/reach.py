@@ -10,6 +10,7 @@ from ridematch.jit import part, step, wide
 from ridematch.packed.layout import NEVER, NONE, PackedTrip, departure_of, details_of, is_offer
 from ridematch.roads.paces import Paces, arrival, at_worst, fastest_between, least_lost, most_added
 from ridematch_matcher.index.arrays import Counts
+from ridematch_matcher.index.passing import with_walks
 from ridematch_matcher.search.scratch import TAIL_BITS, TAILS, SearchState
 
 
@@ -54,21 +55,18 @@ def begin_reach(paces: Paces, counts: Counts, query: PackedTrip, state: SearchSt
     state.fastest, state.first_onward = paces.fastest, NEVER
     if paces.is_even or is_offer(query) or query.day == NONE or query.repeat != NONE:
         return
-    details, (first, last) = details_of(query), wish_window(query, departure_of(query))
-    if query.arrives:
-        first -= details.longest_walk_from
-    else:
-        last += details.longest_walk_to
+    first, last = wish_window(query, departure_of(query))
+    first, last = with_walks(query, first, last)
     state.last_close, state.spared = last + counts.longest_trip, most_spared(query)
     if not query.arrives:
         first = arrival(paces, first, wide(query.span))
-        last = arrival(paces, last + stay, wide(details.longest_ride))
+        last = arrival(paces, last + stay, wide(details_of(query).longest_ride))
     state.first_onward, state.last_onward, fastest = first, last + stay, 0
     for tail in range(TAILS):
-        last = arrival(paces, state.last_onward, tail + 1 << TAIL_BITS)
         if fastest < paces.fastest:
-            fastest = max(fastest, fastest_between(paces, first, last))
-        state.fastest_by_tail[tail], first = fastest, last
+            last = arrival(paces, state.last_onward, tail + 1 << TAIL_BITS)
+            fastest, first = max(fastest, fastest_between(paces, first, last)), last
+        state.fastest_by_tail[tail] = fastest
 
 
 @step

@@ -23,6 +23,7 @@ from ridematch.roads.one_to_many import time_from_tables
 from ridematch.roads.paces import EVEN, TIMED, Paces, last_start, least_lost, most_added
 from ridematch.structs import Rows
 from ridematch_matcher.index.detour_keys import FAR
+from ridematch_matcher.index.passing import with_walks
 from ridematch_matcher.search.reach import fastest_after
 from ridematch_matcher.search.scratch import SearchState
 
@@ -49,12 +50,9 @@ def _leaves_in_time(
 ) -> bool:
     """Whether an empty car may meet a wish, if the base time to the pickup is between two."""
     keep_apart()
-    details, slack = details_of(request), offer.flex + _ROUNDINGS * (paces.rounding + 1)
+    slack = offer.flex + _ROUNDINGS * (paces.rounding + 1)
     opens, closes = pickup_window(paces, wide(offer.stop), request, departure_of(request))
-    if request.arrives:
-        opens -= details.longest_walk_from
-    else:
-        closes += details.longest_walk_to
+    opens, closes = with_walks(request, opens, closes)
     opens -= offer.max_wait + _ROUNDINGS * paces.rounding + 1
     earliest = last_start(paces, opens, farthest) - slack
     latest = last_start(paces, closes + _ROUNDINGS * paces.rounding, nearest) + slack
