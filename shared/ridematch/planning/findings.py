@@ -4,9 +4,10 @@ Only the best of all shards' fits become matches. Offers are read from their rec
 model, and JSON is written without one: either would take longer than the search.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime, tzinfo
 from functools import lru_cache
+from itertools import chain, repeat
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -18,7 +19,7 @@ from ridematch.models import Request
 from ridematch.packed.clock import day_date, moment, zone_of
 from ridematch.packed.layout import NEVER
 from ridematch.packed.reading import id_at, record_at, shows_record_at
-from ridematch.ranking import Standing, best_of
+from ridematch.ranking import best_of
 from ridematch.results import Match, Result
 from ridematch.structs import positions
 
@@ -72,6 +73,8 @@ class Findings(msgspec.Struct, array_like=True, gc=False):
     meetings: list[dict[str, Any]]
 
 
+# A row of `Found`, its offer, and its meeting if it has one.
+_Finding = tuple[tuple[Any, ...], ShownTrip, dict[str, Any] | None]
 _read_record = msgspec.msgpack.Decoder(_Record).decode
 encode_findings = msgspec.msgpack.Encoder().encode
 decode_findings = msgspec.msgpack.Decoder(Findings).decode
@@ -132,18 +135,25 @@ def result_json(request: Request, shards: Sequence[Findings], *, complete: bool)
     return msgspec.json.encode(fields)
 
 
+def _listed(found: Findings) -> Iterable[_Finding]:
+    meetings: Iterable[dict[str, Any] | None] = found.meetings or repeat(None)
+    return zip(Found.FORM.iter_unpack(found.fits), found.offers, meetings, strict=False)
+
+
+def _best(request: Request, shards: Sequence[Findings]) -> list[_Finding]:
+    findings = chain.from_iterable(map(_listed, shards))
+    return best_of(
+        request, [(max(f[0][_AT.detour], 0), f[0][_AT.wait], f[1].id, f) for f in findings]
+    )
+
+
 def _result_fields(
     request: Request, shards: Sequence[Findings], *, complete: bool
 ) -> dict[str, Any]:
-    standings: list[Standing[tuple[Findings, int, tuple[Any, ...]]]] = [
-        (max(row[_AT.detour], 0), row[_AT.wait], found.offers[number].id, (found, number, row))
-        for found in shards
-        for number, row in enumerate(Found.FORM.iter_unpack(found.fits))
-    ]
-    zone, matches = zone_of(request), []
-    for found, number, row in best_of(request, standings):
-        match = offer_fields(found.offers[number], Found(*row), zone)
-        matches.append(match | found.meetings[number] if found.meetings else match)
-    first = shards[0]
+    first, zone, matches = shards[0], zone_of(request), []
+    is_ranked = len(shards) == 1 and request.rank != "pareto"
+    for row, offer, meeting in _listed(first) if is_ranked else _best(request, shards):
+        match = offer_fields(offer, Found(*row), zone)
+        matches.append(match | meeting if meeting else match)
     ends = {"ride_s": first.ride_s, "origin": first.origin, "destination": first.destination}
     return ends | {"complete": complete, "matches": matches}
