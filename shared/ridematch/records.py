@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 import msgpack
+import msgspec
 from pydantic import Field, model_validator
 
 from ridematch import limits
@@ -17,6 +18,7 @@ from ridematch.models import Input, Offer, Place, Request, parse
 
 # Each format only adds fields. `planning.upgrading` gives those of format 1 their timetables.
 RECORD_FORMAT = 3
+_write_offer = Offer.__pydantic_serializer__.to_python
 
 # Seconds since 1970, up to well past the last year that a trip may have.
 Seconds = Annotated[Number, Field(ge=0, le=2**33)]
@@ -253,6 +255,12 @@ class RequestRecord(Record):
         if self.request.id is None:
             raise ValueError("a standing request needs an id")
         return self
+
+
+def encode_bare(offer: Offer) -> bytes:
+    """`OfferRecord(offer=offer).encode()`, in half the time."""
+    document = _write_offer(offer, mode="json", exclude_defaults=True)
+    return msgspec.msgpack.encode({"format": RECORD_FORMAT, "offer": document})
 
 
 def user_mention(user: str | None = None) -> bytes:

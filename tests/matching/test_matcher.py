@@ -13,7 +13,7 @@ from ridematch.jit import is_cached
 from ridematch.models import parse
 from ridematch.planning.fitter import compile_fitting
 from ridematch.planning.planner import Planner
-from ridematch.records import OfferRecord
+from ridematch.records import OfferRecord, encode_bare
 from ridematch_matcher import Matcher
 from tests.matching.random_trips import RandomTrips
 from tests.matching.shards import merged_json
@@ -24,6 +24,15 @@ ENDS = {"origin": {"lat": 1, "lon": 1}, "destination": {"lat": 2, "lon": 2}}
 
 def random_trips(region, seed, *, rich):
     return RandomTrips(region.random_places(60, seed), seed, rich=rich)
+
+
+def test_offers_without_records_are_packed_as_their_records_would_be(region):
+    trips, packer = random_trips(region, 5, rich=True), Planner(region).packer
+    data = {"é" * 40: [None, -(2**63), 2**40, 0.1, {"": "x" * 300}]}
+    offers = [trips.offer(f"o{n}", data=data if n % 2 else None) for n in range(200)]
+    records = [OfferRecord(offer=offer) for offer in offers]
+    assert [*map(encode_bare, offers)] == [record.encode() for record in records]
+    assert packer.offers(offers).words.tolist() == packer.records(records).words.tolist()
 
 
 def test_the_public_names_are_these():

@@ -60,7 +60,8 @@ class Shard:
 
     def put(self, record: Record) -> None:
         """Store a record as it is, in the place of any of its id."""
-        packed = self._pack_one(record)
+        if (packed := self.packer.records([record])).faulty_rows():
+            raise self.packer.explain(record, packed.outcome(0))
         with self.lock:
             self._index_of(record).add(packed)
             self._note_bookings(record)
@@ -100,7 +101,8 @@ class Shard:
 
     def add(self, offer: Offer, now: datetime | None, from_day: date | None) -> None:
         """Store an offer, with the bookings of the one that it replaces."""
-        packed = self._pack_one(OfferRecord(offer=offer))
+        if (packed := self.packer.offers([offer])).faulty_rows():
+            raise self.packer.explain(OfferRecord(offer=offer), packed.outcome(0))
         with self.lock:
             if from_day or self.offers.booked(packed):
                 before = self.record(offer.id)
@@ -171,12 +173,6 @@ class Shard:
                 if self._listener:
                     self._listener(event)
 
-    def _pack_one(self, record: Record) -> Packed:
-        packed = self.packer.records([record])
-        if packed.faulty_rows():
-            raise self.packer.explain(record, packed.outcome(0))
-        return packed
-
     def _pack_records(
         self, encoded: Mapping[int, bytes], records: Sequence[Record]
     ) -> tuple[Sequence[Record], Packed]:
@@ -187,10 +183,10 @@ class Shard:
         )
 
     def _pack_offers(self, numbered: Sequence[tuple[int, Offer]]) -> Packed:
-        records = [OfferRecord(offer=offer) for _, offer in numbered]
-        packed = self.packer.records(records)
+        packed = self.packer.offers(offer for _, offer in numbered)
         for row in packed.faulty_rows():
-            raise self.packer.explain(records[row], packed.outcome(row)).within(numbered[row][0])
+            number, offer = numbered[row]
+            raise self.packer.explain(OfferRecord(offer=offer), packed.outcome(row)).within(number)
         return Packed(set_aside(packed.words), set_aside(packed.outcomes))
 
     def _take_over(

@@ -151,6 +151,12 @@ def draft_offer(record: OfferRecord, encoded: bytes = b"") -> bytes:
     return drafts
 
 
+def draft_bare(offer: Offer, encoded: bytes = b"") -> bytes:
+    """`draft_offer` of a record that would have nothing but its offer."""
+    head, words, doubles, stopping = _offer_words(offer, [], _ALL_DAYS)
+    return _finish(head, words, doubles, offer.id.encode(), encoded, stopping)
+
+
 def draft_trip(trip: Timetable) -> bytes:
     """The draft of an offer with just one trip, as its second route."""
     head, words, doubles, stopping = _offer_words(trip.offer, [trip], None)

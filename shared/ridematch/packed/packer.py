@@ -1,6 +1,6 @@
 """Packing trips on a map, and saying why one cannot be packed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,14 +9,21 @@ import numpy as np
 
 from ridematch.errors import InvalidInputError
 from ridematch.jit import IntArray, unchecked
-from ridematch.models import Place, Request
+from ridematch.models import Offer, Place, Request
 from ridematch.packed.completion import NO_WALKWAYS, OFF_MAP, SAME_PLACE, Outcome, complete_drafts
-from ridematch.packed.drafts import draft_offer, draft_request, draft_trip, ends_of, versions_of
+from ridematch.packed.drafts import (
+    draft_bare,
+    draft_offer,
+    draft_request,
+    draft_trip,
+    ends_of,
+    versions_of,
+)
 from ridematch.packed.layout import DOOR, NONE
 from ridematch.packed.points import old_map_error
 from ridematch.packed.route_drafts import Places
 from ridematch.packed.timetables import Timetable
-from ridematch.records import OfferRecord, RequestRecord
+from ridematch.records import OfferRecord, RequestRecord, encode_bare
 from ridematch.roads.labels import Search, new_search
 from ridematch.roads.road_map import RoadMap
 from ridematch.structs import Rows, copy_of, empty_rows, positions
@@ -105,6 +112,10 @@ class Packer:
                 for record, own in pairs
             ]
         )
+
+    def offers(self, offers: Iterable[Offer]) -> Packed:
+        """`records` for offers that have no bookings, without the time that making those takes."""
+        return self.pack([draft_bare(offer, encode_bare(offer)) for offer in offers])
 
     def offer(self, record: OfferRecord) -> IntArray:
         """Pack one offer, or raise why it cannot be."""

@@ -14,7 +14,7 @@ from ridematch.fields import Id
 from ridematch.jit import IntArray, unchecked
 from ridematch.models import Input, Offer, Position, Request, parse, wish_of
 from ridematch.packed.clock import clock_changes, horizon, moment, tenths
-from ridematch.packed.drafts import draft_offer
+from ridematch.packed.drafts import draft_bare
 from ridematch.packed.expiry import last_arrival
 from ridematch.packed.layout import NEVER
 from ridematch.packed.timetables import with_timetables
@@ -90,7 +90,7 @@ class Planner:
     def pack_alone(self, offers: Iterable[Offer]) -> dict[str, tuple[OfferRecord, IntArray]]:
         """By id, the bare records of those that are on the map, packed in one call."""
         records = [OfferRecord(offer=offer) for offer in offers]
-        words, outcomes = self.packer.pack([*map(draft_offer, records)])
+        words, outcomes = self.packer.pack([draft_bare(record.offer) for record in records])
         rows = zip(records, outcomes["start"].tolist(), outcomes["fault"].tolist(), strict=True)
         return {record.id: (record, words[start:]) for record, start, fault in rows if not fault}
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ridematch.errors import TooLargeError
-from ridematch.jit import ByteArray, IntArray
+from ridematch.jit import ByteArray, IntArray, unchecked
 from ridematch.packed.clock import clock_changes
 from ridematch.packed.layout import NONE
 from ridematch.packed.packer import Packed
@@ -40,6 +40,8 @@ from ridematch_matcher.index.updates import (
 
 # A trip's start has 31 bits. That is 8 GiB.
 _MAX_WORDS = 2**31 - 1
+_add_trips, _remove_trip = unchecked(add_trips), unchecked(remove_trip)
+_find, _find_booked = unchecked(find), unchecked(find_booked)
 
 
 class TripIndex:
@@ -109,23 +111,23 @@ class TripIndex:
         self.check_room([packed])
         self._make_room(len(packed.outcomes), len(packed.words))
         network = self._roads.hierarchy, self._roads.roads, clock_changes.rows, self.regions
-        add_trips(*network, self.arrays, *packed)
+        _add_trips(*network, self.arrays, *packed)
         self._changed()
 
     def remove(self, trip_id: str) -> bool:
         """Remove a trip, and tell whether there was one."""
-        removed = remove_trip(self.regions, self.arrays, _name(trip_id))
+        removed = _remove_trip(self.regions, self.arrays, _name(trip_id))
         self._changed()
         return removed
 
     def find(self, trip_id: str) -> int:
         """A trip's start, or 0."""
-        return find(self.arrays, _name(trip_id))
+        return _find(self.arrays, _name(trip_id))
 
     def booked(self, packed: Packed) -> dict[int, int]:
         """By row, the starts of those offers to be replaced that were ever booked."""
         starts = np.empty(len(packed.outcomes), np.int32)
-        if not find_booked(self.arrays, *packed, starts):
+        if not _find_booked(self.arrays, *packed, starts):
             return {}
         return {row: start for row, start in enumerate(starts.tolist()) if start}
 
