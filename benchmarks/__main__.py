@@ -15,7 +15,7 @@ from benchmarks.speed.present import leaving_now
 from benchmarks.speed.report import Figure, hardware, ms, print_figures, print_table
 from benchmarks.speed.targets import REQUESTS, Targets
 from benchmarks.speed.traffic import between_towns, in_a_city
-from benchmarks.workloads import Workloads, offers, requests
+from benchmarks.workloads import PORTO, Workloads, offers, requests
 from ridematch import RoadMap
 from ridematch_cli.console import Stages, notice
 from ridematch_cli.map_sources import storage_for
@@ -32,7 +32,6 @@ _PARTS = (
     "preprocessing",
 )
 _SIZES = [100_000, 1_000_000]
-_PORTO = Path(__file__).parents[2] / "shared" / "maps" / "porto.osm.pbf"
 _MEETING = "Walking and changing ÷ a plain match"
 _HARD_HEADER = "Case", "Mean", "99th percentile", "Mean ÷ the first row's"
 
@@ -100,7 +99,7 @@ def main() -> None:
     parser.add_argument("--full", action="store_const", help=f"{country.FULL:,} junctions", **size)
     parser.add_argument("--only", nargs="+", choices=_PARTS, default=_PARTS)
     parser.add_argument("--offers", nargs="+", type=int, default=_SIZES, metavar="N")
-    parser.add_argument("--city", default=str(_PORTO), help="the map of the dense city")
+    parser.add_argument("--city", default=str(PORTO), help="the map of the dense city")
     parser.add_argument(
         "--plot", type=Path, default=Path(tempfile.gettempdir(), "ridematch-speed.png")
     )

@@ -3,13 +3,14 @@
 import gc
 import re
 import resource
-import statistics
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 
 
@@ -23,17 +24,14 @@ def seconds(work: Callable[[], object]) -> float:
 def interleaved(
     contenders: Mapping[str, Callable[[Any], object]], items: Sequence[Any], rounds: int = 5
 ) -> dict[str, float]:
-    """Each contender's mean seconds an item."""
-    means: dict[str, list[float]] = {name: [] for name in contenders}
+    """Each contender's mean seconds an item, of each item's median round."""
+    taken: dict[str, list[list[float]]] = {name: [] for name in contenders}
     for work in contenders.values():
         work(items[0])
     for _ in range(rounds):
         for name, work in contenders.items():
-            started = time.perf_counter()
-            for item in items:
-                work(item)
-            means[name].append((time.perf_counter() - started) / len(items))
-    return {name: statistics.median(times) for name, times in means.items()}
+            taken[name].append([seconds(partial(work, item)) for item in items])
+    return {name: float(np.median(times, axis=0).mean()) for name, times in taken.items()}
 
 
 def private_bytes() -> int:

@@ -19,6 +19,7 @@ from ridematch.roads.snapping import FIRST_POINT, FLAGS, IN_MAIN_NETWORK, LAT, L
 from ridematch.roads.sphere import DEGREE, metres_between
 from ridematch.roads.storage import PublishedMap
 
+PORTO = Path(__file__).parents[2] / "shared" / "maps" / "porto.osm.pbf"
 # In Germany, a trip's straight length is the shortest plus an exponential with this scale. The
 # paper gives the shape but not the scale; this one is our choice, for rides between cities.
 SHORTEST_M, LENGTH_SCALE_M = 30_000, 250_000

@@ -9,10 +9,10 @@ from benchmarks.release import clusters, library
 from benchmarks.release.sides import RELEASE, Side, in_turns, sides
 from benchmarks.speed.report import Figure, hardware, print_figures
 from benchmarks.timing import seconds
+from benchmarks.workloads import PORTO
 from ridematch_cli.console import notice
 
 _PARTS = "scattered", "ordinary", "http", "jobs", "load", "restart", "demo"
-_PORTO = Path(__file__).parents[3] / "shared" / "maps" / "porto.osm.pbf"
 
 
 def _first_demo() -> Iterator[Figure]:
@@ -51,7 +51,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.release", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=_PARTS, default=_PARTS)
     parser.add_argument("--offers", type=int, default=1_000_000, help="a tenth as many commutes")
-    parser.add_argument("--city", type=Path, default=_PORTO, help="the commutes' OSM file")
+    parser.add_argument("--city", type=Path, default=PORTO, help="the commutes' OSM file")
     options = parser.parse_args()
     print(f"# ridematch against its release {RELEASE}\n\n{hardware()}")
     with tempfile.TemporaryDirectory(prefix="ridematch-") as folder:
