@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from benchmarks import country
 from benchmarks.release import clusters, library
 from benchmarks.release.sides import RELEASE, Side, in_turns, sides
 from benchmarks.speed.report import Figure, hardware, print_figures
@@ -12,7 +13,7 @@ from benchmarks.timing import seconds
 from benchmarks.workloads import PORTO
 from ridematch_cli.console import notice
 
-_PARTS = "scattered", "ordinary", "http", "jobs", "load", "restart", "demo"
+_PARTS = "scattered", "ordinary", "http", "jobs", "load", "restart", "demo", "preprocess"
 
 
 def _first_demo() -> Iterator[Figure]:
@@ -23,6 +24,16 @@ def _first_demo() -> Iterator[Figure]:
     old, new = in_turns(sides(), measure, 2)
     what = "The demo with an empty cache ÷ the release's"
     yield Figure(what, new / old, f"{new:.0f} s ÷ {old:.0f} s", at_most=1.25)
+
+
+def _preprocessing() -> Iterator[Figure]:
+    def measure(side: Side) -> float:
+        with tempfile.TemporaryDirectory(prefix="ridematch-") as storage:
+            return seconds(lambda: side.run("preprocess", country.osm_file(), "--storage", storage))
+
+    old, new = in_turns(sides(), measure, 3)
+    what = "Preprocessing a million junctions ÷ the release's"
+    yield Figure(what, new / old, f"{new:.1f} s ÷ {old:.1f} s", at_most=1.5)
 
 
 def _figures(options: argparse.Namespace, folder: Path) -> Iterator[Figure]:
@@ -45,6 +56,8 @@ def _figures(options: argparse.Namespace, folder: Path) -> Iterator[Figure]:
         yield from clusters.restarting(size)
     if "demo" in only:
         yield from _first_demo()
+    if "preprocess" in only:
+        yield from _preprocessing()
 
 
 def main() -> None:
