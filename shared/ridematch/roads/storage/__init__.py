@@ -5,6 +5,7 @@ A storage is a folder or an fsspec URL. Whatever goes wrong with one is a MapErr
 
 from ridematch.roads.storage.contents import PublishedMap
 from ridematch.roads.storage.publishing import (
+    StorageError,
     check_writable,
     current_version,
     load,
@@ -15,6 +16,7 @@ from ridematch.roads.storage.publishing import (
 
 __all__ = [
     "PublishedMap",
+    "StorageError",
     "check_writable",
     "current_version",
     "load",

@@ -21,6 +21,10 @@ from ridematch.roads.storage.folder import POINTER, Folder
 from ridematch.roads.storage.remote import Remote
 
 
+class StorageError(MapError):
+    """The storage itself has failed, which may pass."""
+
+
 def publish(
     storage: str | Path, arrays: Mapping[str, NDArray[Any]], details: Mapping[str, Any]
 ) -> str:
@@ -97,7 +101,7 @@ def _using(storage: str | Path, action: str) -> Iterator[Folder | Remote]:
         raise
     except store.failures as error:
         cause = getattr(error, "strerror", None) or " ".join(str(error).split()) or repr(error)
-        raise MapError(f"cannot {action} the storage {store}: {cause}") from error
+        raise StorageError(f"cannot {action} the storage {store}: {cause}") from error
 
 
 def _current(store: Folder | Remote) -> str | None:
