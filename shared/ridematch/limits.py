@@ -50,3 +50,5 @@ FIRST_YEAR, LAST_YEAR = 1971, 2099
 LAST_DATE = date(LAST_YEAR, 12, 31)
 # Each shard sends this many matches through Redis.
 MAX_LIMIT = 1_000
+# Or, for the Pareto ranking, its whole front.
+MAX_FRONT = 20_000

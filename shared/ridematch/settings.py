@@ -4,7 +4,6 @@ import re
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Any, Literal, Self
-from urllib.parse import urlsplit
 
 from pydantic import Field, SecretStr, ValidationError, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -12,12 +11,14 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 from ridematch.errors import InvalidInputError
 from ridematch.fields import Zone
 from ridematch.models import explain
+from ridematch.redis_urls import read_url
 
 # Records are spread over 4,096 slots; beyond this many shards their shares grow uneven.
 MAX_SHARDS = 1_024
 DEFAULT_MAX_EVENTS = 100_000
 # Each takes a thread and a connection in every gateway.
 MAX_QUEUES = 64
+DEFAULT_NAMESPACE = "ridematch"
 
 
 class ServiceSettings(BaseSettings):
@@ -34,8 +35,9 @@ class ServiceSettings(BaseSettings):
     redis_url: str = Field(
         "redis://127.0.0.1:6379/0",
         repr=False,
-        description="A redis://, rediss:// or unix:// URL, with user and password if needed.",
+        description="One server, sentinels or a Redis Cluster, with user and password if needed.",
     )
+    namespace: str = Field(DEFAULT_NAMESPACE, description="Keeps deployments on one Redis apart.")
     map: str = Field(min_length=1, description="The storage of published maps: a folder or URL.")
     snap_radius_m: float = Field(
         1000.0, gt=0, le=100_000, description="How far from a road a place may lie."
@@ -58,14 +60,15 @@ class ServiceSettings(BaseSettings):
     @field_validator("redis_url")
     @classmethod
     def _is_a_redis_url(cls, url: str) -> str:
-        try:
-            parts = urlsplit(url)
-            usable = parts.scheme in ("redis", "rediss", "unix") and parts.port != 0
-        except ValueError:  # Its message may quote a password.
-            usable = False
-        if not usable:
-            raise ValueError("must be a URL such as redis://host:6379/0, rediss://… or unix://…")
+        read_url(url)
         return url
+
+    @field_validator("namespace")
+    @classmethod
+    def _fits_a_key(cls, name: str) -> str:
+        if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", name):
+            raise ValueError("must have from 1 to 64 letters, digits, _ and -")
+        return name
 
 
 class MatcherSettings(ServiceSettings):
@@ -97,6 +100,13 @@ class GatewaySettings(ServiceSettings):
     host: str = Field("127.0.0.1", description="The address to listen on.")
     port: int = Field(8000, ge=0, le=65_535)
     api_key: SecretStr | None = Field(None, description="Required unless `host` is loopback.")
+    search_key: SecretStr | None = Field(None, description="May search, and do nothing else.")
+    redis_min_replicas: int = Field(
+        0, ge=0, description="A write is acknowledged only once this many replicas have it."
+    )
+    jobs_redis_url: str | None = Field(
+        None, repr=False, description="Where RQ's queues are, if not at `redis_url`."
+    )
     timeout_s: float = Field(5.0, gt=0, description="How long a match may wait for its shards.")
     max_in_flight: int = Field(512, ge=1, description="HTTP requests at a time, then 429.")
     max_queue: int = Field(256, ge=1, description="What may wait for one shard, then 429.")
@@ -107,7 +117,9 @@ class GatewaySettings(ServiceSettings):
     max_events: int = Field(
         DEFAULT_MAX_EVENTS, ge=1, description="Events kept in each of the two streams."
     )
-    queues: str = Field("ridematch", description="The RQ queues to take, with commas between.")
+    queues: str | None = Field(
+        None, description="The RQ queues to take, with commas between. Default: the namespace."
+    )
     job_ttl_s: int = Field(3_600, ge=1, description="The longest an RQ job's outcome is kept.")
     tile_url: str | None = Field(None, description="A {z}/{x}/{y} tile layer for the page.")
     tile_attribution: str | None = Field(None, description="The credit that those tiles ask for.")
@@ -118,11 +130,26 @@ class GatewaySettings(ServiceSettings):
     @property
     def queue_names(self) -> list[str]:
         """Each of the queues once."""
-        return _names_in(self.queues)
+        return _names_in(self.queues or self.namespace)
+
+    @property
+    def queues_url(self) -> str | None:
+        """Where those are. None if there is only a Redis Cluster, which RQ cannot use."""
+        url = self.jobs_redis_url or self.redis_url
+        return None if read_url(url).topology == "cluster" else url
+
+    @field_validator("jobs_redis_url")
+    @classmethod
+    def _suits_rq(cls, url: str | None) -> str | None:
+        if url is not None and read_url(url).topology == "cluster":
+            raise ValueError("RQ cannot use a Redis Cluster: name one server, or sentinels")
+        return url
 
     @field_validator("queues")
     @classmethod
-    def _names_queues(cls, queues: str) -> str:
+    def _names_queues(cls, queues: str | None) -> str | None:
+        if queues is None:
+            return None
         if not 1 <= len(names := _names_in(queues)) <= MAX_QUEUES:
             raise ValueError(f"must name from 1 to {MAX_QUEUES} queues, with commas between")
         for name in names:
@@ -140,9 +167,25 @@ class GatewaySettings(ServiceSettings):
         if key is None:
             if not _is_loopback(host):
                 raise ValueError(f"an API key is required to listen on {host}, beyond loopback")
-        elif not (text := key.get_secret_value()) or not all("!" <= c <= "~" for c in text):
-            raise ValueError("must be printable ASCII without spaces, to fit an HTTP header")
+        else:
+            _check_key(key)
         return key
+
+    @field_validator("search_key")
+    @classmethod
+    def _may_do_less(cls, key: SecretStr | None, info: ValidationInfo) -> SecretStr | None:
+        if key is not None:
+            _check_key(key)
+            if info.data.get("api_key", "") in (None, key):
+                raise ValueError(
+                    "needs a RIDEMATCH_API_KEY that differs from it, to guard the rest"
+                )
+        return key
+
+
+def _check_key(key: SecretStr) -> None:
+    if not re.fullmatch(r"[!-~]+", key.get_secret_value()):
+        raise ValueError("must be printable ASCII without spaces, to fit an HTTP header")
 
 
 def _names_in(text: str) -> list[str]:

@@ -70,7 +70,7 @@ async def test_counts_changes_and_owed_events_of_layout_1_are_understood(restore
     [(first, _)] = redis.xrange(keys.CHANGES, count=1)
     changed = {entry.id for entry in ShardFeed(redis, 0, 1).since(first, 100).entries}
     assert changed >= {"commute/été", "plain"}
-    assert [*await EventStore(restored, 100).unannounced(10)] == ["plain"]
+    assert [owed.id for owed in await EventStore(restored, 100).unannounced(10)] == ["plain"]
 
 
 @layouts(2)
@@ -84,7 +84,7 @@ async def test_holds_users_and_events_of_layout_2_are_understood(restored):
     events, _ = await Streams(restored).after("", 10)
     told = [f"{event.booking_id} {event.type}" for event in events]
     assert told == ["ann made", "bob held", "cid held", "cid lapsed", "ann moved"]
-    [fuller] = (await EventStore(restored, 100).fuller(["commute"])).values()
+    fuller = await EventStore(restored, 100).fuller("commute")
     assert "cid" in OFFERS.record.decode(fuller).users
 
 

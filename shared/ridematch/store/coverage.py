@@ -1,10 +1,12 @@
 """What everyone concludes from the heartbeats: which workers answer, and who should move."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
+from ridematch.roads.watching import MapWatch
 from ridematch.store.heartbeats import WorkerStatus
+from ridematch.store.keys import job_queue
 
 
 class Coverage(NamedTuple):
@@ -24,9 +26,20 @@ class Coverage(NamedTuple):
         """The shards that no worker serves."""
         return [shard for shard in range(self.shards) if shard not in self.served]
 
+    def queue(self, shard: int) -> str:
+        """The list of one shard's jobs."""
+        return job_queue(self.map or "", self.shards, shard)
 
-def best_coverage(workers: Sequence[WorkerStatus]) -> Coverage:
-    """Of the best served, the newest map and then the newest shard count.
+
+def is_foreign(worker: WorkerStatus, maps: MapWatch) -> bool:
+    """Whether a worker has the map of another region, and so can place few of our trips."""
+    return not (
+        worker.map in maps.seen or worker.bounds is None or maps.lies_within(*worker.bounds)
+    )
+
+
+def best_coverage(workers: Sequence[WorkerStatus], own_maps: Container[str] = ()) -> Coverage:
+    """Of the best served, one of our own maps, the newest map and then the newest shard count.
 
     A shard count is as old as its oldest worker, so restarting one does not bring it back.
     """
@@ -44,9 +57,10 @@ def best_coverage(workers: Sequence[WorkerStatus]) -> Coverage:
         newest = max(workers, key=lambda worker: worker.started_at, default=None)
         return Coverage(shards=newest.shards if newest else 0)
 
-    def merit(option: tuple[str, int]) -> tuple[float, float, float, tuple[str, int]]:
+    def merit(option: tuple[str, int]) -> tuple[float, bool, float, float, tuple[str, int]]:
         version, shards = option
-        return len(served[option]) / shards, seen_at.get(version, 0), started_at[shards], option
+        share, is_own = len(served[option]) / shards, version in own_maps
+        return share, is_own, seen_at.get(version, 0), started_at[shards], option
 
     best = max(served, key=merit)
     return Coverage(*best, frozenset(served[best]))

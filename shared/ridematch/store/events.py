@@ -1,65 +1,109 @@
 """The events that tell a platform when an offer has come to fit a standing request.
 
-Storing an offer notes it as unannounced, in the same script. Publishing its events clears the
-note and remembers each pair, again in one script, so no crash or repeat can lose or double one.
-A pair has a second event only if the offer did not fit just before a seat came free.
+Storing an offer notes it as unannounced, in the same script. Its events go out a page at a time,
+each in one script with the memory of its pair, and then the note is cleared. So no crash or repeat
+can lose or double one. A pair is forgotten if the offer did not fit just before a seat came free.
 """
 
-from collections.abc import Container, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
-from redis.asyncio import Redis
-
-from ridematch.results import RiderMatch
 from ridematch.store import keys
+from ridematch.store.clients import AsyncStore
 from ridematch.store.streams import EVENT_FORMAT
 
-_PUBLISH = f"""
-local offer, change, keep, sent = ARGV[1], tonumber(ARGV[2]), ARGV[3], 0
-if tonumber(redis.call('ZSCORE', '{keys.UNANNOUNCED}', offer) or -1) ~= change then return 0 end
-for i = 4, #ARGV, 4 do
-  local request = redis.call('HGET', '{keys.REQUESTED}', ARGV[i])
-  if request and tonumber(request) < change
-      and redis.call('SADD', '{keys.ANNOUNCED}' .. offer, request) + ARGV[i + 3] > 0 then
-    redis.call('XADD', '{keys.EVENTS}', 'MAXLEN', keep, '*', 'format', {EVENT_FORMAT},
+# Each script ends at once if its offer has been stored again since. A request is known by the
+# number of the change that made it, and is told only of offers that were stored later.
+_UNCHANGED = f"""
+local offer, change, told = ARGV[1], tonumber(ARGV[2]), '{keys.ANNOUNCED}' .. ARGV[1]
+if tonumber(redis.call('ZSCORE', '{keys.UNANNOUNCED}', offer) or -1) ~= change then return false end
+local function earlier(request_id)
+  local request = redis.call('HGET', '{keys.REQUESTED}', request_id)
+  return request and tonumber(request) < change and request
+end
+"""
+
+_FORGET = f"""{_UNCHANGED}
+if redis.call('HEXISTS', '{keys.FULLER}', offer) == 0 then return end
+for i = 4, #ARGV do redis.call('SREM', told, earlier(ARGV[i]) or '') end
+if ARGV[3] == '1' then redis.call('HDEL', '{keys.FULLER}', offer) end
+"""
+
+_UNTOLD = f"""{_UNCHANGED}
+local untold = {{}}
+for i = 3, #ARGV do
+  local request = earlier(ARGV[i])
+  if request and redis.call('SISMEMBER', told, request) == 0 then untold[#untold + 1] = ARGV[i] end
+end
+return untold
+"""
+
+_PUBLISH = f"""{_UNCHANGED}
+for i = 4, #ARGV, 3 do
+  local request = earlier(ARGV[i])
+  if request and redis.call('SADD', told, request) == 1 then
+    redis.call('XADD', '{keys.EVENTS}', 'MAXLEN', ARGV[3], '*', 'format', {EVENT_FORMAT},
       'type', 'match', 'offer_id', offer, 'request_id', ARGV[i], 'detour_s', ARGV[i + 1],
       'match', ARGV[i + 2])
-    sent = sent + 1
   end
 end
+"""
+
+_FINISH = f"""{_UNCHANGED}
 redis.call('ZREM', '{keys.UNANNOUNCED}', offer)
 redis.call('HDEL', '{keys.FULLER}', offer)
-return sent
 """
+
+
+class Owed(NamedTuple):
+    """An unannounced offer, with the number of the change that stored it."""
+
+    id: str
+    change: int
+
+
+class Told(NamedTuple):
+    """One event, with its match in JSON."""
+
+    request_id: str
+    detour_s: float
+    match: bytes
 
 
 class EventStore:
     """The offers that are owed events, and the capped stream that the events go to."""
 
-    def __init__(self, redis: Redis, max_events: int) -> None:
-        self._redis = redis
+    def __init__(self, redis: AsyncStore, max_events: int) -> None:
+        self._redis, self._key = redis, redis.space.key
         self._max_events = max_events
-        self._publish = redis.register_script(_PUBLISH)
+        self._forget, self._untold = redis.script(_FORGET), redis.script(_UNTOLD)
+        self._publish, self._finish = redis.script(_PUBLISH), redis.script(_FINISH)
 
-    async def unannounced(self, limit: int) -> dict[str, int]:
-        """The oldest such offers, each with the number of the change that stored it."""
-        found: Any = await self._redis.zrange(keys.UNANNOUNCED, 0, limit - 1, withscores=True)
-        return {offer_id.decode(): int(change) for offer_id, change in found}
+    async def unannounced(self, limit: int) -> list[Owed]:
+        """The oldest such offers."""
+        key = self._key(keys.UNANNOUNCED)
+        found: Any = await self._redis.zrange(key, 0, limit - 1, withscores=True)
+        return [Owed(offer_id.decode(), int(change)) for offer_id, change in found]
 
-    async def fuller(self, offer_ids: Sequence[str]) -> dict[str, bytes]:
-        """For those of these offers in which a seat came free, the record before that."""
-        found: Any = await self._redis.hmget(keys.FULLER, [*offer_ids])
-        return {name: record for name, record in zip(offer_ids, found, strict=True) if record}
+    async def fuller(self, offer_id: str) -> bytes | None:
+        """If a seat came free in an offer, its record before that."""
+        found: Any = await self._redis.hget(self._key(keys.FULLER), offer_id)
+        return found or None
 
-    async def publish(
-        self, offer_id: str, change: int, matches: Sequence[RiderMatch], again: Container[str] = ()
-    ) -> int:
-        """Send the events of pairs that are new, unless the offer has been stored again since.
+    async def forget(self, offer: Owed, request_ids: Sequence[str], *, is_last: bool) -> None:
+        """Let requests that did not fit the `fuller` record be told again. The last drops that."""
+        await self._forget(args=[*offer, int(is_last), *request_ids])
 
-        The requests in `again` are told even if they were before.
-        """
-        args: list[Any] = [offer_id, change, self._max_events]
-        for match in matches:
-            request_id = match.request_id
-            args += request_id, match.detour_s, match.model_dump_json(), int(request_id in again)
-        return int(await self._publish(args=args))
+    async def untold(self, offer: Owed, request_ids: Sequence[str]) -> set[str] | None:
+        """Those of some requests that are owed an event. None if the offer has changed."""
+        untold = await self._untold(args=[*offer, *request_ids])
+        return None if untold is None else {request_id.decode() for request_id in untold}
+
+    async def publish(self, offer: Owed, events: Sequence[Told]) -> None:
+        """Send those events whose pairs are still untold."""
+        parts = (part for event in events for part in event)
+        await self._publish(args=[*offer, self._max_events, *parts])
+
+    async def finish(self, offer: Owed) -> None:
+        """Note that an offer is owed nothing more."""
+        await self._finish(args=offer)

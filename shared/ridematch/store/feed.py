@@ -3,15 +3,16 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from redis import Redis
-
 from ridematch.store import keys
+from ridematch.store.clients import Store
 from ridematch.store.keys import KINDS, OFFERS, REQUESTS, Kind
 
 _STEP_BYTES = 4 * 2**20
+# Records to one HSCAN, after each of which the bytes are counted.
+_SCANNED_AT_ONCE = 32
 
 # A position is always the id of an entry, so an empty stream is given one.
-_HEAD = f"""
+_HEAD = f"""{keys.AS_PRIMARY}
 local last = redis.call('XREVRANGE', '{keys.CHANGES}', '+', '-', 'COUNT', 1)[1]
 if last then return last[1] end
 local n = redis.call('HGET', '{keys.COUNTS}', 'changes') or 0
@@ -29,10 +30,10 @@ return total
 
 _SCAN = f"""
 local slots, slot, cursor = ARGV[1], tonumber(ARGV[2]), ARGV[3]
-local shards, limit, found = tonumber(ARGV[4]), tonumber(ARGV[5]), {{}}
-while slot < {keys.SLOTS} and #found < 2 * limit do
-  local page = redis.call('HSCAN', slots .. slot, cursor, 'COUNT', limit)
-  for _, value in ipairs(page[2]) do found[#found + 1] = value end
+local shards, limit, found, bytes = tonumber(ARGV[4]), tonumber(ARGV[5]), {{}}, 0
+while slot < {keys.SLOTS} and #found < 2 * limit and bytes < {_STEP_BYTES} do
+  local page = redis.call('HSCAN', slots .. slot, cursor, 'COUNT', {_SCANNED_AT_ONCE})
+  for _, value in ipairs(page[2]) do found[#found + 1], bytes = value, bytes + #value end
   cursor = page[1]
   if cursor == '0' then slot = slot + shards end
 end
@@ -87,14 +88,15 @@ def reaches(position: bytes, target: bytes) -> bool:
 class ShardFeed:
     """One shard's view of the store. Note `head`, `scan`, and follow with `since`."""
 
-    def __init__(self, redis: Redis, shard: int, shards: int) -> None:
+    def __init__(self, redis: Store, shard: int, shards: int) -> None:
+        self._key = redis.space.key
         self._shard = shard
         self._shards = shards
         self.last_head = b""
-        self._head = redis.register_script(_HEAD)
-        self._count = redis.register_script(_COUNT)
-        self._scan = redis.register_script(_SCAN)
-        self._since = redis.register_script(_SINCE)
+        self._head = redis.script(_HEAD)
+        self._count = redis.script(_COUNT)
+        self._scan = redis.script(_SCAN)
+        self._since = redis.script(_SINCE)
 
     def head(self) -> bytes:
         """The position of the latest change."""
@@ -115,11 +117,11 @@ class ShardFeed:
         return int(self._count(args=[self._shard, self._shards]))
 
     def scan(self, step: int) -> Iterator[list[Entry]]:
-        """All the shard's records, about `step` at a time. Each batch is read when asked for."""
+        """All the shard's records, about `step` or a few MiB at a time, read when asked for."""
         for kind in KINDS.values():
             slot, cursor = self._shard, b"0"
             while slot < keys.SLOTS:
-                args: list[Any] = [kind.slots, slot, cursor, self._shards, step]
+                args: list[Any] = [self._key(kind.slots), slot, cursor, self._shards, step]
                 slot, cursor, found = self._scan(args=args)
                 pairs = dict(zip(found[::2], found[1::2], strict=True))
                 yield [Entry(kind, name.decode(), encoded) for name, encoded in pairs.items()]

@@ -1,20 +1,20 @@
 """How matchers announce themselves. There is no coordinator, and all times are Redis's."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, Literal
 
-import redis
-import redis.asyncio
 from pydantic import BaseModel, Field, ValidationError
 
 from ridematch.store import keys
+from ridematch.store.clients import AsyncStore, Store
 
 BEAT_S = 0.5
 # A worker that is silent for this long serves no shard.
 LAPSE_S = 3.0
 
 # A heartbeat is its time, a space and a WorkerStatus in JSON.
-_LIVING = f"""
+_LIVING = f"""{keys.AS_PRIMARY}
 local time = redis.call('TIME')
 local now = time[1] + time[2] / 1e6
 local function living()
@@ -33,9 +33,7 @@ end
 
 _READ = _LIVING + "return (living())"
 
-# A script that begins by deleting may write when Redis is full, so a full Redis keeps its workers.
 _BEAT = f"""{_LIVING}
-redis.call('HDEL', '{keys.WORKERS}', ARGV[1])
 record(ARGV[1], ARGV[2])
 local statuses, lapsed = living()
 for _, id in ipairs(lapsed) do redis.call('HDEL', '{keys.WORKERS}', id) end
@@ -45,9 +43,11 @@ return {{string.format('%.6f', now), statuses}}
 _CLAIM = f"""{_LIVING}
 local id, shards, held, cover = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3]), {{}}
 for shard = 0, shards - 1 do cover[shard] = 0 end
+local ignored = {{[id] = true}}
+for i = 4, #ARGV do ignored[ARGV[i]] = true end
 for _, status in ipairs((living())) do
   local worker = cjson.decode(status)
-  if worker.id ~= id and worker.shards == shards and worker.state ~= 'stopping' then
+  if not ignored[worker.id] and worker.shards == shards and worker.state ~= 'stopping' then
     cover[worker.shard] = cover[worker.shard] + 1
   end
 end
@@ -82,7 +82,11 @@ class WorkerStatus(BaseModel):
     map: str = Field("", description="The newest map that it serves, or else the one it loads.")
     maps: list[str] = Field([], description="The maps that it serves: two, during a change.")
     map_seen_at: float = Field(0, description="When it found `map`, in seconds since 1970.")
+    bounds: tuple[float, float, float, float] | None = Field(
+        None, description="Of `map`: south, west, north and east."
+    )
     loading: Loading | None = None
+    in_hand: str | None = Field(None, description="The job that it is working on.")
     offers: int = 0
     requests: int = 0
     lag: int = Field(0, description="How many changes it has yet to read.")
@@ -109,28 +113,30 @@ def _decode(statuses: list[bytes]) -> list[WorkerStatus]:
     return sorted(workers, key=lambda worker: (worker.shards, worker.shard, worker.started_at))
 
 
-async def read_workers(client: redis.asyncio.Redis) -> list[WorkerStatus]:
+async def read_workers(client: AsyncStore) -> list[WorkerStatus]:
     """The living workers, by shard."""
-    return _decode(await client.register_script(_READ)())
+    return _decode(await client.script(_READ)())
 
 
-def list_workers(client: redis.Redis) -> list[WorkerStatus]:
+def list_workers(client: Store) -> list[WorkerStatus]:
     """`read_workers`, outside an event loop."""
-    return _decode(client.register_script(_READ)())
+    return _decode(client.script(_READ)())
 
 
-def beat(client: redis.Redis, status: WorkerStatus) -> tuple[float, list[WorkerStatus]]:
+def beat(client: Store, status: WorkerStatus) -> tuple[float, list[WorkerStatus]]:
     """Announce a worker. Gives Redis's time and the living workers."""
-    now, statuses = client.register_script(_BEAT)(args=[status.id, status.model_dump_json()])
+    now, statuses = client.script(_BEAT)(args=[status.id, status.model_dump_json()])
     return float(now), _decode(statuses)
 
 
-def claim_shard(client: redis.Redis, worker_id: str, shards: int, held: int | None) -> int:
+def claim_shard(
+    client: Store, worker_id: str, shards: int, held: int | None, ignored: Sequence[str] = ()
+) -> int:
     """Take the shard with the fewest other workers, or keep `held` if it is one such."""
-    args: list[Any] = [worker_id, shards, "" if held is None else held]
-    return int(client.register_script(_CLAIM)(args=args))
+    args: list[Any] = [worker_id, shards, "" if held is None else held, *ignored]
+    return int(client.script(_CLAIM)(args=args))
 
 
-def leave(client: redis.Redis, worker_id: str) -> None:
+def leave(client: Store, worker_id: str) -> None:
     """Take a worker off the list at once."""
-    client.hdel(keys.WORKERS, worker_id)
+    client.hdel(client.space.key(keys.WORKERS), worker_id)

@@ -1,10 +1,18 @@
-"""The names and shapes of the Redis keys. Those that hold trips are a stored format."""
+"""The names and shapes of the Redis keys. Those that hold trips are a stored format.
+
+They are written as the default namespace has them on one server. Elsewhere a client puts its own
+prefix in the place of PREFIX, in a script's text too.
+"""
 
 import zlib
 from dataclasses import dataclass
+from itertools import count
 from typing import Any, Generic, Literal, TypeVar
 
+from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
+
 from ridematch.records import OfferRecord, RequestRecord
+from ridematch.settings import DEFAULT_NAMESPACE
 
 # Each layout only adds keys. It tells earlier services that they cannot read its records.
 LAYOUT_VERSION = 3
@@ -13,6 +21,10 @@ LAYOUT_VERSION = 3
 SLOTS = 4_096
 
 PREFIX = "ridematch:"
+# On a Redis Cluster, the shards' jobs and replies are spread over this many hash slots.
+LANES = 16
+# Steps of this share of a range lie evenly in it, however many are taken.
+_GOLDEN_STEP = 0.381966
 
 # Lasting keys. With these, `offers:{slot}` and `requests:{slot}` are hashes of id → record, and
 # `expiry:offers` and `expiry:requests` are sorted sets of id → `expires_at`.
@@ -34,14 +46,18 @@ FULLER = PREFIX + "fuller"  # hash: unannounced offer's id → its record before
 WORKERS = PREFIX + "workers"  # hash: worker id → its last heartbeat
 LEASE = PREFIX + "lease"  # which gateway does the work that time brings
 QUEUE_LEASE = PREFIX + "lease:"  # + an RQ queue's name; which gateway takes its jobs
-TAKERS = (
-    PREFIX + "takers"
-)  # hash: gateway id → the RQ queues that it would take, and how many it has
+TAKERS = PREFIX + "takers"  # hash: gateway id → the RQ queues that it would take
+RECEIPT = PREFIX + "receipt:"  # + a digest of an RQ job; what its write came to
 JOBS = PREFIX + "jobs:"  # + map:shards:shard; list
 REPLIES = PREFIX + "replies:"  # + gateway id; list
 
-# The public queues of jobs. Their keys are RQ's own.
-RQ_QUEUE = "rq:queue:"  # + name
+# Beside RQ's own keys, and in no namespace.
+FENCE = PREFIX + "fence:"  # + a queue's key; the newest term that took its jobs, and whose it is
+
+# Never written. A script that begins by deleting it may write even when Redis is full, and is
+# refused by a replica.
+ABSENT = PREFIX + "absent"
+AS_PRIMARY = f"redis.call('DEL', '{ABSENT}')"
 
 Stored = TypeVar("Stored", OfferRecord, RequestRecord)
 
@@ -69,6 +85,24 @@ OFFERS = Kind("offers", "offer", OfferRecord)
 REQUESTS = Kind("requests", "request", RequestRecord)
 KindName = Literal["offers", "requests"]
 KINDS: dict[str, Kind[Any]] = {OFFERS.name: OFFERS, REQUESTS.name: REQUESTS}
+
+
+def prefix_for(namespace: str, *, is_spread: bool) -> str:
+    """Braces make a hash tag, which keeps all of a namespace's records on one node of a cluster."""
+    return (
+        PREFIX if namespace == DEFAULT_NAMESPACE and not is_spread else f"{PREFIX}{{{namespace}}}:"
+    )
+
+
+def lane_prefix(prefix: str, lane: int) -> str:
+    """That of one lane. Lanes take turns over the thirds of all hash slots, the records' last.
+
+    So three shards use all three nodes of the smallest cluster, and more spread over more.
+    """
+    slots = REDIS_CLUSTER_HASH_SLOTS
+    aim = key_slot(prefix.encode()) + round((lane + 1 + lane // 3 * _GOLDEN_STEP % 1) * slots / 3)
+    tried = (prefix.replace("}", f".{number}}}") for number in count())
+    return next(own for own in tried if (key_slot(own.encode()) - aim) % slots < slots // 128)
 
 
 def slot_of(record_id: str) -> int:

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from typing import NamedTuple
 from uuid import uuid4
 
-from redis.asyncio import Redis
-
 from ridematch.store import keys
+from ridematch.store.clients import AsyncStore
 
 # How long queued jobs wait after the holder is killed.
 LEASE_S = 5
 
-_HOLD = f"""
-local holder = redis.call('GET', ARGV[1])
+_HOLD = f"""{keys.AS_PRIMARY}
+local holder, time = redis.call('GET', ARGV[1]), redis.call('TIME')
 if holder and holder ~= ARGV[2] then return false end
-redis.call('SET', ARGV[1], holder or ARGV[3], 'EX', {LEASE_S})
-return holder or ARGV[3]
+holder = holder or string.format('%s%06d-%s', time[1], time[2], ARGV[3])
+redis.call('SET', ARGV[1], holder, 'EX', {LEASE_S})
+return holder
 """
 
 _RELEASE = """
@@ -43,7 +43,10 @@ class LeaseLostError(Exception):
 
 
 class Term(NamedTuple):
-    """One unbroken holding of a lease, so that a holder that was paused cannot write later."""
+    """One unbroken holding of a lease, so that a holder that was paused cannot write later.
+
+    A token starts with the microsecond at which its term began.
+    """
 
     key: str
     token: str
@@ -52,15 +55,15 @@ class Term(NamedTuple):
 class Lease:
     """`term` is None unless this gateway holds it."""
 
-    def __init__(self, redis: Redis, key: str = keys.LEASE) -> None:
+    def __init__(self, redis: AsyncStore, key: str = keys.LEASE) -> None:
         self.term: Term | None = None
-        self._key = key
-        self._hold = redis.register_script(_HOLD)
-        self._release = redis.register_script(_RELEASE)
+        self._key = redis.space.key(key)
+        self._hold = redis.script(_HOLD)
+        self._release = redis.script(_RELEASE)
 
     async def hold(self) -> None:
         """Renew the lease, or take it if it is free."""
-        token = await self._hold(args=[*(self.term or (self._key, "")), uuid4().hex])
+        token = await self._hold(args=[*(self.term or (self._key, "")), uuid4().hex[:12]])
         self.term = Term(self._key, token.decode()) if token else None
 
     async def release(self) -> None:
@@ -80,10 +83,10 @@ class Claim(NamedTuple):
 class Takers:
     """This gateway's place among those that take jobs. It lapses as a lease does."""
 
-    def __init__(self, redis: Redis) -> None:
+    def __init__(self, redis: AsyncStore) -> None:
         self._redis = redis
         self._id = uuid4().hex[:12]
-        self._claim = redis.register_script(_CLAIM)
+        self._claim = redis.script(_CLAIM)
 
     async def claim(self, claim: Claim) -> list[Claim]:
         """Make a claim known, and give those of the other gateways."""
@@ -92,4 +95,4 @@ class Takers:
 
     async def leave(self) -> None:
         """Claim nothing any more."""
-        await self._redis.hdel(keys.TAKERS, self._id)
+        await self._redis.hdel(self._redis.space.key(keys.TAKERS), self._id)

@@ -12,9 +12,8 @@ from contextlib import suppress
 from typing import Any
 
 from redis import RedisError, ResponseError
-from redis.asyncio import Redis
 
-from ridematch.store.connection import TIMEOUT_S
+from ridematch.store.clients import TIMEOUT_S, AsyncStore
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +26,7 @@ Callback = Callable[[Any], None]
 class PipelinedConnection:
     """One pipelined connection, which `run` keeps open."""
 
-    def __init__(self, redis: Redis) -> None:
+    def __init__(self, redis: AsyncStore) -> None:
         pool: Any = redis.connection_pool
         self._connection = pool.connection_class(
             **pool.connection_kwargs | {"socket_timeout": None}

@@ -1,8 +1,7 @@
 """How far the stored timetables have been brought to a map. Any gateway can go on from there."""
 
-from redis.asyncio import Redis
-
 from ridematch.store import keys
+from ridematch.store.clients import AsyncStore
 
 _CURSOR = f"""
 if redis.call('HGET', '{keys.RETIMING}', 'map') ~= ARGV[1] then
@@ -20,8 +19,8 @@ else redis.call('HDEL', '{keys.RETIMING}', 'cursor') end
 class RetimingStore:
     """A pass over all offers, which starts again whenever it is asked about another map."""
 
-    def __init__(self, redis: Redis) -> None:
-        self._cursor, self._advance = map(redis.register_script, (_CURSOR, _ADVANCE))
+    def __init__(self, redis: AsyncStore) -> None:
+        self._cursor, self._advance = map(redis.script, (_CURSOR, _ADVANCE))
 
     async def cursor(self, map_version: str) -> str | None:
         """That of the next page of offers, or None once all are done."""

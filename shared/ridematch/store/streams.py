@@ -1,5 +1,6 @@
 """The two streams that a platform reads: their entries, and reading or erasing them as one."""
 
+import asyncio
 import json
 from collections.abc import AsyncIterator
 from datetime import UTC, datetime
@@ -7,10 +8,10 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 from pydantic_core import to_json
-from redis.asyncio import Redis
 
 from ridematch.results import BookingEvent, RiderMatch
 from ridematch.store import keys
+from ridematch.store.clients import AsyncStore
 
 # Of the entries of either stream.
 EVENT_FORMAT = 1
@@ -19,12 +20,29 @@ CURSOR = r"^([0-9]{1,15}-[0-9]{1,15}_[0-9]{1,15}-[0-9]{1,15})?$"
 
 _STREAMS = keys.EVENTS, keys.BOOKINGS
 _FIRST = "0-0"
-# Entries looked through in one call, during which Redis answers nobody else.
-_STEP = 250
+# What one call looks through in a stream at most, during which Redis answers nobody else.
+_STEP, _STEP_BYTES = 250, 2 * 2**20
+
+# Gives up to `count` entries after an id, and whether their bytes cut that short.
+_FOLLOWING = f"""
+local function following(stream, id, count)
+  local entries, bytes = {{}}, 0
+  while #entries < count and bytes < {_STEP_BYTES} do
+    local few = math.min(count - #entries, 10)
+    local some = redis.call('XRANGE', stream, '(' .. id, '+', 'COUNT', few)
+    if #some == 0 then break end
+    for _, entry in ipairs(some) do
+      entries[#entries + 1], id = entry, entry[1]
+      for _, value in ipairs(entry[2]) do bytes = bytes + #value end
+    end
+  end
+  return {{entries, bytes >= {_STEP_BYTES} and 1 or 0}}
+end
+"""
 
 # Gives the id of the last entry read, and those in which a field is one text or holds another.
-_SEARCH = f"""
-local entries, found = redis.call('XRANGE', ARGV[1], '(' .. ARGV[2], '+', 'COUNT', {_STEP}), {{}}
+_SEARCH = f"""{_FOLLOWING}
+local entries, found = following(ARGV[1], ARGV[2], {_STEP})[1], {{}}
 for _, entry in ipairs(entries) do
   for _, value in ipairs(entry[2]) do
     if value == ARGV[3] or string.find(value, ARGV[4], 1, true) then
@@ -33,11 +51,11 @@ for _, entry in ipairs(entries) do
     end
   end
 end
-return {{#entries == {_STEP} and entries[{_STEP}][1] or '', found}}
+return {{#entries > 0 and entries[#entries][1] or '', found}}
 """
-_READ = f"""
-return {{redis.call('XRANGE', '{keys.EVENTS}', '(' .. ARGV[1], '+', 'COUNT', ARGV[3]),
-  redis.call('XRANGE', '{keys.BOOKINGS}', '(' .. ARGV[2], '+', 'COUNT', ARGV[3])}}
+_READ = f"""{_FOLLOWING}
+return {{following('{keys.EVENTS}', ARGV[1], tonumber(ARGV[3])),
+  following('{keys.BOOKINGS}', ARGV[2], tonumber(ARGV[3]))}}
 """
 
 
@@ -75,6 +93,10 @@ def _order(entry_id: str) -> list[int]:
     return [*map(int, entry_id.split("-"))]
 
 
+def _place(entry: list[Any]) -> list[int]:
+    return _order(entry[0].decode())
+
+
 def _event(entry: list[Any]) -> Event:
     entry_id, values = entry[0].decode(), [value.decode() for value in entry[1]]
     fields: dict[str, Any] = dict(zip(values[::2], values[1::2], strict=True))
@@ -95,16 +117,19 @@ def _is_about(event: Event, user: str) -> bool:
 class Streams:
     """Both streams, for callers who do not reach Redis themselves."""
 
-    def __init__(self, redis: Redis) -> None:
-        self._redis = redis
-        self._read, self._search = redis.register_script(_READ), redis.register_script(_SEARCH)
+    def __init__(self, redis: AsyncStore) -> None:
+        self._redis, self._streams = redis, [*map(redis.space.key, _STREAMS)]
+        self._read, self._search = redis.script(_READ), redis.script(_SEARCH)
 
     async def after(self, cursor: str, limit: int) -> tuple[list[Event], str]:
         """The events that follow a cursor, oldest first, and the cursor that follows them."""
         last = cursor.split("_") if cursor else [_FIRST, _FIRST]
-        entries = [entry for stream in await self._read(args=[*last, limit]) for entry in stream]
-        entries.sort(key=lambda entry: _order(entry[0].decode()))
-        events = [*map(_event, entries[:limit])]
+        streams = await self._read(args=[*last, limit])
+        entries = sorted((entry for own, _ in streams for entry in own), key=_place)
+        # Past the end of a stream that was cut short, the other's entries might overtake it.
+        ends = [_place(own[-1]) for own, is_cut in streams if is_cut]
+        entries = [entry for entry in entries[:limit] if all(_place(entry) <= end for end in ends)]
+        events = await asyncio.to_thread(lambda: [*map(_event, entries)])
         for event in events:
             last[isinstance(event, BookingEntry)] = event.id
         return events, "_".join(last)
@@ -113,7 +138,7 @@ class Streams:
         """A user's events, a few at a time. This reads through both streams."""
         # As a field's own value, or as the JSON of a match has it.
         mentions = user, b'user":' + to_json(user)
-        for stream in _STREAMS:
+        for stream in self._streams:
             position = _FIRST
             while position:
                 last, entries = await self._search(args=[stream, position, *mentions])
@@ -125,6 +150,6 @@ class Streams:
         """Delete a user's events, and count them."""
         count = 0
         async for events in self.about(user):
-            stream = _STREAMS[isinstance(events[0], BookingEntry)]
+            stream = self._streams[isinstance(events[0], BookingEntry)]
             count += await self._redis.xdel(stream, *(event.id for event in events))
         return count

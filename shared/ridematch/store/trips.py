@@ -2,28 +2,59 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
 from typing import Any, NamedTuple
 
-from redis.asyncio import Redis
-
+from ridematch.errors import TooLargeError
 from ridematch.records import journeys_in, users_in
 from ridematch.results import BookingEvent
 from ridematch.settings import DEFAULT_MAX_EVENTS
 from ridematch.store import keys
+from ridematch.store.clients import AsyncStore
 from ridematch.store.keys import Kind, slot_of
 from ridematch.store.lease import LeaseLostError, Term
+from ridematch.store.replication import replicated
 from ridematch.store.streams import booking_entry
 
-_PAGE_BYTES = 4 * 2**20
+# What one script reads, during which Redis answers nobody else; and what one call may read in all.
+_PAGE_BYTES, MAX_READ_BYTES = 4 * 2**20, 256 * 2**20
+_READ_AT_ONCE = 2_000
+# A job may wait this long for a gateway to take it over. A job that has ended needs no receipt.
+_RECEIPT_S = 7 * 86_400
 
-_READ = """
-local records = {}
+_READ = f"""
+local records, bytes = {{}}, 0
 for i = 2, #ARGV, 2 do
   records[i / 2] = redis.call('HGET', ARGV[1] .. ARGV[i], ARGV[i + 1])
+  bytes = bytes + #(records[i / 2] or '')
+  if bytes >= {_PAGE_BYTES} then break end
 end
 return records
 """
+
+_STORED = """
+local ids = {}
+for i = 2, #ARGV, 2 do
+  local id = ARGV[i + 1]
+  if redis.call('HEXISTS', ARGV[1] .. ARGV[i], id) == 1 then ids[#ids + 1] = id end
+end
+return ids
+"""
+
+# Changes nothing, but is passed on to the replicas behind all that was written before.
+_BARRIER = f"{keys.AS_PRIMARY} redis.call('HINCRBY', '{keys.COUNTS}', 'changes', 0)"
+
+_CONFIRM = f"""{_BARRIER}
+if ARGV[2] ~= '' and redis.call('EXISTS', '{keys.JOURNEY}' .. ARGV[2]) == 1 then return 0 end
+for i = 3, #ARGV, 3 do
+  local stored = redis.call('HGET', ARGV[1] .. ARGV[i], ARGV[i + 1])
+  if (stored and redis.sha1hex(stored) or '') ~= ARGV[i + 2] then return 0 end
+end
+return 1
+"""
+
+_RECEIPTS = f"{_BARRIER} return redis.call('MGET', unpack(ARGV))"
+_RETIRE = "for i = 2, #ARGV do redis.call('EXPIRE', ARGV[i], ARGV[1]) end"
 
 _UNLINK = """
 for i = 4, #ARGV, 2 do
@@ -58,7 +89,7 @@ end
 _COMMIT = f"""{_ALIGHT}
 local kind, slots, expiry, keep, keep_events, announce = unpack(ARGV, 1, 6)
 local new_journey, lease, token, receipts = unpack(ARGV, 7, 10)
-local first = 11 + 3 * receipts
+local first = 11 + 2 * receipts
 if lease ~= '' and redis.call('GET', lease) ~= token then return -1 end
 if new_journey ~= '' and redis.call('EXISTS', '{keys.JOURNEY}' .. new_journey) == 1 then
   return 0
@@ -129,9 +160,7 @@ end
 redis.call('HSET', '{keys.COUNTS}', 'changes', string.format('%d', n))
 redis.call('HINCRBY', '{keys.COUNTS}', kind, string.format('%d', grown))
 redis.call('SETNX', '{keys.LAYOUT}', {keys.LAYOUT_VERSION})
-for i = 11, first - 1, 3 do
-  if redis.call('EXISTS', ARGV[i]) == 1 then redis.call('HSET', unpack(ARGV, i, i + 2)) end
-end
+for i = 11, first - 1, 2 do redis.call('SET', ARGV[i], ARGV[i + 1], 'EX', {_RECEIPT_S}) end
 return 1
 """
 
@@ -202,32 +231,91 @@ def _more(change: Change) -> str:
 class Receipt(NamedTuple):
     """Ties a write to a queued job, so that it is made once and in order.
 
-    The write is made only within `term`, and leaves `outcome` in the hash `key`.
+    The write is made only within `term`, and leaves `outcome` under its `name`, if it has one.
     """
 
     term: Term
-    key: str
-    field: str
+    name: str = ""
     outcome: bytes = b""
 
 
 class TripStore:
-    """The records, with compare-and-set as the only way to change them."""
+    """The records, with compare-and-set as the only way to change them.
+
+    A change is made known only once `min_replicas` of Redis have it.
+    """
 
     def __init__(
-        self, redis: Redis, max_changes: int, max_events: int = DEFAULT_MAX_EVENTS
+        self,
+        redis: AsyncStore,
+        max_changes: int,
+        max_events: int = DEFAULT_MAX_EVENTS,
+        min_replicas: int = 0,
     ) -> None:
-        self._redis = redis
-        self._kept = max_changes, max_events
-        self._read = redis.register_script(_READ)
-        self._unlink = redis.register_script(_UNLINK)
-        self._lose_ride = redis.register_script(_LOSE_RIDE)
-        self._commit = redis.register_script(_COMMIT)
-        self._page = redis.register_script(_PAGE)
+        self._redis, self._key = redis, redis.space.key
+        self._kept, self._min_replicas = (max_changes, max_events), min_replicas
+        self._read, self._stored, self._page = map(redis.script, (_READ, _STORED, _PAGE))
+        self._unlink, self._lose_ride = map(redis.script, (_UNLINK, _LOSE_RIDE))
+        self._retire = redis.script(_RETIRE)
+        self._commit, self._confirm, self._receipts = (
+            replicated(redis, script, min_replicas) for script in (_COMMIT, _CONFIRM, _RECEIPTS)
+        )
+
+    async def read_first(self, kind: Kind[Any], ids: Sequence[str]) -> list[bytes | None]:
+        """The encoded records of as many of the first ids as make a few MiB, as of one moment."""
+        return list(await self._read(args=[self._key(kind.slots), *_slotted(ids[:_READ_AT_ONCE])]))
+
+    async def read_pages(
+        self, kind: Kind[Any], ids: Sequence[str]
+    ) -> AsyncIterator[list[bytes | None]]:
+        """Those of all the ids, a few MiB at a time."""
+        while ids:
+            yield (page := await self.read_first(kind, ids))
+            ids = ids[len(page) :]
 
     async def read(self, kind: Kind[Any], ids: Sequence[str]) -> list[bytes | None]:
-        """The encoded record of each id, as of one moment."""
-        return list(await self._read(args=[kind.slots, *_slotted(ids)]))
+        """The encoded record of each id."""
+        records, size = [], 0
+        async for page in self.read_pages(kind, ids):
+            records += page
+            if (size := size + sum(map(len, filter(None, page)))) > MAX_READ_BYTES:
+                cause = f"the stored trips of one call may take at most {MAX_READ_BYTES >> 20} MiB"
+                raise TooLargeError(cause)
+        return records
+
+    async def stored(self, kind: Kind[Any], ids: Sequence[str]) -> set[str]:
+        """Those of the ids that have a record."""
+        found = await self._stored(args=[self._key(kind.slots), *_slotted(ids)])
+        return {record_id.decode() for record_id in found}
+
+    async def confirm(
+        self,
+        kind: Kind[Any],
+        ids: Sequence[str] = (),
+        stored: Sequence[bytes | None] = (),
+        no_journey: str = "",
+    ) -> bool:
+        """Whether records that were read are still so, and on the replicas that a write needs.
+
+        A write that finds nothing to do may be one that is sent again, whose fate was unknown.
+        """
+        if not self._min_replicas:
+            return True
+        args: list[Any] = [self._key(kind.slots), no_journey]
+        for record_id, encoded in zip(ids, stored, strict=True):
+            args += slot_of(record_id), record_id, _digest(encoded)
+        return bool(await self._confirm(args=args))
+
+    async def outcomes(self, receipts: Sequence[Receipt]) -> list[bytes | None]:
+        """What each job's write came to, if it has been made."""
+        names = [self._key(keys.RECEIPT + receipt.name) for receipt in receipts]
+        if not names or not await self._redis.exists(*names):
+            return [None] * len(names)
+        return list(await self._receipts(args=names))
+
+    async def retire(self, receipts: Sequence[Receipt], after_s: int) -> None:
+        """Let go of the receipts of jobs that have ended."""
+        await self._retire(args=[after_s, *(self._key(keys.RECEIPT + r.name) for r in receipts)])
 
     async def commit(
         self,
@@ -244,9 +332,16 @@ class TripStore:
         is made either if there already is a journey of the id `new_journey`. All receipts must be
         of one term.
         """
-        args: list[Any] = [kind.name, kind.slots, kind.expiry, *self._kept, int(announce)]
-        args += new_journey, *(receipts[0].term if receipts else ("", "")), len(receipts)
-        args += (part for receipt in receipts for part in receipt[1:])
+        named = [receipt for receipt in receipts if receipt.name]
+        args: list[Any] = [kind.name, self._key(kind.slots), self._key(kind.expiry), *self._kept]
+        args += (
+            int(announce),
+            new_journey,
+            *(receipts[0].term if receipts else ("", "")),
+            len(named),
+        )
+        for receipt in named:
+            args += self._key(keys.RECEIPT + receipt.name), receipt.outcome
         for change in changes:
             record_id, before, after, expires_at = change[:4]
             args += (
@@ -266,38 +361,39 @@ class TripStore:
     ) -> tuple[list[bytes], str | None]:
         """Some records and the cursor of the next. One that stays stored is on exactly one page."""
         slot, after = cursor.split("-") if cursor else ("0", "-1")
-        following, records = await self._page(args=[kind.slots, slot, after, limit])
+        following, records = await self._page(args=[self._key(kind.slots), slot, after, limit])
         return records, following.decode() or None
 
     async def due(self, kind: Kind[Any], now: float, limit: int) -> dict[str, bytes | None]:
         """Some records whose trips are over, by id."""
-        ids: Any = await self._redis.zrangebyscore(kind.expiry, "-inf", now, 0, limit)
+        ids: Any = await self._redis.zrangebyscore(self._key(kind.expiry), "-inf", now, 0, limit)
         if not ids:
             return {}
         names = [record_id.decode() for record_id in ids]
-        stored = await self.read(kind, names)
+        stored = await self.read_first(kind, names)
         # One may have been replaced by a later trip before it was read.
-        ends: Any = await self._redis.zmscore(kind.expiry, names)
-        found = zip(names, stored, ends, strict=True)
+        ends: Any = await self._redis.zmscore(self._key(kind.expiry), names)
+        found = zip(names, stored, ends, strict=False)
         return {name: encoded for name, encoded, end in found if end is not None and end <= now}
 
     async def lapsing(self, now: float, limit: int) -> list[str]:
         """The ids of some offers that have a hold whose time is up."""
-        ids: Any = await self._redis.zrangebyscore(keys.HOLDS, "-inf", now, 0, limit)
+        ids: Any = await self._redis.zrangebyscore(self._key(keys.HOLDS), "-inf", now, 0, limit)
         return [offer_id.decode() for offer_id in ids]
 
     async def of_user(self, kind: Kind[Any], user: str) -> list[str]:
         """The ids of the records that a user is in."""
-        names = self._redis.sscan_iter(keys.USER + user, f"{kind.name}:*", 1_000)
+        names = self._redis.sscan_iter(self._key(keys.USER + user), f"{kind.name}:*", 1_000)
         return sorted({name.decode().partition(":")[2] async for name in names})
 
     async def forget_user(self, kind: Kind[Any], user: str, ids: Sequence[str]) -> None:
         """Drop a user's links to records that are gone, as after one was removed damaged."""
-        await self._unlink(args=[keys.USER + user, kind.name, kind.slots, *_slotted(ids)])
+        links, slots = self._key(keys.USER + user), self._key(kind.slots)
+        await self._unlink(args=[links, kind.name, slots, *_slotted(ids)])
 
     async def of_journey(self, journey_id: str) -> tuple[list[str], bool]:
         """The ids of the offers that have a journey's rides, and whether it has lost one."""
-        links: Any = await self._redis.smembers(keys.JOURNEY + journey_id)
+        links: Any = await self._redis.smembers(self._key(keys.JOURNEY + journey_id))
         ids = (name.decode().partition(":")[2] for name in links)
         return sorted(filter(None, ids)), b"broken" in links
 
@@ -306,11 +402,11 @@ class TripStore:
 
         Such a link is left when a damaged record is removed, as nothing tells who rode with it.
         """
-        link = keys.JOURNEY + journey_id, f"{keys.OFFERS.name}:{offer_id}"
-        slot = f"{keys.OFFERS.slots}{slot_of(offer_id)}"
+        link = self._key(keys.JOURNEY + journey_id), f"{keys.OFFERS.name}:{offer_id}"
+        slot = self._key(f"{keys.OFFERS.slots}{slot_of(offer_id)}")
         await self._lose_ride(args=[*link, slot, offer_id, _digest(stored)])
 
     async def counts(self) -> tuple[int, int]:
         """How many offers and how many standing requests are stored."""
-        offers, requests = await self._redis.hmget(keys.COUNTS, ["offers", "requests"])
+        offers, requests = await self._redis.hmget(self._key(keys.COUNTS), ["offers", "requests"])
         return int(offers or 0), int(requests or 0)

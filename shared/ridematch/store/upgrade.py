@@ -7,29 +7,29 @@ import redis
 
 from ridematch.records import RECORD_FORMAT
 from ridematch.store import keys
-from ridematch.store.connection import unavailable
+from ridematch.store.clients import Store, unavailable
 from ridematch.store.heartbeats import BEAT_S, list_workers
 
 log = logging.getLogger(__name__)
 
 _EARLIER = [b"%d" % number for number in range(1, keys.LAYOUT_VERSION)]
-_RAISE = f"""
+_RAISE = f"""{keys.AS_PRIMARY}
 if tonumber(redis.call('GET', '{keys.LAYOUT}')) < {keys.LAYOUT_VERSION} then
   redis.call('SET', '{keys.LAYOUT}', {keys.LAYOUT_VERSION})
 end
 """
 
 
-def raise_layout(client: redis.Redis) -> None:
+def raise_layout(client: Store) -> None:
     """Wait until every matcher reads what this gateway will write, and shut out older services."""
     try:
         has_warned = False
-        while client.get(keys.LAYOUT) in _EARLIER:
+        while client.get(client.space.key(keys.LAYOUT)) in _EARLIER:
             old = [
                 worker.id for worker in list_workers(client) if worker.record_format < RECORD_FORMAT
             ]
             if not old:
-                client.register_script(_RAISE)()
+                client.script(_RAISE)()
                 continue
             if not has_warned:
                 log.warning("waits until these matchers are upgraded", extra={"workers": old})

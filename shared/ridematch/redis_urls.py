@@ -1,0 +1,77 @@
+"""The URLs that name a Redis: one server, a primary that sentinels watch, or a Redis Cluster."""
+
+import re
+from typing import Literal, NamedTuple
+from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
+
+Address = tuple[str, int]
+Topology = Literal["single", "sentinel", "cluster"]
+
+_PARTS = re.compile(r"([\w+]+)://([^/?#]*@)?([^/?#]*)([^?#]*)(?:\?([^#]*))?")
+_SINGLE = "redis", "rediss", "unix"
+_SEVERAL = re.compile(r"(rediss?)\+(sentinel|cluster)")
+_SENTINEL_PATH = re.compile(r"/([^/]+)(/[0-9]+)?/?")
+_SENTINEL_OPTION = "sentinel_"
+_DEFAULT_PORTS = {"sentinel": 26_379, "cluster": 6_379}
+_FORMS = {
+    "single": "redis://HOST:PORT/DB, redis+sentinel://…, redis+cluster://… or unix://…",
+    "sentinel": "redis+sentinel://HOST:PORT,HOST:PORT/NAME/DB",
+    "cluster": "redis+cluster://HOST:PORT,HOST:PORT, with no database but 0",
+}
+
+
+class RedisUrl(NamedTuple):
+    """`plain` is what redis-py reads. If there are `seeds`, its host is yet to be found."""
+
+    topology: Topology
+    plain: str
+    seeds: tuple[Address, ...] = ()
+    primary: str = ""  # as sentinels name it
+    sentinel_login: tuple[tuple[str, str], ...] = ()
+
+
+def read_url(url: str) -> RedisUrl:
+    """Raises a ValueError that quotes nothing, since a URL may hold a password."""
+    parts = _PARTS.match(url)
+    scheme, login, hosts, path, query = parts.groups("") if parts else [""] * 5
+    several = _SEVERAL.fullmatch(scheme.lower())
+    topology: Topology = "single"
+    if several:
+        topology = "sentinel" if several[2] == "sentinel" else "cluster"
+    try:
+        if several:
+            return _of_several(topology, f"{several[1]}://{login}", hosts, path, query)
+        if scheme.lower() in _SINGLE and urlsplit(url).port != 0:
+            return RedisUrl(topology, url)
+    except ValueError:
+        pass
+    raise ValueError(f"must be a URL such as {_FORMS[topology]}")
+
+
+def public_url(url: str) -> str:
+    """A URL without its user, password and options."""
+    parts = _PARTS.match(url)
+    return f"{parts[1].lower()}://{parts[3]}{parts[4]}" if parts else ""
+
+
+def _of_several(topology: Topology, start: str, hosts: str, path: str, query: str) -> RedisUrl:
+    seeds = tuple(_address(host, _DEFAULT_PORTS[topology]) for host in hosts.split(","))
+    options, primary, database = dict(parse_qsl(query)), "", ""
+    login = tuple(
+        (name, options.pop(_SENTINEL_OPTION + name))
+        for name in ("username", "password")
+        if topology == "sentinel" and _SENTINEL_OPTION + name in options
+    )
+    if topology == "sentinel" and (named := _SENTINEL_PATH.fullmatch(path)):
+        primary, database = unquote(named[1]), named[2] or ""
+    elif topology == "sentinel" or path not in ("", "/", "/0"):
+        raise ValueError
+    plain = f"{start}localhost{database}?{urlencode(options)}"
+    return RedisUrl(topology, plain, seeds, primary, login)
+
+
+def _address(text: str, default_port: int) -> Address:
+    parts = urlsplit(f"//{text.strip()}")
+    if not parts.hostname or parts.port == 0:
+        raise ValueError
+    return parts.hostname, parts.port or default_port
