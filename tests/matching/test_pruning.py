@@ -8,11 +8,10 @@ import pytest
 from benchmarks.plain_scan import PlainScan
 from benchmarks.workloads import with_curve
 from ridematch import ConflictError, InvalidInputError, Offer, Request
-from ridematch.ranking import merge_riders
 from ridematch_matcher import Matcher
 from ridematch_matcher.index.arrays import PAGE_LENGTH
 from tests.matching.random_trips import RandomTrips
-from tests.matching.shards import merged_json
+from tests.matching.shards import merged_json, merged_riders_json
 
 
 @pytest.fixture(params=["region", "porto"])
@@ -65,8 +64,9 @@ def test_one_large_matcher_answers_as_many_that_are_too_small_to_branch(roads):
     for request in usable(lambda _: trips.request(limit=10), 100):
         assert whole.match(request).model_dump_json() == merged_json(parts, request)
     for offer in offers[:40]:
-        answers = [part.match_offer(offer, 30) for part in parts]
-        assert whole.match_offer(offer, 30) == merge_riders(answers, 30, complete=True)
+        assert whole.match_offer(offer, 30).model_dump_json() == merged_riders_json(
+            parts, offer, 30
+        )
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -9,7 +9,7 @@ from ridematch.models import Request
 from ridematch.packed.completion import Outcome
 from ridematch.packed.drafts import draft_request
 from ridematch.packed.packer import Packed
-from ridematch.planning.findings import Findings
+from ridematch.planning.findings import DataRoom, Findings
 from ridematch.structs import listed
 from ridematch_matcher.fit_results import findings_for
 from ridematch_matcher.parallel import collector_paused, in_chunks, side_by_side
@@ -29,8 +29,11 @@ def match_batch(
     requests: Sequence[Request],
     now: int,
     answer: Callable[[Request, Findings], Answer],
+    room: DataRoom | None = None,
 ) -> list[Answer | RidematchError]:
     """For each request the answer that its findings make, or its error.
+
+    With a `room` they are for a gateway, which merges them with other shards'.
 
     All are packed before any is searched. Threads that took turns at both would fall into step,
     and want the interpreter at the same moments.
@@ -45,14 +48,16 @@ def match_batch(
         chunk, (words, rows) = packed
         outcomes = listed(Outcome, rows)
         queries = [
-            Query(outcome.start, 0 if outcome.fault else request.limit, request.rank == "pareto")
-            for request, outcome in zip(chunk, outcomes, strict=True)
+            Query(o.start, 0 if o.fault else r.limit, r.rank == "pareto", room is not None)
+            for r, o in zip(chunk, outcomes, strict=True)
         ]
         found = searcher.best(offers, words, queries, now)
         return [
             shard.packer.explain(request, outcome)
             if query.limit == 0
-            else answer(request, findings_for(roads, request, words[query.start :], offers, fits))
+            else answer(
+                request, findings_for(roads, request, words[query.start :], offers, fits, room)
+            )
             for request, outcome, query, fits in zip(chunk, outcomes, queries, found, strict=True)
         ]
 

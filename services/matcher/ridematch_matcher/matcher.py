@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ridematch.errors import InvalidInputError, RidematchError
+from ridematch.jit import IntArray
 from ridematch.journeys import booking as journeys
 from ridematch.journeys.changing import check_journey
 from ridematch.journeys.options import Ask, Options
@@ -16,8 +17,9 @@ from ridematch.models import ChosenJourney, Edit, Offer, Position, Request, pars
 from ridematch.packed.clock import horizon
 from ridematch.packed.layout import ALWAYS, NEVER
 from ridematch.packed.legs import FIRST, Legs
-from ridematch.planning.findings import encode_findings, result_of
+from ridematch.planning.findings import DataRoom, Findings
 from ridematch.planning.planner import Planner
+from ridematch.planning.presenting import result_of, riders_of
 from ridematch.records import OfferRecord
 from ridematch.results import (
     BookedJourney,
@@ -33,7 +35,7 @@ from ridematch.results import (
 )
 from ridematch.roads.road_map import RoadMap
 from ridematch_matcher.batch_matching import match_batch
-from ridematch_matcher.fit_results import findings_for, riders_for
+from ridematch_matcher.fit_results import findings_for, fits_after, riders_for
 from ridematch_matcher.index.trip_index import TripIndex
 from ridematch_matcher.leg_options import ShardOffers
 from ridematch_matcher.parallel import usable_threads
@@ -93,6 +95,11 @@ class Matcher:
         """All that matching needs, which a worker keeps in its snapshot."""
         return self._offers, self._requests
 
+    @property
+    def stop_flag(self) -> IntArray:
+        """By which a worker ends a search that takes too long, as `Searcher.stop`."""
+        return self._searcher.stop
+
     def add(self, offer: Offer, now: datetime | None = None, from_day: date | None = None) -> None:
         """Store an offer, or replace that of its id. Its bookings stay, or that is a conflict.
 
@@ -130,16 +137,11 @@ class Matcher:
         return match_batch(self._shard, self._searcher, list(requests), horizon(now), result_of)
 
     def findings(
-        self, requests: Sequence[Request], now: datetime | None = None
-    ) -> list[bytes | RidematchError]:
+        self, requests: Sequence[Request], now: datetime | None, room: DataRoom
+    ) -> list[Findings | RidematchError]:
         """This shard's part in matches that a gateway merges, as a worker gives it."""
-        return match_batch(
-            self._shard,
-            self._searcher,
-            requests,
-            horizon(now),
-            lambda _, found: encode_findings(found),
-        )
+        shard, searcher = self._shard, self._searcher
+        return match_batch(shard, searcher, requests, horizon(now), lambda _, found: found, room)
 
     def detours(self, request: Request) -> Detours:
         """The base time that a rider would add to each offer from their doors, fitting or not."""
@@ -284,10 +286,23 @@ class Matcher:
         if isinstance(offer, str):
             offer = self._shard.record(offer)
         record = OfferRecord(offer=offer) if isinstance(offer, Offer) else offer
+        return riders_of(record, self.rider_findings(record, limit, now))
+
+    def rider_findings(
+        self,
+        record: OfferRecord,
+        limit: int | None,
+        now: datetime | None,
+        room: DataRoom | None = None,
+        after: tuple[int, str] | None = None,
+    ) -> Findings:
+        """`match_offer` as a worker gives it: perhaps a page that follows a detour and an id."""
         packed = self._packer.offer(self._planner.upgrade(record))
         with self._lock:
-            [fits] = self._searcher.best(self._requests, packed, [Query(0, limit)], horizon(now))
-            return riders_for(self._roads, record, self._requests, fits)
+            query = Query(0, None if after else limit)
+            [fits] = self._searcher.best(self._requests, packed, [query], horizon(now))
+            fits = fits_after(self._requests, fits, after)[:limit] if after else fits
+            return riders_for(self._roads, self._requests, fits, room)
 
     def expire(self, now: datetime) -> int:
         """Let go of lapsed holds. Remove the trips that are over, and tell how many there were."""

@@ -16,9 +16,10 @@ from ridematch.packed.layout import ALWAYS, NEVER, UNBOUNDED
 from ridematch.packed.legs import FIRST, SECOND, Aim, Leg, Legs, change_end, take_aims
 from ridematch.packed.points import old_map_error
 from ridematch.packed.reading import base_ride_of, ride_of
-from ridematch.planning.findings import offer_fields, shown_offer
+from ridematch.planning.findings import shown_offer
 from ridematch.planning.fitter import Fitter
 from ridematch.planning.meetings import Meetings
+from ridematch.planning.presenting import offer_fields
 from ridematch.results import Journey
 from ridematch.roads.road_map import RoadMap
 from ridematch.roads.sphere import DEGREE

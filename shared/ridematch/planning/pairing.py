@@ -7,9 +7,9 @@ from ridematch.packed.layout import NEVER, NONE, PackedTrip
 from ridematch.packed.reading import ride_of
 from ridematch.packed.timetables import PlannedStop, Timetable, empty_timetable, own_stops
 from ridematch.planning.calendar import Calendar
-from ridematch.planning.findings import match_fields
 from ridematch.planning.fitter import Fitter
 from ridematch.planning.meetings import Meetings
+from ridematch.planning.presenting import match_fields
 from ridematch.planning.reasons import reasons_for
 from ridematch.planning.retiming import pinned, stop_before
 from ridematch.records import BookingRecord, ConnectionRecord, OfferRecord

@@ -154,7 +154,7 @@ def check_candidates(
     _order(scratch, count)
     enough = min(2 * state.limit + 8, count) if more_to_come else count
     checked, fetched, limit = 0, 0, key_limit(query, state, EVEN)
-    while checked < count:
+    while checked < count and not scratch.stop[0]:
         beyond_room = checked + CANDIDATES // 2
         if checked >= enough and (beyond_room >= count or upper_half(ordered[beyond_room]) > limit):
             break

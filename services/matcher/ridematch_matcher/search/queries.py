@@ -93,7 +93,7 @@ def find_best(
         # Loose keys promise much and mostly fail, so they wait until the others have set a bound.
         for wants_tight in (True, False):
             state.wants_tight, state.next_bucket, unfinished = wants_tight, 0, True
-            while unfinished:
+            while unfinished and not scratch.stop[0]:
                 narrow_reach(paces, state)
                 window = window_of(
                     paces, clocks, regions.longest_way, query, state.bound, state.longest_wait
@@ -107,6 +107,8 @@ def find_best(
 
         sort_heap(index.words, best, state.found)
         for ranked in best[: state.found]:
+            if scratch.stop[0]:
+                return
             trip, found = trip_at(index.words, ranked.start), fits[written]
             # A weekly rider's other days may have greater detours, and so may other ways.
             request = trip if is_offer(query) else query

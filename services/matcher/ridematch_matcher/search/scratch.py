@@ -65,7 +65,7 @@ class Scratch(NamedTuple):
     `nearest[side, region]` is the least time between the query's end and the region's anchors.
     It stays 0 for trips without anchors. `in_order` and `marked` have the times to all transit
     nodes, as regions and sketches need them. `allowed` tells which trips of the page in hand their
-    traits leave in.
+    traits leave in. `stop` is the `Searcher`'s.
     """
 
     work: Workspace
@@ -79,9 +79,10 @@ class Scratch(NamedTuple):
     in_order: ShortArray
     marked: IntArray
     allowed: LongArray
+    stop: IntArray
 
 
-def new_scratch(roads: RoadMap) -> Scratch:
+def new_scratch(roads: RoadMap, stop: IntArray) -> Scratch:
     """Scratch arrays for any search on this map."""
     transit = len(roads.hierarchy.from_transit)
     return Scratch(
@@ -96,4 +97,5 @@ def new_scratch(roads: RoadMap) -> Scratch:
         np.zeros((2, transit), np.int16),
         np.zeros((2, transit + 1), np.int32),
         np.zeros(PAGE_LENGTH, np.int64),
+        stop,
     )

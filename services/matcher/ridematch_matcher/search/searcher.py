@@ -9,7 +9,7 @@ from ridematch.fitting.fits import Found
 from ridematch.jit import FloatArray, IntArray, LongArray, unchecked
 from ridematch.packed.clock import clock_changes
 from ridematch.roads.road_map import RoadMap
-from ridematch.structs import Rows, empty_rows, joined, rows_of
+from ridematch.structs import Rows, empty_rows, joined, picked, rows_of
 from ridematch_matcher.index.trip_index import TripIndex
 from ridematch_matcher.search.best import Ranked
 from ridematch_matcher.search.queries import QueryRow, find_best, measure_detours
@@ -20,20 +20,32 @@ _MAX_ROWS = 1 << 16
 _find_best = unchecked(find_best)
 
 
+class SearchStoppedError(Exception):
+    """A search was told to stop, and has no result."""
+
+
 class Query(NamedTuple):
-    """Where a packed trip starts, and what is asked for it. A limit of 0 asks nothing."""
+    """Where a packed trip starts, and what is asked for it. A limit of 0 asks nothing.
+
+    A front that `is_merged` with others is given whole, but for ties beyond the limit.
+    """
 
     start: int
     limit: int | None
     pareto: bool = False
+    is_merged: bool = False
 
 
 class Searcher:
-    """Searches on one map. The caller keeps the index from changing meanwhile."""
+    """Searches on one map. The caller keeps the index from changing meanwhile.
+
+    While `stop[0]` is set, as another thread may do, a search ends with `SearchStoppedError`.
+    """
 
     def __init__(self, roads: RoadMap) -> None:
         self._roads = roads
         self._idle: list[Scratch] = []
+        self.stop: IntArray = np.zeros(1, np.int32)
 
     def best(
         self, index: TripIndex, packed: IntArray, queries: Sequence[Query], now: int
@@ -43,7 +55,7 @@ class Searcher:
         answers, first = [], 0
         for query, count in zip(queries, counts, strict=True):
             found = fits[first : first + count]
-            answers.append(_front(found)[: query.limit] if query.pareto else found)
+            answers.append(_cut(_front(found), query) if query.pareto else found)
             first += count
         return answers
 
@@ -54,7 +66,7 @@ class Searcher:
         stored = len(index)
         limits = [
             stored if limit is None or (pareto and limit != 0) else min(limit, stored)
-            for _, limit, pareto in queries
+            for _, limit, pareto, _ in queries
         ]
         if len(queries) > 1 and sum(limits) > _MAX_ROWS:
             parts = [joined([self.rows(index, packed, [query], now)[0]]) for query in queries]
@@ -66,6 +78,8 @@ class Searcher:
         network = roads.hierarchy, roads.roads, clock_changes.rows, index.regions
         _find_best(*network, index.arrays, scratch, packed, asked, now, best, fits)
         self._idle.append(scratch)
+        if self.stop.item():
+            raise SearchStoppedError
         counts: list[int] = asked["found"].tolist()
         return fits[: sum(counts)], counts
 
@@ -82,7 +96,14 @@ class Searcher:
         try:
             return self._idle.pop()
         except IndexError:
-            return new_scratch(self._roads)
+            return new_scratch(self._roads, self.stop)
+
+
+def _cut(front: Rows[Found], query: Query) -> Rows[Found]:
+    if not query.is_merged or query.limit is None:
+        return front[: query.limit]
+    detours = front["detour"].clip(0)
+    return picked(front, np.arange(len(front)) - np.searchsorted(detours, detours) < query.limit)
 
 
 def _front(fits: Rows[Found]) -> Rows[Found]:

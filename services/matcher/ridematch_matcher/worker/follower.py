@@ -49,7 +49,7 @@ class Follower:
         self.matcher = Matcher(roads)
         self.ready = False
         self.lag = 0
-        self._feed, self._roads = feed, roads
+        self._feed, self.roads = feed, roads
         self._unplaced: dict[Kind[Any], set[str]] = {OFFERS: set(), REQUESTS: set()}
         self._started = self._changed_at = time.monotonic()
         self._unsaved = 0
@@ -106,13 +106,13 @@ class Follower:
     def _write(self, file: BinaryIO) -> None:
         unplaced = {kind.name: ids for kind, ids in self._unplaced.items()}
         place = Place(self._position, self._feed.last_head, unplaced)
-        write_snapshot(file, self._roads, self.matcher, place)
+        write_snapshot(file, self.roads, self.matcher, place)
 
     def _resume(self, snapshot: Path) -> None:
         """Start from a snapshot instead of the records, if it is of any use."""
         try:
             with snapshot.open("rb") as file:
-                place = (reader := SnapshotReader(file, self._roads)).place
+                place = (reader := SnapshotReader(file, self.roads)).place
                 if not self._feed.resume(place.position, place.last_head):
                     raise UnusableError("the stream of changes no longer has its place")
                 self.matcher = reader.matcher()

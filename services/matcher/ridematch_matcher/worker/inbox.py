@@ -3,26 +3,31 @@
 from collections.abc import Sequence
 from typing import Any
 
-from redis import Redis, RedisError
+from redis import RedisError
 
 from ridematch.store import keys
-from ridematch.store.shard_jobs import REPLY, REPLY_TTL_S, Reply
+from ridematch.store.clients import Store
+from ridematch.store.shard_jobs import PUSH, Reply
 
 
 class Inbox:
-    """A connection of its own, on which a reply and the next pop leave in one packet."""
+    """A connection to a shard's lane, on which a reply and the next pop leave in one packet."""
 
-    def __init__(self, redis: Redis) -> None:
-        self._connection: Any = redis.connection_pool.get_connection()
+    def __init__(self, redis: Store, shard: int) -> None:
+        self.space = lane = redis.space.lane(shard)
+        self._connection: Any = Store.of(lane).connection_pool.make_connection()
+        self._push = "EVAL", lane.text(PUSH), len(lane.anchors), *lane.anchors
         self._unsent: list[tuple[Any, ...]] = []
 
     def reply(self, gateway: str, reply: Reply) -> None:
         """Note a reply, which the next `take` or `flush` sends."""
-        self._unsent.append(("EVAL", REPLY, 0, keys.REPLIES + gateway, reply.encode()))
+        self._unsent.append(
+            (*self._push, "RPUSH", self.space.key(keys.REPLIES + gateway), reply.encode())
+        )
 
     def put_back(self, queue: str, job: bytes) -> None:
         """Leave a job that was taken to a replica, or to this worker once it can answer."""
-        self._send(("LPUSH", queue, job), ("EXPIRE", queue, REPLY_TTL_S))
+        self._send((*self._push, "LPUSH", queue, job))
 
     def take(self, queues: Sequence[str], wait_s: float) -> tuple[str, bytes] | None:
         """The next job of the first queue that has one, with that queue's name."""
@@ -38,6 +43,10 @@ class Inbox:
         """Send the replies that are noted."""
         if self._unsent:
             self._send()
+
+    def close(self) -> None:
+        """Drop the connection."""
+        self._connection.disconnect()
 
     def _send(self, *more: tuple[Any, ...]) -> Any:
         commands, self._unsent = [*self._unsent, *more], []

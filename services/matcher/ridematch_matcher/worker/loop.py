@@ -7,21 +7,22 @@ import time
 from typing import Literal
 from uuid import uuid4
 
-from redis import Redis, RedisError
+from redis import RedisError
 
 from ridematch.records import RECORD_FORMAT
 from ridematch.roads.watching import MapWatch
 from ridematch.settings import MatcherSettings
-from ridematch.store.connection import unavailable
+from ridematch.store.clients import Store, brief
 from ridematch.store.coverage import best_coverage, next_to_move
 from ridematch.store.feed import ShardFeed
 from ridematch.store.heartbeats import WorkerStatus, claim_shard
 from ridematch.store.keys import OFFERS, REQUESTS, job_queue
 from ridematch.store.shard_jobs import Reply, StampedJob
-from ridematch_matcher.worker.answers import answer
 from ridematch_matcher.worker.follower import Follower, LostPlaceError
 from ridematch_matcher.worker.heartbeat import Heartbeat
+from ridematch_matcher.worker.in_hand import InHand
 from ridematch_matcher.worker.inbox import Inbox
+from ridematch_matcher.worker.probes import Probes
 from ridematch_matcher.worker.snapshots import Snapshots
 
 log = logging.getLogger(__name__)
@@ -40,9 +41,11 @@ _JOBS_TURN_S = 0.05
 class Worker:
     """Serves one shard, on one map or, while the cluster changes to a new one, on two."""
 
-    def __init__(self, settings: MatcherSettings, redis: Redis, maps: MapWatch) -> None:
+    def __init__(
+        self, settings: MatcherSettings, redis: Store, maps: MapWatch, probes: Probes
+    ) -> None:
         self._redis = redis
-        self._maps = maps
+        self._maps, self._probes = maps, probes
         self._id = uuid4().hex[:12]
         self._shards = settings.shards
         self._self_assigned = settings.shard is None
@@ -57,8 +60,9 @@ class Worker:
         self._stop_at: float | None = None
         seconds, microseconds = redis.time()
         self._started_at = seconds + microseconds / 1e6
-        self._inbox, self._snapshots = Inbox(redis), Snapshots(settings)
-        self._heartbeat = Heartbeat(redis, self._status(), settings.probe_dir)
+        self._inbox, self._snapshots = Inbox(redis, self._shard), Snapshots(settings)
+        self._in_hand = InHand()
+        self._heartbeat = Heartbeat(redis, self._status(), maps, self._in_hand)
 
     def stop(self) -> None:
         """Have `run` return once gateways have stopped sending. Safe in a signal handler."""
@@ -78,13 +82,14 @@ class Worker:
                     outage = False
                 except RedisError as error:
                     if not outage:
-                        log.error("lost Redis", extra={"cause": str(unavailable(error))})
+                        log.error("lost Redis", extra={"cause": brief(error)})
                     outage = True
                     # A scan cannot go on after an error; a ready follower keeps its place.
                     self._keep([follower for follower in self._followers if follower.ready])
                     time.sleep(2 * _TICK_S)
             self._drain()
         finally:
+            self._probes.show(alive=False, ready=False)
             self._heartbeat.stop()
             self._snapshots.stop()
         log.info("stopped")
@@ -126,15 +131,18 @@ class Worker:
             if deadline < self._heartbeat.redis_time():
                 self._dropped_jobs += 1
                 return
+            self._in_hand.name = job.name
             follower.catch_up(head)
-            reply = Reply(job.number, self._shard, answer(follower.matcher, job))
+            reply = Reply(job.number, self._shard, self._in_hand.answer(follower.matcher, job))
             self._inbox.reply(job.gateway, reply)
-            self._jobs += 1
+            self._jobs += bool(job.items)
         except LostPlaceError:
             self._inbox.put_back(queue, stamped)
             raise
         except (ValueError, TypeError, OverflowError):
             log.exception("dropped a malformed job")
+        finally:
+            self._in_hand.name = None
 
     def _drain(self) -> None:
         try:
@@ -148,7 +156,8 @@ class Worker:
             shard = self._heartbeat.move()
             if shard != self._shard:
                 log.info("moved to a shard with fewer workers", extra={"shard": shard})
-                self._shard = shard
+                self._inbox.close()
+                self._shard, self._inbox = shard, Inbox(self._redis, shard)
                 self._keep([])
 
     def _change_map(self) -> None:
@@ -167,7 +176,7 @@ class Worker:
             self._followers = [*others, newest]
         *older, newest = self._followers
         if older:
-            in_use = best_coverage(self._heartbeat.workers)
+            in_use = best_coverage(self._heartbeat.workers, self._maps.seen)
             for follower in older:
                 if follower.version == in_use.map or not in_use.complete or not newest.ready:
                     self._needed_at[follower.version] = now
@@ -179,9 +188,12 @@ class Worker:
         """Serve with those of these followers that are ready, and say so."""
         self._followers = followers
         self._queues = {
-            job_queue(f.version, self._shards, self._shard): f for f in followers if f.ready
+            self._inbox.space.key(job_queue(f.version, self._shards, self._shard)): f
+            for f in followers
+            if f.ready
         }
-        self._heartbeat.report(self._status())
+        self._heartbeat.report(status := self._status())
+        self._probes.show(alive=True, ready=status.ready)
 
     def _status(self) -> WorkerStatus:
         serving = [*self._queues.values()]
@@ -196,6 +208,7 @@ class Worker:
             ready=state == "ready",
             self_assigned=self._self_assigned,
             map=self._maps.latest.version,
+            bounds=self._maps.latest.bounds,
             maps=[follower.version for follower in serving],
             jobs=self._jobs,
             dropped_jobs=self._dropped_jobs,
@@ -208,6 +221,7 @@ class Worker:
         if self._followers:
             shown = (serving or self._followers)[-1]
             status.map, status.map_seen_at, status.lag = shown.version, shown.seen_at, shown.lag
+            status.bounds = shown.roads.bounds
             status.offers, status.requests = len(shown.matcher), shown.matcher.request_count
             status.unplaced = shown.unplaced
             status.unplaced_offers = shown.some_unplaced(OFFERS)

@@ -7,21 +7,23 @@ from redis import RedisError
 from ridematch.logs import start_logging
 from ridematch.roads.watching import MapWatch
 from ridematch.settings import MatcherSettings
-from ridematch.store.connection import open_store, unavailable
+from ridematch.store.clients import unavailable
+from ridematch.store.connection import open_store
 from ridematch.usage import calm_collector
 from ridematch_matcher import Matcher
 from ridematch_matcher.worker.loop import Worker
+from ridematch_matcher.worker.probes import Probes
 
 
 def run_matcher(settings: MatcherSettings) -> None:
     """Serve one shard until SIGTERM or SIGINT, and then finish the work in hand."""
     start_logging("matcher", settings)
-    maps = MapWatch(settings)
-    with open_store(settings.redis_url, settings.redis_wait_s) as redis:
+    probes, maps = Probes(settings.probe_dir), MapWatch(settings)
+    with open_store(settings.redis_url, settings.redis_wait_s, settings.namespace) as redis:
         Matcher(maps.latest).warm_up()
         calm_collector()
         try:
-            worker = Worker(settings, redis, maps)
+            worker = Worker(settings, redis, maps, probes)
         except RedisError as error:
             raise unavailable(error) from None
         for number in (signal.SIGTERM, signal.SIGINT):

@@ -18,8 +18,8 @@ from pathlib import Path
 from typing import BinaryIO, NoReturn
 
 from ridematch.cache import cache_folder
+from ridematch.redis_urls import public_url
 from ridematch.settings import MatcherSettings
-from ridematch.store.connection import public_url
 from ridematch_matcher.worker.snapshot_file import code_digest
 
 log = logging.getLogger(__name__)
@@ -41,7 +41,8 @@ class Snapshots:
     def __init__(self, settings: MatcherSettings) -> None:
         self._folder = settings.snapshot_dir or cache_folder() / "snapshots"
         self._period_s, self._fewest = settings.snapshot_s, settings.snapshot_min_trips
-        store = hashlib.sha256(public_url(settings.redis_url).encode()).hexdigest()[:12]
+        source = f"{public_url(settings.redis_url)} {settings.namespace}"
+        store = hashlib.sha256(source.encode()).hexdigest()[:12]
         self._name = f"{store}-{{}}of{settings.shards}.snapshot"
         self._child: int | None = None
         self._began_at = self._tended_at = time.monotonic()
