@@ -1,15 +1,16 @@
-"""A gateway in this process, and matchers that do only what a test tells them to."""
+"""A gateway and workers in this process, and matchers that do only what a test tells them to."""
 
 import asyncio
-from contextlib import asynccontextmanager
+import threading
+from contextlib import asynccontextmanager, contextmanager
 from typing import NamedTuple
 
 import httpx
 
 from ridematch.roads.watching import MapWatch
-from ridematch.settings import GatewaySettings
-from ridematch.store.connection import connect_async
-from ridematch.store.heartbeats import BEAT_S, WorkerStatus, beat, leave
+from ridematch.settings import GatewaySettings, MatcherSettings
+from ridematch.store.connection import connect_async, open_store
+from ridematch.store.heartbeats import BEAT_S, WorkerStatus, beat, leave, list_workers
 from ridematch.store.keys import job_queue
 from ridematch.store.shard_jobs import Reply, StampedJob
 from ridematch_gateway.http.app import create_app
@@ -18,6 +19,9 @@ from ridematch_gateway.service.metrics import Metrics
 from ridematch_matcher import Matcher
 from ridematch_matcher.worker.answers import answer
 from ridematch_matcher.worker.inbox import Inbox
+from ridematch_matcher.worker.loop import Worker
+from ridematch_matcher.worker.probes import Probes
+from tests.cluster.callers import wait_until
 
 
 class Gateway(NamedTuple):
@@ -36,7 +40,7 @@ async def until(condition):
 @asynccontextmanager
 async def open_gateway(storage, redis_url, **given):
     settings = GatewaySettings(map=str(storage), redis_url=redis_url, **{"timeout_s": 60} | given)
-    async with connect_async(redis_url) as redis:
+    async with connect_async(redis_url, settings.namespace) as redis:
         service = Service(settings, redis, MapWatch(settings))
         transport = httpx.ASGITransport(create_app(service, Metrics()))
         background = asyncio.gather(service.membership.follow(), service.scatter.listen())
@@ -46,6 +50,22 @@ async def open_gateway(storage, redis_url, **given):
         finally:
             background.cancel()
             await asyncio.gather(background, return_exceptions=True)
+
+
+@contextmanager
+def working(storage, redis_url, **given):
+    """A real worker in a thread, once it serves."""
+    settings = MatcherSettings(map=str(storage), redis_url=redis_url, snapshot_s=0, **given)
+    with open_store(redis_url, 0, settings.namespace) as redis:
+        before = {worker.id for worker in list_workers(redis)}
+        worker = Worker(settings, redis, MapWatch(settings), Probes(None))
+        (thread := threading.Thread(target=worker.run)).start()
+        try:
+            wait_until(lambda: {w.id for w in list_workers(redis) if w.ready} - before)
+            yield worker
+        finally:
+            worker.stop()
+            thread.join()
 
 
 class StandIn:
@@ -77,9 +97,10 @@ class StandIn:
         return StampedJob.decode(await until(lambda: self._redis.lpop(self.queue))).job
 
     async def answer(self):
-        job, inbox = await self.take(), Inbox(self._redis)
+        job, inbox = await self.take(), Inbox(self._redis, self._status.shard)
         inbox.reply(job.gateway, Reply(job.number, self._status.shard, answer(self.matcher, job)))
         inbox.flush()
+        inbox.close()
         return job
 
     async def _beat(self):

@@ -1,13 +1,17 @@
 import json
 import logging
+import os
 import re
 import socket
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from ridematch import InvalidInputError, UnavailableError, limits
 from ridematch.logs import start_logging
+from ridematch.redis_urls import public_url, read_url
 from ridematch.settings import GatewaySettings, MatcherSettings
 from ridematch.store import keys
 from ridematch.store.connection import open_store
@@ -23,6 +27,12 @@ MANUAL = Path(__file__).parents[2] / "docs/settings.md"
         (GatewaySettings, {"host": "0.0.0.0"}, "api_key"),
         (GatewaySettings, {"api_key": "two secret words"}, "api_key"),
         (GatewaySettings, {"redis_url": "redis://:secret@host:port"}, "redis_url"),
+        (GatewaySettings, {"redis_url": "redis+sentinel://:secret@a:1,b:2"}, "redis_url"),
+        (GatewaySettings, {"redis_url": "redis+cluster://:secret@a:1/2"}, "redis_url"),
+        (GatewaySettings, {"jobs_redis_url": "redis+cluster://:secret@a"}, "jobs_redis_url"),
+        (GatewaySettings, {"search_key": "secret"}, "search_key"),
+        (GatewaySettings, {"api_key": "secret", "search_key": "secret"}, "search_key"),
+        (MatcherSettings, {"namespace": "a}:b"}, "namespace"),
         (GatewaySettings, {"timeout_s": "nan"}, "timeout_s"),
         (MatcherSettings, {"shard": "2", "shards": "2"}, "shard"),
     ],
@@ -33,6 +43,32 @@ def test_a_bad_setting_names_its_variable_and_quotes_no_secret(monkeypatch, kind
     with pytest.raises(InvalidInputError, match=f"RIDEMATCH_{field.upper()}") as refusal:
         kind.read(map="maps")
     assert "secret" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("url", "expected"),
+    [
+        (
+            "rediss+sentinel://u:p%40@a:1,[::1],c/my%20one/3?ssl_ca_certs=x&sentinel_password=s",
+            (
+                "sentinel",
+                "rediss://u:p%40@localhost/3?ssl_ca_certs=x",
+                (("a", 1), ("::1", 26379), ("c", 26379)),
+                "my one",
+                (("password", "s"),),
+            ),
+        ),
+        (
+            "redis+sentinel://a/main",
+            ("sentinel", "redis://localhost?", (("a", 26379),), "main", ()),
+        ),
+        ("redis+cluster://a:7000/0", ("cluster", "redis://localhost?", (("a", 7000),), "", ())),
+    ],
+)
+def test_a_url_may_name_sentinels_or_a_cluster(url, expected):
+    assert read_url(url) == expected
+    assert "p%40" not in public_url(url)
+    assert "password" not in public_url(url)
 
 
 def test_the_manual_has_every_setting_and_limit():
@@ -86,3 +122,12 @@ def test_an_exception_is_logged_without_its_message(capsys, monkeypatch):
     line = capsys.readouterr().err
     assert json.loads(line)["exception"] == "ValueError"
     assert "41.14" not in line
+
+
+def test_a_matcher_removes_the_probe_files_of_its_predecessor_before_anything_else(tmp_path):
+    for name in "alive", "ready":
+        (tmp_path / name).touch()
+    environment = os.environ | {"RIDEMATCH_PROBE_DIR": str(tmp_path)}
+    command = [sys.executable, "-m", "ridematch_cli", "matcher", "--map", tmp_path]
+    assert subprocess.run(command, env=environment, capture_output=True).returncode == 2
+    assert [*tmp_path.iterdir()] == []

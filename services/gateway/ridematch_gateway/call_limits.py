@@ -23,5 +23,7 @@ MAX_BODIES_HELD = 8
 BODY_TIMEOUT_S = 30
 # A job that was in hand each time that a gateway was lost may be the cause.
 MAX_DELIVERIES = 5
+# For so long a job keeps its place, and holds up its queue, while the shards have no time for it.
+MAX_JOB_WAIT_S = 300
 # Searches for changes of cars. Each holds a thread, and more would only wait for the interpreter.
 JOURNEYS_AT_ONCE = 4

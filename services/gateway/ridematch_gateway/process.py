@@ -17,7 +17,7 @@ from ridematch.logs import start_logging
 from ridematch.planning.planner import Planner
 from ridematch.roads.watching import MapWatch
 from ridematch.settings import GatewaySettings
-from ridematch.store.connection import connect_async, open_store
+from ridematch.store.connection import connect, connect_async, open_store
 from ridematch.store.upgrade import raise_layout
 from ridematch.usage import calm_collector
 from ridematch_gateway.http.app import create_app
@@ -43,27 +43,35 @@ def run_gateway(settings: GatewaySettings) -> None:
     start_logging("gateway", settings)
     with _bind(settings.host, settings.port) as listener:
         maps = MapWatch(settings)
-        with open_store(settings.redis_url, settings.redis_wait_s) as redis:
+        with open_store(settings.redis_url, settings.redis_wait_s, settings.namespace) as redis:
             (planner := Planner(maps.latest)).warm_up()
             warm_up_journeys(planner.fitter)
             raise_layout(redis)
             sys.setswitchinterval(_SWITCH_S)
             maps.start()
             try:
-                queues = [JobQueue(redis, settings, name) for name in settings.queue_names]
+                queues = _job_queues(settings)
                 uvloop.run(_serve(settings, listener, maps, queues))
             finally:
                 maps.stop()
     log.info("stopped")
 
 
+def _job_queues(settings: GatewaySettings) -> list[JobQueue]:
+    if settings.queues_url is None:
+        log.warning("takes no jobs: RQ cannot use a Redis Cluster, so set RIDEMATCH_JOBS_REDIS_URL")
+        return []
+    redis = connect(settings.queues_url, settings.redis_wait_s)
+    return [JobQueue(redis, settings, name) for name in settings.queue_names]
+
+
 async def _serve(
     settings: GatewaySettings, listener: socket.socket, maps: MapWatch, queues: list[JobQueue]
 ) -> None:
-    redis, metrics = connect_async(settings.redis_url), Metrics()
+    redis, metrics = connect_async(settings.redis_url, settings.namespace), Metrics()
     service = Service(settings, redis, maps)
     maintenance = Maintenance(service, redis)
-    sharing = Sharing(redis, settings.queue_names)
+    sharing = Sharing(redis, [queue.name for queue in queues])
     runners = [JobRunner(service, queue, sharing.leases[queue.name], metrics) for queue in queues]
     config = uvicorn.Config(
         create_app(service, metrics),

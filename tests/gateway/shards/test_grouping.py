@@ -63,14 +63,27 @@ async def test_a_burst_takes_few_jobs_and_each_caller_gets_their_own_answer(clus
         assert outcomes[number].decode() == worker.matcher.match(requests[number]).model_dump_json()
 
 
-@pytest.mark.parametrize("fields", [{"limit": 1_000}, {"rank": "pareto"}, {"max_walk_s": 600}])
-async def test_a_request_that_may_take_long_goes_alone_and_waits_for_no_place(
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"limit": 1_000},
+        {"rank": "pareto"},
+        {"max_walk_s": 600},
+        {"exclude_users": ["x" * 100] * 50},
+    ],
+)
+async def test_requests_that_may_take_long_go_one_by_one_and_a_plain_one_passes_them(
     cluster, trips, fields
 ):
     async with cluster() as (worker, ask):
         calls = [ask(Request(**trip, **fields)) for trip in trips[:6]]
-        await worker.waiting(6)
-        assert (await sizes_until_done(worker, calls))[0] == [1] * 6
+        await worker.waiting(1)
+        plain = ask(Request(**trips[0]))
+        await worker.waiting(2)
+        await worker.answer()
+        await worker.answer()
+        assert await plain
+        assert (await sizes_until_done(worker, calls))[0] == [1] * 5
 
 
 async def test_jobs_that_are_stuck_hold_up_no_later_match(cluster, trips):

@@ -65,7 +65,7 @@ class _Batch(Generic[Item]):
             expired=[step.change.id for step in steps if step.note == "expired"],
             unplaced=[step.change.id for step in steps if step.note == "unplaced"],
         )
-        return [] if self._dry_run else self.changes, outcome
+        return self.changes, outcome
 
     @property
     def changes(self) -> list[Change]:
@@ -96,7 +96,7 @@ class Batches:
     async def check_offers(self, values: object, *, prepare: bool) -> BatchOutcome:
         """What `add_offers` would refuse."""
         batch = await self._of_offers(planner := self._planner(), values, dry_run=True)
-        outcome = await self._revisions.make(OFFERS, [*batch.ids], batch.revise)
+        outcome = await self._revisions.try_out(OFFERS, [*batch.ids], batch.revise)
         if prepare:
             outcome.prepared = self._preparing.seal(planner.packer.roads.version, batch.changes)
         return outcome
@@ -131,7 +131,8 @@ class Batches:
         await asyncio.to_thread(
             batch.read, parsing.read_batch(values), parsing.read_standing_request
         )
-        return await self._revisions.make(REQUESTS, [*batch.ids], batch.revise)
+        finish = self._revisions.try_out if dry_run else self._revisions.make
+        return await finish(REQUESTS, [*batch.ids], batch.revise)
 
     async def restore(
         self, kind: Kind[Any], values: object, *, dry_run: bool = False
@@ -140,7 +141,8 @@ class Batches:
         batch: _Batch[Any] = _Batch(self._restore, dry_run=dry_run)
         read = partial(parsing.read_record, kind)
         await asyncio.to_thread(batch.read, parsing.read_batch(values), read)
-        return await self._revisions.make(kind, [*batch.ids], batch.revise)
+        finish = self._revisions.try_out if dry_run else self._revisions.make
+        return await finish(kind, [*batch.ids], batch.revise)
 
     def _restore(self, record: Any, before: bytes | None) -> _Step:
         planner, now = self._planner(), datetime.now(UTC)

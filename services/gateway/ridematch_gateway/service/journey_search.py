@@ -96,14 +96,14 @@ class JourneySearch:
         """The direct rides, and then those with a change."""
         planner = self._planner()
         check_journey(planner.packer.roads, request)
-        direct = Result.model_validate_json(await self._searches.match(for_direct_rides(request)))
+        found = await self._searches.match(for_direct_rides(request))
         offers = _ClusterOffers(self._searches, self._trips, planner, request)
         deadline = time.monotonic() + self._patience_s
 
         def search() -> JourneyResult:
             if time.monotonic() > deadline:
                 raise OverloadedError("too many searches for journeys are waiting")
-            now = horizon(datetime.now(UTC))
+            direct, now = Result.model_validate_json(found), horizon(datetime.now(UTC))
             return find_journeys(planner.fitter, offers, request, direct, now)
 
         with closing(offers):

@@ -18,7 +18,8 @@ from ridematch_gateway.service.revisions import JourneyTakenError, Revisions
 from ridematch_gateway.service.writes import found, offer_change, replaced
 
 # An id that is taken and then given up while it is being booked costs one of these.
-_BOOKING_TRIES = 4
+_TRIES = 4
+_CONTESTED = "other callers keep changing the same journey"
 
 _Revised = tuple[Sequence[OfferRecord], BookedJourney]
 # From the records that have a journey's rides, and whether it has lost one.
@@ -35,7 +36,11 @@ class Journeys:
 
     async def get(self, journey_id: str) -> BookedJourney:
         """A journey's bookings with their present times."""
-        records, lost = await self._read(journey_id)
+        return await self._shown(journey_id, *await self._read(journey_id))
+
+    async def _shown(
+        self, journey_id: str, records: list[OfferRecord], lost: bool
+    ) -> BookedJourney:
         now = datetime.now(UTC)
         journey = await asyncio.to_thread(rules.show_journey, records, journey_id, lost, now)
         # Holds lapse an offer at a time, and in between the journey must not seem broken.
@@ -63,15 +68,16 @@ class Journeys:
             changes = _changes(planner, stored, before, after, "booking", now)
             return changes, rules.show_journey(after, journey_id, False, now)
 
-        for _ in range(_BOOKING_TRIES):
+        for _ in range(_TRIES):
             with suppress(NotFoundError):
-                rules.check_same(booked := await self.get(journey_id), chosen)
+                booked = await self._shown(journey_id, *await self._read(journey_id, is_write=True))
+                rules.check_same(booked, chosen)
                 return booked
             with suppress(JourneyTakenError):
                 return await self._revisions.make(
                     OFFERS, ids, revise, receipt, new_journey=journey_id
                 )
-        raise OverloadedError("other callers keep changing the same journey")
+        raise OverloadedError(_CONTESTED)
 
     async def confirm(self, journey_id: str, receipt: Receipt | None = None) -> BookedJourney:
         """Turn a journey's holds into bookings. Confirming again changes nothing."""
@@ -95,7 +101,7 @@ class Journeys:
     async def _revise(
         self, journey_id: str, reason: Cause, step: _Step, receipt: Receipt | None
     ) -> BookedJourney:
-        records, lost = await self._read(journey_id)
+        records, lost = await self._read(journey_id, is_write=True)
 
         def revise(stored: list[bytes | None]) -> tuple[list[Change], BookedJourney]:
             planner, now = self._planner(), datetime.now(UTC)
@@ -110,11 +116,21 @@ class Journeys:
             OFFERS, [record.id for record in records], revise, receipt, announce=reason == "journey"
         )
 
-    async def _read(self, journey_id: str) -> tuple[list[OfferRecord], bool]:
-        """The records with the rides of a journey, which must be there, and whether it lost one."""
-        ids, lost = await self._trips.of_journey(journey_id)
+    async def _read(
+        self, journey_id: str, *, is_write: bool = False
+    ) -> tuple[list[OfferRecord], bool]:
+        """The records with the rides of a journey, which must be there, and whether it lost one.
+
+        A write may be answered from those alone, so for that they are confirmed.
+        """
+        for _ in range(_TRIES):
+            ids, lost = await self._trips.of_journey(journey_id)
+            stored, absent = await self._trips.read(OFFERS, ids), "" if ids or lost else journey_id
+            if not is_write or await self._trips.confirm(OFFERS, ids, stored, absent):
+                break
+        else:
+            raise OverloadedError(_CONTESTED)
         records = []
-        stored = await self._trips.read(OFFERS, ids) if ids else []
         for offer_id, encoded in zip(ids, stored, strict=True):
             record = await asyncio.to_thread(replaced, encoded)
             if record and journey_id in record.journeys:

@@ -11,14 +11,12 @@ from functools import partial
 from itertools import starmap
 from typing import Any
 
-from redis.asyncio import Redis
-
-from ridematch.errors import InvalidInputError, NotFoundError, RidematchError, UnavailableError
-from ridematch.results import RiderResult
-from ridematch.store.events import EventStore
+from ridematch.errors import InvalidInputError, NotFoundError, UnavailableError
+from ridematch.store.clients import AsyncStore
 from ridematch.store.keys import OFFERS, REQUESTS, Kind
 from ridematch.store.lease import Lease
 from ridematch.store.trips import Change
+from ridematch_gateway.service.announcing import Announcing
 from ridematch_gateway.service.retiming import Retiming, retimed
 from ridematch_gateway.service.service import Service
 from ridematch_gateway.service.writes import removal
@@ -31,21 +29,16 @@ _EXPIRED_AT_ONCE = 500
 _RETIME_S = 0.5
 # How long an offer that another gateway stored may wait for its events.
 _ANNOUNCE_S = 0.1
-# Offers are put to the shards a few at a time, so that matches pass in between.
-_MOST_OFFERS_AT_ONCE, _FITS_AT_ONCE = 50, 1_000
-# Nobody waits, and one offer may fit a whole stream of riders.
-_ANNOUNCE_TIMEOUT_S = 60
 
 
 class Maintenance:
     """Expiry and events are safe in two gateways at once; the lease only saves the effort."""
 
-    def __init__(self, service: Service, redis: Redis) -> None:
+    def __init__(self, service: Service, redis: AsyncStore) -> None:
         self.lease = Lease(redis)
         self._service = service
-        self._events = EventStore(redis, service.settings.max_events)
+        self._announcing = Announcing(service, redis)
         self._retiming = Retiming(service, redis)
-        self._offers_at_once = 1
 
     async def run(self) -> None:
         """Work until cancelled."""
@@ -72,7 +65,7 @@ class Maintenance:
         if due:
             ending = partial(self._ending, kind)
             await trips.commit(kind, await asyncio.to_thread(list, starmap(ending, due.items())))
-        return len(due) == _EXPIRED_AT_ONCE
+        return bool(due)
 
     def _ending(self, kind: Kind[Any], name: str, stored: bytes | None) -> Change:
         """A trip may turn out to last longer: on a slower map, or with format 1's waiting."""
@@ -96,38 +89,7 @@ class Maintenance:
         return bool(self.lease.term) and await self._retiming.step()
 
     async def _announce(self) -> bool:
-        if not self.lease.term:
-            return False
-        owed = await self._events.unannounced(self._offers_at_once)
-        if not owed:
-            return False
-        stored = await self._service.trips.read(OFFERS, [*owed])
-        fuller = await self._events.fuller([*owed])
-        outcomes = await self._service.searches.riders(
-            [*(encoded or b"" for encoded in stored), *fuller.values()],
-            self._service.settings.max_events,
-            partial=False,
-            timeout_s=_ANNOUNCE_TIMEOUT_S,
-        )
-        fits, before = 0, dict(zip(fuller, outcomes[len(owed) :], strict=True))
-        for (offer_id, change), outcome in zip(owed.items(), outcomes, strict=False):
-            if isinstance(outcome, RidematchError):
-                log.info("an offer has no events", extra={"id": offer_id, "code": outcome.code})
-            matches = outcome.matches if isinstance(outcome, RiderResult) else []
-            again = _riders(outcome) - _riders(before.get(offer_id, outcome))
-            await self._events.publish(offer_id, change, matches, again)
-            fits += len(matches)
-        affordable = len(owed) * _FITS_AT_ONCE // max(fits, 1)
-        self._offers_at_once = max(1, min(affordable, 2 * len(owed), _MOST_OFFERS_AT_ONCE))
-        return True
-
-
-def _riders(outcome: RiderResult | RidematchError | None) -> set[str]:
-    return (
-        {match.request_id for match in outcome.matches}
-        if isinstance(outcome, RiderResult)
-        else set()
-    )
+        return bool(self.lease.term) and await self._announcing.step()
 
 
 async def _repeat(

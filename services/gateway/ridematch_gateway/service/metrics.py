@@ -68,6 +68,10 @@ class _ClusterMetrics(Collector):
             yield _gauge("offers", "Offers stored.", cluster.offers)
             yield _gauge("requests", "Standing requests stored.", cluster.requests)
             yield _gauge("queued_jobs", "RQ jobs that wait or run.", cluster.queued_jobs)
+            yield _gauge(
+                "jobs_redis_up", "1 if the Redis of RQ's queues answers.", cluster.takes_jobs
+            )
+            yield _gauge("foreign_workers", "Matchers of another region.", len(cluster.foreign))
             yield from _of_shards(cluster)
             yield from _of_workers(cluster)
 

@@ -112,7 +112,9 @@ class ClusterStatus(BaseModel):
     unplaced: int = Field(description="Trips that are kept, but that the map cannot place.")
     queued: list[int] = Field(description="The jobs that wait for each shard.")
     queued_jobs: int = Field(description="The RQ jobs that wait or run in this gateway's queues.")
+    takes_jobs: bool = Field(description="Whether it has a Redis for those, which answers.")
     workers: list[WorkerStatus]
+    foreign: list[WorkerStatus] = Field(description="Ignored, since their map is another region's.")
 
 
 class Problem(BaseModel):

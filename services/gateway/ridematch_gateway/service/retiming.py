@@ -11,11 +11,10 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
-from redis.asyncio import Redis
-
 from ridematch.errors import InvalidInputError, NotFoundError
 from ridematch.planning.planner import Planner
 from ridematch.records import OfferRecord, has_bookings
+from ridematch.store.clients import AsyncStore
 from ridematch.store.keys import OFFERS, Kind
 from ridematch.store.retiming import RetimingStore
 from ridematch.store.trips import Change
@@ -44,7 +43,7 @@ def retimed(planner: Planner, kind: Kind[Any], stored: bytes | None) -> Change |
 class Retiming:
     """Only the holder of the lease takes steps."""
 
-    def __init__(self, service: Service, redis: Redis) -> None:
+    def __init__(self, service: Service, redis: AsyncStore) -> None:
         self._service, self._store = service, RetimingStore(redis)
         self._map, self._begins_at = service.roads.version, -math.inf
 

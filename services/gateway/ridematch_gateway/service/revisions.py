@@ -9,7 +9,7 @@ from weakref import WeakValueDictionary
 
 from pydantic import BaseModel
 
-from ridematch.errors import OverloadedError, TooLargeError
+from ridematch.errors import ConflictError, NotFoundError, OverloadedError, TooLargeError
 from ridematch.records import OfferRecord, RequestRecord
 from ridematch.store.keys import Kind
 from ridematch.store.trips import Change, Receipt, TripStore
@@ -85,21 +85,36 @@ class Revisions:
     ) -> Outcome:
         """Revise in a thread and commit, again for as long as other gateways get in between.
 
-        If one books the journey `new_journey` meanwhile, that is a `JourneyTakenError`.
+        If one books the journey `new_journey` meanwhile, that is a `JourneyTakenError`. An answer
+        that writes nothing is given only once what it rests on is as safe as a write.
         """
         async with self._turn(ids):
             deadline, tries = time.monotonic() + self._patience_s, 0
             while tries < _FEWEST_TRIES or time.monotonic() < deadline:
                 tries += 1
-                changes, outcome = await asyncio.to_thread(
-                    revise, await self._trips.read(kind, ids)
-                )
+                stored = await self._trips.read(kind, ids)
+                try:
+                    changes, outcome = await asyncio.to_thread(revise, stored)
+                except (ConflictError, NotFoundError):
+                    if await self._trips.confirm(kind, ids, stored):
+                        raise
+                    continue
                 receipts = [signed(receipt, outcome)] if receipt else []
-                if await self.commit(kind, changes, receipts, announce, new_journey):
+                if not receipts and all(change.before == change.after for change in changes):
+                    if await self._trips.confirm(kind, ids, stored):
+                        return outcome
+                elif await self.commit(kind, changes, receipts, announce, new_journey):
                     return outcome
                 if new_journey and (await self._trips.of_journey(new_journey))[0]:
                     raise JourneyTakenError
         raise OverloadedError(f"other callers keep changing the same {kind.noun}")
+
+    async def try_out(
+        self, kind: Kind[Any], ids: Sequence[str], revise: Revise[Outcome]
+    ) -> Outcome:
+        """Revise in a thread, and store nothing."""
+        async with self.batches:
+            return (await asyncio.to_thread(revise, await self._trips.read(kind, ids)))[1]
 
     async def commit(
         self,
@@ -110,8 +125,6 @@ class Revisions:
         new_journey: str = "",
     ) -> bool:
         """One try at storing what was worked out."""
-        if not receipts and all(change.before == change.after for change in changes):
-            return True
         is_made = await self._trips.commit(
             kind, changes, announce=announce, receipts=receipts, new_journey=new_journey
         )

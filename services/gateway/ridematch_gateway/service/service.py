@@ -1,54 +1,51 @@
 """The service layer, which routes and jobs call. This is also where its parts are wired up."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import AsyncGenerator, Sequence
 from datetime import UTC, date, datetime
 
-from redis.asyncio import Redis
-
-from ridematch.errors import RidematchError
 from ridematch.limits import MAX_LIMIT
-from ridematch.models import Offer, Request
+from ridematch.models import Request
 from ridematch.packed.reading import ride_of
 from ridematch.planning.planner import Planner
-from ridematch.records import OfferRecord, RequestRecord
-from ridematch.results import Booking, OfferDetail, Quote, Result, RiderResult
+from ridematch.results import Booking, OfferDetail, Quote, Result
 from ridematch.roads.names.found import FoundPlaces
 from ridematch.roads.road_map import RoadMap
 from ridematch.roads.watching import MapWatch
 from ridematch.settings import GatewaySettings
-from ridematch.store import keys
+from ridematch.store.clients import AsyncStore
 from ridematch.store.keys import OFFERS, REQUESTS, Kind, Stored
 from ridematch.store.streams import Streams
 from ridematch.store.trips import TripStore
 from ridematch_gateway.service.batches import Batches
+from ridematch_gateway.service.health import Health
 from ridematch_gateway.service.journey_search import JourneySearch
 from ridematch_gateway.service.journeys import Journeys
-from ridematch_gateway.service.parsing import OfferSearch
+from ridematch_gateway.service.parsing import OfferSearch, RiderSearch
 from ridematch_gateway.service.responses import ClusterStatus
 from ridematch_gateway.service.revisions import Revisions
 from ridematch_gateway.service.users import Users
 from ridematch_gateway.service.writes import Writes, found
-from ridematch_gateway.shards.membership import Membership, unserved
+from ridematch_gateway.shards.membership import Membership
 from ridematch_gateway.shards.scatter import Scatter
 from ridematch_gateway.shards.searches import Searches
-
-_LENGTHS = """
-for i, key in ipairs(ARGV) do ARGV[i] = redis.call('LLEN', key) end
-return ARGV
-"""
 
 
 class Service:
     """Reads and matches are here. `writes`, `batches`, `journeys` and `users` change trips."""
 
-    def __init__(self, settings: GatewaySettings, redis: Redis, maps: MapWatch) -> None:
+    def __init__(self, settings: GatewaySettings, redis: AsyncStore, maps: MapWatch) -> None:
         self.settings = settings
-        self.trips = TripStore(redis, settings.max_changes, settings.max_events)
+        self.trips = TripStore(
+            redis, settings.max_changes, settings.max_events, settings.redis_min_replicas
+        )
         self.streams = Streams(redis)
-        self.membership = Membership(redis)
+        self.membership = Membership(redis, maps)
         self.scatter = Scatter(settings, redis, self.membership)
-        self.searches = Searches(self.scatter, self.membership, settings.max_queue, self._unmatched)
+        self.searches = Searches(
+            settings, self.scatter, self.membership, self.trips, self._unmatched
+        )
+        self.health = Health(settings, redis, self.membership, self.scatter, self.trips)
         self.revisions = Revisions(self.trips, settings.timeout_s)
         self.writes = Writes(self.revisions, lambda: self.planner)
         self.batches = Batches(self.revisions, lambda: self.planner)
@@ -59,7 +56,6 @@ class Service:
         )
         self._maps = maps
         self._planned = maps.latest, Planner(maps.latest)
-        self._lengths = redis.register_script(_LENGTHS)
 
     @property
     def roads(self) -> RoadMap:
@@ -73,23 +69,10 @@ class Service:
             self._planned = roads, Planner(roads)
         return self._planned[1]
 
-    async def match_many(self, requests: Sequence[Request]) -> list[Result | RidematchError]:
-        """For each request its result, or what is wrong with it."""
-        outcomes = await self.searches.match_many(requests)
-        return [Result.model_validate_json(o) if isinstance(o, bytes) else o for o in outcomes]
-
-    async def match_offer(
-        self, offer: Offer | str, limit: int, *, allow_partial: bool = False
-    ) -> RiderResult:
-        """The standing requests that fit a stored offer, or one that is only supposed."""
-        if isinstance(offer, str):
-            record = await self.record(OFFERS, offer)
-        else:
-            record = await asyncio.to_thread(self.planner.admit, offer, None, datetime.now(UTC))
-        [outcome] = await self.searches.riders([record.encode()], limit, partial=allow_partial)
-        if isinstance(outcome, RidematchError):
-            raise outcome
-        return outcome or RiderResult(offer_id=record.id, complete=False, matches=[])
+    async def match_offer(self, offer_id: str, search: RiderSearch) -> bytes:
+        """The standing requests that fit a stored offer, in JSON."""
+        record = await self.record(OFFERS, offer_id)
+        return await self.searches.riders(record, search.limit, allow_partial=search.allow_partial)
 
     async def match_request(self, request_id: str, search: OfferSearch) -> bytes:
         """The offers that fit a standing request, in JSON."""
@@ -122,15 +105,15 @@ class Service:
     async def record(self, kind: Kind[Stored], record_id: str) -> Stored:
         """One stored record, which must be there."""
         [encoded] = await self.trips.read(kind, [record_id])
-        return found(kind, record_id, encoded)
+        return await asyncio.to_thread(found, kind, record_id, encoded)
 
-    async def offer_records(self, ids: Sequence[str]) -> list[OfferRecord | None]:
-        """The record of each offer that is stored."""
-        return await self._records(OFFERS, ids)
-
-    async def request_records(self, ids: Sequence[str]) -> list[RequestRecord | None]:
-        """The record of each standing request that is stored."""
-        return await self._records(REQUESTS, ids)
+    async def records(self, kind: Kind[Stored], ids: Sequence[str]) -> AsyncGenerator[Stored, None]:
+        """Those of the ids' records that are stored, in order. Only a few are held at a time."""
+        async for page in self.trips.read_pages(kind, ids):
+            for record in await asyncio.to_thread(
+                list, map(kind.record.decode, filter(None, page))
+            ):
+                yield record
 
     async def page(
         self, kind: Kind[Stored], limit: int, cursor: str | None = None
@@ -140,38 +123,12 @@ class Service:
         return await asyncio.to_thread(list, map(kind.record.decode, encoded)), following
 
     async def check_ready(self) -> None:
-        """Raise unless Redis answers and every shard is served."""
-        await self.membership.refresh()
-        if not self.membership.coverage.complete:
-            raise unserved(self.membership.coverage)
+        """Raise unless a match would work."""
+        await self.health.check_ready()
 
     async def status(self) -> ClusterStatus:
         """The shards, their workers and their queues."""
-        await self.membership.refresh()
-        workers, coverage = self.membership.workers, self.membership.coverage
-        version, shards = coverage.map or "", coverage.shards
-        queues = [keys.job_queue(version, shards, shard) for shard in range(shards)]
-        queues += (keys.RQ_QUEUE + name for name in self.settings.queue_names)
-        lengths = await self._lengths(args=queues)
-        offers, requests = await self.trips.counts()
-        unplaced = {w.shard: w.unplaced for w in workers if w.ready and w.shards == shards}
-        return ClusterStatus(
-            ready=coverage.complete,
-            shards=shards,
-            unserved=coverage.unserved,
-            map=coverage.map,
-            gateway_map=self.roads.version,
-            offers=offers,
-            requests=requests,
-            unplaced=sum(unplaced.values()),
-            queued=lengths[:shards],
-            queued_jobs=sum(lengths[shards:]),
-            workers=workers,
-        )
-
-    async def _records(self, kind: Kind[Stored], ids: Sequence[str]) -> list[Stored | None]:
-        stored = await self.trips.read(kind, ids)
-        return [None if encoded is None else kind.record.decode(encoded) for encoded in stored]
+        return await self.health.status(self.roads.version)
 
     def _unmatched(self, request: Request) -> Result:
         roads = self.roads

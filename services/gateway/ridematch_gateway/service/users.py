@@ -68,7 +68,7 @@ class Users:
 
         A job's erasing goes on only within its `term`.
         """
-        erased, receipt = ErasedUser(user=user), Receipt(term, "", "") if term else None
+        erased, receipt = ErasedUser(user=user), Receipt(term) if term else None
         kinds: tuple[Kind[Any], ...] = REQUESTS, OFFERS
         for kind in kinds:
             for ids in await self._ids(kind, user):
@@ -81,6 +81,7 @@ class Users:
                 erased.requests += some.requests
                 erased.bookings += some.bookings
         erased.events = await self._streams.erase(user)
+        await self._trips.confirm(OFFERS)
         return erased
 
     async def _ids(self, kind: Kind[Any], user: str) -> list[list[str]]:

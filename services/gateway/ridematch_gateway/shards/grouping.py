@@ -12,8 +12,8 @@ from ridematch_gateway.shards.scatter import Gathered
 
 # The matches that one job asks for at most. That bounds both its time and the size of its replies.
 _MOST_MATCHES = 320
-# A request that asks for more than this goes alone.
-_MOST_OF_ONE = 50
+# A request that asks for more than this goes alone, as does one that is longer.
+_MOST_OF_ONE, _LONGEST_BYTES = 50, 4_096
 # A job that takes longer than this is slow or lost, and no longer holds the others back.
 _OVERDUE_S = 0.05
 
@@ -42,8 +42,6 @@ class Grouping:
 
     async def ask(self, request: Request) -> tuple[Gathered, int]:
         """The replies to the job that a request went in, and which of its items that was."""
-        if goes_alone(request):
-            return await self._send([request]), 0
         if self._in_hand >= self._most_in_hand:
             raise OverloadedError("too many matches wait for the shards")
         self._in_hand += 1
@@ -98,6 +96,14 @@ class Grouping:
 
 
 def goes_alone(request: Request) -> bool:
-    """Whether a request may take long, or have a large answer."""
+    """Whether a request may take long, or be large or have a large answer. It joins no group."""
     is_large = request.rank == "pareto" or (request.limit or 0) > _MOST_OF_ONE
+    if request.attributes or request.requires or request.requires_riders or request.exclude_users:
+        is_large |= len(for_shards(request)) > _LONGEST_BYTES
     return is_large or request.repeat is not None or has_meeting_points(request)
+
+
+def for_shards(request: Request) -> bytes:
+    """A request as an item of a job."""
+    needless = {"data"} if request.data else None
+    return request.model_dump_json(exclude_unset=True, exclude=needless).encode()

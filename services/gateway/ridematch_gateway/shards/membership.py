@@ -2,27 +2,28 @@
 
 import asyncio
 import logging
+import time
 from collections import Counter
 from contextlib import suppress
 
-from redis.asyncio import Redis
-
 from ridematch.errors import UnavailableError
-from ridematch.store.coverage import Coverage, best_coverage
+from ridematch.roads.watching import MapWatch
+from ridematch.store.clients import AsyncStore
+from ridematch.store.coverage import Coverage, best_coverage, is_foreign
 from ridematch.store.heartbeats import WorkerStatus, read_workers
 
 log = logging.getLogger(__name__)
 
 POLL_S = 0.2
-_UNSERVED = "shard_unavailable"
+UNSERVED = "shard_unavailable"
 
 
 def unserved(coverage: Coverage) -> UnavailableError:
     """The error that names what no worker serves."""
     if not coverage.shards:
-        return UnavailableError("no matcher is running, so no shard is served", code=_UNSERVED)
+        return UnavailableError("no matcher is running, so no shard is served", code=UNSERVED)
     return UnavailableError(
-        f"no matcher serves {name_shards(coverage.unserved, coverage.shards)}", code=_UNSERVED
+        f"no matcher serves {name_shards(coverage.unserved, coverage.shards)}", code=UNSERVED
     )
 
 
@@ -34,14 +35,17 @@ def name_shards(some: list[int], shards: int) -> str:
 class Membership:
     """The living workers, and the shards to ask. `losses` counts the times that one went.
 
-    Each of those shards has at least `replicas` ready workers, if it has any.
+    Each of those shards has at least `replicas` ready workers, if it has any. `foreign` workers
+    have another region's map, and are asked nothing. Redis last failed at `failed_at`.
     """
 
-    def __init__(self, redis: Redis) -> None:
+    def __init__(self, redis: AsyncStore, maps: MapWatch) -> None:
         self.workers: list[WorkerStatus] = []
+        self.foreign: list[WorkerStatus] = []
+        self.failed_at = float("-inf")
         self.coverage = Coverage()
         self.losses, self.replicas = 0, 1
-        self._redis = redis
+        self._redis, self._maps = redis, maps
         self._lock = asyncio.Lock()
         self._readings = 0
         self._failure: UnavailableError | None = None
@@ -63,20 +67,34 @@ class Membership:
                 await self.refresh()
             await asyncio.sleep(POLL_S)
 
+    def has_in_hand(self, shard: int, job: str) -> bool:
+        """Whether a worker of a shard was at a job, when it was last heard of."""
+        return any(worker.in_hand == job and worker.shard == shard for worker in self.workers)
+
+    def _of_this_region(self, workers: list[WorkerStatus]) -> list[WorkerStatus]:
+        known = {worker.id for worker in self.foreign}
+        self.foreign = [worker for worker in workers if is_foreign(worker, self._maps)]
+        for worker in self.foreign:
+            if worker.id not in known:
+                facts = {"host": worker.host, "pid": worker.pid, "map": worker.map}
+                log.warning("ignores a matcher of another region's map", extra=facts)
+        return [worker for worker in workers if worker not in self.foreign]
+
     async def _read(self) -> None:
         try:
             workers = await read_workers(self._redis)
         except UnavailableError as error:
             if not self._failure:
                 log.error("lost Redis", extra={"cause": error.cause})
-            self._failure = error
+            self._failure, self.failed_at = error, time.monotonic()
             return
         if self._failure:
             log.info("Redis is back")
         self._failure = None
+        workers = self._of_this_region(workers)
         if {w.id for w in self.workers if w.ready} - {w.id for w in workers if w.ready}:
             self.losses += 1
-        coverage = best_coverage(workers)
+        coverage = best_coverage(workers, self._maps.seen)
         if not workers:  # The last matcher is gone, but its shards can still be named.
             coverage = Coverage(shards=self.coverage.shards)
         if coverage != self.coverage:

@@ -3,27 +3,44 @@
 import asyncio
 import logging
 import time
+from collections.abc import Iterable
+from functools import partial
 from itertools import count
 from typing import Any, NamedTuple
 from uuid import uuid4
 
 from redis import RedisError
-from redis.asyncio import Redis
 
 from ridematch.errors import OverloadedError, UnavailableError
 from ridematch.settings import GatewaySettings
 from ridematch.store import keys
-from ridematch.store.connection import unavailable
+from ridematch.store.clients import AsyncStore, unavailable
 from ridematch.store.coverage import Coverage
-from ridematch.store.pipelining import Callback, PipelinedConnection
-from ridematch.store.shard_jobs import POST, Answer, Question, Reply, ShardJob
+from ridematch.store.shard_jobs import STAMP, Answer, Question, Reply, ShardJob
+from ridematch_gateway.shards.lanes import Lane
 from ridematch_gateway.shards.membership import POLL_S, Membership, name_shards, unserved
 
 log = logging.getLogger(__name__)
 
-# A job that has left its queue and is not answered after this long may have died with a worker.
+SHARD_TIMEOUT = "shard_timeout"
+# A job is lost once it has been out of its queue for this long, and no heartbeat has told of it.
 _ASK_AGAIN_S = 1.0
-_POPS_AT_ONCE = 256
+# The `data` that the replies to one job may hold, and the least for one shard.
+_DATA_BYTES, _LEAST_DATA_BYTES = 2**19, 2**14
+# One search may take this share of a job's time, so that a match behind it is still on time.
+_SEARCH_SHARE = 0.5
+
+
+class Asking(NamedTuple):
+    """What a `ShardJob` asks, and how long the shards have for that if not as usual."""
+
+    question: Question
+    items: list[bytes]
+    limit: int | None = None
+    after: tuple[int, str] | None = None
+    now: float | None = None
+    wants_data: bool = True
+    timeout_s: float | None = None
 
 
 class Gathered(NamedTuple):
@@ -33,21 +50,35 @@ class Gathered(NamedTuple):
     gap: UnavailableError | None
 
 
+class _Post(NamedTuple):
+    """The shards of one lane to which a job goes, and the arguments of `POST` for that."""
+
+    lane: Lane
+    shards: list[int]
+    arguments: list[Any]
+
+
 class _Round:
     """One job, on one map and one shard count."""
 
-    def __init__(self, job: ShardJob, coverage: Coverage) -> None:
-        self.job = job
-        self.coverage = coverage
+    def __init__(self, job: ShardJob, coverage: Coverage, deadline: float) -> None:
+        self.job, self.coverage, self.deadline = job, coverage, deadline
         self.missing = set(coverage.served)
         self.answers: dict[int, list[Answer]] = {}
-        self.posted: int | RedisError | None = None  # What `POST` gave, once that is known.
+        self.unheard = 0  # How many posts Redis has yet to answer.
+        self.refused: list[tuple[_Post, int | RedisError]] = []
+        self.out_since: dict[int, float] = {}  # When a shard's queue was seen to be without it.
         self._woken: asyncio.Future[None] | None = None
 
-    def hear_of_post(self, outcome: int | RedisError) -> None:
-        self.posted = outcome
+    def hear_of_post(self, post: _Post, outcome: int | RedisError) -> None:
+        self.unheard -= 1
         if outcome:
+            self.refused.append((post, outcome))
             self._wake()
+
+    def hear_of_queue(self, shard: int, length: int | RedisError) -> None:
+        if length == 0:
+            self.out_since.setdefault(shard, time.monotonic())
 
     def take(self, reply: Reply) -> None:
         if reply.shard in self.missing and len(reply.answers) == len(self.job.items):
@@ -58,7 +89,7 @@ class _Round:
 
     async def wait(self, for_s: float) -> bool:
         """Whether every reply is in. A bare future costs far less than `asyncio.timeout`."""
-        if self.missing and not self.posted:
+        if self.missing and not self.refused:
             loop = asyncio.get_running_loop()
             self._woken = loop.create_future()
             timer = loop.call_later(for_s, self._wake)
@@ -74,26 +105,22 @@ class _Round:
 class Scatter:
     """`ask` works while `listen` runs."""
 
-    def __init__(self, settings: GatewaySettings, redis: Redis, membership: Membership) -> None:
-        self._settings = settings
-        self._membership = membership
+    def __init__(
+        self, settings: GatewaySettings, redis: AsyncStore, membership: Membership
+    ) -> None:
+        self._settings, self._redis, self._membership = settings, redis, membership
         self._gateway = uuid4().hex[:12]
         self._numbers = count()
         self._rounds: dict[int, _Round] = {}
-        self._post = redis.register_script(POST)
-        self._posts, self._replies = PipelinedConnection(redis), PipelinedConnection(redis)
+        self._lane_count = 1 if redis.space.lane(0) == redis.space else keys.LANES
+        self._stamp = redis.script(STAMP) if self._lane_count > 1 else None
+        self._lanes: dict[int, Lane] = {}
+        self._new_lanes = asyncio.Queue[Lane]()
 
-    async def ask(
-        self,
-        question: Question,
-        items: list[bytes],
-        *,
-        partial: bool,
-        limit: int | None = None,
-        timeout_s: float | None = None,
-    ) -> Gathered:
+    async def ask(self, asking: Asking, *, partial: bool) -> Gathered:
         """The answers of all shards or, if `partial` allows it, of those that reply."""
-        deadline = time.monotonic() + (timeout_s or self._settings.timeout_s)
+        timeout_s = asking.timeout_s or self._settings.timeout_s
+        deadline = time.monotonic() + timeout_s
         while True:
             if not self._membership.coverage.complete:
                 await self._membership.refresh()
@@ -101,13 +128,12 @@ class Scatter:
             if not coverage.complete and not (partial and coverage.served):
                 gathered: Gathered | None = Gathered([], unserved(coverage))
             else:
-                number = next(self._numbers)
-                job = ShardJob(self._gateway, number, question, time.time(), items, limit)
-                self._rounds[number] = _Round(job, coverage)
+                job = self._job(asking, coverage.shards, timeout_s)
+                self._rounds[job.number] = _Round(job, coverage, deadline)
                 try:
-                    gathered = await self._gather(self._rounds[number], deadline)
+                    gathered = await self._gather(self._rounds[job.number])
                 finally:
-                    del self._rounds[number]
+                    del self._rounds[job.number]
             if gathered is not None:
                 if gathered.gap and not partial:
                     raise gathered.gap
@@ -115,71 +141,109 @@ class Scatter:
 
     async def listen(self) -> None:
         """Hand replies to those who wait for them, until cancelled."""
-        await asyncio.gather(self._posts.run(), self._replies.run(), self._pop_replies())
+        self._lane(0)
+        async with asyncio.TaskGroup() as lanes:
+            while True:
+                lanes.create_task((await self._new_lanes.get()).run())
 
-    async def _pop_replies(self) -> None:
-        """Keep pops waiting in Redis, so that a reply costs no write of its own."""
-        pop, ended = ("BLPOP", keys.REPLIES + self._gateway, 1), asyncio.Queue[Any]()
-        while True:
-            await self._replies.send(pop, self._deliver, _POPS_AT_ONCE)
-            await self._replies.send(pop, ended.put_nowait)
-            self._deliver(last := await ended.get())
-            if isinstance(last, RedisError):
-                await asyncio.sleep(POLL_S / 4)
+    async def queue_lengths(self, coverage: Coverage) -> list[int]:
+        """How many jobs wait for each shard."""
+        lengths = [0] * coverage.shards
+        for first in range(min(self._lane_count, coverage.shards)):
+            lane, shards = self._lane(first), range(first, coverage.shards, self._lane_count)
+            queues = [lane.key(coverage.queue(shard)) for shard in shards]
+            lengths[first :: self._lane_count] = await lane.lengths(queues)
+        return lengths
 
-    def _deliver(self, popped: Any) -> None:
-        if isinstance(popped, list):
-            try:
-                reply = Reply.decode(popped[1])
-                if waiting := self._rounds.get(reply.number):
-                    waiting.take(reply)
-            except (ValueError, TypeError):
-                log.exception("dropped a malformed reply")
+    def _job(self, asking: Asking, shards: int, timeout_s: float) -> ShardJob:
+        return ShardJob(
+            self._gateway,
+            next(self._numbers),
+            asking.question,
+            asking.now or time.time(),
+            asking.items,
+            asking.limit,
+            asking.after,
+            max(_DATA_BYTES // shards, _LEAST_DATA_BYTES) * asking.wants_data,
+            _SEARCH_SHARE * timeout_s,
+        )
 
-    async def _gather(self, round_: _Round, deadline: float) -> Gathered | None:
+    def _lane(self, shard: int) -> Lane:
+        if (number := shard % self._lane_count) not in self._lanes:
+            redis = self._redis
+            if self._lane_count > 1:
+                redis = redis.further(redis.space.lane(number))
+            self._lanes[number] = Lane(redis, self._gateway, self._deliver)
+            self._new_lanes.put_nowait(self._lanes[number])
+        return self._lanes[number]
+
+    def _deliver(self, encoded: bytes) -> None:
+        try:
+            reply = Reply.decode(encoded)
+            if waiting := self._rounds.get(reply.number):
+                waiting.take(reply)
+        except (ValueError, TypeError):
+            log.exception("dropped a malformed reply")
+
+    async def _gather(self, round_: _Round) -> Gathered | None:
         """None if the shards that were asked have given way to others, which must be asked."""
-        asked, longest = round_.coverage, self._settings.max_queue
-        shards = sorted(asked.served)
-        posting = self._posting(round_, shards, deadline, longest)
-        await self._send(posting, round_.hear_of_post)
-        again_at, pause_s = time.monotonic() + _ASK_AGAIN_S, _ASK_AGAIN_S
-        losses, gap = self._membership.losses, None
+        asked, losses, gap = round_.coverage, self._membership.losses, None
+        for post in await self._posts(round_, asked.served):
+            round_.unheard += 1
+            await post.lane.post(post.arguments, partial(round_.hear_of_post, post))
         while not await round_.wait(POLL_S):
-            now, present = time.monotonic(), self._membership.coverage
+            present = self._membership.coverage
             is_same = (present.map, present.shards) == (asked.map, asked.shards)
-            if isinstance(round_.posted, RedisError):
-                # The ordinary client loads the script if that is missing, and words any failure.
-                round_.posted = await self._post(args=posting)
-            elif round_.posted:
-                busy = name_shards([shards[round_.posted - 1]], asked.shards)
-                raise OverloadedError(f"too many jobs wait for {busy}")
-            elif now >= deadline:
+            if round_.refused:
+                await self._insist(round_, *round_.refused.pop())
+            elif time.monotonic() >= round_.deadline:
                 gap = self._too_late(round_)
                 break
             elif not is_same or not round_.missing <= present.served:
                 return None
-            elif losses != self._membership.losses or now >= again_at:
-                # Unless a worker is known to be lost, only an empty queue is given a second copy.
-                room = longest if losses != self._membership.losses else 1
-                again_at, pause_s, losses = now + pause_s, 2 * pause_s, self._membership.losses
-                for shard in sorted(round_.missing):
-                    await self._send(self._posting(round_, [shard], deadline, room), lambda _: None)
+            else:
+                await self._ask_again_if_lost(round_, has_loss=losses != self._membership.losses)
+                losses = self._membership.losses
         if gap is None and not asked.complete:
             gap = unserved(asked)
         return Gathered([round_.answers[shard] for shard in sorted(round_.answers)], gap)
 
-    async def _send(self, posting: list[Any], then: Callback) -> None:
-        await self._posts.send(("EVALSHA", self._post.sha, 0, *posting), then)
+    async def _insist(self, round_: _Round, post: _Post, outcome: int | RedisError) -> None:
+        if isinstance(outcome, RedisError):
+            outcome = await post.lane.post_surely(post.arguments)
+        if outcome:
+            busy = name_shards([post.shards[outcome - 1]], round_.coverage.shards)
+            raise OverloadedError(f"too many jobs wait for {busy}")
 
-    def _posting(self, round_: _Round, shards: list[int], deadline: float, room: int) -> list[Any]:
-        """The arguments of `POST`."""
-        version, of = str(round_.coverage.map), round_.coverage.shards
-        left_ms = max(1, round((deadline - time.monotonic()) * 1000))
-        queues = [keys.job_queue(version, of, shard) for shard in shards]
-        return [round_.job.encode(), left_ms, room, *queues]
+    async def _ask_again_if_lost(self, round_: _Round, *, has_loss: bool) -> None:
+        """A job may go with a worker, with a connection, or with a Redis that fails over."""
+        lost, now = [], time.monotonic()
+        for shard in sorted(round_.missing):
+            if self._membership.has_in_hand(shard, round_.job.name):
+                round_.out_since[shard] = now
+            elif has_loss or now - round_.out_since.get(shard, now) >= _ASK_AGAIN_S:
+                round_.out_since.pop(shard, None)
+                lost.append(shard)
+            elif shard not in round_.out_since:
+                lane, heard = self._lane(shard), partial(round_.hear_of_queue, shard)
+                await lane.measure(lane.key(round_.coverage.queue(shard)), heard)
+        for post in await self._posts(round_, lost) if lost else ():
+            await post.lane.post_surely(post.arguments)
+
+    async def _posts(self, round_: _Round, shards: Iterable[int]) -> list[_Post]:
+        left_ms = max(1, round((round_.deadline - time.monotonic()) * 1000))
+        stamp = await self._stamp(args=[left_ms]) if self._stamp else ""
+        start = round_.job.encode(), left_ms, self._settings.max_queue, stamp
+        posts: dict[Lane, _Post] = {}
+        for shard in sorted(shards):
+            if (lane := self._lane(shard)) not in posts:
+                posts[lane] = _Post(lane, [], [*start])
+            posts[lane].shards.append(shard)
+            posts[lane].arguments.append(lane.key(round_.coverage.queue(shard)))
+        return [*posts.values()]
 
     def _too_late(self, round_: _Round) -> UnavailableError:
-        if round_.posted is None:
+        if round_.unheard:
             raise unavailable(RedisError())
         late = name_shards(sorted(round_.missing), round_.coverage.shards)
-        return UnavailableError(f"no answer in time from {late}", code="shard_timeout")
+        return UnavailableError(f"no answer in time from {late}", code=SHARD_TIMEOUT)

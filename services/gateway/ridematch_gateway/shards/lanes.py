@@ -1,0 +1,59 @@
+"""A gateway's end of the lists of one *lane*: some shards' jobs, and its own replies from them."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from redis import RedisError
+
+from ridematch.store import keys
+from ridematch.store.clients import AsyncStore
+from ridematch.store.pipelining import Callback, PipelinedConnection
+from ridematch.store.shard_jobs import POST
+
+_POPS_AT_ONCE = 256
+_PAUSE_S = 0.05
+
+
+class Lane:
+    """While `run` does, each reply goes to `deliver`."""
+
+    def __init__(self, redis: AsyncStore, gateway: str, deliver: Callable[[bytes], None]) -> None:
+        self.key, self.lengths = redis.space.key, redis.lengths
+        self._anchors, self._own_list = redis.space.anchors, self.key(keys.REPLIES + gateway)
+        self._post = redis.register_script(redis.space.text(POST))
+        self._posts, self._replies = PipelinedConnection(redis), PipelinedConnection(redis)
+        self._deliver = deliver
+
+    async def run(self) -> None:
+        """Keep its connections open until cancelled."""
+        await asyncio.gather(self._posts.run(), self._replies.run(), self._pop_replies())
+
+    async def post(self, arguments: Sequence[Any], then: Callback) -> None:
+        """Call `POST` with no waiting."""
+        anchors = self._anchors
+        await self._posts.send(
+            ("EVALSHA", self._post.sha, len(anchors), *anchors, *arguments), then
+        )
+
+    async def post_surely(self, arguments: Sequence[Any]) -> int:
+        """Call it by the ordinary client, which loads a missing script and words any failure."""
+        return int(await self._post(self._anchors, arguments))
+
+    async def measure(self, queue: str, then: Callback) -> None:
+        """Ask for a list's length with no waiting."""
+        await self._posts.send(("LLEN", queue), then)
+
+    async def _pop_replies(self) -> None:
+        """Keep pops waiting in Redis, so that a reply costs no write of its own."""
+        pop, ended = ("BLPOP", self._own_list, 1), asyncio.Queue[Any]()
+        while True:
+            await self._replies.send(pop, self._popped, _POPS_AT_ONCE)
+            await self._replies.send(pop, ended.put_nowait)
+            self._popped(last := await ended.get())
+            if isinstance(last, RedisError):
+                await asyncio.sleep(_PAUSE_S)
+
+    def _popped(self, popped: Any) -> None:
+        if isinstance(popped, list):
+            self._deliver(popped[1])
