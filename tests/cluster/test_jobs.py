@@ -6,6 +6,7 @@ import msgpack
 import pytest
 import rq
 
+from ridematch.store import keys
 from tests.cluster.callers import Jobs, error_of, value_of, wait_until
 
 
@@ -91,17 +92,19 @@ def test_several_queues_are_shared_out_and_each_keeps_its_order(cluster, http, t
         assert [len(value_of(job)["matches"]) for job in backlog[1::2]] == [1, 0] * 10
 
 
-def test_an_add_that_is_delivered_again_does_not_undo_a_later_remove(http, jobs, trip):
+def test_a_finished_add_writes_again_only_if_a_caller_enqueues_it_again(http, jobs, trip):
     add = jobs.enqueue("add", trip | {"id": "car"})
     jobs.ok("remove", "car")
     jobs.queue.push_job_id(add.id)
     assert jobs.ok("match", trip)["matches"] == []
-    jobs.queue.enqueue_job(add)
-    assert jobs.ok("match", trip)["matches"] == []
-    assert value_of(add)["id"] == "car"
-
-    jobs.enqueue("add", trip | {"id": "car"}, job_id=add.id)
-    assert len(jobs.ok("match", trip)["matches"]) == 1
+    for enqueue_again in (
+        lambda: jobs.queue.finished_job_registry.requeue(add.id),
+        lambda: jobs.queue.enqueue_job(add),
+        lambda: jobs.enqueue("add", trip | {"id": "car"}, job_id=add.id),
+    ):
+        enqueue_again()
+        assert jobs.ok("remove", "car")["id"] == "car"
+    wait_until(lambda: not jobs.redis.keys(keys.RECEIPT + "*"))
 
 
 def test_no_other_function_or_callback_runs(http, jobs, trip, tmp_path):
@@ -152,6 +155,7 @@ def test_ids_of_expired_or_no_jobs_are_dropped(jobs, trip):
     jobs.redis.rpush(jobs.queue.key, *map(str, range(1_500)), "text", "no name", b"\xff")
     assert jobs.ok("match", trip)["complete"]
     assert jobs.queue.count == 0
+    assert jobs.redis.hget("rq:job:no name", "status") == b"failed"
 
 
 def test_outcomes_are_kept_as_long_as_asked_but_never_for_ever(jobs, trip):
@@ -187,9 +191,10 @@ def test_a_failed_job_can_be_requeued(http, jobs, trip):
     assert value_of(booking)["id"] == "ann"
 
 
-def test_a_malformed_dependent_does_not_hold_up_the_queue(jobs, trip):
+def test_a_malformed_dependent_holds_up_neither_the_queue_nor_its_fellows(jobs, trip):
     first = jobs.queue.create_job("ridematch.match", args=[trip])
     first.save()
-    jobs.redis.hset(jobs.enqueue("match", trip, depends_on=first).key, "result_ttl", "soon")
+    dependents = [jobs.enqueue("match", trip, depends_on=first) for _ in range(2)]
+    jobs.redis.hset(dependents[0].key, mapping={"result_ttl": "soon", "ttl": "soon"})
     jobs.queue.enqueue_job(first)
-    assert jobs.ok("match", trip) == value_of(first)
+    assert [*map(value_of, dependents)] == [value_of(first)] * 2

@@ -10,7 +10,7 @@ from ridematch.journeys.booking import book_journey
 from ridematch.models import ChosenJourney
 from ridematch.planning.planner import Planner
 from ridematch.store import keys
-from tests.cluster.callers import Http, matcher_of, path, value_of, wait_until
+from tests.cluster.callers import Http, matcher_of, path, wait_until
 from tests.cluster.relays import RIDES
 
 FIRST, SECOND = RIDES
@@ -96,19 +96,6 @@ def test_each_job_gives_the_body_of_its_route(http, jobs, relay):
     assert jobs.refused("get_journey", name).startswith("not_found")
     assert jobs.refused("book_journey", "j", rider, []).startswith("invalid_input: rides")
     assert jobs.refused("cancel_journey", 7).startswith("invalid_input: id")
-
-
-def test_a_job_that_is_delivered_again_writes_nothing(http, jobs, relay):
-    book = jobs.enqueue("book_journey", "j", relay.rider, RIDES)
-    cancel = jobs.enqueue("cancel_journey", "j")
-    value_of(cancel)
-    http.ok("POST", "/v1/offers", relay.offers() + relay.offers(OTHERS))
-    http.ok("DELETE", f"/v1/offers/{FIRST}")
-    http.ok("PUT", URL, relay.chosen(OTHERS))
-    for job in cancel, book:
-        jobs.queue.enqueue_job(job)
-    assert jobs.ok("get_journey", "j")["offer_ids"] == OTHERS
-    assert (value_of(book)["offer_ids"], value_of(cancel)["offer_ids"]) == (RIDES, RIDES)
 
 
 def test_a_journey_of_one_ride_is_booked_and_goes_with_its_offer(http, relay):

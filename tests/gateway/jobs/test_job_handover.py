@@ -3,8 +3,10 @@ from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
 import pytest
+import rq
 
 from ridematch import Offer
+from ridematch.models import ChosenJourney
 from ridematch.store import keys
 from ridematch.store.lease import LeaseLostError, Term
 from ridematch_gateway.call_limits import MAX_DELIVERIES
@@ -13,6 +15,7 @@ from ridematch_gateway.jobs.runner import JobRunner
 from ridematch_gateway.jobs.runs import carry_out_run, first_run
 from ridematch_gateway.service.metrics import Metrics
 from tests.cluster.callers import Jobs, error_of, random_trips, value_of
+from tests.cluster.relays import RIDES, Relay
 from tests.gateway.stand_ins import open_gateway, until
 
 pytestmark = pytest.mark.anyio
@@ -35,10 +38,12 @@ def gateways(region_storage, redis_url, redis):
     @asynccontextmanager
     async def opened():
         async with open_gateway(region_storage, redis_url) as (service, _):
-            queue = JobQueue(redis, service.settings, "ridematch")
+            queue, began = JobQueue(redis, service.settings, "ridematch"), {}
 
             def take_lease(name):
-                redis.set(*(term := Term(keys.QUEUE_LEASE + queue.name, name)))
+                token = f"{began.setdefault(name, len(began))}-{name.replace(' ', '')}"
+                term = Term(keys.QUEUE_LEASE + queue.name, token)
+                redis.script(f"{keys.AS_PRIMARY} redis.call('SET', unpack(ARGV))")(args=term)
                 return term
 
             def start(name, count=1):
@@ -49,11 +54,8 @@ def gateways(region_storage, redis_url, redis):
 
             async def drain(name):
                 lease = SimpleNamespace(term=take_lease(name), is_passed_on=False)
-                runner, key = (
-                    JobRunner(service, queue, lease, Metrics()),
-                    keys.RQ_QUEUE + queue.name,
-                )
-                work = asyncio.create_task(runner.run(lambda: not redis.llen(key)))
+                runner, ready = JobRunner(service, queue, lease, Metrics()), "rq:ready:ridematch"
+                work = asyncio.create_task(runner.run(lambda: not redis.exists(queue.key, ready)))
                 await until(work.done)
 
             yield SimpleNamespace(
@@ -79,6 +81,28 @@ async def test_a_write_whose_gateway_died_before_reporting_it_is_not_made_twice(
         assert remove.get_status() == "started"
         await gateway.drain("second")
         assert value_of(remove) == {"id": "car", "cancelled_bookings": []}
+
+
+async def test_a_journeys_job_that_is_delivered_again_writes_nothing(gateways, jobs, region):
+    relay, others = Relay(region), ["another", "yet another"]
+    async with gateways() as gateway:
+        jobs.enqueue("add_many", relay.offers() + relay.offers(others))
+        await gateway.drain("setter")
+        journeys = gateway.service.journeys
+
+        book = jobs.enqueue("book_journey", "j", relay.rider, RIDES)
+        await gateway.write(gateway.start("lost"))
+        await journeys.cancel("j")
+        await gateway.drain("successor")
+        assert not jobs.redis.exists(keys.JOURNEY + "j")
+
+        await journeys.book("k", ChosenJourney(**relay.chosen()))
+        cancel = jobs.enqueue("cancel_journey", "k")
+        await gateway.write(gateway.start("lost too"))
+        await journeys.book("k", ChosenJourney(**relay.chosen(others)))
+        await gateway.drain("last")
+        assert jobs.redis.exists(keys.JOURNEY + "k")
+        assert value_of(book)["offer_ids"] == value_of(cancel)["offer_ids"] == RIDES
 
 
 async def test_a_gateway_that_wakes_after_a_takeover_can_neither_write_nor_report(
@@ -161,3 +185,71 @@ async def test_a_run_is_stored_in_one_commit_or_one_by_one_if_a_caller_gets_betw
             assert [value_of(job)["id"] for job in added] == [*names]
         assert sizes == [3, 3, 1, 1, 1, 1]
         assert (await gateway.service.offer("e")).seats == 3
+
+
+async def test_a_gateway_that_wakes_after_a_takeover_starts_no_job(gateways, jobs, offer):
+    async with gateways() as gateway:
+        jobs.enqueue("add", offer)
+        [in_hand] = gateway.start("sleeper")
+        await gateway.drain("successor")
+        waiting = jobs.enqueue("remove", "car")
+        assert gateway.queue.start(in_hand.receipt.term, 1) == []
+        assert waiting.get_status() == "queued"
+
+
+async def test_a_job_that_was_freed_by_half_is_enqueued_by_the_next_gateway(
+    gateways, jobs, offer, monkeypatch
+):
+    async with gateways() as gateway:
+        add = jobs.enqueue("add", offer)
+        remove = jobs.enqueue("remove", "car", depends_on=add)
+        [job] = gateway.start("first")
+        await gateway.write([job])
+        gateway.queue.finish(job.receipt.term, [Ending(job, {})])
+        with monkeypatch.context() as patch:
+            patch.setattr(rq.Queue, "enqueue_ready_jobs_by_queue", lambda *_: None)
+            assert gateway.start("first") == []
+        assert remove.get_status() == "ready_to_enqueue"
+        await gateway.drain("second")
+        assert value_of(remove)["id"] == "car"
+
+
+@pytest.mark.parametrize("name", ["offer.42", "offer:42", "été 42"])
+async def test_ids_that_only_earlier_versions_of_rq_allow_are_served(
+    gateways, jobs, offer, name, monkeypatch
+):
+    async with gateways() as gateway:
+        with monkeypatch.context() as patch:
+            patch.setattr("rq.job.validate_job_id", lambda _: None)
+            patch.setattr("rq.job.parse_job_id", lambda job_id: job_id)
+            add = jobs.enqueue("add", offer, job_id=name)
+            remove = jobs.enqueue("remove", "car", job_id=f"{name}.next", depends_on=add)
+        await gateway.drain("only")
+        assert [value_of(job)["id"] for job in (add, remove)] == ["car", "car"]
+
+
+async def test_a_write_that_a_released_gateway_made_before_it_died_is_not_made_again(
+    gateways, jobs
+):
+    async with gateways() as gateway:
+        remove = jobs.enqueue("remove", "car")
+        left = {"ridematch_deliveries": 1, "ridematch_outcome_0123456789abcdef": '{"id": "car"}'}
+        jobs.redis.hset(remove.key, mapping=left | {"status": "started"})
+        await gateway.drain("new")
+        assert value_of(remove) == {"id": "car"}
+
+
+async def test_on_a_full_redis_a_job_that_adds_fails_and_one_that_removes_runs(
+    gateways, jobs, offer, redis
+):
+    async with gateways() as gateway:
+        await gateway.service.writes.add(Offer(**offer))
+        add, remove = jobs.enqueue("add", offer | {"id": "van"}), jobs.enqueue("remove", "car")
+        gateway.start("only")
+        redis.config_set("maxmemory", 1)
+        try:
+            await gateway.drain("only")
+        finally:
+            redis.config_set("maxmemory", 0)
+        assert error_of(add).startswith("redis_refused: Redis is full")
+        assert value_of(remove)["id"] == "car"

@@ -1,5 +1,6 @@
 """The functions that a job may name, and the reading of its arguments. Nothing is imported."""
 
+import asyncio
 import inspect
 import zlib
 from collections.abc import Awaitable, Callable
@@ -28,6 +29,9 @@ from ridematch_gateway.service.parsing import (
 from ridematch_gateway.service.writes import Writes
 
 _PREFIX = "ridematch."
+_READS = frozenset(
+    ("match", "match_many", "match_offer", "match_request", "quote", "journeys", "places")
+) | {"get_journey", "get_user"}
 
 
 class Call(NamedTuple):
@@ -36,6 +40,11 @@ class Call(NamedTuple):
     name: str
     args: list[Any]
     kwargs: dict[str, Any]
+
+    @property
+    def writes(self) -> bool:
+        """Whether it may leave a receipt."""
+        return self.name not in _READS
 
     @property
     def subject(self) -> Any:
@@ -65,7 +74,9 @@ class Functions:
         return await self._service.searches.match(read_request(request))
 
     async def match_many(self, requests: object) -> bytes:
-        return await self._service.searches.match_all(read_requests(requests))
+        return await self._service.searches.match_all(
+            await asyncio.to_thread(read_requests, requests)
+        )
 
     async def quote(self, offer_id: object, request: object) -> BaseModel:
         return await self._service.quote(read_id(offer_id, "offer_id"), read_request(request))
@@ -110,11 +121,9 @@ class Functions:
 
     async def match_offer(
         self, id: object, limit: object = RiderSearch().limit, allow_partial: object = False
-    ) -> BaseModel:
+    ) -> bytes:
         search = parse(RiderSearch, {"limit": limit, "allow_partial": allow_partial})
-        return await self._service.match_offer(
-            read_id(id), search.limit, allow_partial=search.allow_partial
-        )
+        return await self._service.match_offer(read_id(id), search)
 
     async def match_request(
         self, id: object, limit: object = None, allow_partial: object = False

@@ -3,25 +3,36 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 from pydantic_core import from_json
 from redis import RedisError
 
 from ridematch.errors import OverloadedError, RidematchError, UnavailableError
-from ridematch.store.connection import REDIS_REFUSED, REDIS_UNAVAILABLE
+from ridematch.store.clients import FullError
 from ridematch.store.lease import LeaseLostError, Term
+from ridematch_gateway.call_limits import MAX_JOB_WAIT_S
 from ridematch_gateway.jobs.calls import Call
-from ridematch_gateway.jobs.queue import Delivery, Ending, JobQueue
-from ridematch_gateway.jobs.runs import LONGEST_RUN, carry_out_run, first_run
+from ridematch_gateway.jobs.queue import Delivery, Ending, ForeignQueueError, JobQueue
+from ridematch_gateway.jobs.runs import LONGEST_RUN, carry_out_run, first_run, receipts_of
 from ridematch_gateway.jobs.sharing import QueueLease
 from ridematch_gateway.service import Service
 from ridematch_gateway.service.metrics import Metrics
+from ridematch_gateway.shards.membership import UNSERVED
+from ridematch_gateway.shards.scatter import SHARD_TIMEOUT
 
 log = logging.getLogger(__name__)
 
 _PAUSE_S = 0.2
+_TIDY_S = 1.0
+# After Redis was away, matchers may need this long to be heard of again.
+_SETTLING_S = 15.0
+# A Redis of the queues' own may fail over, and forget that a job has ended.
+_RECEIPT_KEPT_S = 60
+
+Done = TypeVar("Done")
 
 
 class JobRunner:
@@ -37,6 +48,8 @@ class JobRunner:
         self._loop = asyncio.get_running_loop()
         # How far to look ahead. That follows the runs, so jobs that form none are not read in vain.
         self._reach = LONGEST_RUN
+        self._tidied_at = 0.0
+        self._busy_since: float | None = None  # When the shards first had no time for a job.
 
     async def run(self, should_stop: Callable[[], bool]) -> None:
         """Return after the run that is in hand when `should_stop` first says so."""
@@ -44,12 +57,19 @@ class JobRunner:
             await self._loop.run_in_executor(thread, self._work, should_stop)
 
     def _work(self, should_stop: Callable[[], bool]) -> None:
+        has_warned = False
         while not should_stop():
             try:
                 if not self._take_turn():
                     time.sleep(_PAUSE_S)
+            except ForeignQueueError as error:
+                if not has_warned:
+                    facts = {"queue": self._queue.name, "namespace": error.args[0]}
+                    log.error("leaves a job queue to another namespace", extra=facts)
+                has_warned = True
+                time.sleep(_PAUSE_S)
             except Exception as error:
-                if not isinstance(error, RedisError):
+                if not isinstance(error, RedisError | UnavailableError):
                     log.exception("the job queue failed")
                 time.sleep(_PAUSE_S)
 
@@ -57,7 +77,11 @@ class JobRunner:
         """Whether the next turn may follow at once."""
         if (term := self._lease.term) is None or self._lease.is_passed_on:
             return False
-        if ahead := self._queue.look(term, self._reach):
+        ahead = self._queue.look(term, self._reach)
+        if time.monotonic() - self._tidied_at > _TIDY_S:
+            self._tidied_at = time.monotonic()
+            self._queue.dependents.enqueue_ready()
+        if ahead:
             self._lease.is_busy = True
             try:
                 return self._deliver(term, ahead)
@@ -74,40 +98,47 @@ class JobRunner:
         if [job.receipt for job in jobs] != [job.receipt for job in ahead[: len(calls)]]:
             calls = first_run(jobs, most_bytes)
         jobs, self._reach = jobs[: len(calls)], min(4 * len(calls), LONGEST_RUN)
-        work = carry_out_run(self._service, jobs, calls)
-        outcomes = asyncio.run_coroutine_threadsafe(work, self._loop).result()
+        outcomes = self._on_loop(carry_out_run(self._service, jobs, calls))
         endings, codes = [], []
         for job, call, outcome in zip(jobs, calls, outcomes, strict=True):
-            if _keeps_its_place(outcome, is_alone=len(jobs) == 1):
+            if self._keeps_its_place(outcome):
                 break
             name = call.name if isinstance(call, Call) else "unknown"
             code, ending = _ending(job, name, outcome)
             endings.append(ending)
-            codes.append((job.id, name, code))
+            codes.append((job.name, name, code))
         if endings:
             self._queue.finish(term, endings)
+            self._busy_since = None
+        if receipts := receipts_of(jobs[: len(endings)], calls):
+            kept_s = _RECEIPT_KEPT_S if self._service.settings.jobs_redis_url else 0
+            self._on_loop(self._service.trips.retire(receipts, kept_s))
         took_s = time.perf_counter() - began
         for job_id, name, code in codes:
             self._metrics.jobs.labels(name, code).observe(took_s)
             log.debug("job", extra={"job": job_id, "function": name, "outcome": code})
         return len(endings) == len(jobs)
 
+    def _keeps_its_place(self, outcome: bytes | BaseException) -> bool:
+        """Whether a job is to be tried again. If Redis has failed, its write may have been made."""
+        if not isinstance(outcome, UnavailableError):
+            return isinstance(outcome, RedisError | LeaseLostError | asyncio.CancelledError)
+        now = time.monotonic()
+        if outcome.code == UNSERVED:
+            return now - self._service.membership.failed_at < _SETTLING_S
+        if outcome.code in (SHARD_TIMEOUT, OverloadedError.code):
+            self._busy_since = self._busy_since or now
+            return now - self._busy_since < MAX_JOB_WAIT_S
+        return not isinstance(outcome, FullError)
 
-def _keeps_its_place(outcome: bytes | BaseException, *, is_alone: bool) -> bool:
-    """Whether a job is to be tried again. Its write may even have been made.
-
-    One that had no answer in time may have waited for the others of its run.
-    """
-    if isinstance(outcome, UnavailableError):
-        is_passing = outcome.code in (REDIS_UNAVAILABLE, REDIS_REFUSED, OverloadedError.code)
-        return is_passing or (outcome.code == "shard_timeout" and not is_alone)
-    return isinstance(outcome, RedisError | LeaseLostError | asyncio.CancelledError)
+    def _on_loop(self, work: Coroutine[Any, Any, Done]) -> Done:
+        return asyncio.run_coroutine_threadsafe(work, self._loop).result()
 
 
 def _ending(job: Delivery, name: str, outcome: bytes | BaseException) -> tuple[str, Ending]:
     if isinstance(outcome, bytes):
         return "ok", Ending(job, from_json(outcome))
     if not isinstance(outcome, RidematchError):
-        log.error("a job failed", exc_info=outcome, extra={"job": job.id, "function": name})
+        log.error("a job failed", exc_info=outcome, extra={"job": job.name, "function": name})
         outcome = RidematchError("the gateway failed; see its log", code="internal_error")
     return outcome.code, Ending(job, error=f"{outcome.code}: {outcome}")

@@ -7,8 +7,9 @@ so it does not matter either if a run is cut short and its jobs are delivered ag
 import asyncio
 from collections.abc import Hashable, Sequence
 
-from ridematch.errors import InvalidInputError, RidematchError
+from ridematch.errors import InvalidInputError, RidematchError, UnavailableError
 from ridematch.store.keys import OFFERS, REQUESTS
+from ridematch.store.trips import Receipt
 from ridematch_gateway.call_limits import MAX_DELIVERIES
 from ridematch_gateway.jobs.calls import Call, carry_out, read_call
 from ridematch_gateway.jobs.queue import Delivery
@@ -60,18 +61,29 @@ def _claim(call: Call, job: Delivery) -> Hashable | None:
         return None
 
 
+def receipts_of(jobs: Sequence[Delivery], calls: Sequence[Call | RidematchError]) -> list[Receipt]:
+    """Those of the jobs that write."""
+    pairs = zip(jobs, calls, strict=False)
+    return [job.receipt for job, call in pairs if isinstance(call, Call) and call.writes]
+
+
 async def carry_out_run(
     service: Service, jobs: Sequence[Delivery], calls: Sequence[Call | RidematchError]
 ) -> list[bytes | BaseException]:
     """Each job's result in JSON, or what it raised."""
+    receipts = receipts_of(jobs, calls)
+    try:
+        made = dict(zip(receipts, await service.trips.outcomes(receipts), strict=True))
+    except UnavailableError as error:
+        return [error] * len(jobs)
     joint = JointWrites(service.trips, service.revisions)
     writes = Writes(joint, lambda: service.planner) if len(jobs) > 1 else service.writes
 
     async def outcome_of(job: Delivery, call: Call | RidematchError) -> bytes:
         if isinstance(call, RidematchError):
             raise call
-        if job.earlier_outcome is not None:
-            return job.earlier_outcome
+        if earlier := made.get(job.receipt) or job.old_outcome:
+            return earlier
         _check(job)
         return await carry_out(service, writes, call, job.receipt)
 

@@ -5,10 +5,9 @@ import logging
 from collections.abc import Sequence
 from contextlib import suppress
 
-from redis.asyncio import Redis
-
 from ridematch.errors import UnavailableError
 from ridematch.store import keys
+from ridematch.store.clients import AsyncStore
 from ridematch.store.lease import Claim, Lease, Takers
 
 log = logging.getLogger(__name__)
@@ -25,7 +24,7 @@ class QueueLease(Lease):
 class Sharing:
     """A free queue goes to a gateway with the fewest. One with two more passes a queue on."""
 
-    def __init__(self, redis: Redis, names: Sequence[str]) -> None:
+    def __init__(self, redis: AsyncStore, names: Sequence[str]) -> None:
         self.leases = {name: QueueLease(redis, keys.QUEUE_LEASE + name) for name in names}
         self._takers = Takers(redis)
 
