@@ -11,7 +11,7 @@ import rq
 from ridematch import Offer, Request
 from ridematch_matcher import Matcher
 
-KEY = "key-of-the-tests"
+KEY, SEARCH_KEY = "key-of-the-tests", "key-of-a-partner"
 
 
 def wait_until(condition, timeout_s=60):

@@ -1,7 +1,7 @@
 import pytest
 
 from ridematch_cli.local import LocalCluster
-from tests.cluster.callers import KEY, Http, Jobs, random_trips
+from tests.cluster.callers import KEY, SEARCH_KEY, Http, Jobs, random_trips
 from tests.cluster.relays import Relay
 
 ENVIRONMENT = {
@@ -9,6 +9,7 @@ ENVIRONMENT = {
     "RIDEMATCH_LOG_LEVEL": "debug",
     "RIDEMATCH_MAX_EVENTS": "50",
     "RIDEMATCH_QUEUES": "ridematch,north,south,east",
+    "RIDEMATCH_SEARCH_KEY": SEARCH_KEY,
     "RIDEMATCH_TIMEOUT_S": "30",
 }
 

@@ -88,7 +88,7 @@ def test_headers_that_never_end_are_cut_off(http):
 def test_unknown_routes_and_methods_are_problems_too(http):
     assert http.refused(404, "GET", "/v1/nothing")["code"] == "not_found"
     assert http.refused(405, "PATCH", "/v1/offers/a")["code"] == "method_not_allowed"
-    assert http.patch("/v1/offers/a").headers["allow"] == "DELETE, GET, PUT"
+    assert http.patch("/v1/offers/a").headers["allow"] == "DELETE, GET, HEAD, PUT"
 
 
 def test_a_body_needs_no_content_type_unless_a_browser_sent_it(http, trip):

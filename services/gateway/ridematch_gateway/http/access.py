@@ -1,4 +1,4 @@
-"""What a route may depend on: the service, and the check of the API key."""
+"""What a route may depend on: the service, and the check of a caller's key."""
 
 import re
 from hmac import compare_digest
@@ -7,18 +7,29 @@ from typing import Annotated
 from fastapi import Depends
 from fastapi.requests import HTTPConnection
 from fastapi.security import HTTPBearer
+from pydantic import SecretStr
 
 from ridematch.errors import RidematchError
 from ridematch_gateway.service import Service
 
 # A page on any site can point its own name at this machine, but not one of these.
 _LOCAL_HOST = re.compile(r"([\d.]*|\[[\da-f:.]+\]|([\w-]+\.)*localhost\.?)(:\d*)?", re.IGNORECASE)
+# All that the search key may call, beside the carpool standard.
+_SEARCHES = frozenset(
+    ("POST /v1/matches", "POST /v1/matches/batch", "POST /v1/journeys", "GET /v1/places")
+)
 
 
 class UnauthorizedError(RidematchError):
     """The API key is missing or wrong."""
 
     code = "unauthorized"
+
+
+class ForbiddenError(RidematchError):
+    """The search key was sent for something else."""
+
+    code = "forbidden"
 
 
 async def service_of(request: HTTPConnection) -> Service:
@@ -34,15 +45,25 @@ def headers_of(request: HTTPConnection) -> dict[bytes, bytes]:
 
 class _KeyCheck(HTTPBearer):
     async def __call__(self, request: HTTPConnection) -> None:
-        key, headers = (await service_of(request)).settings.api_key, headers_of(request)
-        if key is not None:
-            scheme, _, given = headers.get(b"authorization", b"").partition(b" ")
-            is_right = compare_digest(given.strip(), key.get_secret_value().encode())
-            if scheme.lower() != b"bearer" or not is_right:
+        settings, headers = (await service_of(request)).settings, headers_of(request)
+        if settings.api_key is None:
+            if not _LOCAL_HOST.fullmatch(headers.get(b"host", b"").decode("latin-1")):
+                cause = (
+                    "without RIDEMATCH_API_KEY, the Host header must be localhost or an IP address"
+                )
+                raise UnauthorizedError(cause)
+        elif not _bears(headers, settings.api_key):
+            if not _bears(headers, settings.search_key):
                 raise UnauthorizedError("send the API key as `Authorization: Bearer KEY`")
-        elif not _LOCAL_HOST.fullmatch(headers.get(b"host", b"").decode("latin-1")):
-            cause = "without RIDEMATCH_API_KEY, the Host header must be localhost or an IP address"
-            raise UnauthorizedError(cause)
+            method, path = request.scope["method"], request.scope["path"]
+            if f"{method} {path}" not in _SEARCHES and not path.startswith("/covoiturage/"):
+                raise ForbiddenError("this key may only search")
+
+
+def _bears(headers: dict[bytes, bytes], key: SecretStr | None) -> bool:
+    scheme, _, given = headers.get(b"authorization", b"").partition(b" ")
+    is_right = key is not None and compare_digest(given.strip(), key.get_secret_value().encode())
+    return is_right and scheme.lower() == b"bearer"
 
 
 ServiceDep = Annotated[Service, Depends(service_of)]

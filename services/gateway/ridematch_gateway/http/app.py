@@ -45,7 +45,7 @@ def create_app(service: Service, metrics: Metrics) -> ASGIApp:
     )
     app.state.service, app.state.metrics = service, metrics
     guards = [Depends(require_key), Depends(refuse_unknown_parameters)]
-    problems = documented(401, 422, 429, 503)
+    problems = documented(401, 403, 422, 429, 503)
     for routes in (matches, journeys, offers, standing, users, places, events, checks, operations):
         app.include_router(routes.router, dependencies=guards, responses=problems)
     for router in (operations.probes, covoiturage.router, page.router):

@@ -23,7 +23,10 @@ _METHODS = frozenset(HTTPMethod)
 
 
 class LimitsAndMetrics:
-    """ASGI middleware. It also keeps the API's paths encoded, so that an id may hold a slash."""
+    """ASGI middleware.
+
+    It also keeps the API's paths encoded, so that an id may hold a slash, and serves HEAD as GET.
+    """
 
     def __init__(self, app: ASGIApp, settings: GatewaySettings, metrics: Metrics) -> None:
         self._app = app
@@ -33,7 +36,9 @@ class LimitsAndMetrics:
         metrics.in_flight.set_function(lambda: self._in_flight)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        began, status, received = time.perf_counter(), 0, 0
+        began, status, received, method = time.perf_counter(), 0, 0, scope["method"]
+        if method == "HEAD":  # The server, whose own scope says so, leaves the body out.
+            scope = {**scope, "method": "GET"}
         if scope["path"].startswith("/v1/"):
             scope["path"] = scope["raw_path"].decode("latin-1")
 
@@ -71,14 +76,14 @@ class LimitsAndMetrics:
         finally:
             self._in_flight -= 1
             self._held_bytes -= received
-        self._record(scope, status, time.perf_counter() - began)
+        self._record(scope, method, status, time.perf_counter() - began)
 
     def _check_size(self, size: int) -> None:
         if size > self._settings.max_body_bytes:
             raise TooLargeError(f"a body may have at most {self._settings.max_body_bytes:,} bytes")
 
-    def _record(self, scope: Scope, status: int, took_s: float) -> None:
-        route, method = _route(scope), scope["method"] if scope["method"] in _METHODS else "other"
+    def _record(self, scope: Scope, method: str, status: int, took_s: float) -> None:
+        route, method = _route(scope), method if method in _METHODS else "other"
         self._timings(route, method, status).observe(took_s)
         if log.isEnabledFor(logging.DEBUG):
             facts = {"route": route, "method": method, "status": status, "took_s": round(took_s, 4)}

@@ -9,7 +9,7 @@ from starlette.exceptions import HTTPException
 from starlette.routing import compile_path
 
 from ridematch import errors
-from ridematch_gateway.http.access import UnauthorizedError
+from ridematch_gateway.http.access import ForbiddenError, UnauthorizedError
 from ridematch_gateway.service.responses import Problem
 
 MEDIA_TYPE = "application/problem+json"
@@ -17,6 +17,7 @@ MEDIA_TYPE = "application/problem+json"
 # The first that fits, after the codes with a status of their own.
 _STATUSES = (
     (UnauthorizedError, 401),
+    (ForbiddenError, 403),
     (errors.NotFoundError, 404),
     (errors.ConflictError, 409),
     (errors.TooLargeError, 413),
@@ -39,6 +40,7 @@ _HEADERS = {
 _MEANINGS = {
     400: "The body is not JSON.",
     401: "The API key is missing or wrong.",
+    403: "The search key was sent, and this is no search.",
     404: "Nothing has that id.",
     408: "The body came too slowly.",
     409: "It contradicts what is stored, such as a seat that is gone.",
@@ -46,7 +48,7 @@ _MEANINGS = {
     415: "A browser sent a body that is not `application/json`.",
     422: "A field is wrong, or a place is off the map.",
     429: "Too much work is waiting. Try again after `Retry-After` seconds.",
-    503: "Redis or a shard does not answer. Try again after `Retry-After` seconds.",
+    503: "Redis, its replicas or a shard do not answer. Try again after `Retry-After` seconds.",
 }
 
 
@@ -92,7 +94,9 @@ def report_problems(app: FastAPI) -> None:
         # The framework allows only the methods of the first route with that path.
         for pattern, methods in app.openapi()["paths"].items() if error.status_code == 405 else ():
             if compile_path(pattern)[0].match(request.scope["path"]):
-                response.headers["Allow"] = ", ".join(sorted(methods)).upper()
+                response.headers["Allow"] = ", ".join(
+                    sorted([*methods, *["head"] * ("get" in methods)])
+                ).upper()
         return response
 
 

@@ -127,6 +127,19 @@ def test_a_weekly_rider_is_a_regular_passenger_on_their_days(ask, scene, store):
     assert ids(found) == ["any-day", f"tuesdays@{days[1].date()}"]
 
 
+def test_no_two_journeys_have_one_id(ask, scene, store):
+    day, repeat = scene.eight.date(), {"weekdays": ["mon"], "timezone": "Europe/Paris"}
+    before = {*ids(ask("driver_journeys")), *ids(ask("passenger_journeys"))}
+    for kind in "offers", "requests":
+        store(f"/v1/{kind}/same", departure=scene.eight.isoformat(), repeat=repeat)
+        for name in "other", "other@request", f"same@{day}":
+            store(f"/v1/{kind}/{name}", departure=scene.eight.isoformat())
+    drivers, passengers = (ids(ask(f"{role}_journeys")) for role in ("driver", "passenger"))
+    assert len({*drivers, *passengers} - before) == 8
+    assert {"other", f"same@{day}"} < {*drivers}
+    assert {"other@request", f"same@request@{day}", "any-day"} < {*passengers}
+
+
 def test_no_pickup_lies_in_the_past(ask, store):
     now = datetime.now(UTC).replace(microsecond=0)
     before = now - timedelta(minutes=5)

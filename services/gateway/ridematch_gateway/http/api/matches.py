@@ -1,5 +1,6 @@
 """The routes that find offers for a rider, and riders for an offer."""
 
+import asyncio
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -30,8 +31,8 @@ async def match(http: Request) -> Response:
 )
 async def match_many(service: ServiceDep, http: Request) -> Response:
     """One result for each request, in their order."""
-    results = await service.searches.match_all(read_requests(await read_json(http)))
-    return Response(results, media_type="application/json")
+    requests = await asyncio.to_thread(read_requests, await read_json(http))
+    return Response(await service.searches.match_all(requests), media_type="application/json")
 
 
 @router.post("/offers/{id}/quote", **takes("Request", 404))
@@ -40,15 +41,16 @@ async def quote(service: ServiceDep, http: Request, id: PathId) -> Quote:
     return await service.quote(id, read_request(await read_json(http)))
 
 
-@router.get("/offers/{id}/matches", responses=documented(404))
+@router.get("/offers/{id}/matches", response_model=RiderResult, responses=documented(404))
 async def match_offer(
     service: ServiceDep,
     id: PathId,
     limit: Annotated[int, Query(ge=1, le=MAX_LIMIT)] = RiderSearch().limit,
     allow_partial: bool = False,
-) -> RiderResult:
+) -> Response:
     """The standing requests that fit an offer, smallest detour first."""
-    return await service.match_offer(id, limit, allow_partial=allow_partial)
+    search = RiderSearch(limit=limit, allow_partial=allow_partial)
+    return Response(await service.match_offer(id, search), media_type="application/json")
 
 
 @router.get("/requests/{id}/matches", response_model=Result, responses=documented(404))

@@ -1,5 +1,7 @@
 """The routes for operators: probes, metrics, the cluster's state, and backups."""
 
+import asyncio
+
 from fastapi import APIRouter, Request
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
@@ -23,7 +25,7 @@ async def alive() -> dict[str, str]:
 
 @probes.get("/readyz", responses=documented(503))
 async def ready(service: ServiceDep) -> dict[str, str]:
-    """Whether Redis answers and every shard is served."""
+    """Whether a match would work: an empty one goes to every shard and back."""
     await service.check_ready()
     return {"status": "ready"}
 
@@ -50,7 +52,8 @@ async def back_up(
 ) -> RecordPage:
     """Page through the stored records, bookings included. `ridematch export` calls this."""
     records, following = await service.page(KINDS[kind], limit, cursor)
-    return RecordPage(records=[record.to_document() for record in records], next_cursor=following)
+    documents = await asyncio.to_thread(lambda: [record.to_document() for record in records])
+    return RecordPage(records=documents, next_cursor=following)
 
 
 @router.post("/backup/{kind}", **takes_batch("Record", 409))

@@ -1,6 +1,6 @@
 """A passenger looks for drivers: the offers that fit a request."""
 
-from collections.abc import Iterable
+from contextlib import aclosing
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
@@ -12,12 +12,14 @@ from ridematch.models import Offer, Request
 from ridematch.packed.clock import instant, tenths
 from ridematch.records import OfferRecord
 from ridematch.results import Match, Result
+from ridematch.store.keys import OFFERS
 from ridematch_gateway.http.covoiturage import translation
 from ridematch_gateway.http.covoiturage.queries import JourneySearch, RegularSearch, Search
 from ridematch_gateway.http.covoiturage.shapes import (
     DriverJourney,
     DriverRegularTrip,
     JourneySchedule,
+    Schedule,
     SharedTrip,
 )
 from ridematch_gateway.service import Service
@@ -25,21 +27,20 @@ from ridematch_gateway.service import Service
 
 async def driver_journeys(service: Service, search: JourneySearch) -> list[DriverJourney]:
     """The offers that can pick the passenger up around one time, smallest detour first."""
-    operator = service.settings.operator
+    operator, journeys = service.settings.operator, []
     [result] = await _match(service, search, [search.departure], search.limit)
-    matches = result.matches[: search.count]
-    offers = await _offers(service, matches)
-    return [
-        DriverJourney(
+    matches = {match.offer_id: match for match in result.matches[: search.count]}
+    async for record in service.records(OFFERS, [*matches]):
+        offer = _offer_of(record, match := matches[record.id])
+        journey = DriverJourney(
             **dict(_shared_trip(operator, offer, result, match)),
             **dict(_journey(offer, match, search.departure)),
-            driver=translation.user(operator, offer),
+            driver=translation.user(operator, offer, translation.name_of(offer.id)),
             available_seats=match.seats_free,
             price=translation.price(match, service.settings.currency),
         )
-        for match in matches
-        if (offer := _offer_of(offers, match))
-    ]
+        journeys.append(journey)
+    return journeys
 
 
 async def driver_regular_trips(service: Service, search: RegularSearch) -> list[DriverRegularTrip]:
@@ -47,27 +48,37 @@ async def driver_regular_trips(service: Service, search: RegularSearch) -> list[
     operator, zone = service.settings.operator, ZoneInfo(service.settings.timezone)
     departures = search.departures(zone, datetime.now(UTC))
     results = await _match(service, search, departures, limits.MAX_LIMIT)
-    offers = await _offers(service, (match for result in results for match in result.matches))
-    journeys: dict[str, dict[str, JourneySchedule]] = {}
-    best: dict[str, Match] = {}
+    rides: dict[str, list[tuple[Match, datetime]]] = {}
     for wished, result in zip(departures, results, strict=True):
         for match in result.matches:
-            offer = _offer_of(offers, match)
-            if offer is None or offer.repeat is None:
-                continue
-            journey = _journey(offer, match, wished)
-            if search.covers(journey.passenger_pickup_date):
-                journeys.setdefault(offer.id, {}).setdefault(journey.id, journey)
-                best[offer.id] = min(best.get(offer.id, match), match, key=_rank)
-    return [
-        DriverRegularTrip(
-            **dict(_shared_trip(operator, offer, results[0], match)),
-            driver=translation.user(operator, offer),
-            schedules=translation.weekly_schedules(journeys[match.offer_id].values(), zone),
-        )
-        for match in sorted(best.values(), key=_rank)[: min(search.count, search.limit)]
-        if (offer := _offer_of(offers, match))
-    ]
+            if search.covers(round((match.pickup_at or wished).timestamp())):
+                rides.setdefault(match.offer_id, []).append((match, wished))
+    best = {name: min((match for match, _ in own), key=_rank) for name, own in rides.items()}
+    trips: list[DriverRegularTrip] = []
+    ranked = sorted(best, key=lambda name: _rank(best[name]))
+    async with aclosing(service.records(OFFERS, ranked)) as records:
+        async for record in records:
+            if len(trips) == min(search.count, search.limit):
+                break
+            if record.offer.repeat:
+                offer = _offer_of(record, best[record.id])
+                trip = DriverRegularTrip(
+                    **dict(_shared_trip(operator, offer, results[0], best[record.id])),
+                    driver=translation.user(operator, offer, translation.name_of(offer.id)),
+                    schedules=await run_in_threadpool(_schedules, record, rides[record.id], zone),
+                )
+                trips.append(trip)
+    return trips
+
+
+def _schedules(
+    record: OfferRecord, rides: list[tuple[Match, datetime]], zone: ZoneInfo
+) -> list[Schedule]:
+    journeys: dict[str, JourneySchedule] = {}
+    for match, wished in rides:
+        journey = _journey(_offer_of(record, match), match, wished)
+        journeys.setdefault(journey.id, journey)
+    return translation.weekly_schedules(journeys.values(), zone)
 
 
 async def _match(
@@ -94,23 +105,16 @@ async def _match(
         for departure in departures
     ]
     results = []
-    for outcome in await service.match_many(requests) if requests else []:
+    for outcome in await service.searches.match_many(requests, wants_data=False):
         if isinstance(outcome, RidematchError):
             raise outcome
-        results.append(outcome)
+        results.append(await run_in_threadpool(Result.model_validate_json, outcome))
     return results
 
 
-async def _offers(service: Service, matches: Iterable[Match]) -> dict[str, OfferRecord]:
-    """The matches' offers, but for any that was removed a moment ago."""
-    records = await service.offer_records(list({match.offer_id for match in matches}))
-    return {record.id: record for record in records if record}
-
-
-def _offer_of(offers: dict[str, OfferRecord], match: Match) -> Offer | None:
+def _offer_of(record: OfferRecord, match: Match) -> Offer:
     """As it is on the match's day. A departure is given in its own version's zone."""
-    record = offers.get(match.offer_id)
-    return record.offer_on(match.departure and match.departure.date()) if record else None
+    return record.offer_on(match.departure and match.departure.date())
 
 
 def _shared_trip(operator: str, offer: Offer, result: Result, match: Match) -> SharedTrip:
@@ -124,7 +128,9 @@ def _journey(offer: Offer, match: Match, wished: datetime) -> JourneySchedule:
     day = None
     if offer.repeat and match.departure:
         day = match.departure.astimezone(ZoneInfo(offer.repeat.timezone)).date()
-    return translation.journey_schedule(offer.id, day, match.pickup_at or wished, match.leave_at)
+    return translation.journey_schedule(
+        translation.name_of(offer.id), day, match.pickup_at or wished, match.leave_at
+    )
 
 
 def _rank(match: Match) -> tuple[float, str]:

@@ -4,9 +4,13 @@ from datetime import UTC, date, datetime, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from starlette.concurrency import run_in_threadpool
+
 from ridematch import limits
 from ridematch.errors import InvalidInputError
-from ridematch.models import Offer, Request, wish_of
+from ridematch.models import Offer, wish_of
+from ridematch.results import RiderResult
+from ridematch.store.keys import OFFERS, REQUESTS
 from ridematch_gateway.http.covoiturage import translation
 from ridematch_gateway.http.covoiturage.queries import JourneySearch, RegularSearch, Search
 from ridematch_gateway.http.covoiturage.shapes import (
@@ -14,13 +18,17 @@ from ridematch_gateway.http.covoiturage.shapes import (
     PassengerJourney,
     PassengerRegularTrip,
     SharedTrip,
+    User,
 )
 from ridematch_gateway.service import Service
 
 
 class _Passenger(NamedTuple):
     id: str
-    request: Request
+    name: str
+    user: User
+    seats: int
+    is_regular: bool
     trip: SharedTrip
     leave_at: datetime
     pickup_at: datetime
@@ -33,12 +41,12 @@ async def passenger_journeys(service: Service, search: JourneySearch) -> list[Pa
     found = await _passengers(service, search, search.departure, search.limit)
     return [
         PassengerJourney(
-            **dict(trip),
-            **dict(translation.journey_schedule(request_id, day, pickup_at, leave_at)),
-            passenger=translation.user(trip.operator, request),
-            requested_seats=request.seats,
+            **dict(own.trip),
+            **dict(translation.journey_schedule(own.name, own.day, own.pickup_at, own.leave_at)),
+            passenger=own.user,
+            requested_seats=own.seats,
         )
-        for request_id, request, trip, leave_at, pickup_at, day, _ in found[: search.count]
+        for own in found[: search.count]
     ]
 
 
@@ -51,18 +59,17 @@ async def passenger_regular_trips(
     best: dict[str, _Passenger] = {}
     for at in search.departures(zone, datetime.now(UTC)):
         for found in await _passengers(service, search, at, limits.MAX_LIMIT):
-            is_regular = found.request.repeat or wish_of(found.request) is None
-            if is_regular and search.covers(round(found.leave_at.timestamp())):
+            if found.is_regular and search.covers(round(found.leave_at.timestamp())):
                 day = found.day or at.astimezone(zone).date()
                 journey = translation.journey_schedule(
-                    found.id, day, found.pickup_at, found.leave_at
+                    found.name, day, found.pickup_at, found.leave_at
                 )
                 journeys.setdefault(found.id, []).append(journey)
                 best[found.id] = min(best.get(found.id, found), found, key=_rank)
     return [
         PassengerRegularTrip(
             **dict(found.trip),
-            passenger=translation.user(found.trip.operator, found.request),
+            passenger=found.user,
             schedules=translation.weekly_schedules(journeys[found.id], zone),
         )
         for found in sorted(best.values(), key=_rank)[: min(search.count, search.limit)]
@@ -88,17 +95,17 @@ async def _passengers(
         max_detour_s=search.max_detour_s,
     )
     try:
-        matches = (await service.match_offer(offer, limit)).matches
+        supposed = await run_in_threadpool(service.planner.admit, offer, None, datetime.now(UTC))
     except InvalidInputError as error:
         if error.code == "already_over":
             return []
         raise
-    records = await service.request_records([match.request_id for match in matches])
-    found = []
-    for match, record in zip(matches, records, strict=True):
-        if record is None:  # It was removed a moment ago.
-            continue
-        request = record.request
+    riders = await service.searches.riders(supposed, limit, allow_partial=False, wants_data=False)
+    matches = {m.request_id: m for m in RiderResult.model_validate_json(riders).matches}
+    taken, found = await service.trips.stored(OFFERS, [*matches]), []
+    async for record in service.records(REQUESTS, [*matches]):
+        request, match = record.request, matches[record.id]
+        name = translation.name_of(record.id, is_taken=record.id in taken)
         trip = translation.shared_trip(
             service.settings.operator,
             request,
@@ -109,7 +116,17 @@ async def _passengers(
         )
         leave_at, pickup_at = match.leave_at or departure, match.pickup_at or departure
         day = match.days and min(match.days, key=lambda day: abs(day - pickup_at.date()))
-        found.append(
-            _Passenger(record.id, request, trip, leave_at, pickup_at, day or None, match.detour_s)
+        passenger = _Passenger(
+            id=record.id,
+            name=name,
+            user=translation.user(trip.operator, request, name),
+            seats=request.seats,
+            is_regular=bool(request.repeat) or wish_of(request) is None,
+            trip=trip,
+            leave_at=leave_at,
+            pickup_at=pickup_at,
+            day=day or None,
+            detour_s=match.detour_s,
         )
+        found.append(passenger)
     return found

@@ -56,7 +56,7 @@ async def passenger_regular_trips(
 
 @router.get("/status", response_class=Response, responses={c: RESPONSES[c] for c in (429, 500)})
 async def status(service: ServiceDep) -> None:
-    """An empty answer if every shard is served."""
+    """An empty answer if a search would work."""
     await service.check_ready()
 
 

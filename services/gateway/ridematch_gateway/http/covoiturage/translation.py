@@ -1,5 +1,6 @@
 """From ridematch's trips and matches to the standard's shapes."""
 
+import re
 from collections.abc import Iterable
 from datetime import date, datetime
 from zoneinfo import ZoneInfo
@@ -17,6 +18,14 @@ from ridematch_gateway.http.covoiturage.shapes import (
 )
 
 _YES_OR_NO = ("smoking", "animals", "music", "isTalker")
+_OF_REQUEST = "@request"
+# An id that ends as a name or a day's journey does.
+_LOOKS_MARKED = re.compile(rf".*(@|{_OF_REQUEST}|@[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}})", re.DOTALL)
+
+
+def name_of(trip_id: str, *, is_taken: bool = False) -> str:
+    """What the standard knows a trip by. It has one set of ids, which an offer's may have taken."""
+    return trip_id + "@" * bool(_LOOKS_MARKED.fullmatch(trip_id)) + _OF_REQUEST * is_taken
 
 
 def shared_trip(
@@ -48,11 +57,11 @@ def shared_trip(
     )
 
 
-def user(operator: str, trip: Offer | Request) -> User:
-    """The person behind a trip. Without the platform's word, only the trip's id is told."""
+def user(operator: str, trip: Offer | Request, name: str) -> User:
+    """The person behind a trip. Without the platform's word, only the trip's name is told."""
     role = "Conducteur" if isinstance(trip, Offer) else "Passager"
     return User(
-        id=_published(trip, "user_id") or str(trip.id),
+        id=_published(trip, "user_id") or name,
         operator=operator,
         alias=_published(trip, "alias") or role,
     )
@@ -66,11 +75,11 @@ def price(match: Match, currency: str) -> Price:
 
 
 def journey_schedule(
-    trip_id: str, day: date | None, pickup_at: datetime, leave_at: datetime | None
+    name: str, day: date | None, pickup_at: datetime, leave_at: datetime | None
 ) -> JourneySchedule:
     """One ride. A trip that runs on many days has a journey, and so an id, for each."""
     return JourneySchedule(
-        id=trip_id if day is None else f"{trip_id}@{day}",
+        id=name if day is None else f"{name}@{day}",
         passenger_pickup_date=round(pickup_at.timestamp()),
         driver_departure_date=round(leave_at.timestamp()) if leave_at else None,
     )

@@ -38,7 +38,7 @@ class View(BaseModel):
     zoom: float = Field(ge=0, le=22)
 
 
-@router.api_route("/", methods=["GET", "HEAD"])
+@router.get("/")
 async def page(service: ServiceDep, http: Request) -> Response:
     response = await _file(_OWN_FILES, "index.html", http)
     response.headers["Content-Security-Policy"] = (
