@@ -23,6 +23,7 @@ _COMMANDS = (
     trips.match,
     local.up,
     local.scale,
+    local.failover,
     local.logs,
     local.down,
     status.status,

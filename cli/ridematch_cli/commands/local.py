@@ -1,4 +1,4 @@
-"""`up`, `scale`, `logs` and `down`: the cluster on this machine."""
+"""`up`, `scale`, `failover`, `logs` and `down`: the cluster on this machine."""
 
 import os
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from typing import Annotated
 from typer import Option
 
 from ridematch.errors import NotFoundError
-from ridematch.store.connection import public_url
+from ridematch.redis_urls import public_url
 from ridematch_cli.commands import options
 from ridematch_cli.console import Stages, counted, notice, printable, warnings_shown
 from ridematch_cli.lifetime import UntilStopped, fork_to_background
@@ -17,6 +17,7 @@ from ridematch_cli.local import LocalCluster, RunningCluster
 from ridematch_cli.local.data_folder import DataFolder, write_private
 from ridematch_cli.local.log_tails import tail
 from ridematch_cli.local.ports import LOOPBACK
+from ridematch_cli.local.replicated import fail_over
 from ridematch_cli.local.warming import compiling_beside
 from ridematch_cli.map_sources import GENERATED_NOTICE, storage_for
 
@@ -42,6 +43,9 @@ def up(
     redis_port: Annotated[
         int | None, Option(metavar="P", help="The embedded Redis's; by default that of last time.")
     ] = None,
+    redis_replicas: Annotated[
+        int, Option(metavar="N", help="Replicas of the embedded Redis, with three sentinels.")
+    ] = 0,
     fsync: Annotated[
         bool, Option("--fsync", help="Slower, but the embedded Redis survives a power cut too.")
     ] = False,
@@ -63,6 +67,7 @@ def up(
             port=port,
             redis_url=redis,
             redis_port=redis_port,
+            redis_replicas=redis_replicas,
             fsync=fsync,
         )
         with serving(cluster, lifetime):
@@ -94,6 +99,16 @@ def scale(
     print(f"Serving {counted(shape.shards, 'shard')} with {counted(shape.replicas, 'replica')}.")
     if lifetime.stopped:
         raise KeyboardInterrupt
+
+
+def failover(data: options.Data) -> None:
+    """Make a replica of the local cluster's Redis its primary."""
+    cluster = RunningCluster(data)
+    with Stages() as stages:
+        before, after = fail_over(cluster.redis_url, stages)
+        stages("Waiting for the services")
+        cluster.wait_until_ready()
+    print(f"The primary has moved from port {before} to {after}, and the cluster serves.")
 
 
 def logs(

@@ -37,6 +37,8 @@ def describe(cluster: dict[str, Any]) -> str:
     if cluster["unplaced"]:
         unplaced = counted(cluster["unplaced"], "trip")
         lines.append(f"Kept, but not on this map: {unplaced} (--json names some)")
+    for worker in cluster.get("foreign", ()):
+        lines.append(f"Ignored, with another region's map: pid {worker['pid']} on {worker['host']}")
     return "\n".join(lines)
 
 

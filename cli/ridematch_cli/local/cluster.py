@@ -4,7 +4,7 @@ import os
 import subprocess
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
@@ -12,13 +12,16 @@ from typing import Self
 from ridematch.cache import cache_folder
 from ridematch.errors import ConflictError, InvalidInputError, UnavailableError
 from ridematch.settings import GatewaySettings
-from ridematch.store.connection import connect, open_store
-from ridematch_cli.local import embedded_redis, ports, programs
+from ridematch.store.connection import open_store
+from ridematch_cli.local import ports, programs
 from ridematch_cli.local.data_folder import write_private
-from ridematch_cli.local.programs import Program
+from ridematch_cli.local.embedded_redis import EmbeddedRedis
+from ridematch_cli.local.replicated import could_fail_over, has_replicas
 from ridematch_cli.local.running import Description, Report, RunningCluster, check_shape, silent
 from ridematch_cli.local.supervision import POLL_S, Supervision
 from ridematch_cli.local.warming import warm_up
+
+MAX_REDIS_REPLICAS = 8
 
 
 class LocalCluster(RunningCluster):
@@ -26,6 +29,7 @@ class LocalCluster(RunningCluster):
 
     They end with `stop`, or else when this process does. Gateways listen on `port` and the ports
     after it, or on free ones for 0. `environment` adds `RIDEMATCH_*` settings for the services.
+    With `redis_replicas`, sentinels watch the embedded Redis, and a write waits for one replica.
     """
 
     def __init__(
@@ -40,6 +44,7 @@ class LocalCluster(RunningCluster):
         port: int = 0,
         redis_url: str | None = None,
         redis_port: int | None = None,
+        redis_replicas: int = 0,
         fsync: bool = False,
         environment: Mapping[str, str] | None = None,
     ) -> None:
@@ -47,19 +52,30 @@ class LocalCluster(RunningCluster):
         check_shape(shards, replicas)
         if gateways < 1:
             raise InvalidInputError("must be at least 1", field="gateways")
+        if not 0 <= redis_replicas <= MAX_REDIS_REPLICAS:
+            raise InvalidInputError(
+                f"must be from 0 to {MAX_REDIS_REPLICAS}", field="redis_replicas"
+            )
+        if redis_replicas and redis_url:
+            cause = "is for the embedded Redis, and another was named"
+            raise InvalidInputError(cause, field="redis_replicas")
         self.storage = str(storage) if "://" in str(storage) else str(Path(storage).absolute())
         self._shards, self._replicas = shards, replicas
         self._host = host
         self._ports = [port and port + number for number in range(gateways)]
         self._outside_redis, self._redis_port, self._fsync = redis_url, redis_port, fsync
-        self._environment = {**os.environ, **(environment or {})}
+        self._redis_replicas = redis_replicas
+        waiting = {"RIDEMATCH_REDIS_MIN_REPLICAS": "1"} if redis_replicas else {}
+        self._environment = {**waiting, **os.environ, **(environment or {})}
         settings = GatewaySettings.read(
             map=self.storage,
             redis_url=redis_url,
             host=host,
             port=port,
             api_key=self._environment.get("RIDEMATCH_API_KEY") or None,
+            namespace=self._environment.get("RIDEMATCH_NAMESPACE") or None,
         )
+        self._namespace = settings.namespace
         self._api_key = settings.api_key.get_secret_value() if settings.api_key else None
         self._cleanup = ExitStack()
         self._supervisord: subprocess.Popen[bytes] | None = None
@@ -98,10 +114,7 @@ class LocalCluster(RunningCluster):
             claims.close()
             if own_redis:
                 report("Starting Redis")
-                supervision.start([own_redis])
-                while not _answers(redis_url):
-                    supervision.check([own_redis.name])
-                    time.sleep(POLL_S)
+                _start_redis(own_redis, supervision)
             services = programs.matchers(self._shards, self._replicas)
             services += programs.gateways(gateway_ports)
             supervision.start(services)
@@ -130,15 +143,14 @@ class LocalCluster(RunningCluster):
             time.sleep(POLL_S)
         return cleanup.enter_context(lock).fileno()
 
-    def _prepare_redis(self, claims: ExitStack) -> tuple[str, Program | None]:
-        """The URL of Redis, and the program to start unless it is an outside one."""
+    def _prepare_redis(self, claims: ExitStack) -> tuple[str, EmbeddedRedis | None]:
+        """The URL of Redis, and what to start unless it is an outside one."""
         if self._outside_redis is not None:
-            open_store(self._outside_redis, wait_s=0).close()
+            open_store(self._outside_redis, 0, self._namespace).close()
             return self._outside_redis, None
-        folder = self.folder.redis
-        listener = claims.enter_context(embedded_redis.claim_port(folder, self._redis_port))
-        url = embedded_redis.configure(folder, ports.port_of(listener), fsync=self._fsync)
-        return url, Program("redis", (str(embedded_redis.redis_binary()), "redis/redis.conf"))
+        shape = self._redis_port, self._redis_replicas
+        own = EmbeddedRedis(self.folder.redis, claims, *shape, fsync=self._fsync)
+        return own.url, own
 
     def _supervise(self, description: Description, lock: int, cleanup: ExitStack) -> Supervision:
         """Start supervisord with no programs. It shares the lock, which so outlasts them all."""
@@ -185,9 +197,18 @@ class LocalCluster(RunningCluster):
             supervisord.wait()
 
 
-def _answers(redis_url: str) -> bool:
-    try:
-        connect(redis_url).close()
-    except UnavailableError:
-        return False
-    return True
+def _start_redis(own: EmbeddedRedis, supervision: Supervision) -> None:
+    """Sentinels come last: they look for replicas at once, and then only every ten seconds."""
+
+    def start(names: list[str], is_up: Callable[[], bool]) -> None:
+        supervision.start([*map(own.program, names)])
+        while not is_up():
+            supervision.check(names)
+            time.sleep(POLL_S)
+
+    (primary, *replicas), sentinels = own.servers, [*map(own.url_of, own.sentinels)]
+    start([primary], lambda: has_replicas(own.url_of(primary), 0))
+    if replicas:
+        start(replicas, lambda: has_replicas(own.url_of(primary), len(replicas)))
+        shape = len(replicas), len(sentinels)
+        start(own.sentinels, lambda: all(could_fail_over(url, *shape) for url in sentinels))

@@ -1,14 +1,22 @@
 """The Redis that the local cluster starts when it is given none."""
 
 import importlib.util
+import re
 import secrets
 import shutil
-import socket
+from contextlib import ExitStack
 from pathlib import Path
 
 from ridematch.errors import InvalidInputError, UnavailableError
 from ridematch_cli.local.data_folder import write_private
-from ridematch_cli.local.ports import LOOPBACK, claim
+from ridematch_cli.local.ports import LOOPBACK, claim, port_of
+from ridematch_cli.local.programs import Program
+
+# As the sentinels know it.
+PRIMARY_NAME = "ridematch"
+_SENTINELS = 3
+# A folder, or before Redis 7 one file.
+_DATA = "appendonly*"
 
 # `appendfsync everysec` is not among the choices: it holds writes back while a sync is slow,
 # yet acknowledges them. With `no`, each write reaches the operating system before its reply.
@@ -16,11 +24,23 @@ _CONFIG = """\
 bind {host}
 port {port}
 requirepass {password}
-dir redis
+masterauth {password}
+dir {folder}
 appendonly yes
 appendfsync {fsync}
 save ""
 maxmemory-policy noeviction
+repl-diskless-sync-delay 0
+"""
+_REPLICA_CONFIG = "replicaof {host} {primary}\n"
+_SENTINEL_CONFIG = """\
+bind {host}
+port {port}
+requirepass {password}
+sentinel monitor {name} {host} {primary} 2
+sentinel auth-pass {name} {password}
+sentinel down-after-milliseconds {name} 3000
+sentinel failover-timeout {name} 5000
 """
 
 
@@ -37,25 +57,98 @@ def redis_binary() -> Path:
     raise UnavailableError("no Redis to start: install redis-server, or name one with --redis")
 
 
-def claim_port(folder: Path, port: int | None) -> socket.socket:
-    """Hold `port`. With none, prefer the last run's, so that callers' URL stays good."""
-    if port is not None:
-        return claim(LOOPBACK, port)
-    try:
-        return claim(LOOPBACK, int((folder / "port").read_text()))
-    except (OSError, ValueError, InvalidInputError):
-        return claim(LOOPBACK, 0)
+class EmbeddedRedis:
+    """Its files in a data folder: of one server, or of a primary with replicas and sentinels.
+
+    Each start makes `redis` the primary, with the data of whichever server was that last.
+    """
+
+    def __init__(
+        self, folder: Path, claims: ExitStack, port: int | None, replicas: int, *, fsync: bool
+    ) -> None:
+        """The ports stay held in `claims`."""
+        self._folder = folder
+        self._take_back_data()
+        password_file = folder / "password"
+        if not password_file.exists():
+            write_private(password_file, secrets.token_hex(24))
+        self._password = password_file.read_text().strip()
+        self.servers = ["redis", *(f"redis-{number}" for number in range(1, replicas + 1))]
+        self.sentinels = [f"sentinel-{number}" for number in range(_SENTINELS if replicas else 0)]
+        self._ports = {
+            name: self._claim(name, port if name == "redis" else None, claims)
+            for name in self.servers + self.sentinels
+        }
+        for name, own in self._ports.items():
+            config = _SENTINEL_CONFIG if name in self.sentinels else _CONFIG
+            config += _REPLICA_CONFIG * (name in self.servers[1:])
+            config = config.format(
+                host=LOOPBACK,
+                port=own,
+                password=self._password,
+                folder=self._home(name).relative_to(folder.parent),
+                fsync="always" if fsync else "no",
+                name=PRIMARY_NAME,
+                primary=self._ports["redis"],
+            )
+            write_private(self._home(name) / "redis.conf", config)
+
+    @property
+    def url(self) -> str:
+        """That of the one server, or of the sentinels."""
+        if not self.sentinels:
+            return self.url_of("redis")
+        hosts = ",".join(f"{LOOPBACK}:{self._ports[name]}" for name in self.sentinels)
+        return f"redis+sentinel://:{self._password}@{hosts}/{PRIMARY_NAME}/0"
+
+    def url_of(self, name: str) -> str:
+        """That of one server or sentinel."""
+        return f"redis://:{self._password}@{LOOPBACK}:{self._ports[name]}/0"
+
+    def program(self, name: str) -> Program:
+        """To be run in the data folder."""
+        config = self._home(name).relative_to(self._folder.parent) / "redis.conf"
+        role = ["--sentinel"] * (name in self.sentinels)
+        return Program(name, (str(redis_binary()), str(config), *role))
+
+    def _home(self, name: str) -> Path:
+        return self._folder if name == "redis" else self._folder / name
+
+    def _claim(self, name: str, port: int | None, claims: ExitStack) -> int:
+        """Hold `port`. With none, prefer the last run's, so that callers' URL stays good."""
+        self._home(name).mkdir(mode=0o700, exist_ok=True)
+        file = self._home(name) / "port"
+        try:
+            listener = claim(LOOPBACK, int(file.read_text()) if port is None else port)
+        except (OSError, ValueError, InvalidInputError):
+            if port is not None:
+                raise
+            listener = claim(LOOPBACK, 0)
+        write_private(file, str(port_of(claims.enter_context(listener))))
+        return port_of(listener)
+
+    def _take_back_data(self) -> None:
+        """If this is cut short, the next start goes on with it."""
+        configs = sorted(self._folder.glob("sentinel-*/redis.conf"), key=_last_primary)
+        for home in self._folder.glob("redis-*/") if configs else ():
+            if (home / "port").read_text() == _last_primary(configs[-1])[1]:
+                for data in home.glob(_DATA):
+                    _remove(self._folder / data.name)
+                    data.rename(self._folder / data.name)
+        # The newest note goes last, so that no older one ever speaks for the sentinels.
+        for stale in [*configs, *self._folder.glob(f"redis-*/{_DATA}")]:
+            _remove(stale)
 
 
-def configure(folder: Path, port: int, *, fsync: bool) -> str:
-    """Write `redis.conf` into `folder` and give the URL. The password is made once and kept."""
-    password_file = folder / "password"
-    if not password_file.exists():
-        write_private(password_file, secrets.token_hex(24))
-    password = password_file.read_text().strip()
-    config = _CONFIG.format(
-        host=LOOPBACK, port=port, password=password, fsync="always" if fsync else "no"
-    )
-    write_private(folder / "redis.conf", config)
-    write_private(folder / "port", str(port))
-    return f"redis://:{password}@{LOOPBACK}:{port}/0"
+def _last_primary(config: Path) -> tuple[int, str]:
+    """The epoch and the port that a sentinel has noted in its own configuration."""
+    text = config.read_text()
+    epoch = re.search(r"^sentinel config-epoch \S+ (\d+)", text, re.MULTILINE)
+    port = re.search(r"^sentinel monitor \S+ \S+ (\d+)", text, re.MULTILINE)
+    return int(epoch[1]) if epoch else 0, port[1] if port else ""
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path)
+    path.unlink(missing_ok=True)

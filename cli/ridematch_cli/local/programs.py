@@ -9,7 +9,7 @@ from typing import NamedTuple
 PYTHON = (sys.executable, "-P", "-m")
 
 # Started in this order and stopped in the reverse, so that work in hand can be finished.
-KINDS = ("redis", "matcher", "gateway")
+KINDS = ("redis", "sentinel", "matcher", "gateway")
 
 # Paths are relative to the data folder, so that its name needs no quoting.
 _SUPERVISORD = """\

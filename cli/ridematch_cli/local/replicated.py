@@ -1,0 +1,64 @@
+"""Asking the embedded Redis's servers and sentinels how they are, and making them fail over."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import redis
+
+from ridematch.errors import ConflictError, InvalidInputError, UnavailableError
+from ridematch.redis_urls import read_url
+from ridematch.store.connection import connect
+from ridematch_cli.local.embedded_redis import PRIMARY_NAME
+from ridematch_cli.local.supervision import POLL_S
+
+_FAILOVER_S = 60
+
+
+def _ask(url: str, *command: str) -> Any:
+    """None unless the server answers."""
+    try:
+        with connect(url) as server:
+            return server.execute_command(*command)
+    except (UnavailableError, redis.ConnectionError, redis.TimeoutError):
+        return None
+
+
+def has_replicas(url: str, count: int) -> bool:
+    """Whether a primary answers, with so many replicas that have all its data."""
+    facts = _ask(url, "INFO", "replication")
+    replicas = (own for own in (facts or {}).values() if isinstance(own, dict))
+    return facts is not None and sum(own.get("state") == "online" for own in replicas) >= count
+
+
+def could_fail_over(sentinel_url: str, replicas: int, sentinels: int) -> bool:
+    """Whether a sentinel knows of all the replicas and of the other sentinels."""
+    watched = (_ask(sentinel_url, "INFO", "sentinel") or {}).get("master0", {})
+    return bool(watched.get("slaves", 0) >= replicas and watched.get("sentinels", 0) >= sentinels)
+
+
+def fail_over(url: str, report: Callable[[str], None]) -> tuple[int, int]:
+    """Have the sentinels promote a replica. Gives the ports of the old primary and the new."""
+    read = read_url(url)
+    if read.primary != PRIMARY_NAME:
+        raise InvalidInputError("this cluster was not started with --redis-replicas")
+    sentinels = [read.plain.replace("@localhost", f"@{host}:{port}") for host, port in read.seeds]
+    before, deadline = _primary_ports(sentinels), time.monotonic() + _FAILOVER_S
+    if len(before) != 1:
+        raise ConflictError("the sentinels cannot fail over now: they agree on no primary")
+    try:
+        _ask(sentinels[0], "SENTINEL", "FAILOVER", PRIMARY_NAME)
+    except redis.ResponseError as error:
+        raise ConflictError(f"the sentinels cannot fail over now: {error}") from None
+    while len(after := _primary_ports(sentinels)) != 1 or after == before:
+        if time.monotonic() > deadline:
+            raise UnavailableError(f"the sentinels promoted no replica within {_FAILOVER_S} s")
+        report("Waiting for the sentinels to promote a replica")
+        time.sleep(POLL_S)
+    return before.pop(), after.pop()
+
+
+def _primary_ports(sentinels: list[str]) -> set[int]:
+    """Those that the sentinels name to callers. During a failover they differ."""
+    answers = (_ask(url, "INFO", "sentinel") for url in sentinels)
+    return {int(own["master0"]["address"].rpartition(":")[2]) for own in answers if own}
