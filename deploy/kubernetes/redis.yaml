@@ -41,6 +41,9 @@ spec:
             - "yes"
             - --appendfsync
             - always
+            # Half of the memory below, which leaves room to rewrite the append-only file.
+            - --maxmemory
+            - 1gb
             - --maxmemory-policy
             - noeviction
             - --requirepass

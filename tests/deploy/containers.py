@@ -31,17 +31,23 @@ def manifests() -> list[dict[str, Any]]:
     return [document for file in files for document in yaml.safe_load_all(file.read_text())]
 
 
-def compose(extract: Path) -> dict[str, Container]:
-    """As after `docker compose run preprocess EXTRACT` and `docker compose up`."""
+def compose(extract: Path, *added: str) -> dict[str, Container]:
+    """As after `docker compose run preprocess EXTRACT` and `up`, with any further files."""
     given = {"REDIS_PASSWORD": PASSWORD, "RIDEMATCH_API_KEY": KEY}
 
     def fill(found: re.Match[str]) -> str:
         name, how, default = found.groups()
         return "$" if name is None else given.get(name, default) if how == ":-" else given[name]
 
-    text = re.sub(r"\$\$|\$\{(\w+)(:[-?])?([^}]*)\}", fill, (DEPLOY / "compose.yaml").read_text())
-    containers = {}
-    for name, service in yaml.safe_load(text)["services"].items():
+    services, containers = {}, {}
+    for file in "compose.yaml", *added:
+        text = re.sub(r"\$\$|\$\{(\w+)(:[-?])?([^}]*)\}", fill, (DEPLOY / file).read_text())
+        for name, own in yaml.safe_load(text)["services"].items():
+            earlier = services.get(name, {"environment": {}})
+            services[name] = (
+                earlier | own | {"environment": earlier["environment"] | own["environment"]}
+            )
+    for name, service in services.items():
         command = service.get("command", [str(extract)])
         probes = []
         if "healthcheck" in service:

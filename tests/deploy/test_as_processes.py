@@ -28,6 +28,7 @@ class Host:
     def __init__(self, folder: Path, processes: ExitStack) -> None:
         self._folder, self._processes = folder, processes
         self._port, self._redis_port = ports.free_port(), ports.free_port()
+        self._subnet = f"127.{self._redis_port >> 8}.{self._redis_port & 255}."
         self.url = f"http://127.0.0.1:{self._port}"
         (folder / "data").mkdir()
         # In its own container Redis listens everywhere, on the port that its client assumes.
@@ -39,6 +40,12 @@ class Host:
         ):
             (folder / name).write_text(f"#!/bin/sh\nexec {line}\n")
             (folder / name).chmod(0o700)
+
+    def with_own_addresses(self) -> None:
+        """Give each Redis container an address on loopback, where it keeps its own port."""
+        for name in "server", "cli":
+            tool = redis_binary().with_name(redis_binary().name.replace("server", name))
+            (self._folder / f"valkey-{name}").write_text(f'#!/bin/sh\nexec "{tool}" "$@"\n')
 
     def start(self, container: Container, name: str) -> subprocess.Popen:
         process = subprocess.Popen(**self._localised(container.command, container, name))
@@ -65,13 +72,17 @@ class Host:
                 return f"{self._folder}{text}"
             if text == "/tmp/probes":
                 return f"{self._folder}/{name}"
+            if text == "/redis-node.sh":
+                return f"{containers.DEPLOY}{text}"
+            text = text.replace("172.28.0.", self._subnet)
             text = re.sub(r"@[\w-]*redis:6379", f"@127.0.0.1:{self._redis_port}", text)
             text = re.sub(r"(^|:)8000\b", rf"\g<1>{self._port}", text)
             return {"/cache": str(cache_folder()), "0.0.0.0": "127.0.0.1"}.get(text, text)
 
         path = os.pathsep.join([str(self._folder), str(Path(sys.executable).parent), os.defpath])
         environment = {key: local(value) for key, value in container.environment.items()}
-        return {"args": [*map(local, command)], "env": environment | {"PATH": path}}
+        (home := self._folder / name).mkdir(exist_ok=True)
+        return {"args": [*map(local, command)], "env": environment | {"PATH": path}, "cwd": home}
 
 
 @pytest.mark.parametrize("read", [containers.compose, containers.kubernetes])
@@ -100,3 +111,38 @@ def test_the_containers_commands_make_a_cluster_that_passes_its_probes(read, reg
             assert [worker["shard"] for worker in client.cluster()["workers"]] == [0, 1]
         assert httpx.get(f"{host.url}/v1/offers", trust_env=False).status_code == 401
     assert [process.returncode for process in running] == [0, 0, 0, 0]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs several loopback addresses")
+def test_with_sentinels_a_killed_primary_is_replaced_and_no_write_is_lost(
+    region, region_storage, tmp_path
+):
+    deployed = containers.compose(Path("unused"), "compose.sentinel.yaml")
+    (tmp_path / "maps").symlink_to(region_storage)
+    origin, destination = (place.model_dump() for place in region.random_places(2, 0))
+    trip = {"origin": origin, "destination": destination}
+    with ExitStack() as processes:
+        host, running = Host(tmp_path, processes), {}
+        host.with_own_addresses()
+
+        def follows(name):
+            command = 'valkey-cli -h "$ADDRESS" role | tr "\\n" " " | grep -Eq "^slave.* connected"'
+            return host.passes(deployed[name]._replace(probes=[["sh", "-c", command]]), name) == [
+                True
+            ]
+
+        def start(*names):
+            running.update({name: host.start(deployed[name.split()[0]], name) for name in names})
+
+        start("redis", "redis-2", "redis-3")
+        wait_for("the replicas", lambda: follows("redis-2") and follows("redis-3"))
+        start("sentinel-1", "sentinel-2", "sentinel-3", "matcher a", "matcher b", "gateway")
+        for name in running:
+            wait_for(name, lambda n=name: all(host.passes(deployed[n.split()[0]], n)))
+        with GatewayClient(host.url, KEY) as client:
+            client.call("PUT", "/v1/offers/a", json=trip)
+            running["redis"].kill()
+            client.call("PUT", "/v1/offers/b", json=trip)
+            assert len(client.call("POST", "/v1/matches", json=trip)["matches"]) == 2
+        for process in running.values():
+            process.kill()

@@ -13,9 +13,9 @@ from tests.deploy import containers
 from tests.deploy.containers import DEPLOY, dockerfile, manifests
 
 
-def test_the_compose_file_fits_its_schema():
+def test_the_compose_files_fit_their_schema():
     check = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec"]
-    done = subprocess.run([*check, DEPLOY / "compose.yaml"], capture_output=True, text=True)
+    done = subprocess.run([*check, *DEPLOY.glob("compose*.yaml")], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
 
 
@@ -46,6 +46,11 @@ def test_the_autoscaler_keeps_two_matchers_for_each_shard():
     assert (
         named["HorizontalPodAutoscaler", "ridematch-matcher"]["spec"]["minReplicas"] >= 2 * shards
     )
+
+
+@pytest.mark.parametrize("read", [containers.compose, containers.kubernetes])
+def test_redis_refuses_writes_before_it_runs_out_of_memory(read):
+    assert {"--maxmemory", "noeviction"} < {*read(Path("map.osm.pbf"))["redis"].command}
 
 
 def test_the_image_is_built_from_files_that_exist_and_does_not_run_as_root():
