@@ -14,7 +14,7 @@ SOURCES   := pyproject.toml constraints.txt
 # environment, so spaces and quotes in it do no harm.
 option = $(if $($(2)),$(1) "$$$(2)")
 full = $(if $(filter-out 0,$(FULL)),--full)
-export MAP DATA PORT SHARDS REPLICAS SEED DURATION
+export MAP DATA PORT SHARDS REPLICAS SEED DURATION REDIS FAULTS
 
 .DEFAULT_GOAL := help
 .PHONY: help demo up down status scale logs test test-installs lint chaos bench bench-release bench-cluster paper constraints
@@ -56,8 +56,9 @@ lint: $(VENV)/.installed-dev ## Check style, types and the import rules
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-chaos: $(VENV)/.installed ## Break a cluster under load, then audit it. SEED= DURATION= MAP=
+chaos: $(VENV)/.installed ## Break a cluster under load, then audit it. REDIS= SEED= DURATION= FAULTS= MAP=
 	$(BIN)/python -m benchmarks.chaos $(call option,--seed,SEED) $(call option,--seconds,DURATION) \
+		$(call option,--redis,REDIS) $(call option,--faults,FAULTS) \
 		$(call option,--map,MAP) $(ARGS)
 
 bench: $(VENV)/.installed-bench ## Measure the speed targets. FULL=1 takes the full-size map

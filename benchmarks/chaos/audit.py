@@ -5,14 +5,13 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from redis import Redis
-
 from benchmarks.chaos.callers import body
 from benchmarks.chaos.ledger import Ledger
 from ridematch import BookingEvent, Request, Result, RiderResult, RoadMap
 from ridematch.planning.showing import Bookings
 from ridematch.records import OfferRecord, RequestRecord
 from ridematch.store import keys
+from ridematch.store.connection import connect
 from ridematch_cli.backups import fetch_records
 from ridematch_cli.client import GatewayClient
 from ridematch_matcher import Matcher
@@ -57,10 +56,11 @@ def check_seats(ledger: Ledger) -> None:
 
 def read_journeys(redis_url: str) -> dict[str, list[str]]:
     """What each journey's key holds."""
-    with Redis.from_url(redis_url, decode_responses=True) as redis:
+    with connect(redis_url) as redis:
+        start = redis.space.key(keys.JOURNEY)
         return {
-            key.removeprefix(keys.JOURNEY): sorted(redis.smembers(key))
-            for key in redis.scan_iter(keys.JOURNEY + "*")
+            key.decode().removeprefix(start): sorted(map(bytes.decode, redis.smembers(key)))
+            for key in redis.scan_iter(start + "*", 1_000)
         }
 
 

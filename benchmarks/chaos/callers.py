@@ -17,6 +17,7 @@ from benchmarks.chaos.faults import wait_for
 from benchmarks.chaos.ledger import Ledger
 from ridematch import Match, Offer, Place, Request, Result
 from ridematch.models import ChosenJourney
+from ridematch.store.connection import connect
 
 # Longer than any pause, so that no call is given up while it may still be carried out.
 _TIMEOUT_S = 60
@@ -38,7 +39,7 @@ class Scene(NamedTuple):
     """What all callers share."""
 
     urls: Sequence[str]
-    redis_url: str
+    jobs_url: str
     trips: Sequence[tuple[Place, Place]]
     contested: Sequence[Offer]
     searches: Sequence[Search]
@@ -205,35 +206,46 @@ class Searcher(Caller):
 
 
 class Enqueuer(Caller):
-    """Enqueues an add, and often its remove right behind, without waiting for either."""
+    """Enqueues an add, and often its remove right behind, without waiting for either.
+
+    Redis acknowledges a job before its replicas have it. So one that a failover has lost is
+    enqueued again in the end, but every job that is there must succeed.
+    """
 
     def __init__(self, name: str, scene: Scene, seed: int) -> None:
         super().__init__(name, scene, seed)
-        self._redis = redis.Redis.from_url(scene.redis_url, socket_timeout=_TIMEOUT_S)
+        self._redis = connect(scene.jobs_url)
         self._queue = rq.Queue("ridematch", connection=self._redis, serializer=msgpack)
-        self._jobs: list[rq.job.Job] = []
+        self._sent: list[tuple[list[tuple[str, object]], list[rq.job.Job]]] = []
 
     def turn(self) -> None:
         offer = self.new_offer(self.new_id())
-        self._enqueue("ridematch.add", body(offer))
+        calls: list[tuple[str, object]] = [("ridematch.add", body(offer))]
         if self.chance.random() < 0.5:
-            self._enqueue("ridematch.remove", offer.id)
+            calls.append(("ridematch.remove", offer.id))
         else:
             self.ledger.offers[offer.id] = offer
+        self._enqueue(calls)
         time.sleep(_RETRY_S)
 
     def finish(self) -> None:
-        ended = (rq.job.JobStatus.FINISHED, rq.job.JobStatus.FAILED)
-        for job in self._jobs:
-            wait_for(f"job {job.id}", lambda job=job: job.get_status() in ended, 30)
+        for calls, jobs in self._sent:
+            if self._redis.space.url.topology == "sentinel" and not self._redis.exists(jobs[0].key):
+                self.ledger.count("jobs enqueued again")
+                self._enqueue(calls)
+                continue
+            for job in jobs:
+                wait_for(f"job {job.id}", lambda job=job: job.is_finished or job.is_failed, 60)
+                self.ledger.expect(job.is_finished, f"job {job.id} failed")
         self._redis.close()
         super().finish()
 
-    def _enqueue(self, function: str, argument: object) -> None:
+    def _enqueue(self, calls: list[tuple[str, object]]) -> None:
         def enqueued() -> bool:
+            data = [rq.Queue.prepare_data(name, [own], result_ttl=3_600) for name, own in calls]
             try:
-                self._jobs.append(self._queue.enqueue(function, argument, result_ttl=3_600))
-            except redis.ConnectionError:
+                self._sent.append((calls, self._queue.enqueue_many(data)))
+            except redis.RedisError:
                 return False
             return True
 

@@ -6,6 +6,7 @@ import signal
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from ridematch import UnavailableError
 from ridematch_cli.local import RunningCluster
@@ -61,10 +62,15 @@ def wait_for_map(cluster: RunningCluster, version: str) -> None:
 
 
 class Faults:
-    """Deals the faults like a deck of cards, so that every round has each of them once."""
+    """Deals the faults like a deck of cards, so that every round has each of them once.
 
-    def __init__(self, cluster: RunningCluster, publish: Callable[[], str], seed: int) -> None:
-        self._cluster = cluster
+    With `of_redis`, which is a `RedisFaults`, those take the place of all but two.
+    """
+
+    def __init__(
+        self, cluster: RunningCluster, publish: Callable[[], str], seed: int, of_redis: Any = None
+    ) -> None:
+        self._cluster, self._of_redis = cluster, of_redis
         self._publish = publish
         self._chance = random.Random(seed)
 
@@ -74,6 +80,8 @@ class Faults:
             f"{how} {kind}" for how in ("kill", "pause") for kind in ("matcher", "gateway", "redis")
         ]
         deck += ["rescale", "publish a map"]
+        if self._of_redis:
+            deck = ["kill matcher", "kill gateway", *self._of_redis.deck]
         self._chance.shuffle(deck)
         for fault in deck:
             time.sleep(self._chance.uniform(0.1, 0.6))
@@ -92,8 +100,10 @@ class Faults:
                 now = self._cluster.description
                 shapes = {(1, 2), (2, 1), (2, 2), (3, 1)} - {(now.shards, now.replicas)}
                 self._cluster.scale(*self._chance.choice(sorted(shapes)))
-            case _:
+            case ["publish", *_]:
                 wait_for_map(self._cluster, self._publish())
+            case _:
+                self._of_redis.strike(fault)
 
     def _one(self, kind: str) -> str:
         return self._chance.choice(sorted(n for n in self._cluster.pids() if n.startswith(kind)))

@@ -19,6 +19,8 @@ class Ledger:
     """The events that each of those, or any other that was ever made, must have. Moves aside."""
     journeys: dict[str, list[str]] = field(default_factory=dict)
     """The offers of each journey that is booked. Its rides are among the bookings."""
+    outages: list[float] = field(default_factory=list)
+    """From each loss of a primary until matches were served again, in seconds."""
     findings: list[str] = field(default_factory=list)
     tally: Counter[str] = field(default_factory=Counter)
     _lock: threading.Lock = field(default_factory=threading.Lock)

@@ -5,6 +5,7 @@ import threading
 import time
 from contextlib import ExitStack
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from itertools import cycle
 from pathlib import Path
 
@@ -22,8 +23,11 @@ from benchmarks.chaos.callers import (
 )
 from benchmarks.chaos.faults import Faults, wait_for
 from benchmarks.chaos.ledger import Ledger
+from benchmarks.chaos.links import Links
+from benchmarks.chaos.redis_faults import RedisFaults
+from benchmarks.chaos.redis_nodes import Clustered, Watched
 from benchmarks.chaos.relays import place_to_change, relay
-from ridematch import Offer, Place, Request, RoadMap
+from ridematch import Offer, Place, Request, RoadMap, UnavailableError
 from ridematch.models import ChosenJourney
 from ridematch_cli.client import GatewayClient
 from ridematch_cli.local import LocalCluster
@@ -35,10 +39,18 @@ _FIXED_OFFERS, _CONTESTED_OFFERS, _SEARCHES, _RELAYS = 400, 300, 60, 100
 # However small its shard, a killed matcher is to find a snapshot that is a little stale.
 _SNAPSHOTS = {"RIDEMATCH_SNAPSHOT_MIN_TRIPS": "1", "RIDEMATCH_SNAPSHOT_S": "3"}
 _CALLERS = (Writer, Writer, Booker, Booker, Booker, Changer, Changer, Searcher, Enqueuer)
+REDIS_SHAPES = {"single": None, "sentinel": Watched, "cluster": Clustered}
 
 
-def run(folder: Path, seed: int, seconds: float, source: Path | None = None) -> Ledger:
-    """Deal faults for `seconds`, and at least one round of them. All files go into `folder`."""
+def run(
+    folder: Path,
+    seed: int,
+    seconds: float,
+    source: Path | None = None,
+    redis: str = "single",
+    faults: int = 0,
+) -> Ledger:
+    """Deal at least one round, and `faults`, and go on for `seconds`. Files go into `folder`."""
     if source is None:
         generate_region(source := folder / "region.osm.pbf")
     # The second map has other times, so an answer that mixed the two would be noticed.
@@ -52,9 +64,18 @@ def run(folder: Path, seed: int, seconds: float, source: Path | None = None) -> 
     maps = [RoadMap.open(storage, version=publish()) for _ in range(2)]
     ledger = Ledger()
     shape = {"shards": 2, "gateways": 2, "environment": _SNAPSHOTS}
-    with LocalCluster(storage, folder / "cluster", **shape) as cluster:
+    with ExitStack() as running:
+        nodes = of_redis = None
+        if kind := REDIS_SHAPES[redis]:
+            nodes = running.enter_context(kind(folder, running.enter_context(Links())))
+            shape |= {"redis_url": nodes.url, "environment": _SNAPSHOTS | nodes.settings}
+        cluster = running.enter_context(LocalCluster(storage, folder / "cluster", **shape))
         scene = _set_scene(cluster, maps, seed, ledger)
-        _break_under_load(Faults(cluster, publish, seed), scene, seed, seconds)
+        if nodes:
+            scene = scene._replace(jobs_url=nodes.jobs_url)
+            of_redis = RedisFaults(nodes, partial(_serves, scene), seed)
+            ledger.outages = of_redis.outages
+        _break_under_load(Faults(cluster, publish, seed, of_redis), scene, seed, seconds, faults)
         with ExitStack() as stack:
             clients = [stack.enter_context(GatewayClient(url)) for url in cluster.urls]
             wait_for("the last holds to lapse", lambda: not audit.read_stored(clients[0]).has_holds)
@@ -66,6 +87,17 @@ def run(folder: Path, seed: int, seconds: float, source: Path | None = None) -> 
             riders = [Request(origin=a, destination=b, limit=25) for a, b in scene.trips[::8]]
             audit.check_answers(clients, stored, RoadMap.open(storage), riders, ledger)
     return ledger
+
+
+def _serves(scene: Scene) -> bool:
+    """Whether every gateway answers a match."""
+    try:
+        for url in scene.urls:
+            with GatewayClient(url) as client:
+                client.call("POST", "/v1/matches", json=body(scene.searches[0].request))
+    except UnavailableError:
+        return False
+    return True
 
 
 def _set_scene(cluster: LocalCluster, maps: list[RoadMap], seed: int, ledger: Ledger) -> Scene:
@@ -120,7 +152,7 @@ def _usable_trips(roads: RoadMap, seed: int) -> list[tuple[Place, Place]]:
     ]
 
 
-def _break_under_load(faults: Faults, scene: Scene, seed: int, seconds: float) -> None:
+def _break_under_load(faults: Faults, scene: Scene, seed: int, seconds: float, fewest: int) -> None:
     stop = threading.Event()
     callers = [kind(f"{kind.__name__}{n}".lower(), scene, seed) for n, kind in enumerate(_CALLERS)]
     threads = [
@@ -131,13 +163,14 @@ def _break_under_load(faults: Faults, scene: Scene, seed: int, seconds: float) -
     for thread in threads:
         thread.start()
     try:
-        is_first_round = True
-        while is_first_round or time.monotonic() - began < seconds:
+        is_first_round, is_enough, dealt = True, False, 0
+        while not is_enough:
             for fault in faults.round():
-                elapsed = time.monotonic() - began
+                elapsed, dealt = time.monotonic() - began, dealt + 1
+                is_enough = elapsed >= seconds and dealt >= fewest
                 print(f"{elapsed:6.1f} s  serving after: {fault}", file=sys.stderr, flush=True)
                 scene.ledger.count(f"faults: {fault}")
-                if not is_first_round and elapsed >= seconds:
+                if not is_first_round and is_enough:
                     break
             is_first_round = False
     finally:

@@ -2,6 +2,8 @@
 
 from datetime import datetime, timedelta
 
+import pytest
+
 from benchmarks.chaos import audit
 from benchmarks.chaos.ledger import Ledger
 from benchmarks.chaos.run import run
@@ -11,10 +13,11 @@ from ridematch_matcher import Matcher
 from tests.matching import oracle
 
 
-def test_one_round_of_every_fault_loses_nothing_and_answers_nothing_wrongly(tmp_path):
-    ledger = run(tmp_path, seed=1, seconds=0)
+@pytest.mark.parametrize(("redis", "kinds"), [("single", 8), ("sentinel", 11), ("cluster", 12)])
+def test_one_round_of_every_fault_loses_nothing_and_answers_nothing_wrongly(tmp_path, redis, kinds):
+    ledger = run(tmp_path, seed=1, seconds=0, redis=redis)
     assert ledger.findings == []
-    assert sum(name.startswith("faults: ") for name in ledger.tally) == 8
+    assert sum(name.startswith("faults: ") for name in ledger.tally) == kinds
     done = {"writes over HTTP", "writes as jobs", "bookings made", "bookings refused"}
     done |= {"journeys made", "journeys made and cancelled", "journeys refused"}
     assert done | {"events: confirmed", "events: lapsed", "events: moved"} < {*ledger.tally}

@@ -75,3 +75,18 @@ def test_a_restore_to_an_earlier_state_is_noticed(cluster, platform, tmp_path, w
             client.call("POST", "/v1/offers", json=[*map(body, offers)])
         platform.matcher.add_many(offers)
     platform.wait_until_right()
+
+
+def test_on_a_full_redis_services_start_and_match_and_trips_can_be_removed(cluster, platform):
+    platform.redis.config_set("maxmemory", 1)
+    try:
+        for name in services(cluster):
+            kill(cluster, name)
+        cluster.wait_until_ready()
+        refusal = platform.http.post("/v1/offers", json=[*map(body, platform.new_offers(2))])
+        assert (refusal.status_code, "Redis is full" in refusal.text) == (503, True)
+        platform.http.delete("/v1/offers/o1").raise_for_status()
+        platform.matcher.remove("o1")
+        assert platform.answer() == platform.right_answer()
+    finally:
+        platform.redis.config_set("maxmemory", 0)
