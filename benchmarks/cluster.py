@@ -1,6 +1,6 @@
 """A million offers in a real cluster: `python -m benchmarks.cluster`.
 
-It prints the tables of docs/operations.md. Measuring at several shards and then at one splits
+It prints the tables of docs/sizing.md. Measuring at several shards and then at one splits
 each component's cost into a fixed part and a part that grows, which is what sizing needs.
 """
 
@@ -18,19 +18,20 @@ from typing import NamedTuple
 import numpy as np
 import redis
 
-from benchmarks import country
-from benchmarks.chaos.faults import kill
-from benchmarks.http_callers import Traffic, call, cpu_s_of, wait_for_offers
-from benchmarks.workloads import Workloads, requests
+from benchmarks import country, spread
+from benchmarks.chaos.faults import kill, wait_for
+from benchmarks.http_callers import KINDS, Traffic, call, cpu_s_of, wait_for_offers
+from benchmarks.workloads import Workloads, offers, requests
 from ridematch import RoadMap
 from ridematch.store import keys
 from ridematch_cli.console import Stages, counted
 from ridematch_cli.local import LocalCluster
-from ridematch_cli.local.programs import KINDS
 from ridematch_cli.map_sources import storage_for
 
 _REQUESTS = 5_000
 _CALLERS = 16
+# What Redis carries does not depend on the offers.
+_SPREAD_OFFERS, _SPREAD_SHARDS = 10_000, 8
 _PLANNED_OFFERS = 100_000_000
 _PLANNED_SHARDS = (100, 20)
 _PLANNED_RATE = 1_000
@@ -71,8 +72,12 @@ def main() -> None:
             many = _measure(cluster, bodies, given.seconds)
             cluster.scale(shards=1)
             one = _measure(cluster, bodies, given.seconds)
-    _report_shapes(many, one)
-    _report_sizing(many, one, given.offers, redis_bytes)
+        _report_shapes(many, one)
+        _report_sizing(many, one, given.offers, redis_bytes)
+        few, shape = [*offers(workloads.perturbed(_SPREAD_OFFERS, 1))], (_SPREAD_SHARDS, _CALLERS)
+        _table(
+            spread.HEADER, *spread.spread(storage, Path(folder), few, bodies, shape, given.seconds)
+        )
 
 
 def _write(path: Path, ends: np.ndarray) -> Path:
@@ -125,6 +130,7 @@ def _measure(cluster: LocalCluster, bodies: Sequence[bytes], seconds: float) -> 
     with cluster.client() as client:
         workers = client.cluster()["workers"]
     memory = (sum(worker[name] for worker in workers) for name in ("memory_bytes", "rss_bytes"))
+    wait_for("a snapshot", lambda: any(cluster.folder.snapshots.glob(f"*-0of{shards}.snapshot")))
     kill(cluster, f"matcher-0of{shards}-0")
     restart_s = _timed("Restarting a matcher", lambda: cluster.wait_until_ready(None))
     return Shape(shards, alone, busy, *memory, restart_s)
@@ -146,7 +152,7 @@ def _report_shapes(*shapes: Shape) -> None:
             "All matchers: index, resident",
             lambda s: f"{_mib(s.index_bytes)}, {_mib(s.resident_bytes)}",
         ),
-        row("A killed matcher serves again after", lambda s: f"{s.restart_s:.0f} s"),
+        row("A killed matcher serves again after", lambda s: f"{s.restart_s:.1f} s"),
     )
 
 
@@ -177,7 +183,7 @@ def _report_sizing(many: Shape, one: Shape, offers: int, redis_bytes: float) -> 
         row("Redis's memory", lambda _: _gib(redis_bytes * _PLANNED_OFFERS)),
         row("Matches a second: one replica of each shard", lambda n: f"{1 / matcher_s(n):,.0f}"),
         row("Matches a second: one gateway", lambda n: f"{1 / by_shards('gateway', n):,.0f}"),
-        row("Matches a second: Redis", lambda n: f"{1 / by_shards('redis', n):,.0f}"),
+        row("Matches a second: one Redis server", lambda n: f"{1 / by_shards('redis', n):,.0f}"),
         row(f"{at_rate}: matchers", lambda n: f"{_PLANNED_RATE * n * matcher_s(n):.0f}"),
         row(f"{at_rate}: gateways", lambda n: f"{_PLANNED_RATE * by_shards('gateway', n):.1f}"),
         row(f"{at_rate}: Redis", lambda n: f"{_PLANNED_RATE * by_shards('redis', n):.1f}"),
@@ -191,7 +197,7 @@ def _table(header: Sequence[str], *rows: Sequence[str]) -> None:
 
 
 def _ms(seconds: float) -> str:
-    return f"{seconds * 1e3:.2f} ms"
+    return f"{seconds * 1e3:.3g} ms"
 
 
 def _mib(size: float) -> str:

@@ -12,7 +12,9 @@ import psutil
 import uvloop
 
 from ridematch_cli.local import LocalCluster
-from ridematch_cli.local.programs import KINDS, kind_of
+from ridematch_cli.local.programs import kind_of
+
+KINDS = "redis", "matcher", "gateway"
 
 
 class Traffic(NamedTuple):

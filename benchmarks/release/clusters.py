@@ -17,7 +17,7 @@ import redis
 import rq
 
 from benchmarks.chaos.faults import kill, wait_for
-from benchmarks.http_callers import call, wait_for_offers
+from benchmarks.http_callers import KINDS, call, wait_for_offers
 from benchmarks.release.library import germany
 from benchmarks.release.sides import Side, in_turns, released_map, sides
 from benchmarks.speed.present import PEAK, commutes
@@ -27,7 +27,6 @@ from benchmarks.workloads import Workloads, offers, requests, write_trips
 from ridematch import Offer, RoadMap
 from ridematch.store import keys
 from ridematch_cli.local import LocalCluster
-from ridematch_cli.local.programs import KINDS
 
 _CALLERS, _CALLING_S, _ROUNDS = 64, 3, 5
 _BACKLOG = 3_000
@@ -138,7 +137,7 @@ def _drained(cluster: LocalCluster, function: str, arguments: Sequence[object]) 
     with redis.Redis.from_url(cluster.redis_url, socket_timeout=60) as store:
         queue = rq.Queue("backlog", connection=store, serializer=msgpack)
         calls = [rq.Queue.prepare_data(f"ridematch.{function}", [each]) for each in arguments]
-        jobs, key = queue.enqueue_many(calls), keys.RQ_QUEUE + "ridematch"
+        jobs, key = queue.enqueue_many(calls), rq.Queue("ridematch", connection=store).key
         began = time.perf_counter()
         store.rename(queue.key, key)
         while store.llen(key):
