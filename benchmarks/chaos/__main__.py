@@ -18,7 +18,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.chaos")
     parser.add_argument("--seed", type=int, default=1, help="picks the faults and the trips")
     parser.add_argument(
-        "--seconds", type=float, default=120, help="each fault strikes at least once"
+        "--seconds", type=float, default=120, help="without --faults, each strikes at least once"
     )
     parser.add_argument("--faults", type=int, default=0, help="go on until there were this many")
     parser.add_argument("--redis", choices=REDIS_SHAPES, default="single")

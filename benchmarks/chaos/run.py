@@ -50,7 +50,7 @@ def run(
     redis: str = "single",
     faults: int = 0,
 ) -> Ledger:
-    """Deal at least one round, and `faults`, and go on for `seconds`. Files go into `folder`."""
+    """Deal `faults`, or else one round, and go on for `seconds`. Files go into `folder`."""
     if source is None:
         generate_region(source := folder / "region.osm.pbf")
     # The second map has other times, so an answer that mixed the two would be noticed.
@@ -170,7 +170,7 @@ def _break_under_load(faults: Faults, scene: Scene, seed: int, seconds: float, f
                 is_enough = elapsed >= seconds and dealt >= fewest
                 print(f"{elapsed:6.1f} s  serving after: {fault}", file=sys.stderr, flush=True)
                 scene.ledger.count(f"faults: {fault}")
-                if not is_first_round and is_enough:
+                if is_enough and (fewest or not is_first_round):
                     break
             is_first_round = False
     finally:
