@@ -14,11 +14,14 @@ from pydantic import (
     Field,
     PlainValidator,
     StringConstraints,
+    ValidationInfo,
     WithJsonSchema,
 )
 
 from ridematch import limits
 
+# The context in which a stored record is read. Its `data` was checked before it was stored.
+STORED = object()
 _INT64 = range(-(2**63), 2**63)
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
@@ -67,7 +70,9 @@ def _check_json(value: object, depth: int) -> None:
         _check_json(item, depth + 1)
 
 
-def _data(value: dict[str, Any]) -> dict[str, Any]:
+def _data(value: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+    if info.context is STORED:
+        return value
     _check_json(value, 1)
     if len(msgpack.packb(value)) > limits.MAX_DATA_BYTES:
         raise ValueError(f"may take at most {limits.MAX_DATA_BYTES} bytes")

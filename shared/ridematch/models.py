@@ -267,10 +267,10 @@ class Position(Input):
 Shape = TypeVar("Shape", bound=BaseModel)
 
 
-def parse(shape: type[Shape], value: Any) -> Shape:
+def parse(shape: type[Shape], value: Any, context: object = None) -> Shape:
     """Read decoded JSON as `shape`, or raise an error that names the first field at fault."""
     try:
-        return shape.model_validate(value)
+        return shape.model_validate(value, context=context)
     except ValidationError as error:
         raise explain(error) from None
 

@@ -13,7 +13,7 @@ from pydantic import Field, model_validator
 
 from ridematch import limits
 from ridematch.errors import InvalidInputError
-from ridematch.fields import Day, Duration, Id, Number, Tally
+from ridematch.fields import STORED, Day, Duration, Id, Number, Tally
 from ridematch.models import Input, Offer, Place, Request, parse
 
 # Each format only adds fields. `planning.upgrading` gives those of format 1 their timetables.
@@ -35,13 +35,13 @@ class Record(Input):
         return {"format": RECORD_FORMAT, **self.model_dump(mode="json", exclude_defaults=True)}
 
     @classmethod
-    def from_document(cls, document: dict[str, Any]) -> Self:
+    def from_document(cls, document: dict[str, Any], context: object = None) -> Self:
         """Read what `to_document` wrote, in this version or an earlier one."""
         fields = dict(document)
         if (found := fields.pop("format", None)) not in range(1, RECORD_FORMAT + 1):
             cause = f"this version reads records of format 1 to {RECORD_FORMAT}, not {found!r}"
             raise InvalidInputError(cause, code="unknown_format", field="format")
-        return parse(cls, fields)
+        return parse(cls, fields, context)
 
     def encode(self) -> bytes:
         """The document in msgpack."""
@@ -56,7 +56,7 @@ class Record(Input):
             document = None
         if not isinstance(document, dict):
             raise InvalidInputError("the stored record is damaged", code="damaged_record")
-        return cls.from_document(document)
+        return cls.from_document(document, STORED)
 
 
 class PointRecord(Input):

@@ -87,6 +87,7 @@ class WorkerStatus(BaseModel):
     )
     loading: Loading | None = None
     in_hand: str | None = Field(None, description="The job that it is working on.")
+    indexing: bool = Field(False, description="Whether it is held up by a large write.")
     offers: int = 0
     requests: int = 0
     lag: int = Field(0, description="How many changes it has yet to read.")

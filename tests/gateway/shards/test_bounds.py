@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import threading
 import time
 from contextlib import ExitStack, asynccontextmanager
 from datetime import UTC, datetime
@@ -15,9 +16,11 @@ from ridematch.store.events import EventStore
 from ridematch.store.shard_jobs import Reply
 from ridematch_gateway.service import announcing
 from ridematch_gateway.service.announcing import Announcing
+from ridematch_gateway.shards.scatter import Scatter
+from ridematch_matcher import Matcher
 from ridematch_matcher.worker import in_hand
 from tests.cluster.callers import matcher_of, random_trips
-from tests.gateway.stand_ins import StandIn, open_gateway, working
+from tests.gateway.stand_ins import StandIn, open_gateway, until, working
 
 pytestmark = pytest.mark.anyio
 
@@ -191,3 +194,25 @@ async def test_readiness_needs_an_answer_from_every_shard(region_storage, redis_
         *probes, _ = await asyncio.gather(*(http.get("/readyz") for _ in range(5)), worker.answer())
         assert [probe.status_code for probe in probes] == [200] * 5
     worker.leave()
+
+
+async def test_a_match_outlasts_its_timeout_behind_a_large_write_but_not_for_ever(
+    cluster, trips, monkeypatch
+):
+    load, go_on = Matcher.load, threading.Event()
+    monkeypatch.setattr(Matcher, "load", lambda *given: go_on.wait(60) and load(*given))
+    async with cluster(timeout_s=0.5) as (service, http):
+        await ok(http.put("/v1/offers/car", json=trips[0]))
+        await until(lambda: service.membership.is_indexing(0))
+        assert (await http.post("/v1/matches", json=trips[0])).json()["code"] == "shard_timeout"
+        asked, ask = [], Scatter._job  # noqa: SLF001
+
+        def asked_again(*given):
+            if asked:
+                go_on.set()
+            asked.append(1)
+            return ask(*given)
+
+        monkeypatch.setattr(Scatter, "_job", asked_again)
+        [match] = (await ok(http.post("/v1/matches", json=trips[0])))["matches"]
+        assert match["offer_id"] == "car"

@@ -71,6 +71,10 @@ class Membership:
         """Whether a worker of a shard was at a job, when it was last heard of."""
         return any(worker.in_hand == job and worker.shard == shard for worker in self.workers)
 
+    def is_indexing(self, shard: int) -> bool:
+        """Whether a large write held up a serving worker of a shard, when it was last heard of."""
+        return any(w.indexing and w.ready and w.shard == shard for w in self.workers)
+
     def _of_this_region(self, workers: list[WorkerStatus]) -> list[WorkerStatus]:
         known = {worker.id for worker in self.foreign}
         self.foreign = [worker for worker in workers if is_foreign(worker, self._maps)]

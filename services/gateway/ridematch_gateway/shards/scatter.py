@@ -29,6 +29,8 @@ _ASK_AGAIN_S = 1.0
 _DATA_BYTES, _LEAST_DATA_BYTES = 2**19, 2**14
 # One search may take this share of a job's time, so that a match behind it is still on time.
 _SEARCH_SHARE = 0.5
+# A job whose time runs out while its shards index a large write gets that time again, so often.
+_MOST_RENEWALS = 3
 
 
 class Asking(NamedTuple):
@@ -68,6 +70,7 @@ class _Round:
         self.unheard = 0  # How many posts Redis has yet to answer.
         self.refused: list[tuple[_Post, int | RedisError]] = []
         self.out_since: dict[int, float] = {}  # When a shard's queue was seen to be without it.
+        self.held_up: set[int] = set()  # The shards that were seen indexing meanwhile.
         self._woken: asyncio.Future[None] | None = None
 
     def hear_of_post(self, post: _Post, outcome: int | RedisError) -> None:
@@ -120,7 +123,7 @@ class Scatter:
     async def ask(self, asking: Asking, *, partial: bool) -> Gathered:
         """The answers of all shards or, if `partial` allows it, of those that reply."""
         timeout_s = asking.timeout_s or self._settings.timeout_s
-        deadline = time.monotonic() + timeout_s
+        deadline, renewals = time.monotonic() + timeout_s, _MOST_RENEWALS
         while True:
             if not self._membership.coverage.complete:
                 await self._membership.refresh()
@@ -129,11 +132,13 @@ class Scatter:
                 gathered: Gathered | None = Gathered([], unserved(coverage))
             else:
                 job = self._job(asking, coverage.shards, timeout_s)
-                self._rounds[job.number] = _Round(job, coverage, deadline)
+                self._rounds[job.number] = round_ = _Round(job, coverage, deadline)
                 try:
-                    gathered = await self._gather(self._rounds[job.number])
+                    gathered = await self._gather(round_)
                 finally:
                     del self._rounds[job.number]
+                if gathered and renewals and round_.missing and round_.missing <= round_.held_up:
+                    deadline, renewals, gathered = time.monotonic() + timeout_s, renewals - 1, None
             if gathered is not None:
                 if gathered.gap and not partial:
                     raise gathered.gap
@@ -193,6 +198,7 @@ class Scatter:
             await post.lane.post(post.arguments, partial(round_.hear_of_post, post))
         while not await round_.wait(POLL_S):
             present = self._membership.coverage
+            round_.held_up.update(filter(self._membership.is_indexing, round_.missing))
             is_same = (present.map, present.shards) == (asked.map, asked.shards)
             if round_.refused:
                 await self._insist(round_, *round_.refused.pop())

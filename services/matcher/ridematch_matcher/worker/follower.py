@@ -14,6 +14,7 @@ from ridematch.store.feed import Entry, ShardFeed, reaches
 from ridematch.store.heartbeats import Loading
 from ridematch.store.keys import KINDS, OFFERS, REQUESTS, Kind
 from ridematch_matcher import Matcher
+from ridematch_matcher.parallel import collector_paused
 from ridematch_matcher.worker.snapshot_file import (
     Place,
     SnapshotReader,
@@ -89,9 +90,13 @@ class Follower:
             facts = {"map": self.version, "offers": len(self.matcher), "took_s": took}
             log.info("loaded the shard", extra=facts)
 
+    def is_at(self, head: bytes) -> bool:
+        """Whether this is the last change that it has read."""
+        return self._position == head
+
     def catch_up(self, head: bytes) -> None:
-        """Read every change up to `head`. If nothing has changed, this asks nothing of Redis."""
-        while self._position != head:
+        """Read every change up to `head`."""
+        while not self.is_at(head):
             self._follow()
             if not self.lag or reaches(self._position, head):
                 return
@@ -130,7 +135,8 @@ class Follower:
         changes = self._feed.since(self._position, _FOLLOW_STEP)
         if changes is None:
             raise LostPlaceError
-        self._apply(changes.entries)
+        with collector_paused():
+            self._apply(changes.entries)
         self._position, self.lag = changes.position, changes.lag
 
     def _apply(self, entries: list[Entry]) -> None:

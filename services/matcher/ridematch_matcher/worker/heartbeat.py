@@ -70,7 +70,8 @@ class Heartbeat:
         with self._lock:
             if not self._stopped.is_set():
                 usage = {"cpu_s": round(time.process_time(), 3), "rss_bytes": resident_bytes()}
-                status = self._status.model_copy(update=usage | {"in_hand": self._in_hand.name})
+                work = {"in_hand": self._in_hand.name, "indexing": self._in_hand.is_indexing}
+                status = self._status.model_copy(update=usage | work)
                 now, workers = beat(self._redis, status)
                 self._foreign = [w.id for w in workers if is_foreign(w, self._maps)]
                 self.workers = [w for w in workers if w.id not in self._foreign]

@@ -99,8 +99,9 @@ class Worker:
             if self._stop_at is None:
                 self._change_shard()
                 self._change_map()
-            for follower in self._followers:
-                follower.step()
+            with self._in_hand.following():
+                for follower in self._followers:
+                    follower.step()
             self._keep(self._followers)
             busy = any(follower.lag or not follower.ready for follower in self._followers)
             if self._followers and self._followers[-1].ready and self._stop_at is None:
@@ -132,7 +133,9 @@ class Worker:
                 self._dropped_jobs += 1
                 return
             self._in_hand.name = job.name
-            follower.catch_up(head)
+            if not follower.is_at(head):
+                with self._in_hand.following():
+                    follower.catch_up(head)
             reply = Reply(job.number, self._shard, self._in_hand.answer(follower.matcher, job))
             self._inbox.reply(job.gateway, reply)
             self._jobs += bool(job.items)
