@@ -15,7 +15,16 @@ from ridematch.fitting.terms import (
 )
 from ridematch.fitting.timing import pickup_window, schedule
 from ridematch.fitting.ways import note_way
-from ridematch.fitting.workspace import CHEAPEST, FEASIBLE, NEAREST, OF_TRIP, TRIAL, Workspace
+from ridematch.fitting.workspace import (
+    ANY_LEGS,
+    CHEAPEST,
+    FEASIBLE,
+    NEAREST,
+    OF_TRIP,
+    TRIAL,
+    Workspace,
+    legs_code,
+)
 from ridematch.jit import part, step, wide
 from ridematch.packed.durations import longest_detour, ride_at
 from ridematch.packed.layout import (
@@ -189,7 +198,7 @@ def try_trip(
     is_timed = trial.is_timed != 0 or details.lists_ways != 0
     is_timed &= goal != CHEAPEST and not known_faults & fits.NO_TRIP
     paces = roads.paces[TIMED if is_timed else UNTIMED]
-    stay, legs = offer.stop, route.stop_count - 1
+    stay, legs, only_legs = offer.stop, route.stop_count - 1, work.choice[0].only_legs
     fastest = trial.fastest if is_timed else paces.fastest
     bound = min(bound, request.max_detour) if goal == FEASIBLE else bound
     most = most_added(fastest, bound, 2 * stay)
@@ -214,6 +223,8 @@ def try_trip(
                 continue
             rest = leaves + riding + stay + alighting.from_dropoff - stop_of(route, last + 1).after
             if approach + rest > most:
+                continue
+            if only_legs != ANY_LEGS and only_legs != legs_code(first, last):
                 continue
 
             faults = known_faults

@@ -8,7 +8,16 @@ from ridematch.fitting.pairs import list_pairs, next_pair, use_doors, use_pair
 from ridematch.fitting.progress import find_progress, is_in_force
 from ridematch.fitting.terms import driver_faults
 from ridematch.fitting.timing import pickup_window, wish_at_stop
-from ridematch.fitting.workspace import BEST, CHEAPEST, FEASIBLE, NEAREST, OF_TRIP, TRIAL, Workspace
+from ridematch.fitting.workspace import (
+    ANY_LEGS,
+    BEST,
+    CHEAPEST,
+    FEASIBLE,
+    NEAREST,
+    OF_TRIP,
+    TRIAL,
+    Workspace,
+)
 from ridematch.jit import IntArray, kernel, part, step, view, wide
 from ridematch.limits import WEEKLY_DAYS
 from ridematch.packed.clock import ClockChange
@@ -304,8 +313,12 @@ def find_nearest_fit(
     offer: IntArray,
     request: IntArray,
     now: int,
+    legs: int,
 ) -> bool:
     """`find_fit` for Python: the best insertion that fits, or else that with the fewest faults."""
     driver, rider = trip_at(offer, 0), trip_at(request, 0)
     goal, bound, fastest = wide(NEAREST), wide(NEVER), roads.paces[TIMED].fastest
-    return find_fit(hierarchy, roads, clocks, work, driver, rider, now, goal, bound, fastest)
+    work.choice[0].only_legs = legs
+    found = find_fit(hierarchy, roads, clocks, work, driver, rider, now, goal, bound, fastest)
+    work.choice[0].only_legs = ANY_LEGS
+    return found

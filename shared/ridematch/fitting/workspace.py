@@ -9,7 +9,7 @@ from ridematch.fitting.fits import Fit
 from ridematch.fitting.gaps import MAX_STOPS, Gaps, new_gaps
 from ridematch.fitting.progress import Progress
 from ridematch.fitting.visits import Visit
-from ridematch.jit import LongArray
+from ridematch.jit import LongArray, step
 from ridematch.roads.en_route import Locator, new_locator
 from ridematch.roads.road_map import RoadMap
 from ridematch.structs import Rows, Struct, new_rows
@@ -22,6 +22,13 @@ BEST, OF_TRIP, TRIAL = 0, 1, 2
 MAX_POINTS = limits.WALKED_PLACES + limits.MAX_OWN_PLACES
 # Far more than a real car has. Any further ones are joined to the last.
 MAX_WAYS = 256
+ANY_LEGS = 0
+
+
+@step
+def legs_code(pickup_leg: int, dropoff_leg: int) -> int:
+    """The legs of a route on which a rider gets in and out, as one number."""
+    return 1 + pickup_leg * MAX_STOPS + dropoff_leg
 
 
 class Choice(Struct, wide=True):
@@ -34,6 +41,7 @@ class Choice(Struct, wide=True):
     detour: int  # of that one
     bound: int  # beyond which the one in hand is of no use
     ways: int  # how many have been listed
+    only_legs: int  # if not ANY_LEGS, no other insertion is tried
 
 
 class Way(Struct, wide=True):

@@ -193,7 +193,8 @@ def _time_riders(hierarchy: Hierarchy, roads: Roads, offer: PackedTrip, route: P
 
 
 @part
-def _time_routes(hierarchy: Hierarchy, roads: Roads, offer: PackedTrip, outcome: Outcome) -> None:
+def time_routes(hierarchy: Hierarchy, roads: Roads, offer: PackedTrip, outcome: Outcome) -> None:
+    """Fill in all of an offer's routes that depends on the map, and its span."""
     route = first_route(offer)
     for _ in range(offer.route_count):
         _time_stops(hierarchy, roads, offer, route, outcome)
@@ -283,7 +284,7 @@ def complete_drafts(
                 hierarchy, roads, grid, radius_m, search, degrees, stopping, room, outcome
             )
             if not outcome.fault and is_offer(trip):
-                _time_routes(hierarchy, roads, trip, outcome)
+                time_routes(hierarchy, roads, trip, outcome)
             elif not outcome.fault:
                 details_of(trip).epsilon = degrees[2 * trip.place_count]
                 _time_ride(hierarchy, roads, trip, outcome)

@@ -17,6 +17,8 @@ ALWAYS, NEVER = -(1 << 60), 1 << 60
 NONE = -1
 # A bound that every real detour meets.
 UNBOUNDED = UNREACHABLE - 1
+# In a timetable, a time this far from its base, over three years, stands for any that is farther.
+FARTHEST = 1 << 30
 # The numbers of every trip's first two places.
 ORIGIN, DESTINATION = 0, 1
 

@@ -6,6 +6,7 @@ from ridematch.packed.clock import day_number, tenths
 from ridematch.packed.layout import (
     DAY_LENGTH,
     DESTINATION,
+    FARTHEST,
     NONE,
     ORIGIN,
     PackedRider,
@@ -17,8 +18,6 @@ from ridematch.packed.timetables import Timetable, awaits_no_time, walk_to, wind
 from ridematch.packed.traits import trait_words
 from ridematch.structs import as_values, as_words
 
-# A time this far from its base, over three years, stands for any that is farther.
-_FARTHEST = 1 << 30
 _OWN_FIELDS = ["origin", "destination", *(f"via.{number}" for number in range(MAX_VIA))]
 
 
@@ -104,7 +103,7 @@ def _booked_route(trip: Timetable, places: list[int], traits: dict[str, int]) ->
     base = (trip.departure or times[0]) if times else 0
 
     def since_base(time: int) -> int:
-        return max(min(time - base, _FARTHEST), -_FARTHEST)
+        return max(min(time - base, FARTHEST), -FARTHEST)
 
     words: list[int] = []
     for place, stay, seats in zip(places, stays, taken, strict=True):

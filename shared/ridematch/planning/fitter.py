@@ -45,11 +45,11 @@ class Fitter:
         self.roads, self.packer, self.traffic = roads, Packer(roads), roads.traffic
         self._idle: list[Workspace] = []
 
-    def nearest_fit(self, offer: IntArray, request: IntArray, now: int) -> Insertion:
+    def nearest_fit(self, offer: IntArray, request: IntArray, now: int, legs: int) -> Insertion:
         """The best insertion that fits, or else that with the fewest faults."""
         network = self.roads.hierarchy, self.roads.roads, clock_changes.rows
         with self._workspace() as work:
-            is_reached = find_nearest_fit(*network, work, offer, request, now)
+            is_reached = find_nearest_fit(*network, work, offer, request, now, legs)
             fit, progress = copy_of(Fit, work.fits, BEST), copy_of(Progress, work.progress, BEST)
             return Insertion(is_reached, fit, progress, work.times[BEST].tolist())
 
@@ -106,4 +106,4 @@ def compile_fitting() -> None:
     """Compile or load the largest kernel, which needs no map for that."""
     roads = RoadMap(PublishedMap("", {"layout": 1}, blank_arrays()), 1)
     network, trips = (roads.hierarchy, roads.roads, clock_changes.rows), np.empty((2, 1), np.int32)
-    compile_for(find_nearest_fit, *network, new_workspace(roads), *trips, 0)
+    compile_for(find_nearest_fit, *network, new_workspace(roads), *trips, 0, 0)

@@ -1,5 +1,6 @@
 """One offer against one request: the best insertion, as a booking or as a quote."""
 
+from ridematch.fitting.workspace import ANY_LEGS
 from ridematch.jit import IntArray
 from ridematch.models import Place, Request, has_meeting_points
 from ridematch.packed.clock import day_date, tenths, zone_of
@@ -22,7 +23,8 @@ class Pairing:
     """The best insertion that fits, or else that with the fewest faults.
 
     `packed` is the record as the fitter packs it, if the caller has that at hand. `leg`
-    stands for the request if this is one of a journey's two rides.
+    stands for the request if this is one of a journey's two rides. A plan may say on which `legs`
+    of the route the rider gets in and out.
     """
 
     def __init__(
@@ -33,13 +35,16 @@ class Pairing:
         now: int,
         packed: IntArray | None = None,
         leg: Meetings | None = None,
+        legs: int = ANY_LEGS,
     ) -> None:
         self._roads, self._request, self._now = fitter.roads, request, now
         rider = leg.packed if leg else fitter.packer.request(request)
         self._meetings = leg or Meetings(fitter.roads, request, rider)
         self._has_points = leg is not None or has_meeting_points(request)
         offer = fitter.packer.offer(record) if packed is None else packed
-        self._reached, self._fit, progress, self._times = fitter.nearest_fit(offer, rider, now)
+        self._reached, self._fit, progress, self._times = fitter.nearest_fit(
+            offer, rider, now, legs
+        )
         head, fit = read(PackedTrip, rider), self._fit
         calendar = Calendar(record, offer, fitter.traffic)
         self._trip, self._ride = self._trip_of(record, calendar), fit.direct_ride
