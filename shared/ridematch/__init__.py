@@ -12,7 +12,7 @@ from ridematch.errors import (
     TooLargeError,
     UnavailableError,
 )
-from ridematch.models import MeetingPlace, Offer, Place, Position, Repeat, Request
+from ridematch.models import MeetingPlace, Offer, Person, Place, Position, Repeat, Request
 from ridematch.results import (
     BookedJourney,
     Booking,
@@ -49,6 +49,7 @@ __all__ = [
     "Offer",
     "OfferDetail",
     "OverloadedError",
+    "Person",
     "Place",
     "Position",
     "Quote",

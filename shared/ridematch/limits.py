@@ -52,3 +52,5 @@ LAST_DATE = date(LAST_YEAR, 12, 31)
 MAX_LIMIT = 1_000
 # Or, for the Pareto ranking, its whole front.
 MAX_FRONT = 20_000
+# Of a plan: its offers, its requests or its people; and the days of its offers that riders ask for.
+MAX_PLANNED, MAX_PLANNED_TRIPS = 100_000, 200_000

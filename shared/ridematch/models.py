@@ -36,6 +36,8 @@ from ridematch.fields import (
 )
 
 _ONE_DAY = timedelta(1)
+_Rate = Annotated[Number, Field(ge=0, le=limits.MAX_COST_PER_HOUR)]
+_Pricing = Literal["paper", "shared"]
 
 
 class Input(BaseModel):
@@ -125,8 +127,8 @@ class Offer(Trip):
     repeat: Repeat | None = None
     seats: Seats = Field(3, description="The car's room for riders, booked or not.")
     max_detour_s: Duration | None = Field(None, description="The budget for all riders together.")
-    cost_per_hour: Annotated[Number, Field(ge=0, le=limits.MAX_COST_PER_HOUR)] | None = None
-    pricing: Literal["paper", "shared"] = Field(
+    cost_per_hour: _Rate | None = None
+    pricing: _Pricing = Field(
         "paper", description="With `shared`, the riders never pay more than the trip costs."
     )
     stop_s: Duration = Field(0, description="What each pickup and each drop-off takes.")
@@ -204,6 +206,30 @@ class Request(Trip):
             field = "arrive_by" if info.data["arrive_by"] else "departure"
             _check_start(repeat, field, info.data[field])
         return repeat
+
+
+class Person(Request):
+    """Somebody whom a plan may seat or, if they have a car, may have drive.
+
+    The fields that only an offer has hold if they drive, and those of a request if they ride.
+    """
+
+    id: Id
+    seats: Annotated[Tally, Field(le=limits.MAX_SEATS)] = Field(
+        0, description="Their car's room for riders. With 0 they can only ride."
+    )
+    max_detour_s: Duration | None = Field(None, validate_default=True)
+    cost_per_hour: _Rate | None = None
+    pricing: _Pricing = "paper"
+    stop_s: Duration = 0
+    max_wait_s: Duration = 0
+
+    @field_validator("max_detour_s")
+    @classmethod
+    def _tells_when_to_leave(cls, most: float | None, info: ValidationInfo) -> float | None:
+        if most is None and info.data.get("seats") and info.data.get("arrive_by"):
+            raise ValueError("is required of a driver with arrive_by, to tell when they must leave")
+        return most
 
 
 def wish_of(trip: Trip) -> datetime | None:

@@ -1,5 +1,7 @@
-"""The matcher: offers and standing requests in memory, and the searches among them."""
+"""The matcher: offers and standing requests in memory, the searches among them, and plans."""
 
 from ridematch_matcher.matcher import Detours, Matcher
+from ridematch_matcher.plans.outcome import Plan, PlanReason
+from ridematch_matcher.plans.planning import plan, plan_people
 
-__all__ = ["Detours", "Matcher"]
+__all__ = ["Detours", "Matcher", "Plan", "PlanReason", "plan", "plan_people"]

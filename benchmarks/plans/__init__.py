@@ -1,0 +1,1 @@
+"""Plans: against VROOM, and at scale."""

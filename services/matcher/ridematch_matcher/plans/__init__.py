@@ -1,0 +1,1 @@
+"""Plans: seats for many riders at once."""

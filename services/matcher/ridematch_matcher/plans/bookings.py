@@ -1,0 +1,104 @@
+"""A seating as records, made by the very calls that make any booking.
+
+Nobody is told a time before the plan is whole. So until then `shift_s` binds nothing.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import date
+
+import numpy as np
+
+from ridematch import limits
+from ridematch.errors import ConflictError
+from ridematch.models import Request
+from ridematch.packed.drafts import draft_offer
+from ridematch.packed.layout import ALWAYS, NONE
+from ridematch.packed.timetables import with_timetables
+from ridematch.planning.pairing import Pairing
+from ridematch.planning.planner import Planner
+from ridematch.records import OfferRecord
+from ridematch.structs import listed
+from ridematch_matcher.plans.candidates import OfferIndex
+from ridematch_matcher.plans.entrants import Entrants
+from ridematch_matcher.plans.problem import Problem
+from ridematch_matcher.plans.seating import Seat, Seating
+
+
+def records_of(
+    planner: Planner,
+    entrants: Entrants,
+    problem: Problem,
+    seating: Seating,
+    booked: Callable[[int], object],
+) -> dict[int, OfferRecord]:
+    """By their numbers, the offers that are not left at home. `booked` hears of progress."""
+    owners, done = entrants.owners, 0
+    rows = np.flatnonzero((owners == NONE) | (np.append(seating.cars, NONE)[owners] == NONE))
+    records = {row: OfferRecord(offer=entrants.offers[row]) for row in rows.tolist()}
+    for car in np.flatnonzero(seating.counts).tolist():
+        (once, row, day), first = problem.trips[car], car * problem.fleet.cars["room"][car]
+        whole, record = records[row], OfferRecord(offer=once)
+        room = limits.MAX_BOOKINGS_PER_OFFER - len(whole.bookings)
+        for seat in listed(Seat, seating.seats[first : first + min(seating.counts[car], room)]):
+            request = _untold(entrants.requests[seat.rider])
+            pairing = Pairing(planner.fitter, record, request, ALWAYS, legs=seat.legs)
+            assert not pairing.reasons, pairing.causes
+            record = with_timetables(record, {None: pairing.booked(request.id or "")})
+        records[row] = record if day is None else _with_day(whole, record, day)
+        booked(done := done + len(record.bookings))
+    return records
+
+
+def fill_up(planner: Planner, entrants: Entrants, records: dict[int, OfferRecord]) -> None:
+    """Book each rider left over who fits any offer, since the search knew only their candidates."""
+    rows, packer, asking = [*records], planner.packer, entrants.packed_requests
+    waiting = np.array(seatless(entrants, records), np.int64)
+    if not len(waiting) or not rows:
+        return
+    packed = packer.pack([*map(draft_offer, records.values())])
+    offers = OfferIndex(packer.roads, [record.id for record in records.values()], packed)
+    while len(fitting := offers.best(asking, waiting, 1)[0]):
+        for rider in fitting.tolist():
+            for row in map(rows.__getitem__, offers.best(asking, np.array([rider]), 1)[1].tolist()):
+                request, waiting = _untold(entrants.requests[rider]), waiting[waiting != rider]
+                with suppress(ConflictError):  # The offer holds as many bookings as it can.
+                    records[row], _ = planner.book(records[row], request.id or "", request)
+                    offers.index.add(packer.pack([draft_offer(records[row])]))
+
+
+def seatless(entrants: Entrants, records: dict[int, OfferRecord]) -> list[int]:
+    """The riders who have no booking, and do not drive."""
+    seated = {booking.id for record in records.values() for booking in record.bookings}
+    drivers = set(entrants.owners[[*records]].tolist())
+    rows = enumerate(entrants.requests)
+    return [row for row, request in rows if request.id not in seated and row not in drivers]
+
+
+def told(record: OfferRecord, requests: dict[str | None, Request]) -> OfferRecord:
+    """A record whose riders have their own requests back, and their present times as the first."""
+    times = {table.day: table.times for table in record.timetables}
+    bookings = [
+        booking.model_copy(
+            update={
+                "request": requests[booking.id],
+                "first_pickup_at": times[booking.day][booking.pickup] if times else None,
+            }
+        )
+        for booking in record.bookings
+    ]
+    return record.model_copy(update={"bookings": bookings}) if bookings else record
+
+
+def _untold(request: Request) -> Request:
+    if request.shift_s is None and request.hold_s is None:
+        return request
+    return request.model_copy(update={"shift_s": None, "hold_s": None})
+
+
+def _with_day(whole: OfferRecord, once: OfferRecord, day: date) -> OfferRecord:
+    """A repeating offer with the bookings of a trip, in the order of their making."""
+    bookings = [booking.model_copy(update={"day": day}) for booking in once.bookings]
+    tables = [table.model_copy(update={"day": day}) for table in once.timetables]
+    more = {"bookings": whole.bookings + bookings, "timetables": whole.timetables + tables}
+    return whole.model_copy(update=more)

@@ -1,0 +1,89 @@
+"""Why a rider has no seat in a plan."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ridematch import limits
+from ridematch.models import Offer, Request, wish_of
+from ridematch.packed.layout import ALWAYS
+from ridematch.packed.packer import Packer
+from ridematch.planning.pairing import Pairing
+from ridematch.planning.planner import Planner
+from ridematch.records import OfferRecord
+from ridematch_matcher.plans.bookings import seatless
+from ridematch_matcher.plans.candidates import OfferIndex
+from ridematch_matcher.plans.entrants import Entrants, pack_all
+from ridematch_matcher.plans.outcome import PlanReason
+from ridematch_matcher.plans.problem import Problem
+
+# The nearest offer is first looked for among those that miss a rider's window by at most this.
+_NEAR_S = 1_800
+_ANY_RIDER: dict[str, object] = {"max_detour_s": None, "requires": {}, "closed": False}
+
+
+def reasons_of(
+    planner: Planner,
+    entrants: Entrants,
+    problem: Problem,
+    records: dict[int, OfferRecord],
+    threads: int,
+) -> Iterator[tuple[str, list[PlanReason]]]:
+    """By id, the reasons of an offer that would fit the rider alone, or else of the nearest."""
+    first, cars = problem.fitting_alone
+    waiting = seatless(entrants, records)
+    hopeless = {row: entrants.requests[row] for row in waiting if first[row] == first[row + 1]}
+    nearest = _nearest(planner.packer, {n: r.offer for n, r in records.items()}, hopeless, threads)
+    for row in waiting:
+        request, reasons = entrants.requests[row], []
+        if row in hopeless and row not in nearest:
+            reasons.append(PlanReason(code="no_offer", message="no offer can reach this trip"))
+        elif row in hopeless:
+            reasons += _misfits(planner, records[nearest[row]], request)
+        else:
+            name = entrants.offers[number := problem.trips[cars[first[row]]].offer].id
+            fate = "seats others in it" if number in records else "leaves it at home"
+            message = f"the car would fit, but the plan {fate}"
+            reasons.append(PlanReason(code="taken", message=message, offer_id=name))
+            reasons += _misfits(planner, records[number], request) if number in records else ()
+        yield request.id or "", reasons
+
+
+def _misfits(planner: Planner, record: OfferRecord, request: Request) -> list[PlanReason]:
+    if record.offer.repeat and not wish_of(request):
+        message = "the offer repeats, so the request needs a time to pick the day"
+        return [PlanReason(code="no_trip", message=message, offer_id=record.id)]
+    found = Pairing(planner.fitter, record, request, ALWAYS).reasons
+    full = f"an offer holds at most {limits.MAX_BOOKINGS_PER_OFFER} bookings"
+    reasons = [(reason.code, reason.message) for reason in found] or [("seats", full)]
+    return [PlanReason(code=code, message=text, offer_id=record.id) for code, text in reasons]
+
+
+def _nearest(
+    packer: Packer, offers: dict[int, Offer], requests: dict[int, Request], threads: int
+) -> dict[int, int]:
+    """For each request the offer with the least detour, whatever either of them requires."""
+    numbers, found = [*offers], dict[int, int]()
+    if not requests or not offers:
+        return found
+    bare = [offer.model_copy(update=_ANY_RIDER) for offer in offers.values()]
+    index = OfferIndex(packer.roads, [offer.id for offer in bare], pack_all(packer, bare, threads))
+    for is_timed in True, False:
+        rows = [row for row in requests if row not in found]
+        asked = [_lenient(requests[row], is_timed) for row in rows]
+        packed = pack_all(packer, asked, threads, shuns_repeats=False)
+        riders, near, *_ = index.best(packed, np.arange(len(rows)), 1).tolist()
+        found |= {rows[rider]: numbers[offer] for rider, offer in zip(riders, near, strict=True)}
+    return found
+
+
+def _lenient(request: Request, is_timed: bool) -> Request:
+    return Request(
+        origin=request.origin,
+        destination=request.destination,
+        departure=request.departure if is_timed else None,
+        arrive_by=request.arrive_by if is_timed else None,
+        flex_s=min(request.flex_s + _NEAR_S, limits.MAX_DURATION_S),
+        max_delay_s=limits.MAX_DURATION_S,
+        epsilon=None,
+    )

@@ -1,0 +1,141 @@
+"""A plan's entrants and candidates as the arrays that its kernels take."""
+
+from datetime import date, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from ridematch import limits
+from ridematch.errors import TooLargeError
+from ridematch.jit import FloatArray, LongArray
+from ridematch.models import Offer
+from ridematch.packed.clock import departure_on, instant, moment, zone_of
+from ridematch.packed.layout import NEVER, NONE, PackedTrip
+from ridematch.packed.packer import Packer
+from ridematch.packed.reading import ride_of
+from ridematch.structs import new_rows, positions
+from ridematch_matcher.plans.candidates import Candidates
+from ridematch_matcher.plans.entrants import Entrants, pack_all
+from ridematch_matcher.plans.improving import Lists, Pairs
+from ridematch_matcher.plans.packing import Car, lay_out, spare_words
+from ridematch_matcher.plans.seating import Fleet, Rider
+
+_AT = positions(PackedTrip)
+# Words point to one another with 31 bits.
+_MAX_WORDS = 2**31 - 1
+
+
+class CarTrip(NamedTuple):
+    """A car as an offer that runs once, and the offer and the day that it stands for."""
+
+    once: Offer
+    offer: int
+    day: date | None
+
+
+class Problem(NamedTuple):
+    """`traits` has a row for each car, by which those that lie close together can be told.
+
+    `fitting_alone` are those of each rider's cars that they fit if nobody else is in them.
+    """
+
+    trips: list[CarTrip]
+    fleet: Fleet
+    pairs: Pairs
+    fitting_alone: Lists
+    traits: FloatArray
+    usual_detour: float
+
+
+def problem_of(packer: Packer, entrants: Entrants, found: Candidates, threads: int) -> Problem:
+    """A repeating offer has a car for each day that a rider may fit."""
+    trips, cars = _cars_of(entrants.offers, found)
+    owners = entrants.owners[[trip.offer for trip in trips]]
+    fleet = _fleet(packer, entrants, trips, owners, threads)
+    order = np.lexsort((found.detours, -found.fits_alone))
+    order = order[np.unique((found.riders * len(trips) + cars)[order], return_index=True)[1]]
+    order = order[owners[cars[order]] != found.riders[order]]
+    order = order[np.argsort(found.detours[order], kind="stable")]
+    riders, cars, alone = found.riders[order], cars[order], found.fits_alone[order] == 1
+    count = len(entrants.requests)
+    return Problem(
+        trips,
+        fleet,
+        Pairs(_lists(riders, cars, count), _lists(cars, riders, len(trips))),
+        _lists(riders[alone], cars[alone], count),
+        _traits([trip.once for trip in trips]),
+        float(found.detours[order].mean()) if len(order) else 0.0,
+    )
+
+
+def _cars_of(offers: list[Offer], found: Candidates) -> tuple[list[CarTrip], LongArray]:
+    """The cars, and that of each candidate."""
+    trips = [CarTrip(offer, row, None) for row, offer in enumerate(offers) if not offer.repeat]
+    car_of = np.full(len(offers), NONE, np.int64)
+    car_of[[trip.offer for trip in trips]] = np.arange(len(trips))
+    cars = car_of[found.offers]
+    repeating = np.array([found.offers, found.departures])[:, cars == NONE]
+    days, which = np.unique(repeating, axis=1, return_inverse=True)
+    if len(trips) + days.shape[1] > limits.MAX_PLANNED_TRIPS:
+        cause = f"a plan takes at most {limits.MAX_PLANNED_TRIPS:,} trips: plan fewer days at once"
+        raise TooLargeError(cause, field="offers")
+    cars[cars == NONE] = len(trips) + which.ravel()
+    return [*trips, *(_on_day(offers[row], row, at) for row, at in days.T.tolist())], cars
+
+
+def _on_day(offer: Offer, row: int, departure: int) -> CarTrip:
+    leaves = moment(departure, zone_of(offer))
+    day = leaves.date()
+    if departure_on(offer, day) != departure:  # A change of the clocks moved it past midnight.
+        day -= timedelta(1)
+    return CarTrip(offer.model_copy(update={"departure": leaves, "repeat": None}), row, day)
+
+
+def _fleet(
+    packer: Packer, entrants: Entrants, trips: list[CarTrip], owners: LongArray, threads: int
+) -> Fleet:
+    given, outcomes = entrants.packed_offers
+    if any(offer.repeat for offer in entrants.offers):
+        given, outcomes = pack_all(packer, [trip.once for trip in trips], threads)
+    asking, starts = entrants.packed_requests, outcomes["start"].copy()
+    cars, riders = new_rows(Car, len(trips)), new_rows(Rider, len(entrants.requests))
+    cars["owner"], cars["repeats"] = owners, [trip.day is not None for trip in trips]
+    cars["room"] = min(len(riders), limits.MAX_BOOKINGS_PER_TRIP)
+    cars["places"] = given[starts + _AT.place_count]
+    sizes = given[starts + _AT.word_count] + spare_words(cars["places"], cars["room"])
+    cars["start"], end = np.cumsum(sizes) - sizes, int(sizes.sum())
+    if end + len(asking.words) > _MAX_WORDS:
+        raise TooLargeError("a plan takes at most 8 GiB of trips")
+    words = np.zeros(end + len(asking.words), np.int32)
+    words[end:] = asking.words
+    lay_out(given, starts, words, cars)
+    riders["start"], riders["car"] = end + asking.outcomes["start"], NONE
+    for car in np.flatnonzero(owners != NONE).tolist():
+        rider = int(owners[car])
+        packed = words[riders["start"][rider] :]
+        riders["car"][rider] = car
+        riders["drive"][rider] = ride_of(packer.roads.traffic, entrants.requests[rider], packed)
+    return Fleet(words, cars, riders)
+
+
+def _lists(owners: LongArray, items: LongArray, count: int) -> Lists:
+    first = np.append(0, np.cumsum(np.bincount(owners, minlength=count)))
+    return Lists(first, items[np.argsort(owners, kind="stable")].astype(np.int32))
+
+
+def _traits(offers: list[Offer]) -> FloatArray:
+    """Both ends, in units of how widely all are spread, and the departure in hours."""
+    rows = [
+        (
+            *(degrees for p in (o.origin, o.destination or o.origin) for degrees in (p.lat, p.lon)),
+            instant(o.departure) if o.departure else NEVER,
+        )
+        for o in offers
+    ]
+    traits = np.array(rows, np.float64).reshape(-1, 5)
+    if len(traits):
+        traits[:, :4] /= max(traits[:, :4].std(axis=0).max(), 1e-9)
+        timed = traits[:, 4] != NEVER
+        middle = np.median(traits[timed, 4]) if timed.any() else 0
+        traits[:, 4] = np.where(timed, traits[:, 4] - middle, 0) / 36_000
+    return traits

@@ -1,0 +1,128 @@
+"""The search for a good plan, round by round.
+
+Rounds form *cycles*, each twice as long as the last, that start hot from the best plan so far and
+end cold. No round depends on the clock or on how many follow, so one number gives one plan.
+"""
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from ridematch.jit import ByteArray, LongArray, unchecked
+from ridematch.packed.clock import clock_changes
+from ridematch.packed.layout import NONE
+from ridematch.roads.road_map import RoadMap
+from ridematch.structs import as_values, joined
+from ridematch_matcher.parallel import side_by_side
+from ridematch_matcher.plans.improving import Parts, Turn, new_journal, take_turn
+from ridematch_matcher.plans.problem import Problem
+from ridematch_matcher.plans.seating import Fitting, Seating, new_fitting, new_seating
+
+# So few cars are searched as one part. A further part is made for so many, up to the most.
+_FEW_CARS, _CARS_OF_A_PART, _MOST_PARTS = 32, 2_000, 8
+# The steps of a round in one part, at least. It has one for every so many of its riders.
+_FEWEST_STEPS, _RIDERS_TO_A_STEP = 500, 4
+_FIRST_CYCLE = 4
+# In usual detours, at the start and at the end of a cycle.
+_TEMPERATURES, _PENALTIES = (0.6, 0.03), (3.0, 10.0)
+_LEAST_USUAL_DETOUR = 300
+_take_turn = unchecked(take_turn)
+
+
+class Rounds:
+    """`best` is the best plan after the rounds that are `done`."""
+
+    def __init__(self, roads: RoadMap, problem: Problem, seed: int, threads: int) -> None:
+        self._problem, self._chance = problem, np.random.default_rng(seed)
+        cars = len(problem.fleet.cars)
+        self._parts = 1 if cars <= _FEW_CARS else min(2 + cars // _CARS_OF_A_PART, _MOST_PARTS)
+        self._parts -= self._parts % 2 * (self._parts > 1)
+        self._threads = min(threads, self._parts)
+        bits = min(max((64 * len(problem.pairs.cars.items)).bit_length(), 16), 22)
+        self._idle = [
+            (new_fitting(roads, clock_changes.rows, bits), new_journal())
+            for _ in range(self._threads)
+        ]
+        self._has_choice = np.diff(problem.pairs.cars.first) > 0
+        self._seating = new_seating(problem.fleet)
+        self.best, self.done = new_seating(problem.fleet), 0
+        self._settings = _cooling(max(problem.usual_detour, _LEAST_USUAL_DETOUR))
+
+    @property
+    def fitting(self) -> Fitting:
+        """One thread's, while no round runs."""
+        return self._idle[0][0]
+
+    def begin(self) -> None:
+        """Seat each rider where they add least. Those with no car and few offers come first."""
+        fleet, lists = self._problem.fleet, self._problem.pairs.cars
+        order = np.lexsort((np.diff(lists.first), fleet.riders["car"] != NONE))
+        of_cars, of_riders = (np.zeros(len(rows), np.uint8) for rows in (fleet.cars, fleet.riders))
+        self._turn((Turn(0, 0, 0, 0, 0), Parts(of_cars, of_riders, order)))
+        self.best = _copy(self._seating)
+
+    def make_one(self) -> None:
+        """If this is interrupted, `best` and `done` still agree."""
+        is_first, temperature, penalty = next(self._settings)
+        if is_first:
+            self._seating = _copy(self.best)
+        of_cars, of_riders = self._divide()
+        turns = []
+        for part in range(self._parts):
+            riders = np.flatnonzero((of_riders == part) & self._has_choice)
+            steps = max(_FEWEST_STEPS, len(of_riders) // self._parts // _RIDERS_TO_A_STEP)
+            turn = Turn(part, int(self._chance.integers(2**62)), steps, temperature, penalty)
+            turns += [(turn, Parts(of_cars, of_riders, riders))] * bool(len(riders))
+        for _ in side_by_side(self._turn, turns, self._threads):
+            pass
+        is_better = self.score(self._seating) < self.score(self.best)
+        self.best, self.done = _copy(self._seating) if is_better else self.best, self.done + 1
+
+    def score(self, seating: Seating) -> tuple[int, int]:
+        """How many riders with no car have no seat, and the driving that the plan chooses."""
+        riders, seatless = self._problem.fleet.riders, seating.cars == NONE
+        seats = seating.seats["detour"].reshape(
+            len(seating.counts), -1 if len(seating.seats) else 0
+        )
+        most = int(seating.counts.max(initial=0))
+        detours = seats[:, :most].sum(where=np.arange(most) < seating.counts[:, None])
+        unserved = (seatless & (riders["car"] == NONE)).sum()
+        return int(unserved), int(detours + riders["drive"][seatless].sum())
+
+    def _turn(self, task: tuple[Turn, Parts]) -> None:
+        (turn, parts), (fitting, journal) = task, self._idle.pop()
+        journal.turn[0] = as_values(turn)
+        problem = self._problem
+        _take_turn(fitting, problem.fleet, problem.pairs, self._seating, parts, journal)
+        self._idle.append((fitting, journal))
+
+    def _divide(self) -> tuple[ByteArray, ByteArray]:
+        """Slice the cars along a random direction. A rider goes with their car, or one that fits."""
+        fleet, lists, cars = self._problem.fleet, self._problem.pairs.cars, self._seating.cars
+        order = np.argsort(self._problem.traits @ self._chance.normal(size=5), kind="stable")
+        of_cars = np.empty(len(order), np.uint8)
+        of_cars[order] = np.arange(len(order)) * self._parts // len(order)
+        early = (self._chance.random(len(cars)) ** 2 * np.diff(lists.first)).astype(np.int64)
+        anchors: LongArray = lists.items.take(lists.first[:-1] + early, mode="clip").astype(
+            np.int64
+        )
+        own = fleet.riders["car"]
+        of_riders = of_cars[np.where(cars != NONE, cars, np.where(own != NONE, own, anchors))]
+        of_cars[own[own != NONE]] = of_riders[own != NONE]
+        return of_cars, of_riders
+
+
+def _cooling(usual: float) -> Iterator[tuple[bool, float, int]]:
+    """For each round whether it starts a cycle, its temperature and its penalty."""
+    for cycle in count():
+        rounds = _FIRST_CYCLE << cycle
+        temperatures, penalties = (
+            np.geomspace(*ends, rounds) for ends in (_TEMPERATURES, _PENALTIES)
+        )
+        for number in range(rounds):
+            yield number == 0, usual * temperatures[number], int(usual * penalties[number])
+
+
+def _copy(seating: Seating) -> Seating:
+    return Seating(joined([seating.seats]), seating.counts.copy(), seating.cars.copy())
