@@ -8,7 +8,17 @@ from typing import Annotated, NoReturn
 import typer
 
 from ridematch.errors import RidematchError
-from ridematch_cli.commands import calibration, demo, local, maps, services, status, transfer, trips
+from ridematch_cli.commands import (
+    calibration,
+    demo,
+    local,
+    maps,
+    services,
+    simulation,
+    status,
+    transfer,
+    trips,
+)
 from ridematch_cli.console import notice
 
 BAD_INPUT = 2
@@ -21,6 +31,7 @@ _COMMANDS = (
     calibration.calibrate,
     trips.route,
     trips.match,
+    simulation.simulate,
     local.up,
     local.scale,
     local.failover,

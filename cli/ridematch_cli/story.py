@@ -65,7 +65,7 @@ def find(client: GatewayClient, roads: RoadMap, offers: dict[str, Offer]) -> Sto
             result = Result.model_validate(client.call("POST", "/v1/matches", json=body))
             for match in result.matches:
                 offer = offers[match.offer_id]
-                route = roads.route(offer.origin, offer.destination)
+                route = roads.route(offer.origin, offer.destination or result.destination)
                 stories.append(Story(result, match, route, gap_m(result.origin, route)))
     if not stories:
         raise MapError("no rider fits any driver: this map has too few connected roads")

@@ -4,7 +4,8 @@ from datetime import date
 
 # Ids travel in URLs, Redis fields and events.
 MAX_ID_LENGTH = 128
-# Inserting a rider tries every pair of legs, so stops are bounded.
+# Inserting a rider tries every pair of legs, so stops are bounded. Of a taxi's bookings, only
+# those count whose rides are not over.
 MAX_VIA = 16
 MAX_BOOKINGS_PER_TRIP = 24
 # An offer and all its bookings are one record, rewritten by each booking.
@@ -41,6 +42,8 @@ WEEKLY_DAYS = 28
 MAX_REPORT_GAP_S = 12 * 3_600
 # Windows and budgets are held as 32-bit tenths of a second.
 MAX_DURATION_S = 7 * 86_400
+# So are a taxi's times, counted from when its duty begins.
+MAX_DUTY_DAYS = 366
 # Far beyond any currency's hourly rate, and far from overflow.
 MAX_COST_PER_HOUR = 1e12
 # What a map's curve may multiply times by. The wider its spread, the less a search can rule out.

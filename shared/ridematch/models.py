@@ -2,7 +2,7 @@
 
 import math
 from datetime import date, datetime, timedelta
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 from zoneinfo import ZoneInfo
 
 from pydantic import (
@@ -14,6 +14,7 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+from pydantic_core import InitErrorDetails
 
 from ridematch import limits
 from ridematch.errors import InvalidInputError
@@ -99,11 +100,30 @@ def _check_start(repeat: Repeat, field: str, start: datetime | None) -> None:
         raise ValueError(f"has no day to run on between the {field} ({first}) and until")
 
 
+def _check_duty(offer: dict[str, Any], until: datetime) -> None:
+    """`offer` has those of the other fields that are valid."""
+    if offer.get("destination") is not None:
+        raise ValueError("contradicts destination: a taxi has none, so give one of the two")
+    if offer.get("via"):
+        raise ValueError("contradicts via: a taxi has no route of its own")
+    if offer.get("repeat"):
+        raise ValueError("contradicts repeat: store each of a taxi's duties as an offer by itself")
+    if "departure" not in offer:
+        return
+    if (departure := offer["departure"]) is None:
+        raise ValueError("needs a departure, at which the taxi's duty begins")
+    duty_s = until.timestamp() - departure.timestamp()
+    if duty_s < 1:
+        raise ValueError(f"must be after the departure ({departure.isoformat()})")
+    if duty_s > limits.MAX_DUTY_DAYS * _ONE_DAY.total_seconds():
+        raise ValueError(f"may be at most {limits.MAX_DUTY_DAYS} days after the departure")
+
+
 class Trip(Input):
     """What offers and requests have in common."""
 
     origin: Place
-    destination: Place
+    destination: Place | None
     departure: Time | None = Field(None, description="When this person leaves their own origin.")
     attributes: Attributes = Field(default_factory=dict, description="Facts about this person.")
     requires: Requires = Field(default_factory=dict, description="Values accepted of the other.")
@@ -117,8 +137,9 @@ class Trip(Input):
 
 
 class Offer(Trip):
-    """A driver's trip with room for riders."""
+    """A driver's trip with room for riders. With `until` it is a shared taxi."""
 
+    destination: Place | None = Field(None, description="Required, unless `until` is given.")
     id: Id
     via: list[Place] = Field(default_factory=list, max_length=limits.MAX_VIA)
     flex_s: Duration = Field(0, description="How much earlier or later the driver may leave.")
@@ -132,6 +153,9 @@ class Offer(Trip):
     stop_s: Duration = Field(0, description="What each pickup and each drop-off takes.")
     max_wait_s: Duration = Field(0, description="How long the driver will wait on the way, in all.")
     closed: bool = Field(False, strict=True, description="Keeps its bookings, and takes no more.")
+    until: Time | None = Field(
+        None, description="Instead of `destination`: a taxi, on duty from `departure` until then."
+    )
 
     @field_validator("repeat")
     @classmethod
@@ -140,10 +164,27 @@ class Offer(Trip):
             _check_start(repeat, "departure", info.data["departure"])
         return repeat
 
+    @field_validator("until")
+    @classmethod
+    def _ends_a_duty(cls, until: datetime | None, info: ValidationInfo) -> datetime | None:
+        if until is not None:
+            _check_duty(info.data, until)
+        return until
+
+    @model_validator(mode="after")
+    def _has_an_end(self) -> Self:
+        if self.destination is None and self.until is None:
+            fault = InitErrorDetails(type="missing", loc=("destination",), input=None)
+            if "destination" in self.model_fields_set:
+                fault["type"], fault["ctx"] = "model_type", {"class_name": "Place"}
+            raise ValidationError.from_exception_data("Offer", [fault])
+        return self
+
 
 class Request(Trip):
     """A rider's trip. It needs an id only to be stored as a standing request."""
 
+    destination: Place
     id: Id | None = None
     flex_s: Duration = Field(900, description="How much earlier or later the rider may leave.")
     seats: Seats = Field(1, description="How many seats are wanted.")
@@ -151,7 +192,9 @@ class Request(Trip):
         None, description="How much longer other stops may make the ride. Default: half the ride."
     )
     epsilon: Annotated[Number, Field(ge=0)] | None = Field(
-        0.5, description="An offer fits if detour ≤ epsilon × ride. Null is no bound."
+        0.5,
+        description="An offer fits if detour ≤ epsilon × ride. A taxi may add the ride itself too."
+        " Null is no bound.",
     )
     limit: Count | None = Field(10, description="How many matches to give at most.")
     rank: Literal["detour", "pareto", "wait"] = "detour"

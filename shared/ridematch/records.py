@@ -17,7 +17,7 @@ from ridematch.fields import Day, Duration, Id, Number, Tally
 from ridematch.models import Input, Offer, Place, Request, parse
 
 # Each format only adds fields. `planning.upgrading` gives those of format 1 their timetables.
-RECORD_FORMAT = 3
+RECORD_FORMAT = 4
 _write_offer = Offer.__pydantic_serializer__.to_python
 
 # Seconds since 1970, up to well past the last year that a trip may have.
@@ -119,7 +119,7 @@ class PositionRecord(Input):
 
 
 class TimetableRecord(Input):
-    """When one trip is at each of its stops."""
+    """When one trip is at each of its stops. A taxi's last time is the end of its duty."""
 
     day: Day | None = None
     times: list[Seconds]
@@ -201,7 +201,19 @@ class OfferRecord(Record):
             trips = self.trips()
             self._check_bookings(trips)
             self._check_timetables(trips)
+            if self.offer.until:
+                self._check_duty(self.offer.until.timestamp())
         return self
+
+    def _check_duty(self, until: float) -> None:
+        if not self.timetables or round(self.timetables[0].times[-1] * 10) < round(until * 10):
+            raise ValueError("a taxi with bookings needs a timetable that lasts until `until`")
+        [table] = self.timetables
+        done = table.position.stops_done if table.position else 0
+        if done == len(table.times):
+            raise ValueError("a position has more stops done than its trip has")
+        if sum(b.dropoff >= done for b in self.bookings) > limits.MAX_BOOKINGS_PER_TRIP:
+            raise ValueError(f"a taxi has at most {limits.MAX_BOOKINGS_PER_TRIP} rides to make")
 
     def _check_versions(self) -> None:
         offers = [self.offer, *(old.offer for old in self.earlier)]
@@ -216,7 +228,7 @@ class OfferRecord(Record):
         for day, bookings in trips.items():
             if (day is None) != (self.offer.repeat is None):
                 raise ValueError("bookings have a day exactly when the offer repeats")
-            if len(bookings) > limits.MAX_BOOKINGS_PER_TRIP:
+            if len(bookings) > limits.MAX_BOOKINGS_PER_TRIP and not self.offer.until:
                 raise ValueError(f"a trip takes at most {limits.MAX_BOOKINGS_PER_TRIP} bookings")
             last = len(self.offer_on(day).via) + 2 * len(bookings)
             taken = {stop for booking in bookings for stop in (booking.pickup, booking.dropoff)}

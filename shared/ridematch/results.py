@@ -235,7 +235,7 @@ class OfferDetail(Offer):
     model_config = ConfigDict(extra="ignore")
 
     day: date | None = Field(None, description="The day that `stops` shows, if the offer repeats.")
-    stops: list[Stop]
+    stops: list[Stop] = Field(description="A taxi's end with its last drop-off.")
     bookings: list[Booking]
     position: LastPosition | None = Field(None, description="On the trip that `stops` shows.")
     from_day: date | None = Field(None, description="Trips before this day are as they were.")

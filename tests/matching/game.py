@@ -24,12 +24,12 @@ def _named(ends):
 class Game:
     """Makes each move on a matcher, and compares its answers with the oracle's."""
 
-    def __init__(self, roads, seed, *, rich, places=18, ids=40, walking=0):
+    def __init__(self, roads, seed, *, rich, places=18, ids=40, walking=0, taxis=0):
         self.matcher, self.oracle = Matcher(roads), PlainMatcher(roads)
         self.places = places = crowded_places(roads, places, seed)
         typical = sorted(self.oracle.time(places[0], place) for place in places)[len(places) // 4]
         self.trips = RandomTrips(places, seed, rich=rich, spread_s=min(typical / 5, 7200) + 60)
-        self.trips.walking = walking
+        self.trips.walking, self.trips.taxis = walking, taxis
         self.rng, self.rich, self.records = self.trips.rng, rich, self.oracle.records
         self.ids = [f"{self.rng.choice(['', 'é', '車'])}{n}" for n in range(ids)]
         self.standing, self.way, self.reported, self.seen = {}, None, set(), Counter()
@@ -66,8 +66,12 @@ class Game:
             "requires",
         ]
         change = {name: getattr(other, name) for name in self.rng.sample(names, 2)}
+        if change.get("destination", other) is None:
+            del change["destination"]
         if old.departure and self.rng.random() < 0.5:
             change["departure"] = old.departure + timedelta(seconds=self.rng.randint(-300, 300))
+        if self.trips.taxis and old.departure and not old.repeat:
+            change |= self._change_of_duty(old, change)
         from_day = self.trips.time().date() if old.repeat and self.rng.random() < 0.7 else None
         if self.oracle.accepts(offer := old.model_copy(update=change)):
             with suppress(ConflictError):
@@ -94,6 +98,7 @@ class Game:
             self.seen["matches"] += 1
             self.seen["shared"] += bool(self.records[match.offer_id].bookings)
             self.seen["walks"] += match.walk_to_s + match.walk_from_s > 0
+            self.seen["taxis"] += bool(self.records[match.offer_id].offer.until)
             self.seen["weekly"] += bool(match.days)
             self.seen["under way"] += bool(now and match.leave_at and match.leave_at < now)
 
@@ -140,6 +145,7 @@ class Game:
         assert trip_on(self._read(offer_id), fit.trip.day).stops == stops
         self.seen["bookings"] += 1
         self.seen["walkers booked"] += booking.walk_to_s + booking.walk_from_s > 0
+        self.seen["taxis shared"] += bool(fit.trip.offer.until and fit.trip.riders)
         self.seen["moved"] += fit.moved > 0
 
     def journeys(self):
@@ -188,8 +194,9 @@ class Game:
     def report(self):
         if self.records:
             record = self.rng.choice([*self.records.values()])
+            most = 1 + 2 * len(record.bookings) if record.offer.until else 2
             position = Position(
-                place=self.rng.choice(self.places), stops_done=self.rng.randint(1, 2)
+                place=self.rng.choice(self.places), stops_done=self.rng.randint(1, most)
             )
             with suppress(ConflictError, InvalidInputError):
                 self.matcher.report_position(record.id, position, self._during(record))
@@ -251,6 +258,13 @@ class Game:
                     <= tenths(request.max_change_s)
                 )
 
+    def _change_of_duty(self, old, change):
+        """A taxi mostly stays one, and any other offer mostly does not become one."""
+        if self.rng.random() < (0.85 if old.until else 0.1):
+            return self.trips.duty(change.get("departure", old.departure))
+        destination = change.get("destination") or old.destination or self.rng.choice(self.places)
+        return {"destination": destination, "until": None}
+
     def _read(self, offer_id):
         self.records[offer_id] = record = stored(self.matcher, offer_id)
         return record
@@ -260,6 +274,8 @@ class Game:
         offer = record.offer
         if record.timetables:
             times = self.rng.choice(record.timetables).times
+            if offer.until and self.rng.random() < 0.7:  # While it is busy.
+                times = times[:-1]
             at = self.rng.choice(
                 [self.rng.uniform(times[0] - 20, times[-1] + 5)] * 4 + times[-2:-1]
             )
@@ -267,6 +283,8 @@ class Game:
         if not offer.departure:
             return self.trips.time()
         driving = self.oracle.time(offer.origin, offer.destination) % 10**6 / 10
+        if offer.until:
+            driving = (offer.until - offer.departure).total_seconds()
         days = self.rng.choice([7, 10]) if offer.repeat else 0
         return offer.departure + timedelta(days, round(self.rng.uniform(0, driving), 1))
 
@@ -284,7 +302,8 @@ class Game:
             booked if booked and self.rng.random() < 0.7 else [*self.records.values()]
         )
         epsilon = self.rng.choice([None, None, 1])
-        request = self.trips.request(departure=self._during(record), epsilon=epsilon)
+        fields = self.trips.hail() if record.offer.until else {}
+        request = self.trips.request(departure=self._during(record), epsilon=epsilon, **fields)
         return request, self._now(record)
 
     def _relay(self):

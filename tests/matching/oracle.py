@@ -14,6 +14,7 @@ from tests.matching.plain_cars import (
     Rider,
     Stop,
     days_around,
+    leaving_window,
     rider_of,
     tenths,
     trip_on,
@@ -244,17 +245,19 @@ class PlainMatcher(PlainRoads):
                 continue
             if not (times := self._times(traffic, trip, rest, route, after, request, wish, now)):
                 continue
-            detour = traffic.lost(times[-1], added, 2 * stay)
+            end = times[alights if offer.until else -1]
+            detour = traffic.lost(end, added, 2 * stay)
             ride = self.ride(request, wish or times[boards] + stay, traffic, request.doors)
             met = wish and at_stop(request, wish)
             if detour > request.budget:
                 continue
-            if request.epsilon is not None and detour > request.epsilon * ride + 1e-6:
+            extra = detour - ride if offer.until else detour
+            if request.epsilon is not None and extra > request.epsilon * ride + 1e-6:
                 continue
-            spent = traffic.lost(times[-1], duration + added - self.after(offer, empty)[-1], stays)
+            spent = traffic.lost(end, duration + added - self.after(offer, empty)[-1], stays)
             if offer.max_detour_s is not None and spent > tenths(offer.max_detour_s):
                 continue
-            whole = traffic.lost(times[-1], duration + added, stays)
+            whole = traffic.lost(end, duration + added, stays)
             price = _price(
                 trip,
                 request,
@@ -335,8 +338,8 @@ class PlainMatcher(PlainRoads):
         elif rest.past:
             leaving = rest.ready, rest.ready
         elif trip.departure:
-            flex = tenths(offer.flex_s)
-            leaving = max(now, trip.departure - flex), trip.departure + flex
+            first, last = leaving_window(trip)
+            leaving = max(now, first), last
         is_timed = _has_time(trip, request, wish)
         if (
             is_timed
@@ -351,7 +354,11 @@ class PlainMatcher(PlainRoads):
         def narrowed(put_off):
             times = Times(traffic, legs)
             times.within(0, *leaving)
-            times.put_off(put_off)
+            if offer.until:
+                times.within(1, trip.departure, inf)
+                times.within(len(legs), tenths(offer.until), tenths(offer.until))
+            else:
+                times.put_off(put_off)
             for boards, alights, bounds, drive, delay, boarded in riders:
                 times.within(alights, *bounds[1])
                 if boards:
@@ -372,7 +379,7 @@ class PlainMatcher(PlainRoads):
         widest = widest and [*zip(widest.earliest, widest.latest, strict=True)]
         if request.lists_ways and self.traffic is not EVEN:
             return widest
-        if (times := attempt(too_much)) and times.waiting() > may_wait:
+        if (times := attempt(too_much)) and not offer.until and times.waiting() > may_wait:
             while too_much - enough > 1:
                 tried = attempt(middle := (enough + too_much) // 2)
                 is_over = tried and tried.waiting() > may_wait
@@ -425,8 +432,9 @@ def _chosen(times, trip, route, request, wish):
     for index in (n for n in told if n not in pickups):
         times.within(index, -inf, max(route[index].at, times.earliest[index]))
         assert times.exist()
-    times.put_off(max(times.earliest[last] - times.reach(0, last, times.latest[0]), 0))
-    assert times.exist()
+    if not trip.offer.until:
+        times.put_off(max(times.earliest[last] - times.reach(0, last, times.latest[0]), 0))
+        assert times.exist()
     boards, alights = ahead[NEW]
     if not wish:
         times.choose(0, trip.departure or inf)
@@ -457,6 +465,10 @@ def _price(trip, request, ride, detour, whole):
     offer = trip.offer
     if offer.cost_per_hour is None:
         return None
+    if offer.until and offer.pricing == "paper":
+        return max(ride / 2, detour) * offer.cost_per_hour / 36_000
+    if offer.until:
+        return floor(100 * max(detour, 0) * offer.cost_per_hour / 36_000 + 1e-6) / 100
     if offer.pricing == "paper":
         return (ride / 2 + max(detour, 0)) * offer.cost_per_hour / 36_000
     share = (

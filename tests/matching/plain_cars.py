@@ -22,7 +22,7 @@ def tenths(value):
 
 
 class Stop(NamedTuple):
-    place: object
+    place: object  # None is the end of a taxi's duty, wherever it is by then
     booking_id: str | None = None
     at: int | None = None
 
@@ -119,6 +119,12 @@ def trip_on(record, day, *, empty=False):
     return Trip(offer, day, departure, stops, riders, table and table.position)
 
 
+def leaving_window(trip):
+    if trip.offer.until:
+        return trip.departure, tenths(trip.offer.until)
+    return trip.departure - tenths(trip.offer.flex_s), trip.departure + tenths(trip.offer.flex_s)
+
+
 def days_around(at, before, after):
     day = datetime.fromtimestamp(at / 10).date()
     return [day + timedelta(n) for n in range(-before, after + 1)]
@@ -131,7 +137,11 @@ class PlainRoads:
         curve = roads.manifest.get("traffic")
         self.traffic = PlainTraffic(**curve) if curve else EVEN
         self._paths = PathFinder(roads.hierarchy, roads.middles, roads.roads)
-        self.time = cache(lambda a, b: inf if (time := self._router.time(a, b)) is None else time)
+        self.time = cache(self._time)
+
+    def _time(self, start, end):
+        time = 0 if end is None else self._router.time(start, end)
+        return inf if time is None else time
 
     def after(self, offer, stops):
         """The base driving and the stopping before each stop."""
@@ -169,8 +179,10 @@ class PlainRoads:
         if fixed == len(trip.stops):
             return None
         if stops[0].at is None:
-            if trip.departure is None or trip.departure + tenths(offer.flex_s) >= now:
+            if trip.departure is None or leaving_window(trip)[1] >= now:
                 return Rest([], stops[0].place, stops[1:])
+            if offer.until:
+                return None
             timed = [stops[0]._replace(at=trip.departure)]
             for stop in stops[1:]:
                 timed.append(stop._replace(at=self.arrives(offer, timed[-1], stop)))

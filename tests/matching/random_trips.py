@@ -43,6 +43,7 @@ class RandomTrips:
         self.rng, self._places, self._rich = random.Random(seed), places, rich
         self._night, self._spread_s = NIGHTS[seed % 2], spread_s
         self.walking = 0  # the share of riders who have more places than their doors
+        self.taxis = 0  # the share of timed offers that are taxis
 
     def offer(self, offer_id, **fixed):
         fields = {"id": offer_id, **self._ends()}
@@ -59,7 +60,9 @@ class RandomTrips:
                 fields["cost_per_hour"] = self.rng.choice([0, 12, 7.35, 900])
                 fields["pricing"] = self.rng.choice(["paper", "shared"])
             fields |= fixed
-            if fields.get("departure") and self.rng.random() < 0.4:
+            if self.taxis and fields.get("departure") and self.rng.random() < self.taxis:
+                fields |= self.duty(fields["departure"])
+            elif fields.get("departure") and self.rng.random() < 0.4:
                 fields |= self._repeat(fields["departure"])
         return parse(Offer, fields)
 
@@ -89,6 +92,17 @@ class RandomTrips:
             if self.rng.random() < 0.25:
                 fields["arrive_by"] = fields.pop("departure")
         return parse(Request, fields)
+
+    def duty(self, departure):
+        """The fields that make an offer a taxi."""
+        duty_s = round(self.rng.choice([1, 5, 20, 50]) * self._spread_s, 1)
+        until = departure + timedelta(seconds=duty_s)
+        return {"destination": None, "via": [], "until": until}
+
+    def hail(self):
+        """The fields of a request that a taxi is likely to take."""
+        flex_s = round(self.rng.choice([0.3, 1, 3]) * self._spread_s, 1)
+        return {"flex_s": flex_s, **self._easy_going(max_price=None)}
 
     def half(self, ends, departure):
         """The fields of an offer for about one ride of a journey, with too little time for both."""

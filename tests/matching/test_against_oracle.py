@@ -8,7 +8,8 @@ from tests.matching.random_trips import random_curve
 
 PLAIN = {"add": 10, "remove": 3, "match": 6, "detours": 1, "stand": 3, "match_offer": 2}
 RICH = PLAIN | {"remove": 1, "book": 14, "cancel": 2, "edit": 2, "report": 1, "expire": 0.1}
-SEEN = ("matches", "bookings", "shared", "riders", "weekly", "under way", "reports")
+SEEN = ("matches", "bookings", "shared", "riders", "weekly", "under way", "reports", "taxis")
+TAXIS = 0.3
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -20,14 +21,14 @@ def test_plain_trips_in_towns_with_restrictions_one_ways_and_islands(town, seed)
 
 @pytest.mark.parametrize("seed", range(8))
 def test_times_seats_traits_and_bookings_in_such_towns(town, seed):
-    game = Game(town(seed), seed, rich=True, ids=25)
+    game = Game(town(seed), seed, rich=True, ids=25, taxis=TAXIS)
     game.play(500, **RICH)
     assert min(game.seen[kind] for kind in SEEN) > 0
 
 
 @pytest.mark.parametrize("seed", range(2))
 def test_everything_at_once_between_towns(region, seed):
-    game = Game(region, seed, rich=True, ids=25)
+    game = Game(region, seed, rich=True, ids=25, taxis=TAXIS)
     game.play(500, **RICH)
     assert min(game.seen[kind] for kind in SEEN) > 0
 
@@ -36,14 +37,14 @@ def test_everything_at_once_between_towns(region, seed):
 def test_everything_at_once_under_a_random_curve(town, region, seed):
     """The trips lie round a night in which the clocks change: forward for even seeds, else back."""
     roads = with_curve(town(seed) if seed < 4 else region, **random_curve(seed))
-    game = Game(roads, seed, rich=True, ids=25)
+    game = Game(roads, seed, rich=True, ids=25, taxis=TAXIS)
     game.play(400, **RICH)
-    assert min(game.seen[kind] for kind in ("bookings", "shared", "riders", "reports")) > 0
+    assert min(game.seen[kind] for kind in ("taxis shared", "shared", "riders", "reports")) > 0
 
 
 @pytest.mark.parametrize("name", ["moscow", "singapore", "fiji", "portland"])
 def test_everything_at_once_on_real_roads(real_map, name):
-    game = Game(real_map(name), 1, rich=True, ids=25)
+    game = Game(real_map(name), 1, rich=True, ids=25, taxis=TAXIS)
     game.play(300, **RICH)
     assert game.seen["matches"] > 3
 

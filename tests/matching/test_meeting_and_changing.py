@@ -25,10 +25,10 @@ def maps(request, town, region):
 def test_riders_who_walk_or_list_places(maps):
     seen = Counter()
     for seed, roads in maps.items():
-        game = Game(roads, seed, rich=True, ids=8, walking=0.8)
+        game = Game(roads, seed, rich=True, ids=8, walking=0.8, taxis=0.3)
         game.play(130, **WALKING)
         seen += game.seen
-    kinds = "walks", "walkers booked", "walking riders", "shared", "under way"
+    kinds = "walks", "walkers booked", "walking riders", "shared", "under way", "taxis"
     assert [kind for kind in kinds if not seen[kind]] == []
 
 
@@ -38,7 +38,7 @@ def test_journeys(maps, monkeypatch):
     for seed, roads in maps.items():
         monkeypatch.setattr("ridematch.journeys.search._FIRST_DEPTH", 1 + seed % 2)
         monkeypatch.setattr("ridematch.journeys.search._FIRST_PLACES", seed)
-        game = Game(roads, seed, rich=True, ids=16, walking=0.4)
+        game = Game(roads, seed, rich=True, ids=16, walking=0.4, taxis=0.2)
         game.play(80, **CHANGING)
         seen += game.seen
     kinds = "timed changes", "shared changes", "changes under way", "changes with walks"

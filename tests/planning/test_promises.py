@@ -21,7 +21,7 @@ from benchmarks.workloads import with_curve
 from ridematch import ConflictError, Position
 from ridematch_matcher import Matcher
 from tests.matching.oracle import PlainMatcher, promised, row, row_of, spans, stored
-from tests.matching.plain_cars import tenths, trip_on
+from tests.matching.plain_cars import leaving_window, tenths, trip_on
 from tests.planning.roads import WEEKDAYS, at, offer, place, ride
 
 SPOTS = st.sampled_from([*range(0, 101, 10), 25, 65, (20, 3), (20, 9), (70, 6)])
@@ -34,6 +34,7 @@ TERMS = {
     "via": st.lists(SPOTS.map(place), max_size=2),
     "destination": st.sampled_from([80, 100, (70, 6)]).map(place),
 }
+KINDS = ["once", "daily", "any", "taxi"]
 RIDERS = st.fixed_dictionaries(
     {"flex_s": st.sampled_from([60, 900, 2400])},
     optional={"shift_s": MINUTES, "max_delay_s": MINUTES, "hold_s": st.sampled_from([60, 900])},
@@ -53,9 +54,11 @@ class Car(RuleBasedStateMachine):
         )
         self.now, self.count = at("07:30"), 0
 
-    @initialize(terms=st.fixed_dictionaries(TERMS), kind=st.sampled_from(["once", "daily", "any"]))
+    @initialize(terms=st.fixed_dictionaries(TERMS), kind=st.sampled_from(KINDS))
     def start(self, terms, kind):
         repeat = WEEKDAYS if kind == "daily" else None
+        if kind == "taxi":
+            terms = terms | {"destination": None, "via": [], "until": at("11:00")}
         self.offer = offer(leaving=None if kind == "any" else "08:00", repeat=repeat, **terms)
         self.matcher.add(self.offer)
 
@@ -110,6 +113,9 @@ class Car(RuleBasedStateMachine):
     def edit(self, terms, later, ahead):
         if self.offer.departure:
             terms = terms | {"departure": self.offer.departure + timedelta(minutes=later)}
+        if self.offer.until:
+            until = self.offer.until + timedelta(minutes=20 if ahead else -10)
+            terms = terms | {"destination": None, "via": [], "until": max(until, at("10:00"))}
         changed = self.offer.model_copy(update=terms)
         with self.change("edit"):
             from_day = at("08:00", 1).date() if ahead and changed.repeat else None
@@ -194,7 +200,8 @@ class Car(RuleBasedStateMachine):
             for leg in pairwise(stops[fixed:]):
                 assert leg[1].at >= self.oracle.arrives(trip.offer, *leg)
             if trip.departure and stops[0].at >= now and not fixed:
-                assert abs(stops[0].at - trip.departure) <= tenths(trip.offer.flex_s)
+                opens, closes = leaving_window(trip)
+                assert opens <= stops[0].at <= closes
             taken = Counter()
             for name, (first, last) in spans(trip.stops).items():
                 booking, times = trip.riders[name], (trip.stops[first].at, trip.stops[last].at)

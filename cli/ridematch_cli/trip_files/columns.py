@@ -12,6 +12,7 @@ COORDINATES = ("origin_lat", "origin_lon", "destination_lat", "destination_lon")
 REQUIRED = ("id", *COORDINATES)
 FLAT_FIELDS = (
     "departure",
+    "until",
     "flex_s",
     "seats",
     "max_detour_s",
@@ -38,7 +39,7 @@ FLAT_FIELDS = (
     "trace_m",
     "max_step_m",
 )
-TIME_FIELDS = ("departure", "arrive_by")
+TIME_FIELDS = ("departure", "arrive_by", "until")
 
 _AXES = {"lat": ("lat", "latitude"), "lon": ("lon", "lng", "long", "longitude")}
 _ENDS = {

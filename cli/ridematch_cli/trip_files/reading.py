@@ -80,7 +80,8 @@ def _read(
     if is_json(head):
         entries = partial(_picked_documents, file, picker)
     else:
-        header, wanted = find_trip_header(file, required), columns_of(shape)
+        wanted = columns_of(shape)
+        header = find_trip_header(file, required, wanted)
         _name_ignored("columns", unused_columns(header, wanted), notice)
         entries, separator = partial(read_table, file, header, wanted), header.separator
     times = TimeReader(zone, date_order, lambda: _times(entries()))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 
 from ridematch.errors import InvalidInputError
 from ridematch.text_files.cells import as_text
@@ -14,9 +15,16 @@ _DEGREES = re.compile(r"[(\[]?(?:[-–—]|° ?[NE]?|(?:decimal )?deg(?:rees)?|w
 _TOTAL = re.compile(r"(?:grand |sub)?totals?:?|sum:?", re.I)
 
 
-def find_trip_header(file: TextFile, required: Sequence[str]) -> Header:
-    """The header of a table of trips."""
-    return find_header(file, required, column)
+def find_trip_header(file: TextFile, required: Sequence[str], wanted: Collection[str]) -> Header:
+    """The header of a table of trips. One of taxis alone needs no columns for a destination."""
+    try:
+        return find_header(file, required, column)
+    except InvalidInputError:
+        if "until" in wanted:
+            of_taxis = [*(name for name in required if name not in COORDINATES[2:]), "until"]
+            with suppress(InvalidInputError):
+                return find_header(file, of_taxis, column)
+        raise
 
 
 def unused_columns(header: Header, wanted: Collection[str]) -> list[str]:

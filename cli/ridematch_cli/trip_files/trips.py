@@ -93,9 +93,11 @@ class TripBuilder(Generic[TripShape]):
             cells = [document.pop(name, None) for name in COORDINATES]
             if any(isinstance(cell, str) and "," in cell for cell in cells):
                 thousands = "."
-            lat, lon, to_lat, to_lon = map(_coordinate, cells, COORDINATES)
+            lat, lon = map(_coordinate, cells[:2], COORDINATES)
             document["origin"] = {"lat": lat, "lon": lon}
-            document["destination"] = {"lat": to_lat, "lon": to_lon}
+            if _is_blank(values.get("until")) or not all(map(_is_blank, cells[2:])):
+                lat, lon = map(_coordinate, cells[2:], COORDINATES[2:])
+                document["destination"] = {"lat": lat, "lon": lon}
         else:
             _respell_places(document)
         for name in filter(values.__contains__, FLAT_FIELDS):
@@ -144,6 +146,10 @@ class TripBuilder(Generic[TripShape]):
         if name.endswith("_s"):
             return numbers.seconds(text.lower(), thousands)
         return numbers.number(text, thousands)
+
+
+def _is_blank(value: object) -> bool:
+    return value is None or (isinstance(value, str) and value.strip().lower() in _NO_VALUE)
 
 
 def _user(text: str) -> str:

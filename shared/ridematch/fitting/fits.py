@@ -76,7 +76,7 @@ class Fit(Figures, wide=True):
     trip_day: int
     pickup_leg: int
     dropoff_leg: int
-    end: int  # when the driver arrives
+    end: int  # when the driver arrives, or a taxi drops this rider off
     fastest: int  # a pace that holds for any detour within the bound
     # In base time: the driving and stopping that the rider adds, that from leaving to the pickup,
     # and what the pickup alone adds.

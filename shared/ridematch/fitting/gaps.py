@@ -11,6 +11,8 @@ from ridematch.packed.layout import (
     NEVER,
     PackedRoute,
     PackedTrip,
+    ends_anywhere,
+    first_open_leg,
     label_of,
     leaving_label,
     stop_of,
@@ -34,8 +36,9 @@ class LegGaps(Struct):
 _NUMBER, _KINDS = positions(LegGaps), LegGaps.WORDS
 TO_PICKUP, FROM_DROPOFF = _NUMBER.to_pickup, _NUMBER.from_dropoff
 FROM_PICKUP, TO_DROPOFF = _NUMBER.from_pickup, _NUMBER.to_dropoff
-# Of a route, with its ends and the car's position.
+# Of a route, with its ends and the car's position. A taxi's rides that are over come on top.
 MAX_STOPS = 3 + limits.MAX_VIA + 2 * limits.MAX_BOOKINGS_PER_TRIP
+_MAX_LEGS = MAX_STOPS + 2 * limits.MAX_BOOKINGS_PER_OFFER
 # About how many words a stop's two labels take, and how many a cache line holds.
 _STOP_WORDS, _LINE = 64, 16
 _leg_at = finder(LegGaps)
@@ -51,7 +54,7 @@ class Gaps(NamedTuple):
 
 def new_gaps(hierarchy: Hierarchy) -> Gaps:
     """Room for any route on this hierarchy."""
-    times = np.zeros((MAX_STOPS, _KINDS), np.int32)
+    times = np.zeros((_MAX_LEGS, _KINDS), np.int32)
     return Gaps(new_label_tables(hierarchy, _KINDS), np.zeros(_KINDS, np.uint8), times)
 
 
@@ -75,10 +78,10 @@ def rider_label(request: PackedTrip, pickup: int, dropoff: int, gap: int) -> Lab
 
 
 @step
-def _least_detour(roads: Roads, gaps: Gaps, route: PackedRoute, dropoff: Label) -> int:
+def _least_detour(roads: Roads, gaps: Gaps, route: PackedRoute, first: int, dropoff: Label) -> int:
     """A bound from the pickup's gaps alone: the drop-off can save no more than its road's gain."""
     least = NEVER
-    for leg in range(route.stop_count - 1):
+    for leg in range(first, route.stop_count - 1):
         direct = stop_of(route, leg + 1).after - stop_of(route, leg).after
         around = gaps_of(gaps, leg)
         least = min(least, around.to_pickup + around.from_pickup - direct)
@@ -97,8 +100,8 @@ def measure_gaps(
     bound: int,
 ) -> bool:
     """Fill `gaps.times`, or stop with False once every insertion is known to pass `bound`."""
-    legs = route.stop_count - 1
-    for stop in range(1, legs):
+    first, legs = first_open_leg(offer, route), route.stop_count - 1
+    for stop in range(first + 1, legs):
         labels = words_at(leaving_label(offer, stop_of(route, stop).place), 0, _STOP_WORDS)
         for word in range(0, _STOP_WORDS + 1, _LINE):
             prefetch(labels, word)
@@ -106,12 +109,15 @@ def measure_gaps(
         if legs == 1 and gap >= FROM_PICKUP:
             continue
         ours = rider_label(request, trial.pickup_place, trial.dropoff_place, gap)
-        if legs > 1 and gap == FROM_DROPOFF and _least_detour(roads, gaps, route, ours) > bound:
+        may_stop = legs > 1 and gap == FROM_DROPOFF
+        if may_stop and _least_detour(roads, gaps, route, first, ours) > bound:
             return False
         leaving = leaves_rider(gap)
-        for leg in range(legs):
+        for leg in range(first, legs):
             theirs = label_of(offer, wide(stop_of(route, leg + leaving).place), not leaving)
-            if gaps.is_tabulated[gap]:
+            if leaving and ends_anywhere(offer, route, leg):
+                time = 0
+            elif gaps.is_tabulated[gap]:
                 time = time_from_tables(roads, ours, leaving, gaps.tables, gap, theirs)
             else:
                 start, end = (ours, theirs) if leaving else (theirs, ours)

@@ -17,7 +17,7 @@ from ridematch.fitting.timing import pickup_window, schedule
 from ridematch.fitting.ways import note_way
 from ridematch.fitting.workspace import CHEAPEST, FEASIBLE, NEAREST, OF_TRIP, TRIAL, Workspace
 from ridematch.jit import part, step, wide
-from ridematch.packed.durations import longest_detour, ride_at
+from ridematch.packed.durations import beyond_epsilon, detour_limit, longest_detour, ride_at
 from ridematch.packed.layout import (
     ALWAYS,
     DAY_LENGTH,
@@ -27,8 +27,10 @@ from ridematch.packed.layout import (
     PackedTrip,
     details_of,
     has_times,
+    is_taxi,
     price_of,
     reaching_label,
+    rider_of,
     stop_of,
 )
 from ridematch.roads.en_route import time_from_car
@@ -87,6 +89,16 @@ def _may_be_on_time(
 
 
 @step
+def _is_full(offer: PackedTrip, route: PackedRoute, progress: Progress) -> bool:
+    """Whether a trip takes no more bookings. A taxi counts only the rides that are not over."""
+    riders = wide(route.rider_count)
+    if is_taxi(offer) and limits.MAX_BOOKINGS_PER_TRIP <= riders < limits.MAX_BOOKINGS_PER_OFFER:
+        for index in range(route.rider_count):
+            riders -= rider_of(route, index).dropoff_stop <= progress.leg
+    return riders >= limits.MAX_BOOKINGS_PER_TRIP
+
+
+@step
 def _cost_faults(
     paces: Paces, offer: PackedTrip, route: PackedRoute, request: PackedTrip, trial: Fit
 ) -> int:
@@ -98,6 +110,7 @@ def _cost_faults(
     trial.detour = time_lost(paces, trial.end, trial.added, 2 * offer.stop)
     trial.price = price_for(paces, offer, route, request, trial)
     longest = min(longest_detour(request, trial.direct_ride), request.max_detour)
+    longest += beyond_epsilon(request, is_taxi(offer), trial.direct_ride)
     faults = fits.OVER_EPSILON * (trial.detour > longest)
     if offer.max_detour != NONE:
         added = booked_detours(offer, route) + trial.added
@@ -191,11 +204,13 @@ def try_trip(
     paces = roads.paces[TIMED if is_timed else UNTIMED]
     stay, legs = offer.stop, route.stop_count - 1
     fastest = trial.fastest if is_timed else paces.fastest
-    bound = min(bound, request.max_detour) if goal == FEASIBLE else bound
+    if goal == FEASIBLE:
+        bound = min(bound, detour_limit(paces, request, is_taxi(offer)))
     most = most_added(fastest, bound, 2 * stay)
     if goal == FEASIBLE:
         most = min(most, most_left(paces, offer, route))
     longest = at_worst(paces, trial.longest_drive) + trial.max_delay
+    known_faults |= fits.NO_SEAT * _is_full(offer, route, progress)
     for first in range(progress.leg, legs):
         boarding, here = gaps_of(work.gaps, first), stop_of(route, first)
         leaves, onward = here.after + here.stay, stop_of(route, first + 1).after
@@ -219,7 +234,6 @@ def try_trip(
             faults = known_faults
             faults |= fits.OVER_MAX_DELAY * (least_lost(paces.fastest, riding - stay, 0) > longest)
             faults |= fits.NO_SEAT * (taken + request.seats > offer.seats)
-            faults |= fits.NO_SEAT * (route.rider_count >= limits.MAX_BOOKINGS_PER_TRIP)
             if faults and goal == FEASIBLE:
                 continue
             if goal == FEASIBLE and first == progress.leg:

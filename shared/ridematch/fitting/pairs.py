@@ -9,7 +9,7 @@ from ridematch.fitting.progress import is_in_force
 from ridematch.fitting.terms import most_left
 from ridematch.fitting.workspace import BEST, MAX_POINTS, TRIAL, Workspace
 from ridematch.jit import keep_apart, part, step, wide
-from ridematch.packed.durations import longest_detour, ride_bounds
+from ridematch.packed.durations import detour_limit, longest_detour, ride_bounds
 from ridematch.packed.layout import (
     DESTINATION,
     NEVER,
@@ -18,8 +18,11 @@ from ridematch.packed.layout import (
     PackedTrip,
     count_at,
     details_of,
+    ends_anywhere,
     facing_label,
+    first_open_leg,
     first_route,
+    is_taxi,
     leaving_label,
     leg_of,
     next_route,
@@ -109,11 +112,13 @@ def _least_aside(
     least, route = wide(UNREACHABLE), first_route(offer)
     for number in range(offer.route_count):
         most = most_left(roads.paces[TIMED], offer, route)
-        for leg in range(route.stop_count - 1 if is_in_force(offer, number, now) else 0):
+        legs = route.stop_count - 1 if is_in_force(offer, number, now) else 0
+        for leg in range(first_open_leg(offer, route), legs):
             start = leaving_label(offer, stop_of(route, leg).place)
             end = reaching_label(offer, stop_of(route, leg + 1).place)
             added = time_between(hierarchy, roads, start, reaching) + 2 * offer.stop - gain
-            added += time_between(hierarchy, roads, leaving, end) - leg_of(route, leg)
+            if not ends_anywhere(offer, route, leg):
+                added += time_between(hierarchy, roads, leaving, end) - leg_of(route, leg)
             least = min(least, added) if added <= most else least
         route = next_route(route)
     return least
@@ -135,7 +140,7 @@ def _bound_places(
         theirs = facing_label(offer, end)
         for number in range(count_at(request, end)):
             place, through, aside = place_at(request, end, number), 0, 0
-            if offer.span < _FAR:
+            if offer.span < _FAR and (end == ORIGIN or not is_taxi(offer)):
                 start = theirs if end == ORIGIN else leaving_label(request, place)
                 finish = reaching_label(request, place) if end == ORIGIN else theirs
                 through = time_between(hierarchy, roads, start, finish)
@@ -163,7 +168,8 @@ def list_pairs(
     is_single = offer.earlier == NONE
     # The stops of an earlier version may take another time.
     fastest, stays = (pace, 2 * offer.stop) if is_single else (max(pace, EVEN), 0)
-    most, longest = _FAR, min(request.max_detour, bound + most_spared(request))
+    choice.limit = detour_limit(paces, request, is_taxi(offer))
+    most, longest = _FAR, min(choice.limit, bound + most_spared(request))
     if is_single and offer.route_count == 1:
         most = min(most, most_left(paces, offer, first_route(offer)))
         details = details_of(request)
@@ -212,7 +218,7 @@ def next_pair(work: Workspace, request: PackedTrip, bound: int) -> bool:
     choice.tried, choice.waiting = pairs[nearest], waiting - 1
     pairs[nearest] = pairs[waiting - 1]
     spared = 0 if details_of(request).lists_ways else most_spared(request)
-    choice.bound = min(bound + spared, request.max_detour)
+    choice.bound = min(bound + spared, choice.limit)
     if choice.chosen != NEVER:
         spare = (choice.chosen >> _COST_SHIFT) - _walk_of(choice.tried)
         choice.bound = min(choice.bound, spare // _WALK_SHARE)

@@ -7,8 +7,10 @@ from ridematch.packed.layout import (
     NONE,
     PackedRoute,
     PackedTrip,
+    first_open_leg,
     first_route,
     has_times,
+    is_taxi,
     leaving_label,
     leg_of,
     next_route,
@@ -40,7 +42,7 @@ class Progress(Struct, wide=True):
     latest: int
     arrives: int  # when it can go on from the end of that leg, if it has left
     waited: int
-    may_wait: int  # from here on
+    may_wait: int  # from here on. It is NEVER for a taxi
     # Where it is between two stops, in units, once `sight_car` has looked.
     lat: int
     lon: int
@@ -94,7 +96,7 @@ def find_progress(
     """Fill in `progress` for the trip on a route. `departure` is NEVER if the offer has none."""
     earliest, latest, last = now, NEVER, route.stop_count - 1
     if departure != NEVER:
-        earliest, latest = max(now, departure - offer.flex), departure + offer.flex
+        earliest, latest = max(now, departure - offer.flex), departure + offer.flex + offer.duty
     leg = waited = waiting = 0
     has_left = latest < now
     if has_times(route):
@@ -108,11 +110,13 @@ def find_progress(
     if has_left:
         ends = time_of(route, last) if has_times(route) else finish(paces, route, departure)
         if leg == last or ends <= now:
-            progress.is_over, progress.leg = True, 0
+            progress.is_over, progress.leg = True, first_open_leg(offer, route)
         else:
             at = time_of(route, progress.leg) if has_times(route) else departure
             _follow(paces, route, at, now, progress)
     progress.may_wait = max(offer.max_wait + paces.rounding, waited + waiting) - progress.waited
+    if is_taxi(offer):
+        progress.may_wait = NEVER
 
 
 @step

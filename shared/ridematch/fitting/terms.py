@@ -15,6 +15,7 @@ from ridematch.packed.layout import (
     first_route,
     has_choice,
     is_booked,
+    is_taxi,
     price_of,
     rider_of,
     timetable_of,
@@ -88,8 +89,15 @@ def most_left(paces: Paces, offer: PackedTrip, route: PackedRoute) -> int:
 def _price(
     offer: PackedTrip, route: PackedRoute, request: PackedTrip, ride: int, detour: int, whole: int
 ) -> float:
-    """A shared price is at most what the others leave of the cost of the `whole` trip."""
+    """A shared price is at most what the others leave of the cost of the `whole` trip.
+
+    A taxi has no trip of its own to share: its detour has the ride in it, and is all that is left.
+    """
     rate = price_of(offer).amount
+    if is_taxi(offer):
+        if not price_of(offer).is_shared:
+            return max(ride / 2, detour) * rate / _HOUR
+        return float(np.floor(100 * max(detour, 0) * rate / _HOUR + ROUNDING)) / 100
     if not price_of(offer).is_shared:
         return (ride / 2 + max(detour, 0)) * rate / _HOUR
     share = (request.seats * ride / (offer.seats + 1) + max(detour, 0)) * rate / _HOUR

@@ -1,6 +1,13 @@
 """The times of an insertion: whether the rest of the trip can keep every promise, and how."""
 
-from ridematch.fitting.fits import OFF_TIME, OTHER_DELAYED, OTHER_OFF_TIME, OVER_MAX_DELAY, Fit
+from ridematch.fitting.fits import (
+    NO_TRIP,
+    OFF_TIME,
+    OTHER_DELAYED,
+    OTHER_OFF_TIME,
+    OVER_MAX_DELAY,
+    Fit,
+)
 from ridematch.fitting.progress import Progress
 from ridematch.fitting.visits import (
     TOLD_DROPOFF,
@@ -25,8 +32,10 @@ from ridematch.packed.layout import (
     PackedRoute,
     PackedTrip,
     base_of,
+    departure_of,
     details_of,
     has_times,
+    is_taxi,
     rider_of,
     stop_of,
     time_of,
@@ -161,6 +170,15 @@ def _add_windows(
 
 
 @step
+def _add_duty(visits: Rows[Visit], count: int, offer: PackedTrip, may_overrun: bool) -> None:
+    """A taxi makes no stop before its duty begins, and its last when that ends."""
+    visits[1].opens = max(visits[1].opens, departure_of(offer))
+    last = visits[count - 1]
+    last.opens = departure_of(offer) + offer.duty
+    last.closes = NEVER if may_overrun else last.opens
+
+
+@step
 def _measure_way(paces: Paces, visits: Rows[Visit], last: int, change: int, trial: Fit) -> None:
     """From narrowed windows: when the rider could change cars, and the least detour of any time."""
     opens, closes = visits[change].earliest, visits[change].latest
@@ -217,11 +235,14 @@ def schedule(
 ) -> int:
     """Time the trial's remaining stops in `visits`, and return the faults of windows and rides.
 
-    To explain a miss, the booked riders' windows are left out, then the new one's, and then both.
+    To explain a miss, the booked riders' windows are left out, then the new one's, and then both,
+    with the end of a taxi's duty.
     """
     keep_apart()
     count = route.stop_count - progress.leg + 2
     pickup, dropoff = trial.pickup_leg - progress.leg + 1, trial.dropoff_leg - progress.leg + 2
+    # Traffic is that before the driver's arrival. A taxi has none, so it is before this drop-off.
+    end = dropoff if is_taxi(offer) else count - 1
     wished, faults, details = visits[dropoff if request.arrives else pickup], 0, details_of(request)
     for faults in (0, OTHER_OFF_TIME, OFF_TIME, OFF_TIME | OTHER_OFF_TIME):
         _begin_at_car(visits[0], route, progress, trial)
@@ -236,12 +257,14 @@ def schedule(
         if not faults & OFF_TIME:
             _add_windows(visits, request, progress, trial, dropoff)
         _add_riders(paces, visits, route, progress, trial, not faults & OTHER_OFF_TIME)
+        if is_taxi(offer):
+            _add_duty(visits, count, offer, faults == OFF_TIME | OTHER_OFF_TIME)
         if details.lists_ways:
             if not narrow(paces, visits, count, most_put_off(paces, progress.may_wait)):
                 return OFF_TIME
             if trial.is_timed:
                 change = pickup if details.change == ORIGIN else dropoff
-                _measure_way(paces, visits, count - 1, change, trial)
+                _measure_way(paces, visits, end, change, trial)
             if not paces.is_even:  # Whether a ride is too long then depends on its time.
                 return 0
         wishes = _wishes(paces, visits, request, trial, dropoff, faults & OFF_TIME != 0)
@@ -249,6 +272,8 @@ def schedule(
             break
         if not explains:
             return OFF_TIME
+    if is_taxi(offer) and visits[count - 1].earliest > visits[count - 1].opens:
+        faults = NO_TRIP
     if dropoff > pickup + 1:
         faults |= OVER_MAX_DELAY * is_too_long(paces, visits, dropoff)
     faults |= OTHER_DELAYED * _delays_a_rider(paces, visits, route, progress, trial)
@@ -261,7 +286,7 @@ def schedule(
     trial.leave = visits[0].earliest
     if progress.has_left:
         trial.leave = time_of(route, 0) if has_times(route) else trial.departure
-    trial.pickup, trial.end = visits[pickup].earliest, visits[count - 1].earliest
+    trial.pickup, trial.end = visits[pickup].earliest, visits[end].earliest
     trial.ride = visits[dropoff].earliest - trial.pickup
     if trial.wish != NEVER and abs(wished.earliest - trial.wish) > paces.rounding:
         trial.wait = abs(wished.earliest - trial.wish)

@@ -12,6 +12,7 @@ from ridematch.fitting.workspace import BEST, CHEAPEST, FEASIBLE, NEAREST, OF_TR
 from ridematch.jit import IntArray, kernel, part, step, view, wide
 from ridematch.limits import WEEKLY_DAYS
 from ridematch.packed.clock import ClockChange
+from ridematch.packed.durations import detour_limit
 from ridematch.packed.layout import (
     ALWAYS,
     DAY_LENGTH,
@@ -27,6 +28,7 @@ from ridematch.packed.layout import (
     first_route,
     has_choice,
     has_times,
+    is_taxi,
     next_route,
     price_of,
     repeat_of,
@@ -170,7 +172,7 @@ def _try_days(
             copy_struct(best, found)
             if goal == NEAREST:
                 copy_struct(work.progress[BEST], progress)
-                for index in range(route.stop_count + 2):
+                for index in range(route.stop_count - progress.leg + 2):
                     work.times[BEST, index] = work.times[OF_TRIP, index]
     return any_fits
 
@@ -198,7 +200,7 @@ def _try_routes(
     by_detour |= request.day != NONE and not request.by_wait
     paces, trial.fastest, pruning = roads.paces[TIMED], fastest, bound
     if goal == FEASIBLE and not by_detour:
-        trial.fastest, pruning = paces.fastest, wide(request.max_detour)
+        trial.fastest, pruning = paces.fastest, detour_limit(paces, request, is_taxi(offer))
     first_day, wish_days, days = 0, 1, 0
     if request.repeat != NONE and goal != CHEAPEST:
         first_day, wish_days = _first_wish_day(clocks, request, now), WEEKLY_DAYS

@@ -24,6 +24,7 @@ class Visit(Struct, wide=True):
 
     A drop-off's partner is its pickup, and its `slack` is the delay allowed beyond the base time
     `direct`. The last visit's partner is the first, and its slack is for all the waiting.
+    It has no partner if the car may wait without bound.
     """
 
     after: int  # the base driving and the stopping before it
@@ -166,7 +167,7 @@ def _keep_what_was_told(paces: Paces, visits: Rows[Visit], count: int) -> None:
             visit.latest = max(visit.told, visit.earliest)
             _lower_latest(paces, visits, count)
     last = visits[count - 1]
-    if last.slack > 0:
+    if last.slack > 0 and last.partner != NONE:
         least = max(last.earliest - reach(paces, visits, 0, count - 1, visits[0].latest), 0)
         if last.slack > least:
             last.slack = least
@@ -177,7 +178,7 @@ def _keep_what_was_told(paces: Paces, visits: Rows[Visit], count: int) -> None:
 @step
 def most_put_off(paces: Paces, may_wait: int) -> int:
     """The most by which some waiting can put the end of a trip off."""
-    return may_wait * paces.fastest // paces.slowest
+    return NEVER if may_wait == NEVER else may_wait * paces.fastest // paces.slowest
 
 
 @part
@@ -186,7 +187,7 @@ def narrow(paces: Paces, visits: Rows[Visit], count: int, put_off: int) -> bool:
     keep_apart()
     for visit in visits[:count]:
         visit.earliest, visit.latest = visit.opens, visit.closes
-    visits[count - 1].partner, visits[count - 1].slack = 0, put_off
+    visits[count - 1].partner, visits[count - 1].slack = NONE if put_off == NEVER else 0, put_off
     if not _raise_earliest(paces, visits, count):
         return False
     _lower_latest(paces, visits, count)

@@ -32,6 +32,7 @@ class Choice(Struct, wide=True):
     tried: int  # the one in hand, or NONE
     chosen: int  # the best so far with its true cost, or NEVER
     detour: int  # of that one
+    limit: int  # the longest detour that the request allows this offer
     bound: int  # beyond which the one in hand is of no use
     ways: int  # how many have been listed
 

@@ -17,12 +17,15 @@ from ridematch.packed.layout import (
     departure_of,
     details_of,
     draft_at,
+    ends_anywhere,
     facing_label,
+    first_open_leg,
     first_route,
     has_choice,
     has_times,
     is_booked,
     is_offer,
+    is_taxi,
     label_of,
     leaving_label,
     next_route,
@@ -115,6 +118,7 @@ def _choose_anchors(hierarchy: Hierarchy, roads: Roads, trip: PackedTrip, outcom
     """Of the access nodes in the labels that face away, take the pair most in line with the trip.
 
     Without access nodes or a bound on the gain, both are the index past the last transit node.
+    So they are for a taxi.
     """
     table = hierarchy.from_transit
     first = label_of(trip, wide(ORIGIN), not is_offer(trip))
@@ -122,7 +126,7 @@ def _choose_anchors(hierarchy: Hierarchy, roads: Roads, trip: PackedTrip, outcom
     outcome.origin_anchor = outcome.destination_anchor = len(table)
     outcome.anchor_time, outcome.origin_anchor_time, least = 0, 0, NEVER
     gains = roads.roads[first.road, GAIN] + roads.roads[last.road, GAIN]
-    for one in range(first.access_count if gains < UNREACHABLE else 0):
+    for one in range(first.access_count if gains < UNREACHABLE and not is_taxi(trip) else 0):
         for other in range(last.access_count):
             start, end = hub_of(first, one), hub_of(last, other)
             time, across = start.time + end.time, table[start.node, end.node]
@@ -150,15 +154,20 @@ def _time_stops(
 ) -> None:
     """Fill in when each stop is reached, and widen the offer's span to this route.
 
-    On a slower map than they were promised on, times that the car cannot make are put off.
+    On a slower map than they were promised on, times that the car cannot make are put off. A
+    taxi's span, and the label that faces its riders, start from its last known position.
     """
     fixed, spanned = timetable_of(route).fixed if is_booked(route) else 0, 0
     for index in range(1, route.stop_count):
         before, stop = stop_of(route, index - 1), stop_of(route, index)
-        leg = _time_from(hierarchy, roads, offer, before.place, stop.place)
+        leg, is_open_end = 0, ends_anywhere(offer, route, index - 1)
+        if not is_open_end:
+            leg = _time_from(hierarchy, roads, offer, before.place, stop.place)
         spanned += leg
         if index > 1:
             spanned += roads.roads[leaving_label(offer, before.place).road, GAIN]
+        if index == first_open_leg(offer, route):
+            spanned, offer.origin_label = 0, place_of(offer, stop.place).leaving
         if index <= fixed and leg >= UNREACHABLE:
             leg = 0  # The car got there somehow.
         if before.after + before.stay + leg >= UNREACHABLE:
@@ -168,7 +177,10 @@ def _time_stops(
         if index > fixed and has_times(route):
             times, start = times_of(route), time_of(route, index - 1)
             arrives = next_arrival(roads.paces[TIMED], route, index - 1, start) - base_of(route)
-            times[index] = arrives if stop.place == DESTINATION else max(times[index], arrives)
+            if is_open_end:
+                times[index] = max(departure_of(offer) + offer.duty - base_of(route), times[index])
+            is_held = is_open_end or stop.place != DESTINATION
+            times[index] = max(times[index], arrives) if is_held else arrives
             timetable_of(route).waiting += times[index] - arrives
     offer.span = max(offer.span, min(spanned, UNREACHABLE))
 

@@ -111,6 +111,8 @@ def _offer_words(
     if offer.max_detour_s is not None:
         head.max_detour = tenths(offer.max_detour_s)
     head.stop, head.max_wait = tenths(offer.stop_s), tenths(offer.max_wait_s)
+    if offer.until and offer.departure:
+        head.duty, head.flex, head.max_wait = instant(offer.until) - instant(offer.departure), 0, 0
     head.closed = offer.closed
     head.shows_record = bool(offer.departure or offer.user) or offer.data is not None
     if offer.cost_per_hour is not None:

@@ -1,6 +1,6 @@
 """How long a packed trip's ride and routes take in traffic."""
 
-from ridematch.jit import step
+from ridematch.jit import step, wide
 from ridematch.packed.layout import (
     NONE,
     UNBOUNDED,
@@ -10,7 +10,7 @@ from ridematch.packed.layout import (
     leg_of,
     stop_of,
 )
-from ridematch.roads.paces import Paces, arrival, last_start
+from ridematch.roads.paces import Paces, arrival, at_worst, last_start
 
 # Keeps 0.29 × 100 from falling short of 29.
 ROUNDING = 1e-6
@@ -34,6 +34,21 @@ def ride_bounds(ride: int, max_delay: int) -> tuple[int, int]:
 def longest_detour(request: PackedTrip, ride: int) -> int:
     """What a request's epsilon allows beside a ride."""
     return int(min(details_of(request).epsilon * ride + ROUNDING, UNBOUNDED))
+
+
+@step
+def beyond_epsilon(request: PackedTrip, for_taxi: bool, ride: int) -> int:
+    """A taxi may add the ride itself too, unless that is one of a journey's two."""
+    return ride if for_taxi and details_of(request).change == NONE else 0
+
+
+@step
+def detour_limit(paces: Paces, request: PackedTrip, for_taxi: bool) -> int:
+    """The most that a request lets a taxi, or else another offer, add at any hour."""
+    if not for_taxi:
+        return int(request.max_detour)
+    ride = at_worst(paces, wide(details_of(request).door_ride))
+    return min(request.max_detour + beyond_epsilon(request, for_taxi, ride), UNBOUNDED)
 
 
 @step

@@ -15,6 +15,7 @@ from ridematch.packed.layout import (
     first_route,
     has_times,
     is_offer,
+    is_taxi,
     next_route,
     repeat_of,
     time_of,
@@ -40,7 +41,7 @@ def _departure(trip: PackedTrip, clocks: Rows[ClockChange], day: int) -> int:
 def last_arrival(words: IntArray, clocks: Rows[ClockChange], paces: Rows[Paces]) -> int:
     """The latest instant at which the first trip in `words` may arrive, or NEVER if it goes on.
 
-    That is by its timetables, or by leaving as late as its window allows.
+    That is by its timetables, or by leaving as late as its window allows. A taxi lasts its duty.
     """
     trip = trip_at(words, 0)
     if trip.day == NONE or (trip.repeat != NONE and repeat_of(trip).last_day == _OPEN_ENDED):
@@ -50,11 +51,11 @@ def last_arrival(words: IntArray, clocks: Rows[ClockChange], paces: Rows[Paces])
         details = details_of(trip)
         met = wish + trip.flex + details.longest_walk_to
         return wish if trip.arrives else arrival(paces[TIMED], met, wide(details.door_ride))
-    last = ALWAYS
+    last = departure_of(trip) + trip.duty if is_taxi(trip) else ALWAYS
     while True:
         route = first_route(trip)
         for index in range(trip.route_count):
-            if index or trip.route_count == 1 or trip.repeat != NONE:
+            if not is_taxi(trip) and (index or trip.route_count == 1 or trip.repeat != NONE):
                 departure = _departure(trip, clocks, wide(route.day))
                 last = max(last, finish(paces[TIMED], route, departure + trip.flex))
             if has_times(route):

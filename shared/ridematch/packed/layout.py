@@ -57,6 +57,7 @@ class PackedTrip(Struct):
     route_count: int = 0
     stop: int = 0
     max_wait: int = 0
+    duty: int = 0  # of a taxi, from its departure to the end of its duty
     closed: int = 0
     earlier: int = NONE  # the version that holds on earlier days: a trip with no id or record
     was_booked: int = 0  # 1 if its record has more than the offer
@@ -148,7 +149,10 @@ class PackedRoute(Struct):
 
 
 class PackedStop(Struct):
-    """A place on a route, which may also be the car's last known position."""
+    """A place on a route, which may also be the car's last known position.
+
+    A taxi's last stop lies *anywhere*: it takes no time to reach, and begins when the duty ends.
+    """
 
     place: int
     after: int  # the base driving and the stopping since the route's first stop
@@ -211,6 +215,12 @@ _route_at, _stop_at, _rider_at = finder(PackedRoute), finder(PackedStop), finder
 def is_offer(trip: PackedTrip) -> bool:
     """Whether a trip is an offer. A request has no routes."""
     return trip.route_count > 0
+
+
+@view
+def is_taxi(trip: PackedTrip) -> bool:
+    """Whether a trip is an offer with a time on duty and no destination."""
+    return trip.duty > 0
 
 
 @view
@@ -383,6 +393,18 @@ def leg_of(route: PackedRoute, leg: int) -> int:
     """The base time from one of a route's stops to the next."""
     here = stop_of(route, leg)
     return int(stop_of(route, leg + 1).after - here.after - here.stay)
+
+
+@step
+def ends_anywhere(offer: PackedTrip, route: PackedRoute, leg: int) -> bool:
+    """Whether a leg is a taxi's last, on which it only waits."""
+    return is_taxi(offer) and leg == route.stop_count - 2
+
+
+@step
+def first_open_leg(offer: PackedTrip, route: PackedRoute) -> int:
+    """The legs before this are never tried. A taxi may have a whole day's behind it."""
+    return int(timetable_of(route).fixed) if is_taxi(offer) and is_booked(route) else 0
 
 
 @step

@@ -26,10 +26,11 @@ class Places:
     """An offer's places as they are numbered: origin, destination, waypoints, riders', positions.
 
     `fields` names each, for errors. Those from `stopping` on are points that a car drove through.
+    A taxi's origin stands in for its destination, to which no time is ever measured.
     """
 
     def __init__(self, offer: Offer, trips: list[Timetable]) -> None:
-        self.all: list[Place] = [offer.origin, offer.destination, *offer.via]
+        self.all: list[Place] = [offer.origin, offer.destination or offer.origin, *offer.via]
         self.fields = _OWN_FIELDS[: len(self.all)]
         self.routes = [*map(self._number_stops, trips)]
         self.stopping = len(self.all)

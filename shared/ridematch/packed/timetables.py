@@ -12,6 +12,14 @@ from ridematch.roads.road_map import MovingPlace
 from ridematch.roads.traffic import NO_TRAFFIC, Traffic
 
 
+class _Anywhere(Place):
+    """No other place equals this one."""
+
+
+# The place of a taxi's last stop: wherever it is when its duty ends. Callers are not shown it.
+ANYWHERE = _Anywhere(lat=0, lon=0)
+
+
 class PlannedStop(NamedTuple):
     """A stop of a route, and the booking that it serves."""
 
@@ -33,6 +41,16 @@ class Timetable(NamedTuple):
     def departure(self) -> int | None:
         """The offer's, on this day."""
         return departure_on(self.offer, self.day)
+
+    @property
+    def until(self) -> int | None:
+        """When a taxi's duty ends."""
+        return instant(self.offer.until) if self.offer.until else None
+
+    @property
+    def shown_stops(self) -> list[PlannedStop]:
+        """Those that callers see and count."""
+        return self.stops[:-1] if self.offer.until else self.stops
 
     def riders(self) -> list[tuple[BookingRecord, int, int]]:
         """Each booking with its two stops, in the order of pickups."""
@@ -86,7 +104,7 @@ def own_stops(offer: Offer) -> list[PlannedStop]:
     return [
         PlannedStop("origin", offer.origin),
         *via,
-        PlannedStop("destination", offer.destination),
+        PlannedStop("destination", offer.destination or ANYWHERE),
     ]
 
 

@@ -49,13 +49,17 @@ class Calendar:
         departure, after = trip.departure, self.after(trip)
         if trip.times or departure is None or after is None:
             return trip.times
+        if trip.until is not None:
+            return [departure, trip.until]
         leave = now if departure < now <= departure + tenths(trip.offer.flex_s) else departure
         return self._driven(trip, after, leave)
 
     def span(self, trip: Timetable) -> tuple[int, int] | None:
         """The first and the last instant at which a trip may be on the road, if it has any."""
         instants = [*(trip.times or ())]
-        if (departure := trip.departure) is not None:
+        if trip.departure is not None and trip.until is not None:
+            instants += trip.departure, trip.until
+        elif (departure := trip.departure) is not None:
             flex, after = tenths(trip.offer.flex_s), self.after(trip)
             latest = departure + flex
             end = self._driven(trip, after, latest)[-1] if after else latest + DAY_LENGTH

@@ -18,9 +18,10 @@ from ridematch.packed.clock import clock_changes
 from ridematch.packed.legs import Aim
 from ridematch.packed.packer import Packer
 from ridematch.packed.reading import door_labels
-from ridematch.packed.timetables import Timetable
+from ridematch.packed.timetables import ANYWHERE, Timetable
 from ridematch.roads.artifact import blank_arrays
 from ridematch.roads.changes import change_labels, choose_changes
+from ridematch.roads.network import UNREACHABLE
 from ridematch.roads.road_map import RoadMap, spot_of
 from ridematch.roads.storage import PublishedMap
 from ridematch.roads.tables import time_table
@@ -64,7 +65,11 @@ class Fitter:
         """The base time from each place to each. It is UNREACHABLE for one off the map."""
         roads, spots = self.roads, [spot_of(self.roads, place)[:2] for place in places]
         with self.packer.search() as search:
-            return time_table(roads.hierarchy, roads.roads, search, spots, spots)
+            table = time_table(roads.hierarchy, roads.roads, search, spots, spots)
+        for index, place in enumerate(places):
+            if place is ANYWHERE:
+                table[index], table[:, index] = UNREACHABLE, 0
+        return table
 
     def places_to_change(self, request: IntArray, longest: int) -> list[int]:
         """The map's most important points by which a request's ride takes at most a base time."""

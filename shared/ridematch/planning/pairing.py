@@ -11,7 +11,7 @@ from ridematch.planning.fitter import Fitter
 from ridematch.planning.meetings import Meetings
 from ridematch.planning.presenting import match_fields
 from ridematch.planning.reasons import reasons_for
-from ridematch.planning.retiming import pinned, stop_before
+from ridematch.planning.retiming import pinned, pinned_to_leg, stop_before
 from ridematch.records import BookingRecord, ConnectionRecord, OfferRecord
 from ridematch.results import Match, Quote, Route
 from ridematch.roads.traffic import NO_TRAFFIC
@@ -53,6 +53,8 @@ class Pairing:
             self._past = (self._trip.times or [])[: stop_before(self._trip, progress.leg) + 1]
             if fit.pickup_leg == progress.leg and progress.has_moved:
                 self._trip = pinned(self._trip, progress, now)
+            elif record.offer.until and progress.leg:  # Its rides that are over stay so.
+                self._trip = pinned_to_leg(self._trip, progress)
         traffic = fitter.traffic if self._reached and fit.leave != NEVER else NO_TRAFFIC
         self.reasons = reasons_for(fit, self._trip, request, head, traffic, now)
 
@@ -85,19 +87,20 @@ class Pairing:
         return self._trip._replace(stops=stops, times=None if self._fit.leave == NEVER else times)
 
     def quote(self) -> Quote:
-        """The figures and routes of this insertion."""
+        """The figures and routes of this insertion. A taxi's start from its position."""
         request, trip = self._request, self._trip
-        stops, pickup, dropoff = [stop.place for stop in trip.stops], self._pickup, self._dropoff
-        if trip.position and (done := trip.position.stops_done) < len(stops):
+        stops, pickup, dropoff = [s.place for s in trip.shown_stops], self._pickup, self._dropoff
+        if trip.position and (done := trip.position.stops_done) < len(trip.stops):
             stops.insert(done, trip.car_place())
             pickup, dropoff = pickup + (pickup >= done), dropoff + (dropoff > done)
-        present, changed = self._route(stops), None
+        first = trip.position.stops_done if trip.position and trip.offer.until else 0
+        present, changed = self._route(stops[first:]), None
         walks: tuple[Route | None, Route | None] = None, None
         if self._reached:
             start, end = self._meetings.places(self._fit)
             stops.insert(pickup, start)
             stops.insert(dropoff, end)
-            changed, walks = self._route(stops), self._meetings.walks(self._fit)
+            changed, walks = self._route(stops[first:]), self._meetings.walks(self._fit)
         return Quote(
             offer_id=trip.offer.id,
             fits=not self.reasons,
@@ -125,6 +128,9 @@ class Pairing:
 
     def _route(self, stops: list[Place]) -> Route:
         leave = self._fit.leave if self._reached else NEVER
+        if leave != NEVER and self._trip.position and self._trip.offer.until:
+            leave = tenths(self._trip.position.at)
+        stops = stops if len(stops) > 1 else 2 * stops  # A taxi that waits.
         return self._roads.route_through(stops, None if leave == NEVER else leave)
 
     def _match(self) -> Match:

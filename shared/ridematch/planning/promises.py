@@ -76,6 +76,8 @@ class Promises:
             opens = closes = tenths(old.position.at)
         first = Task(own[0]._replace(place=start), opens=opens, closes=closes)
         self.tasks = [first, *self._riders_tasks(zone, now), *map(Task, own[1 + passed :])]
+        if new.until is not None and new.departure is not None:
+            self._add_duty(new.departure, new.until)
         rows = [self._rows[task.stop.place] for task in self.tasks]
         self.driving = self._table[rows][:, rows]
         self.seats_left = new.offer.seats - old.seats_taken()[self.done - 1]
@@ -107,8 +109,8 @@ class Promises:
         if after[-1] > self.longest:
             return too_far
         if times := self._times(order, after, len(order)):
-            added = after[-1] - self._plain
-            if self.traffic.time_lost(times[-1], added, self._stays) > self._allowed:
+            end, added = _arrival(self._new, times), after[-1] - self._plain
+            if self.traffic.time_lost(end, added, self._stays) > self._allowed:
                 return too_far
             told = zip(times, (task.told for task in tasks), strict=True)
             moved = sum(abs(at - then) for at, then in told if then is not None)
@@ -139,6 +141,13 @@ class Promises:
             times=[*old.times[: self.done], *plan.times[1:]],
             position=old.position,
         )
+
+    def _add_duty(self, departure: int, until: int) -> None:
+        """A taxi picks nobody up before its duty begins, and makes its last stop when that ends."""
+        for number, task in enumerate(self.tasks):
+            if task.boards > 0:
+                self.tasks[number] = task._replace(opens=max(task.opens, departure))
+        self.tasks[-1] = self.tasks[-1]._replace(opens=until, closes=until)
 
     def _between(self, places: Sequence[Place]) -> int:
         return sum(int(self._table[self._rows[a], self._rows[b]]) for a, b in pairwise(places))
@@ -206,13 +215,14 @@ class Promises:
         spent = was - self._between([stop.place for stop in own_stops(old.offer)])
         spent = spent if abs(spent) < UNREACHABLE // 2 else 0
         if old.times:
-            spent = self.traffic.time_lost(old.times[-1], spent, sum(stays))
+            spent = self.traffic.time_lost(_arrival(old, old.times), spent, sum(stays))
         allowed = max(spent, 0)
         for booking, _, _ in old.riders():
             epsilon = booking.request.epsilon
             allowed += (
                 NEVER if epsilon is None else int(min(epsilon * tenths(booking.ride_s), NEVER))
             )
+            allowed += tenths(booking.ride_s) if offer.until else 0
         if offer.max_detour_s is not None:
             budget = tenths(offer.max_detour_s)
             is_lower = offer.max_detour_s != old.offer.max_detour_s
@@ -222,6 +232,8 @@ class Promises:
     def _may_wait(self, order: Sequence[int], after: list[int]) -> int:
         """The driver's own bound, or the waiting that keeps both the told times and the start."""
         old, allowed = self._old, tenths(self._new.offer.max_wait_s) + self.traffic.rounding
+        if self._new.offer.until:
+            return NEVER
         if old.times is None:
             return allowed
         at, waiting = tenths(old.position.at) if old.position else old.times[0], 0
@@ -247,10 +259,17 @@ class Promises:
                 visit.direct, visit.slack = task.longest_drive, task.max_delay
             visits.append(visit)
         rows, may_wait = rows_of(Visit, [*map(as_values, visits)]), self._may_wait(order, after)
-        if not choose_times(self.traffic.paces, rows, may_wait, self._new.departure or 0):
+        # A taxi whose riders have their times sets off as late as those allow.
+        leaves = NEVER if self._new.offer.until and self._old.times else self._new.departure or 0
+        if not choose_times(self.traffic.paces, rows, may_wait, leaves):
             return None
         times: list[int] = rows["earliest"].tolist()
         return times
+
+
+def _arrival(trip: Timetable, times: list[int]) -> int:
+    """When the driving ends. After that a taxi only waits."""
+    return times[-2 if trip.offer.until else -1]
 
 
 def _day_around(at: int, zone: tzinfo | None) -> tuple[int, int]:

@@ -43,7 +43,8 @@ def _reasons(
         yield "unreachable", "no road joins the driver's route and the rider's"
     if faults & fits.OVER_EPSILON:
         bound = _seconds(int((request.epsilon or 0) * fit.direct_ride + ROUNDING))
-        yield "epsilon", f"the detour is {detour}, and epsilon allows {bound}"
+        beyond = f" beyond the ride of {_seconds(fit.direct_ride)}" if offer.until else ""
+        yield "epsilon", f"the detour is {detour}, and epsilon allows {bound}{beyond}"
     if faults & fits.OVER_MAX_DETOUR:
         budget = _seconds(tenths(offer.max_detour_s or 0))
         yield "max_detour", f"a detour of {detour} overdraws the driver's {budget} for all riders"
@@ -56,13 +57,14 @@ def _reasons(
     if faults & fits.NO_SEAT:
         free = fit.seats_free
         full = f"a trip takes at most {limits.MAX_BOOKINGS_PER_TRIP} bookings"
+        if offer.until:
+            full = f"a taxi has at most {limits.MAX_BOOKINGS_PER_TRIP} rides to make,"
+            full += f" and {limits.MAX_BOOKINGS_PER_OFFER} in one duty"
         short = f"seats free along this ride: {max(free, 0)}, wanted: {request.seats}"
         yield "seats", short if free < request.seats else full
     if faults & fits.NO_TRIP:
-        yield (
-            "no_trip",
-            "the offer has no trip at that time" if offer.repeat else "the trip is over",
-        )
+        over = "the taxi's duty ends before the ride could" if offer.until else "the trip is over"
+        yield "no_trip", "the offer has no trip at that time" if offer.repeat else over
     if faults & fits.OFF_TIME:
         stop, at = ("drop-off", fit.pickup + fit.ride) if rider.arrives else ("pickup", fit.pickup)
         time = moment(at, zone_of(offer) or zone_of(request)).isoformat(timespec="seconds")

@@ -123,6 +123,8 @@ def _carry_over(
 
 def _objection(old: Timetable, offer: Offer, now: int) -> Broken | None:
     done = old.stops_done(now)
+    if len(old.riders()) > limits.MAX_BOOKINGS_PER_TRIP and not offer.until:
+        return Broken(None, f"only a taxi takes more than {limits.MAX_BOOKINGS_PER_TRIP} bookings")
     for booking, _, dropoff in old.riders():
         rider = booking.request
         if dropoff < done:
@@ -140,7 +142,8 @@ def _objection(old: Timetable, offer: Offer, now: int) -> Broken | None:
 
 def _outline(trip: Timetable) -> tuple[object, ...]:
     offer = trip.offer
-    return offer.origin, offer.via, offer.destination, trip.departure, offer.flex_s, offer.stop_s
+    ends = offer.destination, trip.until
+    return offer.origin, offer.via, *ends, trip.departure, offer.flex_s, offer.stop_s
 
 
 def _on_day(
@@ -169,7 +172,7 @@ def _contradicts_past(old: Timetable, new: Timetable, done: int, now: int) -> st
     if passed != [stop.place for stop in new.stops[:-1]][: len(passed)]:
         return "the car has already left the origin or a waypoint that this changes"
     window, flex = (new.departure, new.offer.flex_s), tenths(new.offer.flex_s)
-    is_changed = window != (old.departure, old.offer.flex_s)
+    is_changed = window != (old.departure, old.offer.flex_s) and not new.offer.until
     if is_changed and new.departure is not None and abs(old.times[0] - new.departure) > flex:
         return "the car has already left, outside the new window"
     return None

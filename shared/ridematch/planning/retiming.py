@@ -11,7 +11,7 @@ from ridematch.fitting.progress import Progress
 from ridematch.models import Place, Position
 from ridematch.packed.clock import tenths
 from ridematch.packed.layout import ALWAYS, NEVER
-from ridematch.packed.timetables import Timetable, windows_of
+from ridematch.packed.timetables import ANYWHERE, Timetable, windows_of
 from ridematch.planning.fitter import Fitter
 from ridematch.records import PositionRecord
 from ridematch.roads.network import UNREACHABLE
@@ -25,16 +25,26 @@ def stop_before(trip: Timetable, leg: int) -> int:
 
 def pinned(trip: Timetable, progress: Progress, now: int) -> Timetable:
     """A trip under way, with the place where its timetable puts the car as its position."""
+    last, trip = stop_before(trip, progress.leg), pinned_to_leg(trip, progress)
+    if not progress.has_moved:
+        return trip
+    assert trip.position is not None
+    place = trip.stops[last + 1].place
+    if place is ANYWHERE:
+        place = trip.position.place
+    elif progress.elapsed < progress.driving:
+        place = Place(lat=progress.lat / DEGREE, lon=progress.lon / DEGREE)
+    reported = trip.position.stops_reported
+    return trip._replace(position=_position(place, now, last + 1, reported, progress.waited))
+
+
+def pinned_to_leg(trip: Timetable, progress: Progress) -> Timetable:
+    """A trip under way, with the start of its present leg as its position."""
     assert trip.times is not None
     known, last = trip.position, stop_before(trip, progress.leg)
-    if progress.has_moved:
-        place, at = trip.stops[last + 1].place, now
-        if progress.elapsed < progress.driving:
-            place = Place(lat=progress.lat / DEGREE, lon=progress.lon / DEGREE)
-    elif known and known.stops_done == last + 1:
+    if known and known.stops_done == last + 1:
         return trip
-    else:
-        place, at = trip.stops[last].place, trip.times[last] + trip.stays()[last]
+    place, at = trip.stops[last].place, trip.times[last] + trip.stays()[last]
     reported = known.stops_reported if known else 0
     return trip._replace(position=_position(place, at, last + 1, reported, progress.waited))
 
@@ -42,7 +52,7 @@ def pinned(trip: Timetable, progress: Progress, now: int) -> Timetable:
 def held_times(trip: Timetable) -> list[int]:
     """For each stop, the time before which the car does not serve it, however early it is."""
     assert trip.times is not None
-    held = [ALWAYS] * len(trip.stops)
+    held = [ALWAYS] * (len(trip.stops) - 1) + [trip.until or ALWAYS]
     for booking, pickup, dropoff in trip.riders():
         present = trip.times[pickup], trip.times[dropoff]
         held[pickup], held[dropoff] = present[0], windows_of(booking, present).dropoff_opens
@@ -52,7 +62,11 @@ def held_times(trip: Timetable) -> list[int]:
 def leaving_window(trip: Timetable, now: int) -> tuple[int, int]:
     """When the driver of a trip that has not left may set off."""
     departure, flex = trip.departure, tenths(trip.offer.flex_s)
-    return (now, NEVER) if departure is None else (max(now, departure - flex), departure + flex)
+    if departure is None:
+        return now, NEVER
+    if trip.until is not None:
+        return max(now, departure), trip.until
+    return max(now, departure - flex), departure + flex
 
 
 def without_rider(fitter: Fitter, trip: Timetable, booking_id: str, now: int) -> Timetable | None:
@@ -76,8 +90,11 @@ def with_report(
 ) -> Timetable:
     """A trip whose car is at a reported place. `expected` are its stops' times until now."""
     done, known, waited = max(report.stops_done, 1), trip.position, 0
-    if done > len(trip.stops):
-        raise InvalidInputError(f"the trip has only {len(trip.stops)} stops", field="stops_done")
+    if done > (count := len(trip.shown_stops)):
+        raise InvalidInputError(f"the trip has only {count} stops", field="stops_done")
+    if sum(dropoff >= done for _, _, dropoff in trip.riders()) > limits.MAX_BOOKINGS_PER_TRIP:
+        cause = f"that would leave more than {limits.MAX_BOOKINGS_PER_TRIP} rides to make"
+        raise ConflictError(cause, code="stale_position", field="stops_done")
     if known and done < known.stops_reported:
         cause = f"an earlier report said that {known.stops_reported} stops were done"
         raise ConflictError(cause, code="stale_position", field="stops_done")

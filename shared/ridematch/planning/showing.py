@@ -109,7 +109,7 @@ def _stops(trip: Timetable, calendar: Calendar, bookings: Bookings, now: int) ->
             wait_s=wait / 10,
         )
         for index, ((kind, place, booking), taken, wait) in enumerate(
-            zip(trip.stops, trip.seats_taken(), waits, strict=True)
+            zip(trip.shown_stops, trip.seats_taken(), waits, strict=False)
         )
     ]
 

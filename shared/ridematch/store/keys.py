@@ -15,7 +15,7 @@ from ridematch.records import OfferRecord, RequestRecord
 from ridematch.settings import DEFAULT_NAMESPACE
 
 # Each layout only adds keys. It tells earlier services that they cannot read its records.
-LAYOUT_VERSION = 3
+LAYOUT_VERSION = 4
 # Records are hashed to slots, and slot s belongs to shard s % shards. Changing this number
 # would move every record.
 SLOTS = 4_096

@@ -39,6 +39,7 @@ class Counts(Struct, wide=True):
     longest_trip: int = 0
     longest_stop: int = 0
     longest_detour: int = 0  # that any of them would make
+    has_taxis: int = 0  # which the longest trip and the longest detour leave out
 
 
 class Prefix(Struct):

@@ -15,7 +15,7 @@ from ridematch_matcher.index.arrays import (
     IndexArrays,
     prefix_of,
 )
-from ridematch_matcher.index.detour_keys import GRADES, UNANCHORED, allowance_of, anchors_of
+from ridematch_matcher.index.detour_keys import GRADES, TAXI, UNANCHORED, allowance_of, anchors_of
 from ridematch_matcher.index.regions import HALVINGS, NOWHERE, WHOLE_MAP, Regions, surplus_of
 
 # The allowance and the surplus of a branch with no trips.
@@ -65,7 +65,7 @@ def open_bucket(index: IndexArrays, name: int, opens: int, closes: int) -> int:
             index.buckets[row] = index.buckets[row - 1]
         counts.buckets += 1
         bucket.name, bucket.opens, bucket.closes = name, opens, closes
-        region = NOWHERE if name % GRADES == UNANCHORED else WHOLE_MAP
+        region = NOWHERE if name % GRADES in (UNANCHORED, TAXI) else WHOLE_MAP
         bucket.root = _new_branches(index, name, wide(0), region, region)
     bucket.opens, bucket.closes = min(bucket.opens, opens), max(bucket.closes, closes)
     return bucket.root

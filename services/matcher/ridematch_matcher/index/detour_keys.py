@@ -12,7 +12,7 @@ import numpy as np
 
 from ridematch.jit import IntArray, step, wide
 from ridematch.packed.completion import Outcome
-from ridematch.packed.layout import NONE, PackedTrip, is_offer
+from ridematch.packed.layout import NONE, PackedTrip, is_offer, is_taxi
 from ridematch.roads.network import UNREACHABLE
 from ridematch.roads.paces import Paces, most_added
 
@@ -20,7 +20,8 @@ from ridematch.roads.paces import Paces, most_added
 FAR = UNREACHABLE // 4
 
 # Keys that bound badly have buckets of their own, where they do not spoil the others' branches.
-UNANCHORED, LOOSE, TIGHT, GRADES = range(4)
+# So have taxis, which have no anchors, and may make longer detours than other offers.
+UNANCHORED, LOOSE, TIGHT, TAXI, GRADES = range(5)
 # A key is loose if its trip has stops or versions, or if it allows this much more than the way
 # between its anchors takes: half an hour.
 _LOOSE_FROM = 18_000
@@ -30,7 +31,7 @@ _LOOSE_FROM = 18_000
 def key_of(paces: Paces, trip: PackedTrip, outcome: Outcome, table: IntArray) -> tuple[int, int]:
     """A trip's key and that key's grade, from what packing found and the transit nodes' times."""
     origin, destination = outcome.origin_anchor, outcome.destination_anchor
-    allowance, grade = trip.span + outcome.anchor_time, UNANCHORED
+    allowance, grade = trip.span + outcome.anchor_time, TAXI if is_taxi(trip) else UNANCHORED
     if not is_offer(trip):
         allowance = min(most_added(paces.fastest, wide(trip.max_detour), 0), FAR)
         allowance += outcome.anchor_time - trip.span

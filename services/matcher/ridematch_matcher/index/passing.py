@@ -16,6 +16,7 @@ from ridematch.packed.layout import (
     departure_of,
     details_of,
     is_offer,
+    is_taxi,
 )
 from ridematch.roads.paces import EVEN, Paces, base_instant, covered
 from ridematch_matcher.index.arrays import Entry
@@ -39,7 +40,7 @@ def note_passing(paces: Paces, trip: PackedTrip, outcome: Outcome, entry: Entry)
     """Only an empty car with one departure and no stops has such times."""
     entry.passes_from, entry.passes_until = _FIRST, _LAST
     is_plain = trip.place_count == 2 and trip.route_count == 1 and trip.span < FAR
-    if is_plain and trip.day != NONE and trip.repeat == NONE:
+    if is_plain and trip.day != NONE and trip.repeat == NONE and not is_taxi(trip):
         first, last = _widened(
             paces, departure_of(trip) - trip.flex, departure_of(trip) + trip.flex
         )

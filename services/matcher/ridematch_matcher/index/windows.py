@@ -8,7 +8,7 @@ only if their windows overlap. The window of a trip that repeats is a time of da
 from typing import NamedTuple
 
 from ridematch.fitting.terms import booked_detours
-from ridematch.jit import part, step
+from ridematch.jit import part, step, wide
 from ridematch.packed.clock import ClockChange
 from ridematch.packed.layout import (
     ALWAYS,
@@ -23,6 +23,7 @@ from ridematch.packed.layout import (
     first_route,
     has_times,
     is_offer,
+    is_taxi,
     next_route,
     stop_of,
     times_of,
@@ -61,6 +62,8 @@ def _offer_window(paces: Paces, offer: PackedTrip) -> tuple[int, int]:
             offset = times[fixed] - stop_of(route, fixed).after + waiting
             opens = min(opens, times[0])
             waited = max(waited + (0 if fixed else waiting), offset + offer.max_wait)
+        if is_taxi(offer):  # A request's window may open late by its ride, at the worst pace.
+            waited = at_worst(paces, most_added(paces.fastest, wide(offer.duty), 0))
         # The span lacks a new rider's two stops twice over, and those of the booked ones.
         driving = at_worst(paces, offer.span + 2 * offer.stop)
         closes = max(closes, waited + driving + (2 + 2 * route.rider_count) * offer.stop)
@@ -87,9 +90,10 @@ def _request_window(
 @part
 def note_offer(paces: Paces, counts: Counts, offer: PackedTrip) -> None:
     """Note its stops and budget, and how long it takes with one more rider, less their driving."""
+    counts.has_taxis |= is_taxi(offer)
     while True:
         route = first_route(offer)
-        for _ in range(offer.route_count):
+        for _ in range(0 if is_taxi(offer) else offer.route_count):
             waiting = offer.max_wait + (timetable_of(route).waiting if has_times(route) else 0)
             longest = waiting + at_worst(paces, duration_of(route)) + 2 * offer.stop
             counts.longest_trip = max(counts.longest_trip, longest)

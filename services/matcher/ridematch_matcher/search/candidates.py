@@ -15,6 +15,7 @@ from ridematch.packed.layout import (
     facing_label,
     has_choice,
     is_offer,
+    is_taxi,
     trip_at,
 )
 from ridematch.roads.network import Hierarchy, Roads
@@ -47,7 +48,7 @@ _SORTED_SPAN = 36_000
 def key_limit(query: PackedTrip, state: SearchState, fastest: int) -> int:
     """The greatest bound from a key that may still belong to one of the best, at most at a pace."""
     if is_offer(query):
-        return query.span if query.span < FAR else NEVER
+        return query.span if query.span < FAR and not is_taxi(query) else NEVER
     plain = most_added(fastest, state.bound, 0)
     with_stops = most_added(fastest, state.bound, 2 * state.longest_stop)
     return min(max(plain, with_stops), FAR) - query.span

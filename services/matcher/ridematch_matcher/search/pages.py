@@ -10,7 +10,7 @@ from ridematch.packed.layout import DESTINATION, NEVER, ORIGIN, PackedTrip, is_o
 from ridematch.packed.traits import has_requirements, stated_signature, strike_unmet
 from ridematch.roads.paces import Paces
 from ridematch_matcher.index.arrays import PAGE_LENGTH, SKETCH_NODES, IndexArrays
-from ridematch_matcher.index.detour_keys import allowance_of, anchors_of, bound_from
+from ridematch_matcher.index.detour_keys import TIGHT, allowance_of, anchors_of, bound_from
 from ridematch_matcher.index.passing import may_pass
 from ridematch_matcher.index.sketches import beyond_key
 from ridematch_matcher.search.best import item_of, lower_half, upper_half
@@ -126,7 +126,7 @@ def read_sketches(
         if has_sketches and not paces.is_even:
             # A tight key also bounds the driving after the drop-off: by the time from there to its
             # anchor, and what the detour may have beyond its bound.
-            tail = after + limit - by_key - further if state.wants_tight else NEVER
+            tail = after + limit - by_key - further if state.grade == TIGHT else NEVER
             bound = least_by_key(state, bound + query.span, tail) - query.span
             if bound + query.span > state.bound:
                 continue

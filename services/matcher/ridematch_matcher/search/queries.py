@@ -6,12 +6,13 @@ from ridematch.fitting.fits import Figures, Found
 from ridematch.fitting.workspace import BEST, CHEAPEST, FEASIBLE
 from ridematch.jit import FloatArray, IntArray, kernel, step, wide
 from ridematch.packed.clock import ClockChange
+from ridematch.packed.durations import detour_limit
 from ridematch.packed.layout import ALWAYS, NEVER, NONE, PackedTrip, details_of, is_offer, trip_at
 from ridematch.roads.network import Hierarchy, Roads
-from ridematch.roads.paces import EVEN, TIMED
+from ridematch.roads.paces import EVEN, TIMED, Paces
 from ridematch.structs import Rows, Struct, copy_struct, finder
 from ridematch_matcher.index.arrays import Counts, IndexArrays
-from ridematch_matcher.index.detour_keys import FAR
+from ridematch_matcher.index.detour_keys import FAR, LOOSE, TAXI, TIGHT
 from ridematch_matcher.index.ids import id_of, rank_of
 from ridematch_matcher.index.passing import pickup_span
 from ridematch_matcher.index.regions import Regions, find_nearest
@@ -39,13 +40,22 @@ class QueryRow(Struct, wide=True):
 
 
 @step
-def _begin(
-    state: SearchState, counts: Counts, query: PackedTrip, asked: QueryRow, now: int
-) -> None:
+def _begin(state: SearchState, query: PackedTrip, asked: QueryRow, now: int) -> None:
     state.now, state.limit, state.is_pareto = now, asked.limit, asked.is_pareto
     state.found = state.sighted = state.waiting = state.stacked = state.traits_first = 0
-    state.bound = FAR if is_offer(query) else min(query.max_detour, counts.longest_detour, FAR)
+    state.bound = FAR
     state.by_wait, state.longest_wait, state.last_rank = query.by_wait, NEVER, NEVER
+
+
+@step
+def _begin_pass(
+    paces: Paces, state: SearchState, counts: Counts, query: PackedTrip, grade: int
+) -> None:
+    state.grade, state.next_bucket = grade, 0
+    if not is_offer(query):
+        state.bound = min(state.bound, detour_limit(paces, query, grade == TAXI))
+        if grade != TAXI:
+            state.bound = min(state.bound, counts.longest_detour)
 
 
 @step
@@ -80,7 +90,7 @@ def find_best(
         if asked.limit == 0:
             continue
         query = trip_at(packed, asked.start)
-        _begin(state, counts, query, asked, now)
+        _begin(state, query, asked, now)
         begin_reach(paces, counts, query, state)
         state.opens, state.closes = pickup_span(paces, query, counts.longest_stop)
         tabulate_ends(hierarchy, work, query)
@@ -90,11 +100,14 @@ def find_best(
             if not is_offer(query):
                 mark_homes(regions, roads, query, end, times, scratch.marked[end])
         enough = wide(_FIRST_ROUND)
-        # Loose keys promise much and mostly fail, so they wait until the others have set a bound.
-        for wants_tight in (True, False):
-            state.wants_tight, state.next_bucket, unfinished = wants_tight, 0, True
+        # A bound never rises, so taxis come first. Loose keys promise much and mostly fail, so
+        # they wait until the others have set a bound.
+        for grade in (TAXI, TIGHT, LOOSE):
+            unfinished = grade != TAXI or counts.has_taxis != 0
+            _begin_pass(paces, state, counts, query, grade)
             while unfinished and not scratch.stop[0]:
-                narrow_reach(paces, state)
+                if grade != TAXI:
+                    narrow_reach(paces, state)
                 window = window_of(
                     paces, clocks, regions.longest_way, query, state.bound, state.longest_wait
                 )

@@ -8,7 +8,7 @@ from ridematch.packed.layout import DESTINATION, NEVER, NONE, ORIGIN, PackedTrip
 from ridematch.roads.network import UNREACHABLE
 from ridematch.roads.paces import Paces
 from ridematch_matcher.index.arrays import Branch, IndexArrays
-from ridematch_matcher.index.detour_keys import FAR, GRADES, TIGHT
+from ridematch_matcher.index.detour_keys import FAR, GRADES, LOOSE
 from ridematch_matcher.index.regions import CENTRED_DEPTH, NOWHERE, Regions, least_across
 from ridematch_matcher.index.windows import Window, last_close, may_overlap
 from ridematch_matcher.search.candidates import key_limit
@@ -92,7 +92,7 @@ def _push_next_bucket(index: IndexArrays, scratch: Scratch, window: Window) -> b
     for row in range(state.next_bucket, count):
         bucket = index.buckets[count - 1 - row]
         group, grade = bucket.name // GRADES, bucket.name % GRADES
-        if (grade == TIGHT) != state.wants_tight:
+        if max(grade, LOOSE) != state.grade:
             continue
         if may_overlap(group, bucket.opens, bucket.closes, window):
             _push(scratch, bucket.root, wide(-NEVER))

@@ -43,7 +43,7 @@ class SearchState(Struct, wide=True):
     closes: int
     sighted: int  # how many entries wait for their sketches to load
     waiting: int  # how many candidates there are
-    wants_tight: int  # whether this pass is over the tight keys, or over the others
+    grade: int  # of the keys that this pass is over. LOOSE stands for UNANCHORED too
     traits_first: int  # whether traits have lately ruled out nearly all of a page's trips
     next_bucket: int
     stacked: int  # how many branches wait

@@ -5,6 +5,7 @@ from ridematch.fitting.workspace import Workspace
 from ridematch.jit import keep_apart, part, step, wide
 from ridematch.packed.choices import is_on_road
 from ridematch.packed.clock import ClockChange
+from ridematch.packed.durations import detour_limit
 from ridematch.packed.layout import (
     DESTINATION,
     NEVER,
@@ -16,6 +17,7 @@ from ridematch.packed.layout import (
     facing_label,
     has_choice,
     is_offer,
+    is_taxi,
 )
 from ridematch.packed.repeats import first_run
 from ridematch.roads.network import Roads
@@ -32,11 +34,12 @@ _ROUNDINGS = 4
 
 
 @step
-def _own_bound(offer: PackedTrip, request: PackedTrip) -> int:
+def _own_bound(paces: Paces, offer: PackedTrip, request: PackedTrip) -> int:
     """The greatest detour that a pair allows, where their heads tell."""
+    limit = detour_limit(paces, request, is_taxi(offer))
     if offer.max_detour == NONE or offer.route_count > 1 or offer.earlier != NONE:
-        return request.max_detour
-    return min(request.max_detour, offer.max_detour)
+        return limit
+    return min(limit, offer.max_detour)
 
 
 @part
@@ -83,7 +86,9 @@ def least_detour(
     ours, theirs = facing_label(query, ORIGIN), facing_label(trip, ORIGIN)
     before = time_from_tables(roads, ours, leaving, tables, ORIGIN, theirs)
     ours, theirs = facing_label(query, DESTINATION), facing_label(trip, DESTINATION)
-    after = time_from_tables(roads, ours, not leaving, tables, DESTINATION, theirs)
+    after = 0
+    if not is_taxi(offer):
+        after = time_from_tables(roads, ours, not leaving, tables, DESTINATION, theirs)
     if has_choice(request):
         before *= not is_on_road(request, wide(ORIGIN), facing_label(offer, ORIGIN).road)
         after *= not is_on_road(request, wide(DESTINATION), facing_label(offer, DESTINATION).road)
@@ -91,9 +96,9 @@ def least_detour(
     if offer.earlier != NONE:  # Its stops may take another time.
         return least_lost(max(fastest, EVEN), max(added, 0), 0), fastest
 
-    stays, bound = 2 * offer.stop, min(state.bound, _own_bound(offer, request))
+    stays, bound = 2 * offer.stop, min(state.bound, _own_bound(paces, offer, request))
     least = least_lost(fastest, max(added, 0), stays)
-    if least <= bound and offer.place_count == 2 and offer.route_count == 1:
+    if least <= bound and offer.place_count == 2 and offer.route_count == 1 and not is_taxi(offer):
         spare = most_added(fastest, min(bound, FAR), stays) - added
         if state.first_onward != NEVER:
             further = most_added(fastest, min(bound + state.spared, FAR), stays) - added

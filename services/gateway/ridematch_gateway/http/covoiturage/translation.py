@@ -41,6 +41,7 @@ def shared_trip(
     if match.pickup_at and match.dropoff_at:
         ride_s = match.dropoff_at.timestamp() - match.pickup_at.timestamp()
     pickup, dropoff = passenger
+    arrival = driver.destination or dropoff  # A taxi goes where its passenger does.
     return SharedTrip(
         operator=operator,
         passenger_pickup_lat=pickup.lat,
@@ -49,8 +50,8 @@ def shared_trip(
         passenger_drop_lng=dropoff.lon,
         driver_departure_lat=driver.origin.lat,
         driver_departure_lng=driver.origin.lon,
-        driver_arrival_lat=driver.destination.lat,
-        driver_arrival_lng=driver.destination.lon,
+        driver_arrival_lat=arrival.lat,
+        driver_arrival_lng=arrival.lon,
         duration=round(ride_s),
         preferences=_preferences(found),
         web_url=_published(found, "web_url"),

@@ -37,10 +37,11 @@ async def nearest_offer(service: Service, request: Request) -> Nearest:
         records, cursor = await service.page(OFFERS, _PAGE, cursor)
         best.compared += len(records)
         best.complete = cursor is None
-        if offers := [r.offer for r in records if _leaves_about_then(r.offer, request)]:
+        timely = (r.offer for r in records if _leaves_about_then(r.offer, request))
+        if offers := [offer for offer in timely if offer.destination]:  # A taxi has only one end.
             apart = np.add(
                 _metres_from(request.origin, [offer.origin for offer in offers]),
-                _metres_from(request.destination, [offer.destination for offer in offers]),
+                _metres_from(request.destination, [o.destination for o in offers if o.destination]),
             )
             if best.distance_m is None or apart.min() < best.distance_m:
                 best.offer, best.distance_m = offers[apart.argmin()], float(apart.min())
