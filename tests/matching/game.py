@@ -295,6 +295,9 @@ class Game:
 
     def _scene(self):
         """A request and a moment. Half of them are made for a trip, often one with riders."""
+        taxis = [record for record in self.records.values() if record.offer.until]
+        if taxis and self.rng.random() < self.trips.taxis:
+            return self._hail(taxis)
         if not (self.rich and self.records) or self.rng.random() < 0.4:
             return self.trips.request(), self._now()
         booked = [record for record in self.records.values() if record.timetables]
@@ -302,9 +305,13 @@ class Game:
             booked if booked and self.rng.random() < 0.7 else [*self.records.values()]
         )
         epsilon = self.rng.choice([None, None, 1])
-        fields = self.trips.hail() if record.offer.until else {}
-        request = self.trips.request(departure=self._during(record), epsilon=epsilon, **fields)
+        request = self.trips.request(departure=self._during(record), epsilon=epsilon)
         return request, self._now(record)
+
+    def _hail(self, taxis):
+        """A request that a taxi is likely to take, and a moment not long before it."""
+        now = self._during(self.rng.choice(taxis))
+        return self.trips.request(**self.trips.hail(now)), now if self.rng.random() < 0.8 else None
 
     def _relay(self):
         """A request and a moment. Often some drivers are first added for the halves of its way."""

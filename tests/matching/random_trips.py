@@ -61,7 +61,7 @@ class RandomTrips:
                 fields["pricing"] = self.rng.choice(["paper", "shared"])
             fields |= fixed
             if self.taxis and fields.get("departure") and self.rng.random() < self.taxis:
-                fields |= self.duty(fields["departure"])
+                fields |= self.duty(fields["departure"]) | self._easy_going(closed=False)
             elif fields.get("departure") and self.rng.random() < 0.4:
                 fields |= self._repeat(fields["departure"])
         return parse(Offer, fields)
@@ -99,10 +99,14 @@ class RandomTrips:
         until = departure + timedelta(seconds=duty_s)
         return {"destination": None, "via": [], "until": until}
 
-    def hail(self):
+    def hail(self, now):
         """The fields of a request that a taxi is likely to take."""
-        flex_s = round(self.rng.choice([0.3, 1, 3]) * self._spread_s, 1)
-        return {"flex_s": flex_s, **self._easy_going(max_price=None)}
+        return {
+            "departure": now + timedelta(seconds=self._duration()),
+            "flex_s": round(self.rng.choice([0.3, 1, 3]) * self._spread_s, 1),
+            "epsilon": self.rng.choice([0, 0.5, 1, None, None]),
+            **self._easy_going(max_price=None),
+        }
 
     def half(self, ends, departure):
         """The fields of an offer for about one ride of a journey, with too little time for both."""
