@@ -8,7 +8,8 @@ import pytest
 
 from ridematch import RoadMap
 from ridematch_preprocess import generate_region, preprocess
-from tests.maps.drawing import Drawing
+from tests.maps.drawing import Drawing, random_town
+from tests.planning.roads import draw_long_road
 
 
 @pytest.fixture(scope="session")
@@ -70,3 +71,14 @@ def real_map(real_storage: Callable[..., Path]) -> Callable[[str], RoadMap]:
 @pytest.fixture
 def anyio_backend():
     return "asyncio"
+
+
+@pytest.fixture(scope="session")
+def town(draw_map: Callable[..., RoadMap]) -> Callable[[int], RoadMap]:
+    """`town(3)` is the random town of that seed."""
+    return cache(lambda seed: draw_map(random_town(seed)))
+
+
+@pytest.fixture(scope="session")
+def long_road(draw_map: Callable[..., RoadMap]) -> RoadMap:
+    return draw_map(draw_long_road())

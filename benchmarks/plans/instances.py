@@ -1,10 +1,10 @@
-"""Problems that both we and VROOM can state."""
+"""Problems to plan. The `instances` are such that VROOM can state them too."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from benchmarks.commuters import PEAK, Commuters
-from ridematch import Offer, Request, RoadMap
+from ridematch import Offer, Person, Request, RoadMap
 
 _DAY_S = 86_400
 _DRIVER = {"seats": 3, "max_detour_s": 900, "max_wait_s": _DAY_S}
@@ -34,3 +34,14 @@ def instances(roads: RoadMap, seed: int, drivers: int, riders: int) -> Iterator[
                 for number, request in enumerate(requests)
             ],
         )
+
+
+def people_of(commuters: Commuters, count: int) -> list[Person]:
+    """Four in five have a car, and allow ten minutes of detours with a minute at each stop."""
+    car = {"seats": 3, "max_detour_s": 600, "stop_s": 60, "max_wait_s": 120}
+    return [
+        Person(
+            id=str(number), **request.model_dump(exclude_unset=True), **car if number % 5 else {}
+        )
+        for number, request in enumerate(commuters.requests(count))
+    ]

@@ -8,11 +8,15 @@ import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 from urllib.parse import unquote, urlsplit
 
 from ridematch.cache import cache_folder
 from ridematch.errors import MapError
 from ridematch_cli.console import Stages
+
+if TYPE_CHECKING:
+    from ridematch import RoadMap
 
 GENERATED_NOTICE = "No --map was given, so this is a generated region: its roads are not real."
 
@@ -90,3 +94,10 @@ def _build_generated(storage: Path) -> None:
         source = Path(folder) / "generated-region.osm.pbf"
         generate_region(source)
         _build(source, storage)
+
+
+def open_map(source: str, snap_radius_m: float) -> "RoadMap":
+    """The map of a source, which is built first if need be."""
+    from ridematch import RoadMap
+
+    return RoadMap.open(storage_for(source), snap_radius_m=snap_radius_m)

@@ -6,7 +6,7 @@ from itertools import compress, islice
 from typing import TextIO
 
 from ridematch.models import Request, has_meeting_points
-from ridematch.results import JourneyResult, Match, Result
+from ridematch.results import JourneyResult, Match, Meeting, Result
 from ridematch_cli.trip_files import CsvWriter
 
 MATCH_COLUMNS = (
@@ -21,7 +21,7 @@ MATCH_COLUMNS = (
     "price",
 )
 _WEEKLY = ("days",)
-_MEETING = (
+MEETING_COLUMNS = (
     "pickup_lat",
     "pickup_lon",
     "pickup_name",
@@ -32,7 +32,7 @@ _MEETING = (
     "walk_from_s",
 )
 _JOURNEY = ("ride", "rides", "journey_detour_s")
-_ALL = (*MATCH_COLUMNS, *_WEEKLY, *_MEETING, *_JOURNEY)
+_ALL = (*MATCH_COLUMNS, *_WEEKLY, *MEETING_COLUMNS, *_JOURNEY)
 
 
 class MatchTable:
@@ -40,12 +40,12 @@ class MatchTable:
 
     def __init__(self, file: TextIO, *, of_journeys: bool) -> None:
         self._file, self._writer = file, CsvWriter(file, MATCH_COLUMNS)
-        self._further = {*_MEETING, *_JOURNEY} if of_journeys else set()
+        self._further = {*MEETING_COLUMNS, *_JOURNEY} if of_journeys else set()
 
     def add(self, request_id: str, request: Request, result: Result | JourneyResult) -> None:
         """A row for each match, or for each ride of each journey."""
         self._further.update(_WEEKLY if request.repeat else ())
-        self._further.update(_MEETING if has_meeting_points(request) else ())
+        self._further.update(MEETING_COLUMNS if has_meeting_points(request) else ())
         if isinstance(result, Result):
             for rank, match in enumerate(result.matches, 1):
                 self._writer.write((request_id, rank, *_cells(match, result.ride_s)))
@@ -72,7 +72,14 @@ def _cells(match: Match, ride_s: float) -> list[object]:
     cells += match.pickup_at, match.dropoff_at, match.price
     if match.days or match.pickup:
         cells.append(" ".join(map(str, match.days or ())))
-    if match.pickup and match.dropoff:
-        cells += match.pickup.lat, match.pickup.lon, match.pickup_name, match.walk_to_s
-        cells += match.dropoff.lat, match.dropoff.lon, match.dropoff_name, match.walk_from_s
-    return cells
+    return cells + meeting_cells(match)
+
+
+def meeting_cells(ride: Meeting) -> list[object]:
+    """Those of `MEETING_COLUMNS`, or none if the ride is from door to door."""
+    if not ride.pickup or not ride.dropoff:
+        return []
+    return [
+        *(ride.pickup.lat, ride.pickup.lon, ride.pickup_name, ride.walk_to_s),
+        *(ride.dropoff.lat, ride.dropoff.lon, ride.dropoff_name, ride.walk_from_s),
+    ]

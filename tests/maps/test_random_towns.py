@@ -4,7 +4,6 @@ import heapq
 import math
 import random
 from collections import defaultdict
-from functools import cache
 
 import numpy as np
 import pytest
@@ -27,11 +26,6 @@ from tests.maps.labels import time_between
 from tests.maps.oracle import PlainRouter
 
 SEEDS = range(12)
-
-
-@pytest.fixture(scope="module")
-def town(draw_map):
-    return cache(lambda seed: draw_map(random_town(seed)))
 
 
 def places(seed, count):

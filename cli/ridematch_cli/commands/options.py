@@ -9,12 +9,14 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ridematch.errors import InvalidInputError
+from ridematch.settings import ServiceSettings
 from ridematch_cli.client import GatewayClient
 from ridematch_cli.local import RunningCluster
 from ridematch_cli.trip_files import DateOrder
 
 DEFAULT_PORT = 8000
 DEFAULT_URL = f"http://127.0.0.1:{DEFAULT_PORT}"
+SNAP_RADIUS_M = ServiceSettings.model_fields["snap_radius_m"].default
 
 _MAP_HELP = "A storage folder or URL, or an OSM file or URL, which is preprocessed once."
 
@@ -67,6 +69,25 @@ SkipBad = Annotated[
 ]
 Encoding = Annotated[
     str | None, Option(metavar="NAME", help="The encoding of a file that is not Unicode.")
+]
+Epsilon = Annotated[
+    float | None,
+    Option(
+        metavar="E",
+        help="The longest detour as a share of the ride, or inf, for requests that state none."
+        "  [default: 0.5]",
+    ),
+]
+MaxWalk = Annotated[
+    float | None,
+    Option(
+        metavar="S",
+        help="The longest walk at each end, for requests that state none.  [default: 0]",
+    ),
+]
+Report = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Write a report too: one HTML file that opens offline."),
 ]
 DatesOrder = Annotated[DateOrder | None, Option(help="How to read a date such as 01/02/2027.")]
 

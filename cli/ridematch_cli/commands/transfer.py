@@ -1,13 +1,11 @@
 """`load` and `export`: trips into and out of a running cluster."""
 
-import os
 import shutil
-import sys
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, TextIO
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -18,6 +16,7 @@ from ridematch_cli.backups import fetch_records, is_backup, read_backup, write_b
 from ridematch_cli.bad_rows import BadRows
 from ridematch_cli.commands import options
 from ridematch_cli.console import Stages, counted, notice
+from ridematch_cli.saving import whole_or_nothing
 from ridematch_cli.trip_files import Row, read_trips
 from ridematch_cli.uploads import Item, upload
 
@@ -73,7 +72,7 @@ def export(
     with options.gateway(url, data) as client, Stages() as stages:
         cluster = client.cluster()
         total = cluster["offers"] + cluster["requests"]
-        with _whole_or_nothing(output) as stream:
+        with whole_or_nothing(output, "output") as stream:
             counts = write_backup(stream, _shown(fetch_records(client), total, stages))
     notice(f"Exported {_sum(counts['offers'], counts['requests'])}.")
 
@@ -115,27 +114,3 @@ def _rereadable(file: Path) -> Iterator[Path]:
             except InvalidInputError as error:
                 error.cause = error.cause.replace(copy.name, str(file))
                 raise
-
-
-@contextmanager
-def _whole_or_nothing(path: Path | None) -> Iterator[TextIO]:
-    """Standard output, or a file for the owner alone that replaces `path` on success."""
-    if path is None:
-        yield sys.stdout
-        sys.stdout.flush()
-        return
-    if path.exists() and not path.is_file():
-        raise InvalidInputError(f"{path} is not a plain file", field="output")
-    path = path.resolve()
-    try:
-        descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
-    except OSError as error:
-        raise InvalidInputError(f"cannot write {path}: {error.strerror}", field="output") from None
-    try:
-        with os.fdopen(descriptor, "w", encoding="utf-8") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(descriptor)
-        Path(name).replace(path)
-    finally:
-        Path(name).unlink(missing_ok=True)

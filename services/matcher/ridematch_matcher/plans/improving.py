@@ -33,6 +33,9 @@ _LOOKED_AT, _NEWCOMERS = 192, 24
 _ROOM = limits.MAX_BOOKINGS_PER_TRIP
 # One in so many: of cars that are passed over, and of riders who take other legs than the cheapest.
 _BLINK, _OTHER_LEGS = 50, 50
+# One step in so many is *bold*. It passes over every second car, and calls newcomers once more at
+# its end, since a rider in a dearer car may bring that near to another.
+_BOLD = 10
 
 
 class Lists(NamedTuple):
@@ -65,7 +68,9 @@ class Turn(Struct, wide=True):
     steps: int  # with none, each rider is seated once, in order
     temperature: float
     penalty: int  # what a rider with no car of their own and no seat counts, as driving
+    is_stopped: int = 0  # which another thread may set
     # Within a step.
+    is_bold: int = 0
     changed: int = 0
     ruined: int = 0
     waiting: int = 0
@@ -97,7 +102,7 @@ class Journal(NamedTuple):
 
 
 def new_journal() -> Journal:
-    """For one thread."""
+    """For one part."""
     seats = new_rows(Seat, _MOST_CHANGED * _ROOM)
     waiting = new_rows(Waiting, _MOST_WAITING)
     return Journal(new_rows(Turn, 1), new_rows(Change, _MOST_CHANGED), seats, waiting)
@@ -217,7 +222,6 @@ def _ruin(
         own = fleet.riders[waiting.rider].car
         if own != NONE and turn.changed < _MOST_CHANGED // 2:
             _note_change(fleet, seating, journal, own)
-    turn.ruined = turn.changed
 
 
 @view
@@ -252,6 +256,14 @@ def _shuffle_waiting(journal: Journal) -> None:
             waiting.rank //= 2
 
 
+@step
+def _first_waiting(journal: Journal) -> int:
+    first = 0
+    for number in range(journal.turn[0].waiting):
+        first = number if journal.waiting[number].rank < journal.waiting[first].rank else first
+    return first
+
+
 @view
 def _seat(
     fitting: Fitting,
@@ -267,6 +279,7 @@ def _seat(
     if not is_waiting(fleet, seating, rider):
         return
     first, own = pairs.cars.first[rider], fleet.riders[rider].car
+    blink = 2 if turn.is_bold else _BLINK
     chosen, legs, least = (
         wide(NONE),
         wide(ANY_LEGS),
@@ -281,8 +294,9 @@ def _seat(
         if parts.of_cars[car] != turn.part or car == own or not is_driven(fleet, seating, car):
             continue
         trial = try_seat(fitting, fleet, seating, car, rider, ANY_LEGS)
-        if NONE != trial.detour < least and (turn.steps == 0 or _below(turn, _BLINK)):
-            chosen, legs, least = car, trial.legs, trial.detour
+        if NONE != trial.detour < least and (turn.steps == 0 or _below(turn, blink)):
+            blink = 2 if turn.is_bold else _BLINK
+    chosen, legs, least = car, trial.legs, trial.detour
     if chosen == NONE:
         return
     if turn.steps and seating.counts[chosen] and not _below(turn, _OTHER_LEGS):
@@ -317,20 +331,22 @@ def take_turn(
     """Make the turn's steps on its part."""
     turn = journal.turn[0]
     for number in range(turn.steps or len(parts.riders)):
-        turn.changed = turn.ruined = turn.waiting = 0
+        if turn.is_stopped:
+            return
+        turn.changed = turn.waiting = 0
+        turn.is_bold = turn.steps > 0 and _below(turn, _BOLD) == 0
         if turn.steps:
             _ruin(fitting, fleet, pairs, seating, parts, journal)
-            _call_newcomers(fitting, fleet, pairs, seating, parts, journal)
-            _shuffle_waiting(journal)
         else:
             _queue(journal, parts.riders[number], wide(0), wide(0))
-        while turn.waiting and turn.changed < _MOST_CHANGED:
-            turn.waiting -= 1
-            following = journal.waiting[turn.waiting]
-            for waiting in journal.waiting[: turn.waiting]:
-                if waiting.rank < following.rank:
-                    following = waiting
-            _seat(fitting, fleet, pairs, seating, parts, journal, following)
-            copy_struct(following, journal.waiting[turn.waiting])
+        for _ in range(1 + turn.is_bold):
+            turn.ruined = turn.changed
+            _call_newcomers(fitting, fleet, pairs, seating, parts, journal)
+            _shuffle_waiting(journal)
+            while turn.waiting and turn.changed < _MOST_CHANGED:
+                following = journal.waiting[_first_waiting(journal)]
+                _seat(fitting, fleet, pairs, seating, parts, journal, following)
+                turn.waiting -= 1
+                copy_struct(following, journal.waiting[turn.waiting])
         if turn.steps:
             _keep_or_undo(fleet, seating, journal)

@@ -4,12 +4,11 @@ import math
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field
 
-from ridematch.fields import Count, Number, Tally
+from ridematch.fields import Count, Duration, Tally
 from ridematch.models import Input, Offer, Person, Request, parse
 from ridematch.packed.layout import NONE
 from ridematch.planning.planner import Planner
@@ -33,7 +32,7 @@ Progress = Callable[[str, int, int | None], object]
 class Effort(Input):
     """How a plan is searched for."""
 
-    seconds: Annotated[Number, Field(ge=0)]
+    seconds: Duration
     seed: Tally
     rounds: Tally | None
     threads: Count | None
@@ -131,19 +130,17 @@ class _Run:
         if is_whole and (proved := best_of_all(search.fitting, problem)):
             return _Found(proved, True, 0)
         search.begin()
-        started = time.monotonic()
         with suppress(KeyboardInterrupt):
-            while len(problem.pairs.cars.items):
-                done, most = (
-                    (time.monotonic() - started, effort.seconds)
-                    if effort.rounds is None
-                    else (search.done, effort.rounds)
-                )
-                if done >= most:
-                    break
-                seated = search.best.counts.sum()
-                self._progress(
-                    f"Improving a plan that seats {seated:,}", int(done), math.ceil(most)
-                )
-                search.make_one()
+            if len(problem.pairs.cars.items):
+                self._improve(search)
         return _Found(search.best, False, search.done)
+
+    def _improve(self, search: Rounds) -> None:
+        rounds, seconds, started = self._effort.rounds, self._effort.seconds, time.monotonic()
+        while True:
+            done = time.monotonic() - started if rounds is None else search.done
+            most = seconds if rounds is None else rounds
+            stage = f"Improving a plan that seats {search.best.counts.sum():,}"
+            self._progress(stage, int(done), math.ceil(most))
+            if done >= most or not search.make_one(most - done if rounds is None else None):
+                return

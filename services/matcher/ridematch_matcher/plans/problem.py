@@ -45,6 +45,7 @@ class Problem(NamedTuple):
     fitting_alone: Lists
     traits: FloatArray
     usual_detour: float
+    longest_detour: int
 
 
 def problem_of(packer: Packer, entrants: Entrants, found: Candidates, threads: int) -> Problem:
@@ -65,6 +66,7 @@ def problem_of(packer: Packer, entrants: Entrants, found: Candidates, threads: i
         _lists(riders[alone], cars[alone], count),
         _traits([trip.once for trip in trips]),
         float(found.detours[order].mean()) if len(order) else 0.0,
+        int(found.detours[order].max(initial=0)),
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ridematch.fitting.workspace import ANY_LEGS, legs_code
 from ridematch.jit import kernel, step, wide
-from ridematch.packed.layout import NONE
+from ridematch.packed.layout import NONE, trip_at
 from ridematch.structs import Rows, Struct, copy_struct, new_rows
 from ridematch_matcher.plans.problem import Problem
 from ridematch_matcher.plans.seating import (
@@ -26,8 +26,9 @@ from ridematch_matcher.plans.seating import (
     unbook,
 )
 
-# Beyond any of these it is given up, within about a second. The groups are a power of two.
-_MOST_PAIRS, _MOST_TRIALS, _GROUPS, _MOST_NODES = 20_000, 300_000, 1 << 12, 100
+# Beyond any of these it is given up, within about a second. A trial's work is the riders in the car
+# times the places of the last. The groups are a power of two.
+_MOST_PAIRS, _MOST_WORK, _GROUPS, _MOST_NODES = 20_000, 3_000_000, 1 << 12, 100
 
 
 class Group(Struct, wide=True):
@@ -85,33 +86,42 @@ def _advance(cursor: Cursor, legs: int) -> None:
         cursor.rider, cursor.pickup_leg = cursor.rider + 1, NONE
 
 
+@step
+def _next_trial(fleet: Fleet, seating: Seating, cursors: Rows[Cursor], car: int) -> bool:
+    """Go back until the cursor of a car's next seat has a rider to try, unless none is left."""
+    while True:
+        cursor = cursors[seating.counts[car]]
+        if cursor.rider < len(fleet.riders):
+            if seating.cars[cursor.rider] == NONE and cursor.rider != fleet.cars[car].owner:
+                return True
+            cursor.rider += 1
+        elif seating.counts[car]:
+            unbook(fleet, seating, car, seating.counts[car] - 1)
+        else:
+            return False
+
+
 @kernel
 def list_groups(fitting: Fitting, fleet: Fleet, seating: Seating, groups: Groups) -> bool:
     """Book every rider on all legs after every other, and tell whether that came to an end."""
-    trials = found = 0
+    work, found, cursors = 0, 0, groups.cursors
     for car in range(len(fleet.cars)):
-        groups.cursors[0].rider, groups.cursors[0].pickup_leg = 0, NONE
-        while seating.counts[car] or groups.cursors[0].rider < len(fleet.riders):
+        cursors[0].rider, cursors[0].pickup_leg = 0, NONE
+        while _next_trial(fleet, seating, cursors, car):
             count = seating.counts[car]
-            cursor = groups.cursors[count]
-            if (rider := cursor.rider) == len(fleet.riders):
-                unbook(fleet, seating, car, count - 1)
-                continue
-            if seating.cars[rider] != NONE or rider == fleet.cars[car].owner:
-                cursor.rider, cursor.pickup_leg = rider + 1, NONE
-                continue
-            if (trials := trials + 1) > _MOST_TRIALS or 2 * found > _GROUPS:
+            cursor = cursors[count]
+            rider, is_first = cursor.rider, cursor.pickup_leg == NONE
+            work += (count + 1) * trip_at(fleet.words, fleet.riders[rider].start).place_count
+            if work > _MOST_WORK or 2 * found > _GROUPS:
                 return False
-            legs = wide(ANY_LEGS)
-            if cursor.pickup_leg != NONE:
-                legs = legs_code(cursor.pickup_leg, cursor.dropoff_leg)
-            detour = try_seat(fitting, fleet, seating, car, rider, legs).detour
-            fits_nowhere = legs == ANY_LEGS and detour == NONE
+            legs = wide(ANY_LEGS) if is_first else legs_code(cursor.pickup_leg, cursor.dropoff_leg)
+            trial = try_seat(fitting, fleet, seating, car, rider, legs)
+            fits_nowhere = is_first and trial.detour == NONE
             _advance(cursor, 0 if fits_nowhere else fleet.cars[car].places - 1 + 2 * count)
-            if legs != ANY_LEGS and detour != NONE:
-                book(fleet, seating, car, rider, legs, detour)
+            if not is_first and trial.detour != NONE:
+                book(fleet, seating, car, rider, legs, trial.detour)
                 found += _note_group(fleet, seating, groups, car)
-                groups.cursors[count + 1].rider, groups.cursors[count + 1].pickup_leg = 0, NONE
+                cursors[count + 1].rider, cursors[count + 1].pickup_leg = 0, NONE
     return True
 
 

@@ -5,6 +5,7 @@ end cold. No round depends on the clock or on how many follow, so one number giv
 """
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import count
 
 import numpy as np
@@ -14,8 +15,7 @@ from ridematch.packed.clock import clock_changes
 from ridematch.packed.layout import NONE
 from ridematch.roads.road_map import RoadMap
 from ridematch.structs import as_values, joined
-from ridematch_matcher.parallel import side_by_side
-from ridematch_matcher.plans.improving import Parts, Turn, new_journal, take_turn
+from ridematch_matcher.plans.improving import Journal, Parts, Turn, new_journal, take_turn
 from ridematch_matcher.plans.problem import Problem
 from ridematch_matcher.plans.seating import Fitting, Seating, new_fitting, new_seating
 
@@ -24,7 +24,7 @@ _FEW_CARS, _CARS_OF_A_PART, _MOST_PARTS = 32, 2_000, 8
 # The steps of a round in one part, at least. It has one for every so many of its riders.
 _FEWEST_STEPS, _RIDERS_TO_A_STEP = 500, 4
 _FIRST_CYCLE = 4
-# In usual detours, at the start and at the end of a cycle.
+# At the start and at the end of a cycle, in usual detours. The last penalty is in the longest.
 _TEMPERATURES, _PENALTIES = (0.6, 0.03), (3.0, 10.0)
 _LEAST_USUAL_DETOUR = 300
 _take_turn = unchecked(take_turn)
@@ -38,46 +38,46 @@ class Rounds:
         cars = len(problem.fleet.cars)
         self._parts = 1 if cars <= _FEW_CARS else min(2 + cars // _CARS_OF_A_PART, _MOST_PARTS)
         self._parts -= self._parts % 2 * (self._parts > 1)
-        self._threads = min(threads, self._parts)
         bits = min(max((64 * len(problem.pairs.cars.items)).bit_length(), 16), 22)
-        self._idle = [
-            (new_fitting(roads, clock_changes.rows, bits), new_journal())
-            for _ in range(self._threads)
-        ]
+        threads = min(threads, self._parts)
+        self._idle = [new_fitting(roads, clock_changes.rows, bits) for _ in range(threads)]
+        self._journals = [new_journal() for _ in range(self._parts)]
         self._has_choice = np.diff(problem.pairs.cars.first) > 0
         self._seating = new_seating(problem.fleet)
         self.best, self.done = new_seating(problem.fleet), 0
-        self._settings = _cooling(max(problem.usual_detour, _LEAST_USUAL_DETOUR))
+        self._settings = _cooling(
+            max(problem.usual_detour, _LEAST_USUAL_DETOUR), problem.longest_detour
+        )
 
     @property
     def fitting(self) -> Fitting:
         """One thread's, while no round runs."""
-        return self._idle[0][0]
+        return self._idle[0]
 
     def begin(self) -> None:
         """Seat each rider where they add least. Those with no car and few offers come first."""
         fleet, lists = self._problem.fleet, self._problem.pairs.cars
         order = np.lexsort((np.diff(lists.first), fleet.riders["car"] != NONE))
         of_cars, of_riders = (np.zeros(len(rows), np.uint8) for rows in (fleet.cars, fleet.riders))
-        self._turn((Turn(0, 0, 0, 0, 0), Parts(of_cars, of_riders, order)))
+        self._take([(Turn(0, 0, 0, 0, 0), Parts(of_cars, of_riders, order))], None)
         self.best = _copy(self._seating)
 
-    def make_one(self) -> None:
-        """If this is interrupted, `best` and `done` still agree."""
+    def make_one(self, within_s: float | None) -> bool:
+        """A round that is out of time or interrupted counts for nothing, and must be the last."""
         is_first, temperature, penalty = next(self._settings)
         if is_first:
             self._seating = _copy(self.best)
-        of_cars, of_riders = self._divide()
-        turns = []
+        (of_cars, of_riders), turns = self._divide(), []
+        steps = max(_FEWEST_STEPS, len(of_riders) // self._parts // _RIDERS_TO_A_STEP)
         for part in range(self._parts):
-            riders = np.flatnonzero((of_riders == part) & self._has_choice)
-            steps = max(_FEWEST_STEPS, len(of_riders) // self._parts // _RIDERS_TO_A_STEP)
             turn = Turn(part, int(self._chance.integers(2**62)), steps, temperature, penalty)
-            turns += [(turn, Parts(of_cars, of_riders, riders))] * bool(len(riders))
-        for _ in side_by_side(self._turn, turns, self._threads):
-            pass
+            if len(riders := np.flatnonzero((of_riders == part) & self._has_choice)):
+                turns.append((turn, Parts(of_cars, of_riders, riders)))
+        if not self._take(turns, within_s):
+            return False
         is_better = self.score(self._seating) < self.score(self.best)
         self.best, self.done = _copy(self._seating) if is_better else self.best, self.done + 1
+        return True
 
     def score(self, seating: Seating) -> tuple[int, int]:
         """How many riders with no car have no seat, and the driving that the plan chooses."""
@@ -90,15 +90,30 @@ class Rounds:
         unserved = (seatless & (riders["car"] == NONE)).sum()
         return int(unserved), int(detours + riders["drive"][seatless].sum())
 
-    def _turn(self, task: tuple[Turn, Parts]) -> None:
-        (turn, parts), (fitting, journal) = task, self._idle.pop()
-        journal.turn[0] = as_values(turn)
-        problem = self._problem
+    def _take(self, turns: list[tuple[Turn, Parts]], within_s: float | None) -> bool:
+        """This thread only waits, so that it can stop the others."""
+        journals = self._journals[: len(turns)]
+        with ThreadPoolExecutor(len(self._idle), "ridematch") as pool:
+            try:
+                running = []
+                for (turn, parts), journal in zip(turns, journals, strict=True):
+                    journal.turn[0] = as_values(turn)
+                    running.append(pool.submit(self._turn, parts, journal))
+                done, unfinished = wait(running, within_s)
+            finally:
+                for journal in journals:
+                    journal.turn["is_stopped"][0] = 1
+        for turn_taken in done:
+            turn_taken.result()
+        return not unfinished
+
+    def _turn(self, parts: Parts, journal: Journal) -> None:
+        problem, fitting = self._problem, self._idle.pop()
         _take_turn(fitting, problem.fleet, problem.pairs, self._seating, parts, journal)
-        self._idle.append((fitting, journal))
+        self._idle.append(fitting)
 
     def _divide(self) -> tuple[ByteArray, ByteArray]:
-        """Slice the cars along a random direction. A rider goes with their car, or one that fits."""
+        """Slice the cars along a random direction. A rider goes with their car or a candidate."""
         fleet, lists, cars = self._problem.fleet, self._problem.pairs.cars, self._seating.cars
         order = np.argsort(self._problem.traits @ self._chance.normal(size=5), kind="stable")
         of_cars = np.empty(len(order), np.uint8)
@@ -113,15 +128,15 @@ class Rounds:
         return of_cars, of_riders
 
 
-def _cooling(usual: float) -> Iterator[tuple[bool, float, int]]:
+def _cooling(usual: float, longest: int) -> Iterator[tuple[bool, float, int]]:
     """For each round whether it starts a cycle, its temperature and its penalty."""
+    least, most = _PENALTIES
     for cycle in count():
         rounds = _FIRST_CYCLE << cycle
-        temperatures, penalties = (
-            np.geomspace(*ends, rounds) for ends in (_TEMPERATURES, _PENALTIES)
-        )
+        temperatures = usual * np.geomspace(*_TEMPERATURES, rounds)
+        penalties = np.geomspace(least * usual, most * max(usual, longest), rounds)
         for number in range(rounds):
-            yield number == 0, usual * temperatures[number], int(usual * penalties[number])
+            yield number == 0, temperatures[number], int(penalties[number])
 
 
 def _copy(seating: Seating) -> Seating:

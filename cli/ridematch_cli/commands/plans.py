@@ -1,0 +1,110 @@
+"""`plan`: seats for all riders of a file at once, with no Redis."""
+
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from ridematch import limits
+from ridematch.errors import InvalidInputError, RidematchError
+from ridematch.models import Offer, Person, Request
+from ridematch_cli import plan_tables
+from ridematch_cli.backups import write_backup
+from ridematch_cli.commands import options
+from ridematch_cli.console import Stages, notice
+from ridematch_cli.map_sources import open_map
+from ridematch_cli.saving import if_asked_for
+from ridematch_cli.trip_input import TripFile, TripFiles, request_defaults
+
+
+def _file(text: str) -> Any:
+    return Option(metavar="FILE", help=text)
+
+
+def plan(
+    source: options.Map,
+    offers: Annotated[Path | None, _file("The drivers' trip file.")] = None,
+    requests: Annotated[Path | None, _file("The riders' trip file.")] = None,
+    people: Annotated[
+        Path | None, _file("In place of both: a trip file in which those with seats may drive.")
+    ] = None,
+    seconds: Annotated[
+        float, Option(metavar="S", min=0, help="How long to search. Ctrl-C ends that sooner.")
+    ] = 10,
+    rounds: Annotated[
+        int | None,
+        Option(metavar="N", min=0, help="In place of --seconds: gives the same plan each time."),
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", min=0, help="Of the search's random choices.")] = 0,
+    report: options.Report = None,
+    backup: Annotated[Path | None, _file("Write the booked offers as `load` takes them.")] = None,
+    unserved: Annotated[
+        Path | None, _file("Write why riders have no seat as CSV, and not to standard error.")
+    ] = None,
+    epsilon: options.Epsilon = None,
+    max_walk_s: options.MaxWalk = None,
+    skip_bad: options.SkipBad = False,
+    timezone: options.Timezone = None,
+    snap_radius_m: options.SnapRadius = options.SNAP_RADIUS_M,
+    encoding: options.Encoding = None,
+    date_order: options.DatesOrder = None,
+) -> None:
+    """Seat as many riders as can be, with the least driving, and print CSV. Needs no Redis."""
+    defaults = request_defaults(epsilon=epsilon, max_walk_s=max_walk_s)
+    reader = TripFiles(timezone, encoding, date_order, skip_bad=skip_bad)
+    files: list[TripFile[Any]]
+    if people and not (offers or requests):
+        files = [reader.open(people, Person, **defaults)]
+    elif offers and requests and not people:
+        files = [reader.open(offers, Offer), reader.open(requests, Request, **defaults)]
+    else:
+        raise InvalidInputError("give --offers and --requests, or else --people")
+    with ExitStack() as outputs:
+        asked = {"--report": report, "--backup": backup, "--unserved": unserved}
+        page, records, reasons = (
+            outputs.enter_context(if_asked_for(p, o)) for o, p in asked.items()
+        )
+        with Stages() as stages:
+            stages("Reading the trips")
+            rows = [file.at_most(limits.MAX_PLANNED, "a plan") for file in files]
+        # A request's id becomes that of its booking.
+        trips = [[row.trip.model_copy(update={"id": row.id}) for row in own] for own in rows]
+        left_out: set[int] = set()
+
+        def skip(trip: Offer | Request, fault: RidematchError) -> None:
+            file, where = places[id(trip)]
+            file.bad.add(where, fault)
+            left_out.add(id(trip))
+
+        places = {
+            id(trip): (file, row.where)
+            for file, own, given in zip(files, rows, trips, strict=True)
+            for row, trip in zip(own, given, strict=True)
+        }
+        import ridematch_matcher
+
+        roads = open_map(source, snap_radius_m)
+        make: Any = ridematch_matcher.plan_people if people else ridematch_matcher.plan
+        with Stages() as stages, options.named("seconds"):
+            made = make(roads, *trips, seconds, seed, rounds=rounds, progress=stages, skip=skip)
+            owners = (
+                {p.id for p in trips[0] if p.seats and id(p) not in left_out} if people else None
+            )
+            if page:
+                from ridematch_cli.reports.plan import write_plan
+
+                write_plan(page, roads, made, owners, stages)
+        if records:
+            write_backup(records, (record.to_document() for record in made.records))
+        if reasons:
+            plan_tables.write_unserved(reasons, made)
+    plan_tables.write_seats(sys.stdout, made, (row.id for row in rows[-1]))
+    sys.stdout.flush()
+    for request_id, causes in made.unserved.items() if unserved is None else ():
+        notice(f"no seat for {request_id}: {plan_tables.why(causes)}")
+    for file in files:
+        file.bad.sum_up()
+    for line in plan_tables.summary(made, None if owners is None else len(owners)):
+        notice(line)

@@ -1,0 +1,41 @@
+"""Fills in a report's template. All values are escaped, so users' text stays text."""
+
+from datetime import datetime
+from typing import NamedTuple, TextIO
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from ridematch import RoadMap
+
+
+class Figure(NamedTuple):
+    """One of the numbers at the top of a report."""
+
+    value: str
+    label: str
+
+
+class Bar(NamedTuple):
+    """A row of a bar chart: how many, and how many of those are marked."""
+
+    label: str
+    total: int
+    marked: int
+
+
+def _clock(time: datetime | None) -> str:
+    return "" if time is None else f"{time:%H:%M:%S}"
+
+
+def write_page(output: TextIO, template: str, roads: RoadMap, **values: object) -> None:
+    """A page is written as it is made."""
+    pages = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.filters |= {"clock": _clock, "grouped": "{:,}".format}
+    source = str(roads.manifest.get("source", ""))
+    output.writelines(pages.get_template(template).generate(source=source, **values))

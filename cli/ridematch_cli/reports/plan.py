@@ -1,0 +1,89 @@
+"""The report of a plan."""
+
+from collections.abc import Collection, Iterator
+from typing import NamedTuple, TextIO
+
+from ridematch import Booking, OfferDetail, Place, RoadMap, Stop
+from ridematch.planning.planner import Planner
+from ridematch_cli.console import Stages
+from ridematch_cli.plan_tables import why
+from ridematch_cli.reports.drawing import Drawing
+from ridematch_cli.reports.pages import Figure, write_page
+from ridematch_matcher import Plan
+
+# More routes would only paint the map over.
+_MOST_DRAWN = 2_000
+
+
+class _Call(NamedTuple):
+    stop: Stop
+    name: str
+
+
+class _Car(NamedTuple):
+    trip: OfferDetail
+    riders: list[Booking]
+    calls: list[_Call]
+    km: float
+    path: str
+
+
+def write_plan(
+    output: TextIO, roads: RoadMap, plan: Plan, owners: Collection[str] | None, stages: Stages
+) -> None:
+    """`owners` are the people who have a car. With None, each rider is taken to have one."""
+    trips = [*_trips(roads, plan)]
+    drawing = Drawing(roads, [stop.place for trip in trips for stop in trip.stops])
+    cars, saved_km, saved_cars = [], 0.0, 0
+    for number, trip in enumerate(trips):
+        stages("Writing the report", number, len(trips))
+        riders = [booking for booking in trip.bookings if booking.day == trip.day]
+        first, *via, last = (stop.place for stop in trip.stops)
+        route = roads.route(first, last, via)
+        path = drawing.path([route.geometry.coordinates]) if number < _MOST_DRAWN else ""
+        calls = [_Call(stop, _name(roads, stop, riders)) for stop in trip.stops]
+        cars.append(_Car(trip, riders, calls, route.distance_m / 1000, path))
+        spared = [b.request for b in riders if owners is None or b.id in owners]
+        saved_cars += len(spared) - (trip.destination is None)
+        saved_km += sum(_km(roads, request.origin, request.destination) for request in spared)
+        saved_km -= cars[-1].km - _km(roads, trip.origin, trip.destination, trip.via)
+    seated = sum(len(car.riders) for car in cars)
+    figures = [
+        Figure(f"{seated:,} of {seated + len(plan.unserved):,}", "riders served"),
+        Figure(f"{saved_cars:,}", "cars saved"),
+        Figure(f"{round(saved_km):,}", "kilometres saved"),
+        Figure(f"{round(plan.detour_s / 60):,}", "minutes of detours"),
+    ]
+    pickups = (stop.place for trip in trips for stop in trip.stops if stop.kind == "pickup")
+    write_page(
+        output,
+        "plan.html",
+        roads,
+        plan=plan,
+        figures=figures,
+        drawing=drawing,
+        pickups=drawing.dots(pickups),
+        cars=cars,
+        most_drawn=_MOST_DRAWN,
+        alone=[offer.id for offer in plan.offers if not offer.bookings],
+        unserved={name: why(reasons) for name, reasons in plan.unserved.items()},
+        chose_drivers=owners is not None,
+    )
+
+
+def _trips(roads: RoadMap, plan: Plan) -> Iterator[OfferDetail]:
+    """Each that has riders."""
+    planner = Planner(roads)
+    for offer, record in zip(plan.offers, plan.records, strict=True):
+        for day in sorted(record.trips(), key=str):
+            yield offer if day == offer.day else planner.describe(record, day)
+
+
+def _name(roads: RoadMap, stop: Stop, riders: list[Booking]) -> str:
+    rider = next((booking for booking in riders if booking.id == stop.booking_id), None)
+    own = rider and (rider.pickup_name if stop.kind == "pickup" else rider.dropoff_name)
+    return own or roads.name_of(stop.place) or f"{stop.place.lat:.5f}, {stop.place.lon:.5f}"
+
+
+def _km(roads: RoadMap, start: Place, end: Place | None, via: list[Place] | None = None) -> float:
+    return 0 if end is None else roads.route(start, end, via or ()).distance_m / 1000
