@@ -36,6 +36,7 @@ def snippets(page, language):
         ("docs/walking-and-places.md", r"Market Street street Eastwick\nMarket Street\n"),
         ("docs/meeting-points.md", r"\[\]\nWalk \d+ s to \w.*\n"),
         ("docs/journeys.md", r"\['a1', 'a2'\] \w.*\nbooked\n"),
+        ("docs/taxis.md", r"t1 \d+\.\d\n\['origin', 'pickup', 'dropoff'\]\n"),
         ("docs/maps.md", r"\d+ \d+\.\d \d+\.\d\n"),
     ],
 )

@@ -20,12 +20,16 @@ _OVERTIME = timedelta(days=1)
 
 
 class Fleet(NamedTuple):
-    """Like taxis. The seed says where they start: each at the origin of a random request."""
+    """Like taxis. The seed says where they start: each at the origin of a random request.
+
+    If it `rebalances`, the nearest idle taxi drives to each rider who was turned away.
+    """
 
     taxis: int
     seats: int
     stop_s: float
     seed: int
+    rebalances: bool = False
 
 
 class Outcome(NamedTuple):
@@ -125,28 +129,23 @@ class _Dispatcher:
         self.outcomes = [Outcome(request, asked_at(request)) for request in requests]
         self.driving_s = 0.0
         self._roads, self._fleet, self._matcher = roads, fleet, Matcher(roads)
-        self._duty = {
-            "departure": self.outcomes[0].asked_at,
-            "until": self.outcomes[-1].asked_at + _OVERTIME,
-        }
+        self._begins, self._ends = self.outcomes[0].asked_at, self.outcomes[-1].asked_at + _OVERTIME
+        self._idle: dict[str, Offer] = {}
         self._busy: dict[str, _Shift] = {}
         self._free_at: list[tuple[float, str]] = []  # a heap, in which some are out of date
         # A larger fleet has the taxis of a smaller one, with the same names.
         starts = random.Random(fleet.seed).choices(requests, k=fleet.taxis)
-        self._matcher.add_many(
-            self._taxi(f"taxi-{number:05}", start.origin) for number, start in enumerate(starts, 1)
-        )
+        for number, start in enumerate(starts, 1):
+            self._station(f"taxi-{number:05}", start.origin, self._begins)
 
     def ask(self, number: int, request: Request) -> None:
         now = asked_at(request)
         self.release(now.timestamp())
         request = request.model_copy(update={"limit": 1, "hold_s": None})
-        for match in self._matcher.match(request, now).matches:
-            if shift := self._busy.get(name := match.offer_id):
-                self.driving_s += shift.driving_until(now.timestamp())
-            self._matcher.book(name, str(number), request, now)
-            self._busy[name] = shift = _Shift(self._matcher.get(name), now.timestamp())
-            heapq.heappush(self._free_at, (shift.free_at, name))
+        if matches := self._matcher.match(request, now).matches:
+            self._book(matches[0].offer_id, str(number), request, now)
+        elif self._fleet.rebalances and request.seats <= self._fleet.seats:
+            self._send_nearest(request.origin, now)
 
     def release(self, now: float) -> None:
         """Note the rides of the taxis that are free by now, whose times can no longer move."""
@@ -157,12 +156,34 @@ class _Dispatcher:
                 self.driving_s += shift.driving_until(inf)
                 for booking in shift.detail.bookings:
                     self._note(booking)
-                self._matcher.remove(name)
-                self._matcher.add(self._taxi(name, shift.detail.stops[-1].place))
+                self._station(name, shift.detail.stops[-1].place, self._begins)
 
-    def _taxi(self, name: str, place: Place) -> Offer:
+    def _book(self, name: str, booking_id: str, request: Request, now: datetime) -> None:
+        if shift := self._busy.get(name):
+            self.driving_s += shift.driving_until(now.timestamp())
+        self._matcher.book(name, booking_id, request, now)
+        self._idle.pop(name, None)
+        self._busy[name] = shift = _Shift(self._matcher.get(name), now.timestamp())
+        heapq.heappush(self._free_at, (shift.free_at, name))
+
+    def _send_nearest(self, place: Place, now: datetime) -> None:
+        """It takes riders again from where and when it arrives."""
+        waiting = [t for t in self._idle.values() if _seconds(t.departure) <= now.timestamp()]
+        times = self._roads.table([taxi.origin for taxi in waiting], [place])[:, 0]
+        if waiting and times.min() < inf:
+            taxi = waiting[times.argmin()]
+            driving_s = self._roads.route(taxi.origin, place, departure=now).duration_s
+            if driving_s < (self._ends - now).total_seconds() - 1:
+                self.driving_s += driving_s
+                self._station(taxi.id, place, now + timedelta(seconds=driving_s))
+
+    def _station(self, name: str, place: Place, since: datetime) -> None:
+        """Store a taxi with no riders."""
         terms = {"seats": self._fleet.seats, "stop_s": self._fleet.stop_s}
-        return parse(Offer, {"id": name, "origin": place, **terms, **self._duty})
+        duty = {"departure": since, "until": self._ends}
+        self._idle[name] = parse(Offer, {"id": name, "origin": place, **terms, **duty})
+        self._matcher.remove(name)
+        self._matcher.add(self._idle[name])
 
     def _note(self, booking: Booking) -> None:
         asked, request = self.outcomes[int(booking.id)], booking.request
@@ -182,6 +203,6 @@ class _Dispatcher:
 
 
 def _seconds(time: datetime | None) -> float:
-    """All of a booked taxi's stops have times."""
+    """A taxi has a departure, and all its stops have times."""
     assert time is not None
     return time.timestamp()

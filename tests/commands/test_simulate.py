@@ -56,6 +56,12 @@ def test_a_taxi_with_seats_turns_back_for_a_second_rider(simulate):
     assert figures(simulate(rows, "--max-delay-s", 60))[1] == 1
 
 
+def test_rebalancing_brings_a_taxi_back_for_the_next_rider(simulate):
+    rows = [row("a", 10, 40, "08:00"), row("b", 10, 11, "09:00"), row("c", 10, 12, "09:28")]
+    assert figures(simulate(rows)) == [3, 1, 0, 0, 30]
+    assert figures(simulate(rows, "--rebalance")) == [3, 2, 1, 0, 62]
+
+
 def test_the_seed_alone_says_where_the_taxis_start(simulate):
     rows = [row(f"r{km}", km, km + 2, "08:00") for km in range(0, 90, 3)]
     printed = [simulate(rows, "--seed", seed, taxis=5).out for seed in (1, 1, 2)]

@@ -62,6 +62,8 @@ class RandomTrips:
             fields |= fixed
             if self.taxis and fields.get("departure") and self.rng.random() < self.taxis:
                 fields |= self.duty(fields["departure"]) | self._easy_going(closed=False)
+                if "max_detour_s" in fields:  # Its rides count too.
+                    fields["max_detour_s"] = 5 * self._duration()
             elif fields.get("departure") and self.rng.random() < 0.4:
                 fields |= self._repeat(fields["departure"])
         return parse(Offer, fields)
@@ -95,7 +97,7 @@ class RandomTrips:
 
     def duty(self, departure):
         """The fields that make an offer a taxi."""
-        duty_s = round(self.rng.choice([1, 5, 20, 50]) * self._spread_s, 1)
+        duty_s = round(self.rng.choice([2, 5, 20, 50]) * self._spread_s, 1)
         until = departure + timedelta(seconds=duty_s)
         return {"destination": None, "via": [], "until": until}
 
@@ -104,7 +106,7 @@ class RandomTrips:
         return {
             "departure": now + timedelta(seconds=self._duration()),
             "flex_s": round(self.rng.choice([0.3, 1, 3]) * self._spread_s, 1),
-            "epsilon": self.rng.choice([0, 0.5, 1, None, None]),
+            "epsilon": self.rng.choice([0.5, 1, 3, None, None]),
             **self._easy_going(max_price=None),
         }
 

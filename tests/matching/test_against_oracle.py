@@ -8,7 +8,8 @@ from tests.matching.random_trips import random_curve
 
 PLAIN = {"add": 10, "remove": 3, "match": 6, "detours": 1, "stand": 3, "match_offer": 2}
 RICH = PLAIN | {"remove": 1, "book": 14, "cancel": 2, "edit": 2, "report": 1, "expire": 0.1}
-SEEN = ("matches", "bookings", "shared", "riders", "weekly", "under way", "reports", "taxis")
+SEEN = ("matches", "bookings", "shared", "riders", "weekly", "under way", "reports")
+SEEN += ("taxis", "taxis shared")
 TAXIS = 0.3
 
 
@@ -23,14 +24,14 @@ def test_plain_trips_in_towns_with_restrictions_one_ways_and_islands(town, seed)
 def test_times_seats_traits_and_bookings_in_such_towns(town, seed):
     game = Game(town(seed), seed, rich=True, ids=25, taxis=TAXIS)
     game.play(500, **RICH)
-    assert min(game.seen[kind] for kind in SEEN) > 0
+    assert [kind for kind in SEEN if not game.seen[kind]] == []
 
 
 @pytest.mark.parametrize("seed", range(2))
 def test_everything_at_once_between_towns(region, seed):
     game = Game(region, seed, rich=True, ids=25, taxis=TAXIS)
     game.play(500, **RICH)
-    assert min(game.seen[kind] for kind in SEEN) > 0
+    assert [kind for kind in SEEN if not game.seen[kind]] == []
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -39,7 +40,8 @@ def test_everything_at_once_under_a_random_curve(town, region, seed):
     roads = with_curve(town(seed) if seed < 4 else region, **random_curve(seed))
     game = Game(roads, seed, rich=True, ids=25, taxis=TAXIS)
     game.play(400, **RICH)
-    assert min(game.seen[kind] for kind in ("taxis shared", "shared", "riders", "reports")) > 0
+    kinds = "bookings", "shared", "riders", "reports", "taxis"
+    assert [kind for kind in kinds if not game.seen[kind]] == []
 
 
 @pytest.mark.parametrize("name", ["moscow", "singapore", "fiji", "portland"])

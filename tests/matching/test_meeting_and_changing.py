@@ -38,8 +38,9 @@ def test_journeys(maps, monkeypatch):
     for seed, roads in maps.items():
         monkeypatch.setattr("ridematch.journeys.search._FIRST_DEPTH", 1 + seed % 2)
         monkeypatch.setattr("ridematch.journeys.search._FIRST_PLACES", seed)
-        game = Game(roads, seed, rich=True, ids=16, walking=0.4, taxis=0.2)
+        game = Game(roads, seed, rich=True, ids=16, walking=0.4, taxis=0.5 * (seed % 3 == 2))
         game.play(80, **CHANGING)
         seen += game.seen
     kinds = "timed changes", "shared changes", "changes under way", "changes with walks"
+    kinds += ("changes with taxis",)
     assert [kind for kind in kinds if not seen[kind]] == []

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from ridematch.planning.planner import Planner
 from ridematch.store import keys
 from ridematch.store.connection import connect_async, open_store
 from ridematch.store.events import EventStore
@@ -116,3 +117,14 @@ async def test_the_meeting_points_of_format_3_keep_their_meaning(restored):
     [waiting] = map(REQUESTS.record.decode, await store.read(REQUESTS, ["waiting"]))
     [station] = waiting.request.pickups
     assert (waiting.request.max_walk_s, station.name, station.reach_s) == (600, "Gare de l'Est", 90)
+
+
+@layouts(4)
+async def test_the_taxis_of_format_4_keep_their_meaning(restored, region):
+    encoded = await TripStore(restored, 100).read(OFFERS, ["idle", "booked"])
+    idle, booked = map(OFFERS.record.decode, encoded)
+    assert (idle.offer.destination, idle.expires_at) == (None, idle.offer.until.timestamp())
+    assert booked.timetables[0].times[-1] == booked.offer.until.timestamp() == booked.expires_at
+    stops = Planner(region).describe(booked).stops
+    assert [stop.booking_id for stop in stops] == [None, "ann", "ann", "bob", "bob"]
+    assert [f"{stop.at:%H:%M}" for stop in stops if stop.kind == "pickup"] == ["09:00", "15:00"]

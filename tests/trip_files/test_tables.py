@@ -186,6 +186,18 @@ def test_rows_of_units_and_totals_are_passed_over_aloud(read, units):
     ]
 
 
+def test_a_row_with_until_and_no_destination_is_a_taxi(read):
+    duty = "2027-03-01 08:00,2027-03-01 18:00"
+    [alone] = read.trips(f"id,from lat,from lon,departure,until\nt,41,-8,{duty}\n", timezone="UTC")
+    assert (alone.destination, alone.until.isoformat()) == (None, "2027-03-01T18:00:00+00:00")
+    rows = f"t,41,-8,,NULL,{duty}", f"car,{ENDS},,", f"both,{ENDS},{duty}", "neither,41,-8,,,,"
+    table = "\n".join([f"{HEADER},departure,until", *rows, ""])
+    taxi, car, both, neither = read.trips(table, timezone="UTC")
+    assert (taxi, car.until) == (alone, None)
+    assert both.startswith("line 4: until: contradicts destination")
+    assert neither == "line 5: destination_lat: is empty"
+
+
 def test_a_trip_called_total_and_a_later_row_of_dashes_are_not_passed_over(read):
     trip, dashes = read.trips(f"{HEADER}\ntotal,{ENDS}\nt2,-,-,-,-\n")
     assert (trip.id, dashes) == ("total", "line 3: origin_lat: '-' is not a number")

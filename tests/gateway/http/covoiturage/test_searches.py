@@ -40,6 +40,17 @@ def test_a_passenger_finds_the_drivers_who_leave_about_then(ask, scene):
     assert weekly["price"] == {"type": "UNKNOWN"}
 
 
+def test_a_taxi_arrives_where_its_passenger_does(ask, client, scene):
+    start = scene.eight + timedelta(days=40)
+    origin = {"lat": scene.journey["departureLat"], "lon": scene.journey["departureLng"]}
+    duty = {"departure": start.isoformat(), "until": (start + timedelta(hours=8)).isoformat()}
+    client.put("/v1/offers/taxi", json={"origin": origin, **duty}).raise_for_status()
+    found = ask("driver_journeys", departureDate=int(start.timestamp())).raise_for_status().json()
+    client.delete("/v1/offers/taxi").raise_for_status()
+    [taxi] = [journey for journey in found if journey["id"] == "taxi"]
+    assert taxi["driverArrivalLat"] == taxi["passengerDropLat"]
+
+
 def test_only_the_named_keys_of_a_trip_are_published(ask):
     response = ask("driver_journeys")
     once, weekly, *_ = response.json()

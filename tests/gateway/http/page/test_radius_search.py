@@ -24,6 +24,12 @@ def nearest(offers, **fields):
     return asyncio.run(search)
 
 
+def test_it_passes_over_taxis():
+    duty = {"departure": "2027-03-01T08:00Z", "until": "2027-03-01T18:00Z"}
+    taxi, car = Offer(id="taxi", origin=ENDS["origin"], **duty), Offer(id="car", **ENDS)
+    assert (nearest([taxi]).offer, nearest([taxi, car]).offer) == (None, car)
+
+
 def test_it_picks_the_least_sum_of_distances_and_says_when_it_stopped_short(monkeypatch):
     chance = random.Random(1)
 
