@@ -18,7 +18,7 @@ from ridematch_cli.replay import Fleet, replay
 from ridematch_matcher import Matcher
 from ridematch_preprocess.traffic.observed import ObservedTrip
 
-_SIZES = 25, 50, 100, 200, 300, 400, 600
+_SIZES = 25, 50, 100, 150, 200, 300, 400
 _COLOURS = {1: "#c8553d", 4: "#2f6db5"}
 
 Figures = dict[Fleet, dict[str, float]]
@@ -38,12 +38,10 @@ def requests_of(roads: RoadMap, trips: list[ObservedTrip]) -> list[Request]:
 def _plot(path: Path, title: str, figures: Figures) -> None:
     figure = Figure((9, 4.4), layout="constrained")
     served, wait = figure.subplots(1, 2)
-    for rebalances, seats in product((True, False), _COLOURS):
-        own = {
-            f.taxis: r for f, r in figures.items() if (f.seats, f.rebalances) == (seats, rebalances)
-        }
-        label = f"{seats} seat{'s' * (seats > 1)}, {'rebalancing' if rebalances else 'waiting'}"
-        style = {"color": _COLOURS[seats], "marker": "o", "linestyle": "-" if rebalances else "--"}
+    for returns, seats in product((True, False), _COLOURS):
+        own = {f.taxis: r for f, r in figures.items() if (f.seats, f.returns) == (seats, returns)}
+        label = f"{seats} seat{'s' * (seats > 1)}, {'returning' if returns else 'waiting'}"
+        style = {"color": _COLOURS[seats], "marker": "o", "linestyle": "-" if returns else "--"}
         shares = [100 * row["served"] / row["requests"] for row in own.values()]
         served.plot([*own], shares, label=label, **style)
         wait.plot([*own], [row["mean_wait_s"] / 60 for row in own.values()], **style)
@@ -59,7 +57,7 @@ def _plot(path: Path, title: str, figures: Figures) -> None:
 
 def _row(fleet: Fleet, found: dict[str, float]) -> list[object]:
     return [
-        "rebalancing" if fleet.rebalances else "waiting",
+        "returning" if fleet.returns else "waiting",
         fleet.seats,
         fleet.taxis,
         f"{found['served'] / found['requests']:.1%}",
@@ -87,9 +85,9 @@ def main() -> None:
         roads = fitted_map(options.map, trips, options.timezone, Path(folder), stages)
         requests = requests_of(roads, trips)
         kinds = [*product((False, True), _COLOURS, _SIZES)]
-        for done, (rebalances, seats, taxis) in enumerate(kinds):
+        for done, (returns, seats, taxis) in enumerate(kinds):
             stages("Replaying fleets", done, len(kinds))
-            fleet = Fleet(taxis, seats, STOP_S, options.seed, rebalances)
+            fleet = Fleet(taxis, seats, STOP_S, options.seed, returns)
             figures[fleet] = replay(roads, requests, fleet).summary()
     city = options.map.name.partition(".")[0].title()
     title = f"One day's {len(requests):,} riders in {city}, who wait up to {MAX_WAIT_S / 60:g} min"

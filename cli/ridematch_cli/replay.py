@@ -3,6 +3,7 @@
 import heapq
 import random
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -20,16 +21,16 @@ _OVERTIME = timedelta(days=1)
 
 
 class Fleet(NamedTuple):
-    """Like taxis. The seed says where they start: each at the origin of a random request.
+    """Like taxis. Each starts at its *stand*: the origin of a request that the seed picks.
 
-    If it `rebalances`, the nearest idle taxi drives to each rider who was turned away.
+    One that has dropped its last rider waits there, or else `returns` to its stand.
     """
 
     taxis: int
     seats: int
     stop_s: float
     seed: int
-    rebalances: bool = False
+    returns: bool = False
 
 
 class Outcome(NamedTuple):
@@ -130,13 +131,13 @@ class _Dispatcher:
         self.driving_s = 0.0
         self._roads, self._fleet, self._matcher = roads, fleet, Matcher(roads)
         self._begins, self._ends = self.outcomes[0].asked_at, self.outcomes[-1].asked_at + _OVERTIME
-        self._idle: dict[str, Offer] = {}
         self._busy: dict[str, _Shift] = {}
         self._free_at: list[tuple[float, str]] = []  # a heap, in which some are out of date
         # A larger fleet has the taxis of a smaller one, with the same names.
         starts = random.Random(fleet.seed).choices(requests, k=fleet.taxis)
-        for number, start in enumerate(starts, 1):
-            self._station(f"taxi-{number:05}", start.origin, self._begins)
+        self._stands = {f"taxi-{n:05}": start.origin for n, start in enumerate(starts, 1)}
+        for name, stand in self._stands.items():
+            self._station(name, stand, self._begins)
 
     def ask(self, number: int, request: Request) -> None:
         now = asked_at(request)
@@ -144,8 +145,6 @@ class _Dispatcher:
         request = request.model_copy(update={"limit": 1, "hold_s": None})
         if matches := self._matcher.match(request, now).matches:
             self._book(matches[0].offer_id, str(number), request, now)
-        elif self._fleet.rebalances and request.seats <= self._fleet.seats:
-            self._send_nearest(request.origin, now)
 
     def release(self, now: float) -> None:
         """Note the rides of the taxis that are free by now, whose times can no longer move."""
@@ -156,34 +155,31 @@ class _Dispatcher:
                 self.driving_s += shift.driving_until(inf)
                 for booking in shift.detail.bookings:
                     self._note(booking)
-                self._station(name, shift.detail.stops[-1].place, self._begins)
+                self._station(name, place := shift.detail.stops[-1].place, self._begins)
+                if self._fleet.returns:
+                    self._go_back(name, place, datetime.fromtimestamp(free_at, self._begins.tzinfo))
 
     def _book(self, name: str, booking_id: str, request: Request, now: datetime) -> None:
         if shift := self._busy.get(name):
             self.driving_s += shift.driving_until(now.timestamp())
         self._matcher.book(name, booking_id, request, now)
-        self._idle.pop(name, None)
         self._busy[name] = shift = _Shift(self._matcher.get(name), now.timestamp())
         heapq.heappush(self._free_at, (shift.free_at, name))
 
-    def _send_nearest(self, place: Place, now: datetime) -> None:
-        """It takes riders again from where and when it arrives."""
-        waiting = [t for t in self._idle.values() if _seconds(t.departure) <= now.timestamp()]
-        times = self._roads.table([taxi.origin for taxi in waiting], [place])[:, 0]
-        if waiting and times.min() < inf:
-            taxi = waiting[times.argmin()]
-            driving_s = self._roads.route(taxi.origin, place, departure=now).duration_s
-            if driving_s < (self._ends - now).total_seconds() - 1:
-                self.driving_s += driving_s
-                self._station(taxi.id, place, now + timedelta(seconds=driving_s))
+    def _go_back(self, name: str, place: Place, leaves: datetime) -> None:
+        """It takes riders again from when it arrives. If no road leads back, it stays."""
+        with suppress(InvalidInputError):
+            driving_s = self._roads.route(place, self._stands[name], departure=leaves).duration_s
+            self._station(name, self._stands[name], leaves + timedelta(seconds=driving_s))
+            self.driving_s += driving_s
 
     def _station(self, name: str, place: Place, since: datetime) -> None:
         """Store a taxi with no riders."""
         terms = {"seats": self._fleet.seats, "stop_s": self._fleet.stop_s}
         duty = {"departure": since, "until": self._ends}
-        self._idle[name] = parse(Offer, {"id": name, "origin": place, **terms, **duty})
+        taxi = parse(Offer, {"id": name, "origin": place, **terms, **duty})
         self._matcher.remove(name)
-        self._matcher.add(self._idle[name])
+        self._matcher.add(taxi)
 
     def _note(self, booking: Booking) -> None:
         asked, request = self.outcomes[int(booking.id)], booking.request
@@ -203,6 +199,6 @@ class _Dispatcher:
 
 
 def _seconds(time: datetime | None) -> float:
-    """A taxi has a departure, and all its stops have times."""
+    """All of a booked taxi's stops have times."""
     assert time is not None
     return time.timestamp()

@@ -56,10 +56,10 @@ def test_a_taxi_with_seats_turns_back_for_a_second_rider(simulate):
     assert figures(simulate(rows, "--max-delay-s", 60))[1] == 1
 
 
-def test_rebalancing_brings_a_taxi_back_for_the_next_rider(simulate):
-    rows = [row("a", 10, 40, "08:00"), row("b", 10, 11, "09:00"), row("c", 10, 12, "09:28")]
+def test_a_taxi_that_returns_takes_riders_again_from_when_it_is_back(simulate):
+    rows = [row("a", 10, 40, "08:00"), row("b", 10, 11, "08:50"), row("c", 10, 12, "09:00")]
     assert figures(simulate(rows)) == [3, 1, 0, 0, 30]
-    assert figures(simulate(rows, "--rebalance")) == [3, 2, 1, 0, 62]
+    assert figures(simulate(rows, "--return")) == [3, 2, 1, 0, 64]
 
 
 def test_the_seed_alone_says_where_the_taxis_start(simulate):

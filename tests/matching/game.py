@@ -161,7 +161,6 @@ class Game:
             self.seen["timed changes"] += journey.change_s is not None
             for ride in journey.rides:
                 self.seen["changes with walks"] += ride.walk_to_s + ride.walk_from_s > 0
-                self.seen["changes with taxis"] += bool(self.records[ride.offer_id].offer.until)
                 self.seen["shared changes"] += bool(self.records[ride.offer_id].bookings)
                 self.seen["changes under way"] += bool(
                     now and ride.leave_at and ride.leave_at < now

@@ -42,5 +42,4 @@ def test_journeys(maps, monkeypatch):
         game.play(80, **CHANGING)
         seen += game.seen
     kinds = "timed changes", "shared changes", "changes under way", "changes with walks"
-    kinds += ("changes with taxis",)
     assert [kind for kind in kinds if not seen[kind]] == []

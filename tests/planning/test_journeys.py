@@ -299,3 +299,11 @@ def test_a_search_among_many_offers_that_never_connect_says_if_it_gave_up(matche
     assert (matcher.journeys(never).journeys, matcher.journeys(never).complete) == ([], True)
     monkeypatch.setattr("ridematch.journeys.search.MAX_JOURNEY_STEPS", 50)
     assert not matcher.journeys(never).complete
+
+
+def test_a_taxi_may_make_one_ride_and_all_that_it_drives_counts_against_epsilon(matcher):
+    matcher.remove("second")
+    matcher.add(Offer(id="taxi", origin=AT["x"], departure=EIGHT, until=EIGHT + timedelta(hours=1)))
+    assert pairs(matcher, request(flex_s=0, epsilon=0.4)) == []
+    booked = book(matcher, flex_s=0, epsilon=0.6)
+    assert (booked.offer_ids, gap_s(matcher)) == (["first", "taxi"], 180)

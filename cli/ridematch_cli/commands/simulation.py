@@ -61,8 +61,8 @@ def simulate(
         float, Option(metavar="S", help="What each pickup and each drop-off takes.")
     ] = STOP_S,
     seed: Annotated[int, Option(metavar="N", min=0, help="Chooses where the taxis start.")] = 0,
-    rebalance: Annotated[
-        bool, Option("--rebalance", help="Send the nearest idle taxi to each rider turned away.")
+    returns: Annotated[
+        bool, Option("--return", help="A taxi with no riders drives back to where it started.")
     ] = False,
     skip_bad: options.SkipBad = False,
     timezone: options.Timezone = None,
@@ -92,7 +92,7 @@ def simulate(
     with Stages() as stages:
         stages("Finding the requests on the map (the first run compiles the kernels)")
         usable = _on_map(roads, asking, bad)
-        fleet = Fleet(taxis, seats, stop_s, seed, rebalance)
+        fleet = Fleet(taxis, seats, stop_s, seed, returns)
         result = replay(roads, usable, fleet, lambda done: stages("Replaying", done, len(usable)))
     bad.sum_up()
     print(json.dumps(result.summary()), flush=True)
