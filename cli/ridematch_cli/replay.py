@@ -3,6 +3,7 @@
 import heapq
 import random
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -20,12 +21,16 @@ _OVERTIME = timedelta(days=1)
 
 
 class Fleet(NamedTuple):
-    """Like taxis. The seed says where they start: each at the origin of a random request."""
+    """Like taxis. Each starts at its *stand*: the origin of a request that the seed picks.
+
+    One that has dropped its last rider waits there, or else `returns` to its stand.
+    """
 
     taxis: int
     seats: int
     stop_s: float
     seed: int
+    returns: bool = False
 
 
 class Outcome(NamedTuple):
@@ -125,28 +130,21 @@ class _Dispatcher:
         self.outcomes = [Outcome(request, asked_at(request)) for request in requests]
         self.driving_s = 0.0
         self._roads, self._fleet, self._matcher = roads, fleet, Matcher(roads)
-        self._duty = {
-            "departure": self.outcomes[0].asked_at,
-            "until": self.outcomes[-1].asked_at + _OVERTIME,
-        }
+        self._begins, self._ends = self.outcomes[0].asked_at, self.outcomes[-1].asked_at + _OVERTIME
         self._busy: dict[str, _Shift] = {}
         self._free_at: list[tuple[float, str]] = []  # a heap, in which some are out of date
         # A larger fleet has the taxis of a smaller one, with the same names.
         starts = random.Random(fleet.seed).choices(requests, k=fleet.taxis)
-        self._matcher.add_many(
-            self._taxi(f"taxi-{number:05}", start.origin) for number, start in enumerate(starts, 1)
-        )
+        self._stands = {f"taxi-{n:05}": start.origin for n, start in enumerate(starts, 1)}
+        for name, stand in self._stands.items():
+            self._station(name, stand, self._begins)
 
     def ask(self, number: int, request: Request) -> None:
         now = asked_at(request)
         self.release(now.timestamp())
         request = request.model_copy(update={"limit": 1, "hold_s": None})
-        for match in self._matcher.match(request, now).matches:
-            if shift := self._busy.get(name := match.offer_id):
-                self.driving_s += shift.driving_until(now.timestamp())
-            self._matcher.book(name, str(number), request, now)
-            self._busy[name] = shift = _Shift(self._matcher.get(name), now.timestamp())
-            heapq.heappush(self._free_at, (shift.free_at, name))
+        if matches := self._matcher.match(request, now).matches:
+            self._book(matches[0].offer_id, str(number), request, now)
 
     def release(self, now: float) -> None:
         """Note the rides of the taxis that are free by now, whose times can no longer move."""
@@ -157,12 +155,31 @@ class _Dispatcher:
                 self.driving_s += shift.driving_until(inf)
                 for booking in shift.detail.bookings:
                     self._note(booking)
-                self._matcher.remove(name)
-                self._matcher.add(self._taxi(name, shift.detail.stops[-1].place))
+                self._station(name, place := shift.detail.stops[-1].place, self._begins)
+                if self._fleet.returns:
+                    self._go_back(name, place, datetime.fromtimestamp(free_at, self._begins.tzinfo))
 
-    def _taxi(self, name: str, place: Place) -> Offer:
+    def _book(self, name: str, booking_id: str, request: Request, now: datetime) -> None:
+        if shift := self._busy.get(name):
+            self.driving_s += shift.driving_until(now.timestamp())
+        self._matcher.book(name, booking_id, request, now)
+        self._busy[name] = shift = _Shift(self._matcher.get(name), now.timestamp())
+        heapq.heappush(self._free_at, (shift.free_at, name))
+
+    def _go_back(self, name: str, place: Place, leaves: datetime) -> None:
+        """It takes riders again from when it arrives. If no road leads back, it stays."""
+        with suppress(InvalidInputError):
+            driving_s = self._roads.route(place, self._stands[name], departure=leaves).duration_s
+            self._station(name, self._stands[name], leaves + timedelta(seconds=driving_s))
+            self.driving_s += driving_s
+
+    def _station(self, name: str, place: Place, since: datetime) -> None:
+        """Store a taxi with no riders."""
         terms = {"seats": self._fleet.seats, "stop_s": self._fleet.stop_s}
-        return parse(Offer, {"id": name, "origin": place, **terms, **self._duty})
+        duty = {"departure": since, "until": self._ends}
+        taxi = parse(Offer, {"id": name, "origin": place, **terms, **duty})
+        self._matcher.remove(name)
+        self._matcher.add(taxi)
 
     def _note(self, booking: Booking) -> None:
         asked, request = self.outcomes[int(booking.id)], booking.request

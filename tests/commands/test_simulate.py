@@ -56,6 +56,12 @@ def test_a_taxi_with_seats_turns_back_for_a_second_rider(simulate):
     assert figures(simulate(rows, "--max-delay-s", 60))[1] == 1
 
 
+def test_a_taxi_that_returns_takes_riders_again_from_when_it_is_back(simulate):
+    rows = [row("a", 10, 40, "08:00"), row("b", 10, 11, "08:50"), row("c", 10, 12, "09:00")]
+    assert figures(simulate(rows)) == [3, 1, 0, 0, 30]
+    assert figures(simulate(rows, "--return")) == [3, 2, 1, 0, 64]
+
+
 def test_the_seed_alone_says_where_the_taxis_start(simulate):
     rows = [row(f"r{km}", km, km + 2, "08:00") for km in range(0, 90, 3)]
     printed = [simulate(rows, "--seed", seed, taxis=5).out for seed in (1, 1, 2)]
