@@ -95,4 +95,12 @@ def test_too_large_a_problem_and_bad_flags_are_refused(simulate, monkeypatch):
     assert "--stop-s" in simulate(rows, "--stop-s", "nan").refusal()
     assert "at most 365 days" in simulate([rows[0], rows[1].replace("2027-", "2029-")]).refusal()
     monkeypatch.setattr("ridematch_cli.commands.simulation.MAX_REQUESTS", 1)
-    assert "line 3: a replay takes at most 1 requests" in simulate(rows).refusal()
+    assert "line 3: a replay takes at most 1 rows" in simulate(rows).refusal()
+
+
+def test_the_report_counts_the_riders_by_hour(simulate, tmp_path):
+    rows = [row("a", 10, 14, "08:00"), row("b", 90, 80, "08:10"), row("c", 14, 10, "09:00")]
+    assert figures(simulate(rows, "--report", tmp_path / "fleet.html", "--seed", 1))[1] == 2
+    page = (tmp_path / "fleet.html").read_text()
+    assert "<dd>2 of 3</dd>" in page
+    assert "<th>08:00</th>\n<td>1 of 2</td>" in page

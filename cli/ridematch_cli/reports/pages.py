@@ -1,11 +1,16 @@
 """Fills in a report's template. All values are escaped, so users' text stays text."""
 
+import math
+from collections import Counter
+from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple, TextIO
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ridematch import RoadMap
+
+_SPANS = 10
 
 
 class Figure(NamedTuple):
@@ -21,6 +26,16 @@ class Bar(NamedTuple):
     label: str
     total: int
     marked: int
+
+
+def bars_by_minutes(seconds: Sequence[float]) -> list[Bar]:
+    """How many durations lie in each of about ten equal spans."""
+    if not seconds:
+        return []
+    step = math.floor(max(seconds) / 60 / _SPANS) + 1
+    counts = Counter(int(each / 60 / step) for each in seconds)
+    spans = range(max(counts) + 1)
+    return [Bar(f"{n * step} to {(n + 1) * step} min", counts[n], counts[n]) for n in spans]
 
 
 def _clock(time: datetime | None) -> str:

@@ -31,11 +31,11 @@ _MOST_RUINED, _MOST_CHANGED, _MOST_WAITING = 4, 48, 256
 # Of a ruined car's riders, so many are looked at, and so many of those with no seat are tried.
 _LOOKED_AT, _NEWCOMERS = 192, 24
 _ROOM = limits.MAX_BOOKINGS_PER_TRIP
-# One in so many: of cars that are passed over, and of riders who take other legs than the cheapest.
-_BLINK, _OTHER_LEGS = 50, 50
-# One step in so many is *bold*. It passes over every second car, and calls newcomers once more at
-# its end, since a rider in a dearer car may bring that near to another.
+# One step in so many is *bold*. It calls newcomers once more at its end, since a rider in a dearer
+# car may bring that near to another.
 _BOLD = 10
+# One car in so many is passed over, and one rider in so many takes random legs of the route.
+_WHIM, _BOLD_WHIM = 50, 3
 
 
 class Lists(NamedTuple):
@@ -279,27 +279,19 @@ def _seat(
     if not is_waiting(fleet, seating, rider):
         return
     first, own = pairs.cars.first[rider], fleet.riders[rider].car
-    blink = 2 if turn.is_bold else _BLINK
-    chosen, legs, least = (
-        wide(NONE),
-        wide(ANY_LEGS),
-        NEVER if own == NONE else _worth(fleet, turn, rider),
-    )
-    for number in range(
-        turn.ruined if waiting.is_newcomer else pairs.cars.first[rider + 1] - first
-    ):
-        car = (
-            journal.changes[number].car if waiting.is_newcomer else pairs.cars.items[first + number]
-        )
+    count = turn.ruined if waiting.is_newcomer else pairs.cars.first[rider + 1] - first
+    chosen, legs, whim = wide(NONE), wide(ANY_LEGS), _BOLD_WHIM if turn.is_bold else _WHIM
+    least = NEVER if own == NONE else _worth(fleet, turn, rider)
+    for index in range(count):
+        car = journal.changes[index].car if waiting.is_newcomer else pairs.cars.items[first + index]
         if parts.of_cars[car] != turn.part or car == own or not is_driven(fleet, seating, car):
             continue
         trial = try_seat(fitting, fleet, seating, car, rider, ANY_LEGS)
-        if NONE != trial.detour < least and (turn.steps == 0 or _below(turn, blink)):
-            blink = 2 if turn.is_bold else _BLINK
-    chosen, legs, least = car, trial.legs, trial.detour
+        if NONE != trial.detour < least and (turn.steps == 0 or _below(turn, whim)):
+            chosen, legs, least = car, trial.legs, trial.detour
     if chosen == NONE:
         return
-    if turn.steps and seating.counts[chosen] and not _below(turn, _OTHER_LEGS):
+    if turn.steps and not _below(turn, whim):
         count = fleet.cars[chosen].places - 1 + 2 * seating.counts[chosen]
         one, other = _below(turn, count), _below(turn, count)
         others = legs_code(min(one, other), max(one, other))
