@@ -42,7 +42,7 @@ class Score(NamedTuple):
 
 def split_days(path: Path, timezone: str) -> tuple[list[ObservedTrip], list[ObservedTrip]]:
     """The trips of the first local day, and the others."""
-    rows = read_trips(path, ObservedTrip, notice=lambda _: None, needs_id=False)
+    rows = read_trips(path, ObservedTrip, notice=lambda _: None)
     trips = [row.trip for row in rows if row.trip]
     days = [trip.departure.astimezone(ZoneInfo(timezone)).date() for trip in trips]
     first, dated = min(days), list(zip(trips, days, strict=True))

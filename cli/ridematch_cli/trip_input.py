@@ -1,4 +1,4 @@
-"""What `match`, `plan` and `simulate` do alike with their trip files."""
+"""What the commands do alike with their trip files."""
 
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -9,7 +9,8 @@ from ridematch.errors import TooLargeError
 from ridematch.models import Offer, Request, parse
 from ridematch_cli.bad_rows import BadRows
 from ridematch_cli.console import notice
-from ridematch_cli.trip_files import DateOrder, Row, read_trips
+from ridematch_cli.trip_files import ChosenColumns, DateOrder, Row, read_trips
+from ridematch_cli.trip_files.rows import TripShape
 
 AnyTrip = TypeVar("AnyTrip", bound=Offer | Request)
 
@@ -29,8 +30,7 @@ class TripFile(Generic[AnyTrip]):
         self, path: Path, rows: Iterator[Row[AnyTrip]], defaults: dict[str, Any], *, skip: bool
     ) -> None:
         self.path, self.bad, self._defaults = path, BadRows(path, skip=skip), defaults
-        # An unusable file is refused now, before the map is built.
-        self._rows: Iterator[Row[AnyTrip]] = chain(list(islice(rows, 1)), rows)
+        self._rows: Iterator[Row[AnyTrip]] = rows
 
     def __iter__(self) -> Iterator[Good[AnyTrip]]:
         for row in self._rows:
@@ -64,22 +64,47 @@ class TripFiles:
         timezone: str | None,
         encoding: str | None,
         date_order: DateOrder | None,
+        columns: list[str] | None,
         *,
-        skip_bad: bool,
+        skip_bad: bool = False,
     ) -> None:
         self._timezone, self._encoding, self._date_order = timezone, encoding, date_order
+        self._columns = ChosenColumns(columns or ())
         self._skip_bad, self._told = skip_bad, set[str]()
 
-    def open(self, path: Path, shape: type[AnyTrip], **defaults: Any) -> TripFile[AnyTrip]:
-        """`defaults` are for the fields that a row does not state."""
+    def rows(
+        self,
+        path: Path,
+        shape: type[TripShape],
+        *,
+        is_last: bool = True,
+        to_store: bool = False,
+        shown_as: Path | None = None,
+    ) -> Iterator[Row[TripShape]]:
+        """An unusable file is refused now, before any long work.
+
+        Once the command's last file is open, so is a `--column` that none of them has.
+        """
         rows = read_trips(
             path,
             shape,
-            notice=self._notice_once,
+            notice=lambda text: self._notice_once(text.replace(str(path), str(shown_as or path))),
             timezone=self._timezone,
             encoding=self._encoding,
             date_order=self._date_order,
+            columns=self._columns,
+            to_store=to_store,
         )
+        first = [*islice(rows, 1)]
+        if is_last:
+            self._columns.check()
+        return chain(first, rows)
+
+    def open(
+        self, path: Path, shape: type[AnyTrip], *, is_last: bool = True, **defaults: Any
+    ) -> TripFile[AnyTrip]:
+        """`defaults` are for the fields that a row does not state."""
+        rows = self.rows(path, shape, is_last=is_last)
         return TripFile(path, rows, defaults, skip=self._skip_bad)
 
     def _notice_once(self, text: str) -> None:

@@ -11,7 +11,8 @@ from ridematch.errors import InvalidInputError
 from ridematch_cli.commands import options
 from ridematch_cli.console import Stages, counted, notice, printable, table
 from ridematch_cli.hour_plot import plot_hours
-from ridematch_cli.trip_files import Row, read_trips
+from ridematch_cli.trip_files import Row
+from ridematch_cli.trip_input import TripFiles
 
 if TYPE_CHECKING:
     from ridematch_preprocess import Calibration
@@ -55,6 +56,7 @@ def calibrate(
     ] = False,
     encoding: options.Encoding = None,
     date_order: options.DatesOrder = None,
+    column: options.Columns = None,
 ) -> None:
     """Fit traffic to trips that were driven, for `preprocess --traffic`."""
     import ridematch_preprocess
@@ -63,15 +65,7 @@ def calibrate(
     for given in filter(None, (Path(source), trips, profile)):
         if output.exists() and given.exists() and output.samefile(given):
             raise InvalidInputError(f"would replace the input {given}", field="--output")
-    rows = read_trips(
-        trips,
-        ObservedTrip,
-        notice=notice,
-        timezone=timezone,
-        encoding=encoding,
-        date_order=date_order,
-        needs_id=False,
-    )
+    rows = TripFiles(timezone, encoding, date_order, column).rows(trips, ObservedTrip)
     lines = _Lines()
     readable = lines.trips(trips, rows, None if verbose else _BAD_ROWS_SHOWN)
     with options.named("timezone", "output", "trips"), Stages() as stages:

@@ -89,6 +89,13 @@ Report = Annotated[
     Path | None,
     Option(metavar="FILE", help="Write a report too: one HTML file that opens offline."),
 ]
+Columns = Annotated[
+    list[str] | None,
+    Option(
+        metavar="FIELD=HEADER",
+        help="Read this column as that field, or with FIELD= read none. May be given again.",
+    ),
+]
 DatesOrder = Annotated[DateOrder | None, Option(help="How to read a date such as 01/02/2027.")]
 
 

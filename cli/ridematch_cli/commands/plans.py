@@ -3,7 +3,7 @@
 import sys
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -15,8 +15,14 @@ from ridematch_cli.backups import write_backup
 from ridematch_cli.commands import options
 from ridematch_cli.console import Stages, notice
 from ridematch_cli.map_sources import open_map
+from ridematch_cli.near_misses import why_no_ride
+from ridematch_cli.own_trips import OwnTrips, unmarked
 from ridematch_cli.saving import if_asked_for
-from ridematch_cli.trip_input import TripFile, TripFiles, request_defaults
+from ridematch_cli.trip_input import Good, TripFile, TripFiles, request_defaults
+
+if TYPE_CHECKING:
+    from ridematch import RoadMap
+    from ridematch_matcher import Plan
 
 
 def _file(text: str) -> Any:
@@ -50,15 +56,17 @@ def plan(
     snap_radius_m: options.SnapRadius = options.SNAP_RADIUS_M,
     encoding: options.Encoding = None,
     date_order: options.DatesOrder = None,
+    column: options.Columns = None,
 ) -> None:
     """Seat as many riders as can be, with the least driving, and print CSV. Needs no Redis."""
     defaults = request_defaults(epsilon=epsilon, max_walk_s=max_walk_s)
-    reader = TripFiles(timezone, encoding, date_order, skip_bad=skip_bad)
+    reader = TripFiles(timezone, encoding, date_order, column, skip_bad=skip_bad)
     files: list[TripFile[Any]]
     if people and not (offers or requests):
         files = [reader.open(people, Person, **defaults)]
     elif offers and requests and not people:
-        files = [reader.open(offers, Offer), reader.open(requests, Request, **defaults)]
+        files = [reader.open(offers, Offer, is_last=False)]
+        files.append(reader.open(requests, Request, **defaults))
     else:
         raise InvalidInputError("give --offers and --requests, or else --people")
     with ExitStack() as outputs:
@@ -71,6 +79,9 @@ def plan(
             rows = [file.at_most(limits.MAX_PLANNED, "a plan") for file in files]
         # A request's id becomes that of its booking.
         trips = [[row.trip.model_copy(update={"id": row.id}) for row in own] for own in rows]
+        shared = OwnTrips()
+        if not people:
+            _keep_apart(shared, rows, trips)
         left_out: set[int] = set()
 
         def skip(trip: Offer | Request, fault: RidematchError) -> None:
@@ -89,6 +100,10 @@ def plan(
         make: Any = ridematch_matcher.plan_people if people else ridematch_matcher.plan
         with Stages() as stages, options.named("seconds"):
             made = make(roads, *trips, seconds, seed, rounds=rounds, progress=stages, skip=skip)
+            if not people:
+                _explain_again(
+                    made, roads, *([t for t in own if id(t) not in left_out] for own in trips)
+                )
             owners = (
                 {p.id for p in trips[0] if p.seats and id(p) not in left_out} if people else None
             )
@@ -97,7 +112,7 @@ def plan(
 
                 write_plan(page, roads, made, owners, stages)
         if records:
-            write_backup(records, (record.to_document() for record in made.records))
+            write_backup(records, (unmarked(record.to_document()) for record in made.records))
         if reasons:
             plan_tables.write_unserved(reasons, made)
     plan_tables.write_seats(sys.stdout, made, (row.id for row in rows[-1]))
@@ -106,5 +121,31 @@ def plan(
         notice(f"no seat for {request_id}: {plan_tables.why(causes)}")
     for file in files:
         file.bad.sum_up()
-    for line in plan_tables.summary(made, None if owners is None else len(owners)):
+    for line in (
+        *shared.lines(),
+        *plan_tables.summary(made, None if owners is None else len(owners)),
+    ):
         notice(line)
+
+
+def _keep_apart(shared: OwnTrips, rows: list[list[Good[Any]]], trips: list[list[Any]]) -> None:
+    """Give each offer and request that are one trip the same user."""
+    shared.note(rows[0])
+    numbers = {row.id: number for number, row in enumerate(rows[0])}
+    for number, row in enumerate(rows[1]):
+        if user := shared.user_for(row):
+            for own, at in (trips[0], numbers[row.id]), (trips[1], number):
+                own[at] = own[at].model_copy(update={"user": user})
+
+
+def _explain_again(
+    made: "Plan", roads: "RoadMap", offers: list[Offer], requests: list[Request]
+) -> None:
+    """A rider's nearest offer is their own, if they have one. The next tells them more."""
+    from ridematch_matcher import Matcher
+
+    codes = {name: {reason.code for reason in found} for name, found in made.unserved.items()}
+    if riders := [request for request in requests if "own_trip" in codes.get(request.id or "", ())]:
+        matcher = Matcher(roads)
+        matcher.add_many(offers)
+        made.unserved.update((r.id or "", why_no_ride(matcher, r)) for r in riders)

@@ -68,13 +68,14 @@ def simulate(
     snap_radius_m: options.SnapRadius = options.SNAP_RADIUS_M,
     encoding: options.Encoding = None,
     date_order: options.DatesOrder = None,
+    column: options.Columns = None,
 ) -> None:
     """Replay requests in time against a fleet of shared taxis, and print JSON. Needs no Redis."""
     _check_durations(max_wait_s=max_wait_s, max_delay_s=max_delay_s, stop_s=stop_s)
     from ridematch_cli.replay import Fleet, replay
 
     defaults = {"flex_s": max_wait_s, "max_delay_s": max_delay_s, "epsilon": None}
-    files = TripFiles(timezone, encoding, date_order, skip_bad=skip_bad)
+    files = TripFiles(timezone, encoding, date_order, column, skip_bad=skip_bad)
     riders = files.open(requests, Request, **defaults)
     with if_asked_for(report, "--report") as page:
         with Stages() as stages:

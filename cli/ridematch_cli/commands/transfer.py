@@ -1,6 +1,5 @@
 """`load` and `export`: trips into and out of a running cluster."""
 
-import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -17,7 +16,9 @@ from ridematch_cli.bad_rows import BadRows
 from ridematch_cli.commands import options
 from ridematch_cli.console import Stages, counted, notice
 from ridematch_cli.saving import whole_or_nothing
-from ridematch_cli.trip_files import Row, read_trips
+from ridematch_cli.trip_files import Row
+from ridematch_cli.trip_files.unpacking import rereadable, unpacked
+from ridematch_cli.trip_input import TripFiles
 from ridematch_cli.uploads import Item, upload
 
 
@@ -32,24 +33,19 @@ def load(
     timezone: options.Timezone = None,
     encoding: options.Encoding = None,
     date_order: options.DatesOrder = None,
+    column: options.Columns = None,
 ) -> None:
     """Store a file's trips in a cluster. If a row is bad, none is stored."""
     bad = BadRows(file, skip=skip_bad)
-    with _rereadable(file) as path, options.gateway(url, data) as client, Stages() as stages:
+    with _plain(file) as path, options.gateway(url, data) as client, Stages() as stages:
         client.cluster()
         calm_collector()
-        if is_backup(path):
+        if path.exists() and is_backup(path):
             items = read_backup(path, bad)
         else:
             shape: Any = Request if requests else Offer
-            rows = read_trips(
-                path,
-                shape,
-                notice=lambda text: notice(text.replace(str(path), str(file))),
-                timezone=timezone,
-                encoding=encoding,
-                date_order=date_order,
-            )
+            files = TripFiles(timezone, encoding, date_order, column)
+            rows = files.rows(path, shape, to_store=True, shown_as=file)
             items = _items(rows, "/v1/requests" if requests else "/v1/offers", bad)
         counts = upload(client, items, bad, stages)
     bad.sum_up()
@@ -100,17 +96,18 @@ def _shown(records: Iterable[Any], total: int, stages: Stages) -> Iterator[Any]:
 
 
 @contextmanager
-def _rereadable(file: Path) -> Iterator[Path]:
-    """The file itself, or a copy of a pipe, whose start can be read only once."""
-    with file.open("rb") as source:
-        if file.is_file():
-            yield file
-            return
-        with tempfile.NamedTemporaryFile(prefix="ridematch-piped-") as copy:
-            shutil.copyfileobj(source, copy)
-            copy.flush()
-            try:
-                yield Path(copy.name)
-            except InvalidInputError as error:
-                error.cause = error.cause.replace(copy.name, str(file))
-                raise
+def _plain(file: Path) -> Iterator[Path]:
+    """The file, or an unpacked copy whose start can be looked at. Errors name the file."""
+    if "#" in file.name and not file.exists():  # A workbook's sheet.
+        yield file
+        return
+    with tempfile.TemporaryDirectory(prefix="ridematch-") as folder:
+        try:
+            path = unpacked(rereadable(file, Path(folder)), Path(folder))
+        except InvalidInputError as error:
+            raise InvalidInputError(f"{file}: {error}", code="bad_file") from None
+        try:
+            yield path
+        except InvalidInputError as error:
+            error.cause = error.cause.replace(str(path), str(file))
+            raise

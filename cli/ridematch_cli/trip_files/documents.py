@@ -2,7 +2,9 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any, TextIO
 
@@ -14,7 +16,20 @@ from ridematch_cli.trip_files.rows import Entry
 # White space, comment lines and the fences of a pasted code block.
 _BLANK = r"(?:\s+|//[^\n]*|```[^\n]*)*+"
 _SKIP = re.compile(_BLANK)
-_ARRAY = re.compile(_BLANK + r'(\{\s*"(?:offers|requests|trips)"\s*:\s*)?\[')
+_KEY = re.compile(r'"((?:[^"\\]|\\.)*+)"\s*:')
+# The keys under which an object may hold its array of trips.
+_SIDES = ("offers", "requests")
+_HOLDERS = (
+    *_SIDES,
+    "trips",
+    "features",
+    "carpools",
+    "rides",
+    "data",
+    "items",
+    "records",
+    "results",
+)
 _JSON = re.compile(_BLANK + r"(?:\{|\[" + _BLANK + r'[\[\]{"\d])')
 _OBJECT_ON_ONE_LINE = re.compile(_BLANK + r"\{[^\n]*(?:\}[ \t]*\Z|\n\s*\{)")
 
@@ -24,33 +39,71 @@ def is_json(head: str) -> bool:
     return _JSON.match(head) is not None
 
 
-def read_documents(file: TextFile) -> Iterator[Entry]:
-    """The objects of an array, of JSON Lines, or of a file that has one after another."""
+def read_documents(file: TextFile, side: str, notice: Callable[[str], None]) -> Iterator[Entry]:
+    """The objects of an array, of JSON Lines, or of a file that has one after another.
+
+    Of an object with both `offers` and `requests`, the array that `side` names is read.
+    """
+    holder = _holder(file, side)
     with file.open() as stream:
         cursor = _Cursor(stream)
-        if opening := _ARRAY.match(cursor.text):
-            cursor.move_to(opening.end())
-            yield from _array(cursor, closing="]}" if opening[1] else "]")
+        is_lines = _OBJECT_ON_ONE_LINE.match(cursor.text)
+        if holder:
+            for key in _arrays(cursor):
+                if key == holder:
+                    yield from _array(cursor)
+                else:
+                    notice(f"reading the array {holder}, and not {key}")
+                    deque(_array(cursor), 0)
+        elif cursor.peek() == "[":
+            yield from _array(cursor)
+        elif is_lines:
+            with file.open() as again:
+                yield from _json_lines(again)
             return
-        if not _OBJECT_ON_ONE_LINE.match(cursor.text):
+        else:
             while cursor.peek():
                 yield cursor.entry()
-            return
-    with file.open() as stream:
-        yield from _json_lines(stream)
+        if cursor.peek():
+            raise InvalidInputError(f"line {cursor.line} has more text after the array")
 
 
-def _array(cursor: "_Cursor", closing: str) -> Iterator[Entry]:
+def _holder(file: TextFile, side: str) -> str | None:
+    """The key of the trips, if the file is an object that holds them."""
+    found = None
+    with file.open() as stream, suppress(InvalidInputError):
+        for key in _arrays(cursor := _Cursor(stream)):
+            if key == side or (key not in _SIDES and not found):
+                return key
+            found = found or key
+            deque(_array(cursor), 0)
+    return found
+
+
+def _arrays(cursor: "_Cursor") -> Iterator[str]:
+    """Go through an object, and stop before each array of trips for the caller to read it."""
+    cursor.expect("{")
+    while cursor.peek() != "}":
+        if (key := cursor.key()) in ("origin", "origin_lat"):
+            raise InvalidInputError(f"line {cursor.line} has {key} outside the array of trips")
+        if cursor.peek() == "[" and key in _HOLDERS:
+            yield key
+        else:
+            cursor.entry()
+        if cursor.peek() != "}":
+            cursor.expect(",")
+    cursor.expect("}")
+
+
+def _array(cursor: "_Cursor") -> Iterator[Entry]:
+    cursor.expect("[")
     item = 0
     while cursor.peek() not in ("]", ""):
         item += 1
         yield cursor.entry(item)
         if cursor.peek() not in ("]", ""):
             cursor.expect(",")
-    for bracket in closing:
-        cursor.expect(bracket)
-    if cursor.peek():
-        raise InvalidInputError(f"line {cursor.line} has more text after the array")
+    cursor.expect("]")
 
 
 def _json_lines(stream: TextIO) -> Iterator[Entry]:
@@ -121,6 +174,12 @@ class _Cursor:
             instead = quoted(found) if found else "the end of the file"
             raise InvalidInputError(f"line {self.line} has {instead} where {character!r} belongs")
         self.move_to(self._at + 1)
+
+    def key(self) -> str:
+        if (found := _KEY.match(self.text, self._at)) is None:
+            raise InvalidInputError(f"line {self.line} is not valid JSON: a key is missing")
+        self.move_to(found.end())
+        return found[1]
 
     def entry(self, item: int | None = None) -> Entry:
         try:

@@ -1,49 +1,115 @@
 """A table of trips: one entry for each row."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from itertools import islice
 
 from ridematch.errors import InvalidInputError
-from ridematch.text_files.cells import as_text
+from ridematch.models import Input
 from ridematch.text_files.decoding import TextFile
-from ridematch.text_files.tables import Header, find_header, read_rows
-from ridematch_cli.trip_files.columns import COORDINATES, REQUIRED, column, locate
-from ridematch_cli.trip_files.rows import Entry
+from ridematch.text_files.numbers import SECONDS_IN
+from ridematch.text_files.tables import Header, possible_headers, read_rows
+from ridematch_cli.trip_files.columns import ChosenColumns, Layout, lacking, shown
+from ridematch_cli.trip_files.names import COORDINATES, DURATIONS, key_of
+from ridematch_cli.trip_files.rows import Entry, Source
 
+SAMPLE_ROWS = 50
 _DEGREES = re.compile(r"[(\[]?(?:[-–—]|° ?[NE]?|(?:decimal )?deg(?:rees)?|wgs ?84)[)\]]?", re.I)
 _TOTAL = re.compile(r"(?:grand |sub)?totals?:?|sum:?", re.I)
+_PLACES = (*COORDINATES, "origin", "destination", "line")
+_ZONES = re.compile(r"pulocationid|pickupcommunityarea|pickupcensustract")
 
 
-def find_trip_header(file: TextFile, required: Sequence[str], wanted: Collection[str]) -> Header:
-    """The header of a table of trips. One of taxis alone needs no columns for a destination."""
-    try:
-        return find_header(file, required, column)
-    except InvalidInputError:
-        if "until" in wanted:
-            of_taxis = [*(name for name in required if name not in COORDINATES[2:]), "until"]
-            with suppress(InvalidInputError):
-                return find_header(file, of_taxis, column)
-        raise
+def find_trip_header(file: TextFile, shape: type[Input], chosen: ChosenColumns) -> Header:
+    """The line that names the most of what a trip needs. If it lacks some, `open_table` says so."""
+    best, most = None, (False, 0, 1)
+    for header in possible_headers(file):
+        fields = {found.field for found in map(chosen.meaning, header.names) if found}
+        is_whole = not lacking(fields, shape)
+        if is_whole and "origin_lat" in fields:
+            return header
+        filled = [name for name in header.names if name]
+        is_text = all(name.isprintable() for name in filled)
+        if (score := (is_whole, len(fields), len(filled) * is_text)) > most and (fields or is_text):
+            best, most = header, score
+    if best is None:
+        raise InvalidInputError(f"is neither JSON nor a table with {', '.join(COORDINATES)}")
+    return best
 
 
-def unused_columns(header: Header, wanted: Collection[str]) -> list[str]:
-    """The names of the columns that `read_table` passes over."""
-    return [name for name in header.names if name and column(name) not in wanted]
+def check_layout(layout: Layout, names: list[str], shape: type[Input], what: str) -> None:
+    """Refuse a table that lacks a column. `what` is where its names are."""
+    if missing := lacking(layout.places, shape):
+        mend = f"name each with --column, as in --column {missing[0]}=HEADER"
+        if missing[0] in COORDINATES and any(_ZONES.fullmatch(key_of(name)) for name in names):
+            mend = "it has the numbers of zones, so add the coordinates of each zone's centre"
+        found = shown([name for name in names if name])
+        raise InvalidInputError(f"{what} lacks {', '.join(missing)}; found {found}; {mend}")
 
 
-def read_table(file: TextFile, header: Header, wanted: Collection[str]) -> Iterator[Entry]:
-    """The filled cells of the wanted columns, row by row."""
-    places = locate(name if column(name) in wanted else "" for name in header.names)
-    for line, cells, cause in read_rows(file, header, len(REQUIRED) - 1):
-        values = {name: cells[at] for name, at in places.items() if at < len(cells) and cells[at]}
-        if "id" in values:
-            values["id"] = as_text(values["id"])
-        yield Entry(line, values, InvalidInputError(cause) if cause else None)
+def tell_of(layout: Layout, notice: Callable[[str], None]) -> None:
+    """Say how a table's columns are read."""
+    if layout.ignored:
+        notice(f"ignoring the columns {shown(layout.ignored)}")
+    for text in layout.notices():
+        notice(text)
 
 
-def ornament(values: Mapping[str, str], *, is_first: bool) -> str | None:
-    """What a row without usable coordinates plainly is, if it was never meant as a trip."""
-    if is_first and all(_DEGREES.fullmatch(values.get(name, "")) for name in COORDINATES):
-        return "units"
-    return "totals" if _TOTAL.fullmatch(values.get("id", "")) else None
+def open_table(
+    file: TextFile,
+    header: Header,
+    shape: type[Input],
+    chosen: ChosenColumns,
+    notice: Callable[[str], None],
+    *,
+    has_lines: bool = True,
+) -> Source:
+    """The filled cells of the columns that a shape has a use for."""
+    noun, samples = "line" if has_lines else "row", []
+    with suppress(InvalidInputError):  # It is raised again when its row is reached.
+        for _, cells, _ in islice(read_rows(file, header, len(COORDINATES)), SAMPLE_ROWS):
+            samples.append(cells)
+    layout = Layout(header.names, samples, shape, chosen)
+    check_layout(layout, header.names, shape, f"the header on {noun} {header.line}")
+    tell_of(layout, notice)
+    places = layout.places.items()
+    width = max(layout.places.values()) + 1
+    # A row that starts with # is a remark, unless it has all the cells of an id and two places.
+    fewest = min(len(COORDINATES), len(places) - 1) or 1
+
+    def entries() -> Iterator[Entry]:
+        is_first, was_short = True, False
+        for line, cells, cause in read_rows(file, header, fewest):
+            size = len(cells)
+            values = {name: cells[at] for name, at in places if at < size and cells[at]}
+            if is_first and _is_units(values):
+                layout.take_units(values)
+                notice(f"taking {noun} {line} as a row of units")
+            elif _TOTAL.fullmatch(values.get("id") or cells[0]) and not _has_places(values):
+                notice(f"ignoring the row of totals on {noun} {line}")
+            else:
+                if size < width and not was_short and not cause:
+                    was_short = True
+                    notice(
+                        f"{noun} {line} has {size} of {len(header.names)} cells; in such a row"
+                        f" the rest count as empty: {shown([*filter(None, header.names[size:])])}"
+                    )
+                file.check(line, values)
+                error = layout.complete(values)
+                yield Entry(line, values, InvalidInputError(cause) if cause else error)
+            is_first = False
+
+    return Source(entries, header.separator, has_lines, "id" in layout.places)
+
+
+def _has_places(values: Mapping[str, str]) -> bool:
+    filled = [name for name in _PLACES if re.search(r"\d", values.get(name, ""))]
+    return len(filled) == len(COORDINATES) or not set(filled).issubset(COORDINATES)
+
+
+def _is_units(values: Mapping[str, str]) -> bool:
+    cells = [values[name] for name in _PLACES if name in values]
+    if cells:
+        return all(map(_DEGREES.fullmatch, cells))
+    return any(key_of(values.get(name, "")) in SECONDS_IN.keys() - {""} for name in DURATIONS)

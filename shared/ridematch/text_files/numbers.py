@@ -15,11 +15,12 @@ _PART = r"(\d+(?:[.,]\d+)?) ?"
 _ANGLE = re.compile(
     rf"""([NSEW+-]?) ?{_PART}(?:° ?(?:{_PART}' ?(?:{_PART}(?:"|''))?)?)? ?([NSEW]?)"""
 )
-_UNITS = {
+SECONDS_IN = {
     **dict.fromkeys(("", "s", "sec", "secs", "second", "seconds"), 1),
     **dict.fromkeys(("min", "mins", "minute", "minutes"), 60),
-    **dict.fromkeys(("h", "hour", "hours"), 3600),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
 }
+_ON_A_CLOCK = re.compile(r"(\d{1,4}):([0-5]\d):([0-5]\d)")
 _CURRENCY = re.compile(r"^[€$£¥] ?| ?[€$£¥]$")
 
 
@@ -42,10 +43,12 @@ def number(text: str, thousands: Mark | None) -> float:
 
 def seconds(text: str, thousands: Mark | None) -> float:
     """Read a duration, in seconds unless it names another unit."""
+    if clock := _ON_A_CLOCK.fullmatch(text):
+        return float(clock[1]) * 3600 + float(clock[2]) * 60 + float(clock[3])
     amount = text.rstrip("abcdefghijklmnopqrstuvwxyz")
-    if (unit := text[len(amount) :]) not in _UNITS or not amount:
+    if (unit := text[len(amount) :]) not in SECONDS_IN or not amount:
         raise ValueError(f"{quoted(text)} is not a number of seconds")
-    return number(amount, thousands) * _UNITS[unit]
+    return number(amount, thousands) * SECONDS_IN[unit]
 
 
 def money(text: str, thousands: Mark | None) -> float:

@@ -21,6 +21,14 @@ class Header(NamedTuple):
     names: list[str]
 
 
+def possible_headers(file: TextFile) -> Iterator[Header]:
+    """Each of the first lines, split by each separator."""
+    with file.open() as stream:
+        for number, line in enumerate(islice(lines(stream), _MAX_TITLE_LINES), 1):
+            for separator in _SEPARATORS:
+                yield Header(number, separator, _split(line, separator))
+
+
 def find_header(
     file: TextFile, required: Sequence[str], column: Callable[[str], str | None]
 ) -> Header:
@@ -29,16 +37,13 @@ def find_header(
     `column` tells which column a name stands for.
     """
     best, missing = Header(0, ",", []), list(required)
-    with file.open() as stream:
-        for number, line in enumerate(islice(lines(stream), _MAX_TITLE_LINES), 1):
-            for separator in _SEPARATORS:
-                names = _split(line, separator)
-                known = set(map(column, names))
-                lacking = [name for name in required if name not in known]
-                if len(lacking) < len(missing):
-                    best, missing = Header(number, separator, names), lacking
-            if not missing:
-                return best
+    for header in possible_headers(file):
+        known = set(map(column, header.names))
+        lacking = [name for name in required if name not in known]
+        if not lacking:
+            return header
+        if len(lacking) < len(missing):
+            best, missing = header, lacking
     if not best.line:
         raise InvalidInputError(
             f"is neither JSON nor a table with the columns {', '.join(required)}"

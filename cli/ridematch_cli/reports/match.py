@@ -1,0 +1,32 @@
+"""The report of `match`."""
+
+from typing import TextIO
+
+from ridematch import RoadMap
+from ridematch_cli.console import counted
+from ridematch_cli.match_summary import MatchSummary
+from ridematch_cli.reports.drawing import Drawing
+from ridematch_cli.reports.pages import Bar, Figure, bars_by_minutes, write_page
+
+
+def write_matches(output: TextIO, roads: RoadMap, summary: MatchSummary) -> None:
+    """Who has a ride, what it costs the drivers, and why the others have none."""
+    write_page(
+        output,
+        "outcomes.html",
+        roads,
+        title=f"Matches among {counted(summary.offers, 'offer')}",
+        figures=[
+            Figure(f"{len(summary.served):,} of {summary.riders:,}", "riders served"),
+            Figure(summary.median_detour, "median detour"),
+        ],
+        drawing=Drawing(roads, [*summary.served, *summary.unserved]),
+        served=summary.served,
+        unserved=summary.unserved,
+        charts={
+            "The detour of each rider's first match": bars_by_minutes(summary.detours_s),
+            f"Reasons for no ride, of {summary.explained}": [
+                Bar(cause.capitalize(), count, 0) for cause, count in summary.reasons.most_common()
+            ],
+        },
+    )

@@ -1,0 +1,57 @@
+"""A script that saves a workbook's sheets as `0.csv`, `1.csv`, … and prints their names as JSON.
+
+It is a process of its own with bounded memory: one far cell makes calamine reserve the whole
+rectangle up to it, and a failed allocation would end the command without a word.
+"""
+
+import csv
+import json
+import resource
+import sys
+from contextlib import suppress
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+_HALF_SECOND = timedelta(milliseconds=500)
+
+
+def _text(cell: object, has_times: bool) -> str:
+    """Times are fractions of a day, so 08:00 may come as 07:59:59.999. Midnight comes as a date."""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    if isinstance(cell, datetime):
+        return (cell + _HALF_SECOND).isoformat(" ", "seconds")
+    if isinstance(cell, date):
+        return f"{cell} 00:00:00" if has_times else str(cell)
+    if isinstance(cell, time):
+        return f"{datetime.combine(date.min, cell) + _HALF_SECOND:%H:%M:%S}"
+    if isinstance(cell, timedelta):
+        seconds = round(cell.total_seconds())
+        return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    return " ".join(str(cell).splitlines())
+
+
+def _export(path: Path, folder: Path) -> list[str]:
+    with path.open("rb") as file:
+        book = CalamineWorkbook.from_filelike(file)
+    names = [
+        sheet.name
+        for sheet in book.sheets_metadata
+        if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
+    ]
+    for number, name in enumerate(names):
+        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        timed = {at for row in rows for at, cell in enumerate(row) if isinstance(cell, datetime)}
+        with (folder / f"{number}.csv").open("w", encoding="utf-8", newline="") as target:
+            cells = ([_text(cell, at in timed) for at, cell in enumerate(row)] for row in rows)
+            csv.writer(target, delimiter="\t").writerows(cells)
+    return names
+
+
+if __name__ == "__main__":
+    for kind, most in (resource.RLIMIT_CORE, 0), (resource.RLIMIT_AS, int(sys.argv[3])):
+        with suppress(ValueError, OSError):
+            resource.setrlimit(kind, (most, most))
+    print(json.dumps(_export(Path(sys.argv[1]), Path(sys.argv[2]))))
