@@ -34,7 +34,7 @@ class OwnTrips:
     def lines(self) -> Iterator[str]:
         """For the terminal."""
         if self.count:
-            yield f"The two files share {counted(self.count, 'trip')}. A trip is never its own match."
+            yield f"The files share {counted(self.count, 'trip')}. A trip is never its own match."
 
 
 def unmarked(record: dict[str, Any]) -> dict[str, Any]:

@@ -92,7 +92,8 @@ def test_match_gives_times_and_prices_where_the_files_have_them(match, trip_file
     path = trip_file("t", 1)
     header, row = path.read_text().splitlines()
     path.write_text(f"{header},departure,cost_per_hour\n{row},2031-03-01 08:00,3600\n")
-    done = match("--offers", path, "--requests", path, "--timezone", "Asia/Tokyo")
+    (rider := path.with_name("r.csv")).write_text(path.read_text().replace("t0,", "r0,"))
+    done = match("--offers", path, "--requests", rider, "--timezone", "Asia/Tokyo")
     (fit,) = rows_of(done.out)
     assert fit["pickup_at"] == "2031-03-01T08:00:00+09:00"
     assert float(fit["price"]) == pytest.approx(float(fit["ride_s"]) / 2, abs=0.01)
@@ -104,12 +105,14 @@ def test_match_adds_the_days_that_fit_once_a_rider_is_weekly(match, trip_file, t
     repeat = {"weekdays": ["mon", "tue"], "timezone": "UTC", "until": "2031-03-10"}
     path = tmp_path / "trips.json"
     path.write_text(json.dumps([monday | {"id": "=once"}, monday | {"id": "w", "repeat": repeat}]))
-    rows = rows_of(match("--offers", path, "--requests", path).out)
+    riders = tmp_path / "riders.json"
+    riders.write_text(path.read_text().replace("=once", "=one").replace('"w"', '"all"'))
+    rows = rows_of(match("--offers", path, "--requests", riders).out)
     assert [(row["request_id"], row["offer_id"], row["days"]) for row in rows] == [
-        ("'=once", "'=once", ""),
-        ("'=once", "w", ""),
-        ("w", "'=once", "2031-03-03"),
-        ("w", "w", "2031-03-03 2031-03-04 2031-03-10"),
+        ("'=one", "'=once", ""),
+        ("'=one", "w", ""),
+        ("all", "'=once", "2031-03-03"),
+        ("all", "w", "2031-03-03 2031-03-04 2031-03-10"),
     ]
 
 
@@ -154,10 +157,9 @@ def test_real_taxi_trips_are_ranked_against_each_other(ridematch, reference, rea
     done = ridematch("match", "--map", real_storage("porto"), *files)
     assert done.status == 0
     rows = rows_of(done.out)
-    own = [row for row in rows if row["request_id"] == row["offer_id"]]
-    assert {row["detour_s"] for row in own} == {"0.0"}
-    assert len(own) == 867 < len(rows)
-    assert all(row["pickup_at"].startswith("2013-07-01") for row in own)
+    assert all(row["request_id"] != row["offer_id"] for row in rows)
+    assert len({row["request_id"] for row in rows}) / 867 == pytest.approx(0.33, abs=0.02)
+    assert all(row["pickup_at"].startswith(("2013-07-01", "2013-06-30")) for row in rows)
 
 
 def test_match_says_where_riders_who_walk_are_met(match, region, trip_file):

@@ -118,7 +118,7 @@ def test_a_file_cut_off_in_a_row_is_noticed(read):
         (" \n", "is empty"),
         ("hello\n", "is neither JSON nor a table"),
         (bytes(range(256)), "is neither JSON nor a table"),
-        (b"PK\x03\x04", "save the sheet as CSV"),
+        (b"PK\x03\x04", "is compressed, but cannot be unpacked"),
         ("id,origin_lat,origin_lon\n", "line 1 lacks destination_lat, destination_lon"),
         (f"{HEADER},Origin Lng\n", "'origin_lon' and 'Origin Lng' both stand for origin_lon"),
         (f'{HEADER},note\na,{ENDS},"open\nb,{ENDS},x\n', "line 2 has a quote that is not closed"),
@@ -181,7 +181,7 @@ def test_the_taxi_trips_serve_as_offers_and_as_requests(reference):
 def test_rows_of_units_and_totals_are_passed_over_aloud(read, units):
     assert read.trips(f"{TOP}\n{units}\n{BODY}Total,,,,,,1800,5,1263.25\n") == OFFERS
     assert [notice.partition(": ")[2] for notice in read.notices] == [
-        "ignoring the row of units on line 2",
+        "taking line 2 as a row of units",
         "ignoring the row of totals on line 5",
     ]
 

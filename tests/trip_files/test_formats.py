@@ -1,0 +1,118 @@
+"""Compressed files, workbooks, Parquet, GeoJSON and Amarillo's carpools."""
+
+import bz2
+import csv
+import gzip
+import io
+import json
+import lzma
+import sys
+import zipfile
+from datetime import date, datetime, time
+
+import pyarrow
+import pytest
+import xlsxwriter
+from pyarrow import parquet
+
+from ridematch import InvalidInputError, Offer, Request
+from ridematch_cli.trip_files import read_trips, unpacking
+from tests.trip_files.saving import CLEAN, DOCUMENTS, HEADER, OFFERS
+
+NAMES, ENDS = HEADER.split(","), [41.15, -8.61, 41.18, -8.68]
+
+
+def zipped(content):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("trips.csv", content)
+    return packed.getvalue()
+
+
+def workbook(far_cell=False, **sheets):
+    options = {"default_date_format": "dd/mm/yyyy hh:mm", "in_memory": True}
+    with xlsxwriter.Workbook(saved := io.BytesIO(), options) as book:
+        for name, rows in sheets.items():
+            sheet = book.add_worksheet(name)
+            for number, row in enumerate(rows, 1):
+                sheet.write_row(number, 1, row)
+            if far_cell:
+                sheet.write("XFD9999", 1)
+    return saved.getvalue()
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zipped])
+def test_a_compressed_file_is_read_unless_it_is_cut_or_too_large(read, pack, monkeypatch):
+    assert read.trips(packed := pack(CLEAN.encode())) == OFFERS
+    with pytest.raises(InvalidInputError, match="cannot be unpacked"):
+        read.rows(packed[:-30])
+    monkeypatch.setattr(unpacking, "ALWAYS_ALLOWED_BYTES", 1 << 20)
+    with pytest.raises(InvalidInputError, match="unpacks to over 1 MiB"):
+        read.rows(pack(b"0" * (2 << 20)))
+
+
+def test_a_workbook_has_typed_cells_and_a_sheet_for_each_side(read):
+    drivers = [[*NAMES, "date", "time"], [7, *ENDS, date(2027, 3, 15), time(8, 10)], ["b", "x"]]
+    times = datetime(2027, 3, 15), datetime(2027, 3, 15, 8, 10)
+    riders = [["March"], [*NAMES, "departure"], *([f"r{t.hour}", *ENDS, t] for t in times)]
+    book = workbook(Notes=[["Read me"]], Riders=riders, Drivers=drivers)
+    offer, bad = read.trips(book, timezone="UTC")
+    assert (offer.id, offer.departure.isoformat()) == ("7", "2027-03-15T08:10:00+00:00")
+    assert bad == "row 4: origin_lat: 'x' is not a number"
+    assert "reading the sheet Drivers, not Riders" in read.notices[0]
+    rows = read_trips(read.path.with_name("trips.txt#Riders"), Offer, notice=print, timezone="UTC")
+    assert tuple(row.trip.departure.replace(tzinfo=None) for row in rows) == times
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux bounds a process's memory")
+def test_a_small_workbook_that_would_fill_the_memory_is_refused(read):
+    with pytest.raises(InvalidInputError, match="takes over 2 GiB to open"):
+        read.rows(workbook(far_cell=True, Trips=[NAMES]))
+
+
+def test_parquet_is_read_flat_or_nested_and_needs_its_extra(read, monkeypatch):
+    timed = [d | {"departure": datetime.fromisoformat(d["departure"])} for d in DOCUMENTS]
+    for rows in timed, [*csv.DictReader(CLEAN.splitlines())]:
+        parquet.write_table(pyarrow.Table.from_pylist(rows), saved := io.BytesIO())
+        assert read.trips(saved.getvalue()) == OFFERS
+    with pytest.raises(InvalidInputError, match="Parquet file that cannot be read"):
+        read.rows(saved.getvalue()[:-9])
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    with pytest.raises(InvalidInputError, match=r"pip install 'ridematch\[parquet\]'"):
+        read.rows(saved.getvalue())
+
+
+@pytest.mark.parametrize("indent", [None, 1])
+def test_geojson_lines_run_from_origin_to_destination(read, indent):
+    line = {"type": "LineString", "coordinates": [[-8.61, 41.15, 90], [-8.6, 41.2], [-8.68, 41.18]]}
+    feature = {"type": "Feature", "id": 4, "geometry": line, "properties": {"seats": 2, "x": 1}}
+    collection = {"type": "FeatureCollection", "bbox": ENDS, "features": [feature], "name": "n"}
+    [offer] = read.trips(json.dumps(collection, indent=indent))
+    lats = [place.lat for place in (offer.origin, *offer.via, offer.destination)]
+    assert (offer.id, offer.seats, lats) == ("4", 2, [41.15, 41.2, 41.18])
+
+
+def test_amarillos_carpools_are_dated_or_weekly(read):
+    stops = [{"name": "A", "lat": 41.15, "lon": -8.61}, {"name": "B", "lat": 41.18, "lon": -8.68}]
+    once = {"id": "a", "agency": "x", "stops": stops, "departureTime": "07:30:00"}
+    once["departureDate"] = "2027-03-15"
+    off = [{"date": "2027-03-22", "exceptionType": "removed"}]
+    weekly = once | {"id": "b", "departureDate": ["monday", "friday"], "exceptionDates": off}
+    dated, repeating = read.trips(json.dumps([once, weekly]), timezone="Europe/Berlin")
+    assert (dated.departure.isoformat(), dated.repeat) == ("2027-03-15T07:30:00+01:00", None)
+    assert (dated.destination.lon, dated.data) == (-8.68, {"agency": "x"})
+    assert repeating.repeat.weekdays == ["mon", "fri"]
+    assert repeating.repeat.skip == [date(2027, 3, 22)]
+
+
+def test_an_object_with_both_sides_gives_each_its_own(read):
+    both = json.dumps({"count": 2, "offers": DOCUMENTS[:1], "requests": DOCUMENTS[1:]})
+    assert [[t.id for t in read.trips(both, s)] for s in (Offer, Request)] == [["José"], ["007"]]
+
+
+@pytest.mark.parametrize(
+    ("content", "kind"),
+    [(b"%PDF-1.7", "a PDF"), (b'<?xml version="1.0"?>\n<kml>', "KML"), (b"<html>", "a web page")],
+)
+def test_another_format_is_named(read, content, kind):
+    with pytest.raises(InvalidInputError, match=f"is {kind}"):
+        read.rows(content)
