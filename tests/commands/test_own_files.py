@@ -9,9 +9,9 @@ import sys
 
 import pytest
 
-BOTH = {"r1", "r2"}
+NONE, BOTH = frozenset(), frozenset({"r1", "r2"})
 SERVED = {
-    **dict.fromkeys(("nyc-with-id.csv", "date-time-plain.csv", "attributes.csv", "nyc.csv"), set()),
+    **dict.fromkeys(("nyc-with-id.csv", "date-time-plain.csv", "attributes.csv", "nyc.csv"), NONE),
     **dict.fromkeys(("weekdays.csv", "commute-time-only.csv", "unit-in-header.csv"), BOTH),
     **dict.fromkeys(("no-id.csv", "latlon-one-column.csv", "date-and-time.csv"), BOTH),
     **dict.fromkeys(("lines.geojson", "book.xlsx", "offers.csv.gz", "trips.parquet"), BOTH),

@@ -29,6 +29,8 @@ def one(read):
     [
         ("pickup_datetime,dropoff_datetime", "2027-03-15 08:00:00,2027-03-15 08:20:00"),
         ("Date,Time", "15/03/2027,8 am"),
+        ("departure_date,date,time", "2027-03-15,2026-01-01,08:00"),
+        ("Data,Hora", "15/03/2027,8h00"),
         ("departure,time", "2027-03-15,08:00"),
         ("departure_date,departure_time", "2027-03-15 00:00:00,8h"),
         ("date", "2027-03-15 08:00"),
@@ -74,6 +76,8 @@ def test_a_repeat_has_its_first_last_and_skipped_days(one):
         ("time", "08:00", "is a time of day alone"),
         ("date,time", "2027-03-15,", "departure: is empty, but the row has a date"),
         ("time,weekdays", "08:00,1-5", "could count from Monday or Sunday"),
+        ("date,time,weekdays", "46461,08:00,mon", "is a spreadsheet's count of days"),
+        ("pickup_datetime", "46461.33", "is a spreadsheet's count of days"),
         ("seats", "none", "seats: must be greater than or equal to 1"),
         ("max_detour", "15", "pass --column max_detour_min=max_detour"),
         ("requires", "female", "is neither JSON nor like"),
@@ -114,6 +118,15 @@ def test_a_chosen_column_beats_a_name_and_may_be_none(one):
     assert (offer.seats, offer.flex_s, offer.attributes) == (2, 300, {"smoking": "no"})
 
 
+def test_a_row_that_sums_the_coordinates_is_no_trip(read):
+    assert [trip.id for trip in read.trips(f"{HEADER}\na,{ENDS}\nTotal,123,-25,123,-26\n")] == ["a"]
+
+
+def test_null_in_a_row_of_json_is_an_empty_cell_but_no_bound_on_epsilon(read):
+    text = '{"origin": "41.15, -8.61", "to": "41.18, -8.68", "seats": null, "epsilon": null}'
+    assert read.trips(text, Request) == [Request(origin=HERE, destination=THERE, epsilon=None)]
+
+
 def test_a_short_row_is_noticed(read):
     read.trips(f"{HEADER},seats,departure\na,{ENDS}\n")
     assert "line 2 has 5 of 7 cells" in read.notices[0]
@@ -135,7 +148,8 @@ def test_traits_waypoints_and_meeting_places_are_columns(one):
     [
         'origin,destination\n"41.15, -8.61","(41.18,-8.68)"',
         "From;To\n41,15 -8,61;41,18, -8,68",
-        "Pickup Centroid Location,Dropoff Centroid  Location\nPOINT (-8.61 41.15),POINT(-8.68 41.18)",
+        "Pickup Centroid Location,Dropoff Centroid  Location\n"
+        "POINT (-8.61 41.15),POINT(-8.68 41.18)",
         'WKT,name\n"LINESTRING (-8.61 41.15, -8.68 41.18)",x',
         f"origin,destination,{HEADER[3:]}\nPorto,Maia,{ENDS}",
     ],
@@ -156,7 +170,7 @@ def test_trips_to_store_are_named_by_their_content(read):
 @pytest.mark.parametrize(
     "table",
     [
-        "vendor_name,Trip_Pickup_DateTime,Trip_Dropoff_DateTime,Start_Lon,Start_Lat,End_Lon,End_Lat\n"
+        "vendor,Trip_Pickup_DateTime,Trip_Dropoff_DateTime,Start_Lon,Start_Lat,End_Lon,End_Lat\n"
         "V,2027-03-15 08:00:00,2027-03-15 08:10:00,-8.61,41.15,-8.68,41.18",
         "lpep_pickup_datetime,Lpep_dropoff_datetime,Pickup_longitude,Pickup_latitude,"
         "Dropoff_longitude,Dropoff_latitude\n"

@@ -36,13 +36,14 @@ def workbook(far_cell=False, **sheets):
             for number, row in enumerate(rows, 1):
                 sheet.write_row(number, 1, row)
             if far_cell:
-                sheet.write("XFD9999", 1)
+                sheet.write("XFD6000", 1)
     return saved.getvalue()
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zipped])
 def test_a_compressed_file_is_read_unless_it_is_cut_or_too_large(read, pack, monkeypatch):
-    assert read.trips(packed := pack(CLEAN.encode())) == OFFERS
+    packed = pack(CLEAN.encode())
+    assert read.trips(packed) == OFFERS
     with pytest.raises(InvalidInputError, match="cannot be unpacked"):
         read.rows(packed[:-30])
     monkeypatch.setattr(unpacking, "ALWAYS_ALLOWED_BYTES", 1 << 20)

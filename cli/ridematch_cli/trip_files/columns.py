@@ -190,7 +190,7 @@ class Layout:
             f"{shown([self._names[column.at]])} as {field}"
             for field, column in self._columns.items()
             if column.rank > 0 and field not in (*COORDINATES, key_of(self._names[column.at]))
-            if "." not in field
+            if not field.startswith(("on.", *PLACE_LISTS))
         ]:
             yield f"reading {', '.join(renamed)}"
         fields, read = self._shape.model_fields, {*self._columns, *self._unread}
@@ -218,6 +218,9 @@ class Layout:
         field, fields = found.field, self._shape.model_fields
         if field in ("room", "party"):
             field = "seats" if (field == "room") == ("max_detour_s" in fields) else ""
+        if field == "data" and found.rank == 0 and not self._any(at, _IS_OBJECT):
+            # It is the Portuguese and Italian for a date.
+            field = "date" if self._any(at, times.looks_like_day) else ""
         if field == "date" and found.rank > 0 and self._any(at, _weekdays_in):
             field = "weekday"
         whole = field.partition(".")[0]
@@ -267,11 +270,15 @@ class Layout:
         if not {"departure", "arrive_by"} & rivals.keys():
             if holds("date", times.looks_like_time):
                 rivals["departure"] = rivals.pop("date")
-            drop("date")
+            if "date" in rivals and rivals["date"][0].rank != _CHOSEN:
+                del rivals["date"]
             for field in [name for name in rivals if name.partition(".")[0] in _WEEKLY]:
                 drop(field)
             drop("timezone")
-        is_dated = "date" in rivals or holds("departure", lambda text: not times.is_clock(text))
+        has_dates = holds("departure", lambda text: not times.is_clock(text))
+        if has_dates and not holds("departure", times.is_clock):
+            drop("date")
+        is_dated = has_dates or "date" in rivals
         if is_dated and not holds("weekday", lambda text: len(_weekdays_in(text)) > 1):
             drop("weekday")  # It only tells on which day the date falls.
         if not self._is_weekly(rivals):
@@ -317,15 +324,17 @@ def _weekdays_in(text: str) -> tuple[str, ...]:
 
 
 _DEGREES = re.compile(r"\d[.,]\d")
+_IS_OBJECT = re.compile(r"\{").match
+_COUNT_OF_DAYS = re.compile(r"[345]\d{4}[.,]\d+").fullmatch
 # What some cell of a column must pass, if its name alone leaves doubt.
 _TESTS: dict[str, Callable[[str], object]] = {
-    "departure": times.looks_like_time,
+    "departure": lambda text: times.looks_like_time(text) or _COUNT_OF_DAYS(text),
     "arrival": times.looks_like_time,
-    "date": lambda text: times.looks_like_day(text) or times.looks_like_time(text),
+    "date": lambda text: len(text) > 2,
     "timezone": re.compile(r"^(?:UTC|[A-Za-z]+/[A-Za-z].*)$").match,
     "weekdays": lambda text: _weekdays_in(text) or re.search(r"\d[-,;| ]+\d|^[01]{7}$", text),
     "weekday": _weekdays_in,
-    "repeat": lambda text: text.startswith("{") or _weekdays_in(text),
+    "repeat": lambda text: _IS_OBJECT(text) or _weekdays_in(text),
     "line": re.compile(r"linestring|multipoint", re.I).search,
     "seats": re.compile(r"^(?:[\d.,]+|none)$", re.I).match,
 }

@@ -39,7 +39,7 @@ _OTHER_ENDS = {
 _OTHER_AXES = AXES | {"y": "lat", "x": "lon"}
 _PLACE_WORDS = ("", "location", "point", "coordinates", "coords", "latlon", "latlng", "wkt", "geom")
 _STARTS = "departure depart dep pickup tpep_pickup lpep_pickup trip_pickup journey_start "
-_STARTS += "trip_start start leave leaving request"
+_STARTS += "trip_start start leave leaving"
 
 
 def _joined(firsts: str, seconds: str) -> str:
@@ -54,19 +54,21 @@ _SYNONYMS = {
     "departure": _joined(_STARTS, "datetime timestamp time at ts")
     + " departs departs_at started_at starts_at leaves_at depart leaves datetime time when"
     " heure_depart heure_de_depart date_heure heure abfahrt abfahrtszeit uhrzeit zeit"
-    " hora_salida hora_de_salida hora_partida hora_de_partida partida salida hora timestamp",
+    " hora_salida hora_de_salida hora_partida hora_de_partida partida salida hora"
+    " request_datetime request_time timestamp",
     "date": _joined(_STARTS, "date day")
-    + " trip_date travel_date ride_date first_day valid_from date_depart datum fecha jour day",
+    + " trip_date travel_date ride_date first_day valid_from date_depart date datum fecha jour day",
     "arrive_by": "arrive_before latest_arrival arrival_by",
     "arrival": _joined(
         "dropoff tpep_dropoff lpep_dropoff trip_dropoff journey_end trip_end end arrival",
         "datetime timestamp time",
     )
     + " ended_at arrival",
-    "timezone": "tz repeat_timezone",
+    "timezone": "timezone tz repeat_timezone",
     "weekdays": "repeat_weekdays days_of_week days_of_the_week repeat_days commute_days repeats"
     " recurrence days jours wochentage tage dias",
-    "weekday": "day_of_week day_of_the_week dow wochentag",
+    "repeat": "repeat",
+    "weekday": "weekday day_of_week day_of_the_week dow wochentag",
     "repeat.until": "last_day valid_until valid_to end_date",
     "repeat.skip": "skip skip_dates except",
     "repeat.add": "add add_dates",
@@ -77,7 +79,7 @@ _SYNONYMS = {
     " passengers num_passengers number_of_passengers party_size riders pax",
     "seats": "passenger_seats num_seats number_of_seats no_of_seats n_seats nb_seats seat_count"
     " seat nb_places places sitzplatze sitze platze plazas asientos lugares",
-    "line": "geometry wkt geom the_geom linestring route path",
+    "line": "line geometry wkt geom the_geom linestring route path",
     "via": "waypoints waypoint",
 }
 _DURATION_SYNONYMS = {
@@ -140,9 +142,7 @@ def _meanings() -> dict[str, Meaning]:
     found["journeyduration"] = Meaning("observed_s", 1, _OPEN_DURATIONS["journeyduration"])
     found |= {name: Meaning(f"on.{day}", 1) for name, day in ENGLISH_DAYS.items()}
     own_names = "id", *COORDINATES, *TIME_FIELDS, *SCALARS, *PLACE_LISTS, *MAPPINGS, *REPEAT_PARTS
-    found |= {key_of(name): Meaning(name) for name in (*own_names, "weekdays")}
-    plain = "date", "timezone", "weekday", "line", "repeat"
-    return found | {name: Meaning(name, 1) for name in plain}
+    return found | {key_of(name): Meaning(name) for name in (*own_names, "weekdays")}
 
 
 _MEANINGS = _meanings()
@@ -158,7 +158,8 @@ def meaning(name: str) -> Meaning | None:
         start, part = filter(None, member.groups())
         start = key_of(start)
         whole = "requires_riders" if start.endswith("riders") else start[:4]
-        return Meaning(f"{next(m for m in MAPPINGS[::-1] if m.startswith(whole))}.{part}")
+        whole = next(mapping for mapping in MAPPINGS[::-1] if mapping.startswith(whole))
+        return Meaning(f"{whole}.{part}", 0 if "." in name else 1)
     if listed := _LISTED.fullmatch(key):
         whole = "via" if listed[1] in ("via", "waypoint") else f"{listed[1]}s"
         part = AXES.get(listed[3]) or {"reachs": "reach_s", "": "place"}.get(listed[3], "name")

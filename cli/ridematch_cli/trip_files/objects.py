@@ -31,7 +31,8 @@ class ObjectReader:
         for entry in documents:
             try:
                 values, is_row = (entry.values, False) if entry.error else self._pick(entry.values)
-                entry = Entry(entry.line, values, entry.error, entry.item, is_row)
+                if is_row or values is not entry.values:
+                    entry = Entry(entry.line, values, None, entry.item, is_row)
             except InvalidInputError as error:
                 entry = entry._replace(error=error)
             file.check(entry.line, entry.values)
@@ -52,11 +53,12 @@ class ObjectReader:
         return {key: value for key, value in values.items() if key not in self._foreign}, False
 
     def _row(self, values: dict[str, Any]) -> dict[str, Any]:
-        if values.get("type") == "Feature":
+        if values.get("type") == "Feature" or {"geometry", "properties"} <= values.keys():
             values = _row_of_feature(values)
         elif is_carpool(values):
             values = row_of_carpool(values)
-        values = {key: value for key, value in values.items() if value is not None} or values
+        # A null is an empty cell, but in `epsilon` it is no bound.
+        values = {k: v for k, v in values.items() if v is not None or k.lower() == "epsilon"}
         keys, cells = tuple(values), [*values.values()]
         if (layout := self._layouts.get(keys)) is None:
             layout = Layout(keys, [cells], self._shape, self._chosen)

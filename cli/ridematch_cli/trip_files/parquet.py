@@ -38,7 +38,7 @@ def open_parquet(
             rows = _rows(file, [names[at] for at in layout.places.values()], _ROWS_AT_ONCE)
             for number, row in enumerate(rows, 1):
                 values = {f: v for f, v in zip(layout.places, row, strict=True) if v is not None}
-                yield Entry(number, values, layout.complete(values))
+                yield Entry(number, values, layout.complete(values), is_row=True)
 
     return Source(entries, has_lines=False, has_ids="id" in layout.places)
 

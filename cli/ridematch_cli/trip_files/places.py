@@ -150,7 +150,9 @@ def _geometry(value: Any) -> list[Any] | None:
         return None
     if not _are_lists(pairs) or any(len(pair) < 2 for pair in pairs):
         raise ValueError("each point needs a longitude and a latitude")
-    return [{"lat": pair[1], "lon": pair[0]} for pair in pairs]
+    return [
+        {"lat": coordinate(pair[1], "lat"), "lon": coordinate(pair[0], "lon")} for pair in pairs
+    ]
 
 
 def _are_lists(value: object) -> bool:

@@ -32,8 +32,8 @@ class Entry(NamedTuple):
     values: dict[str, Any]
     error: RidematchError | None = None
     item: int | None = None
-    is_row: bool = True
-    """False for an object in the shape of the HTTP API."""
+    is_row: bool = False
+    """Whether it has a table's columns, and not the fields of the HTTP API."""
 
 
 class Source(NamedTuple):

@@ -8,7 +8,7 @@ from itertools import islice
 from ridematch.errors import InvalidInputError
 from ridematch.models import Input
 from ridematch.text_files.decoding import TextFile
-from ridematch.text_files.numbers import SECONDS_IN
+from ridematch.text_files.numbers import SECONDS_IN, degrees
 from ridematch.text_files.tables import Header, possible_headers, read_rows
 from ridematch_cli.trip_files.columns import ChosenColumns, Layout, lacking, shown
 from ridematch_cli.trip_files.names import COORDINATES, DURATIONS, key_of
@@ -18,6 +18,7 @@ SAMPLE_ROWS = 50
 _DEGREES = re.compile(r"[(\[]?(?:[-–—]|° ?[NE]?|(?:decimal )?deg(?:rees)?|wgs ?84)[)\]]?", re.I)
 _TOTAL = re.compile(r"(?:grand |sub)?totals?:?|sum:?", re.I)
 _PLACES = (*COORDINATES, "origin", "destination", "line")
+_RANGES = (("NS", 90), ("EW", 180))
 _ZONES = re.compile(r"pulocationid|pickupcommunityarea|pickupcensustract")
 
 
@@ -97,19 +98,28 @@ def open_table(
                     )
                 file.check(line, values)
                 error = layout.complete(values)
-                yield Entry(line, values, InvalidInputError(cause) if cause else error)
+                yield Entry(line, values, InvalidInputError(cause) if cause else error, None, True)
             is_first = False
 
     return Source(entries, header.separator, has_lines, "id" in layout.places)
 
 
 def _has_places(values: Mapping[str, str]) -> bool:
-    filled = [name for name in _PLACES if re.search(r"\d", values.get(name, ""))]
-    return len(filled) == len(COORDINATES) or not set(filled).issubset(COORDINATES)
+    """A row of totals has none, or the sums of their coordinates."""
+    if any(re.search(r"\d", values.get(name, "")) for name in _PLACES[len(COORDINATES) :]):
+        return True
+    try:
+        return all(
+            abs(degrees(values.get(name, ""), compass)) <= most
+            for name, (compass, most) in zip(COORDINATES, 2 * _RANGES, strict=True)
+        )
+    except ValueError:
+        return False
 
 
 def _is_units(values: Mapping[str, str]) -> bool:
     cells = [values[name] for name in _PLACES if name in values]
     if cells:
         return all(map(_DEGREES.fullmatch, cells))
-    return any(key_of(values.get(name, "")) in SECONDS_IN.keys() - {""} for name in DURATIONS)
+    has_unit = any(key_of(values.get(name, "")) in SECONDS_IN.keys() - {""} for name in DURATIONS)
+    return has_unit or ("id" not in values and not re.search(r"\d", "".join(values.values())))

@@ -10,6 +10,7 @@ from ridematch_cli.trip_files.places import faults_of
 
 # Only a number that is written as JSON would write it, so that 007 and 1.10 stay text.
 _NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(\.\d{0,9}[1-9])?")
+_BETWEEN_PAIRS = re.compile(r";|[,|](?=[^,|;=:]{1,200}[=:])")
 
 
 def read_traits(document: dict[str, Any]) -> None:
@@ -18,9 +19,11 @@ def read_traits(document: dict[str, Any]) -> None:
         names = [name for name in document if name.startswith(f"{field}.")]
         cells = {name.partition(".")[2]: document.pop(name) for name in names}
         with faults_of(field):
-            whole = None if is_blank(whole := document.pop(field, None)) else decoded(whole)
+            written = document.pop(field, None)
+            whole = None if is_blank(written) else decoded(written)
             if isinstance(whole, str):
-                whole, cells = None, (_pairs(whole) if field != "data" else {field: whole}) | cells
+                cells = _pairs(whole) | cells
+                whole = None
             found = {key: _read(field, cell) for key, cell in cells.items() if _is_filled(cell)}
         if isinstance(whole, dict) or (whole is None and found):
             document[field] = (whole or {}) | found
@@ -38,9 +41,6 @@ def _pairs(text: str) -> dict[str, str]:
     if any(len(item) != 2 for item in items if item != [""]):
         raise ValueError(f"{quoted(text)} is neither JSON nor like smoking=no; pets=yes")
     return {item[0]: item[1] for item in items if item != [""]}
-
-
-_BETWEEN_PAIRS = re.compile(r";|[,|](?=[^,|;=:]{1,200}[=:])")
 
 
 def _read(field: str, cell: Any) -> Any:

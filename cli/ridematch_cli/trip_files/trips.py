@@ -19,6 +19,7 @@ from ridematch_cli.trip_files.traits import read_traits
 
 _UNBOUNDED = frozenset({"inf", "infinity", "∞", "null"})
 _USER_FIELDS = ("user", "exclude_users")
+_SCALARS = frozenset(SCALARS)
 _PLAIN = frozenset(("id", "origin", "destination", *TIME_FIELDS, *SCALARS))
 _AXES_OF = {"origin": COORDINATES[:2], "destination": COORDINATES[2:]}
 
@@ -52,8 +53,9 @@ class TripBuilder(Generic[TripShape]):
         if trip_id is not None:
             document["id"] = trip_id
         if is_row:
-            if any(isinstance(cell, str) and "," in cell for cell in map(values.get, COORDINATES)):
-                thousands = "."
+            for name in COORDINATES:
+                if isinstance(cell := values.get(name), str) and "," in cell:
+                    thousands = "."
             self._read_ends(document)
         else:
             for end in filter(document.__contains__, _AXES_OF):
@@ -64,7 +66,7 @@ class TripBuilder(Generic[TripShape]):
             read_lists(document)
         elif not document.keys().isdisjoint(PLACE_LISTS):
             read_lists(document)
-        for name in filter(values.__contains__, SCALARS):
+        for name in filter(_SCALARS.__contains__, values):
             _convert(document, name, thousands, is_row)
         try:
             return parse(self._shape, document)
@@ -78,7 +80,8 @@ class TripBuilder(Generic[TripShape]):
             read_line(document, "via" in self._shape.model_fields, self._notice)
             return
         for end, (lat, lon) in _AXES_OF.items():
-            cell, first, second = (document.pop(name, None) for name in (end, lat, lon))
+            first, second = document.pop(lat, None), document.pop(lon, None)
+            cell = document.pop(end, None)
             if cell is not None and not is_blank(cell):
                 document[end] = place(cell, end)
             elif (
@@ -91,6 +94,8 @@ class TripBuilder(Generic[TripShape]):
 
 def _convert(document: dict[str, Any], name: str, thousands: Mark | None, is_row: bool) -> None:
     value = document[name]
+    if type(value) is int and name != "user":
+        return
     word = value.strip().lower() if isinstance(value, str) else None
     if name == "epsilon" and (value is None or word in _UNBOUNDED):
         document[name] = None

@@ -26,6 +26,8 @@ _CURRENCY = re.compile(r"^[€$£¥] ?| ?[€$£¥]$")
 
 def number(text: str, thousands: Mark | None) -> float:
     """Read a number. In "1,200" the comma counts as `thousands` says; if None, it is ambiguous."""
+    if text.isascii() and text.isdigit():
+        return float(text)
     plain = _tidy(text)
     if grouped := _GROUPED.fullmatch(plain):
         whole, mark, fraction = grouped.groups()
