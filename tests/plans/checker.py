@@ -25,18 +25,30 @@ def check_plan(plan, offers, requests, time, traffic=EVEN, trips=None):
     assert [offer.id for offer in plan.offers] == [*offers]
     detours = [booking.detour_s for offer in plan.offers for booking in offer.bookings]
     assert abs(plan.detour_s - sum(detours)) < 0.01
+    # A meeting point is shown as it snapped, and might snap to another road from there.
+    asked = {
+        b.id: [p.asked or p.place for p in b.points]
+        for r in plan.records
+        for b in r.bookings
+        if b.points
+    }
     for trip in trips or plan.offers:
         if bookings := [booking for booking in trip.bookings if booking.day == trip.day]:
             assert all(booking.request == requests[booking.id] for booking in bookings)
-            _Route(offers[trip.id], trip, bookings, time, traffic).check()
+            _Route(offers[trip.id], trip, bookings, asked, time, traffic).check()
 
 
 class _Route:
-    def __init__(self, offer, trip, bookings, time, traffic):
+    def __init__(self, offer, trip, bookings, asked, time, traffic):
         self.offer, self.day, self.time = offer, trip.day, time
         self.bookings = {booking.id: booking for booking in bookings}
         self.calls = [
-            Call(stop.place, stop.booking_id, stop.at and tenths(stop.at)) for stop in trip.stops
+            Call(
+                asked.get(stop.booking_id, [stop.place] * 2)[stop.kind == "dropoff"],
+                stop.booking_id,
+                stop.at and tenths(stop.at),
+            )
+            for stop in trip.stops
         ]
         self.is_timed = self.calls[0].at is not None
         self.traffic, self.stay = traffic if self.is_timed else EVEN, tenths(offer.stop_s)
@@ -95,7 +107,6 @@ class _Route:
         assert may_drive(self.offer, request)
         assert (booking.price or 0) <= (inf if request.max_price is None else request.max_price)
         if booking.pickup:
-            assert (pickup.place, dropoff.place) == (booking.pickup, booking.dropoff)
             for walk, listed in (
                 (booking.walk_to_s, request.pickups),
                 (booking.walk_from_s, request.dropoffs),

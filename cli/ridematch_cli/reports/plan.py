@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple, TextIO
 
 from ridematch import Booking, OfferDetail, Place, RoadMap, Stop
+from ridematch.packed.timetables import timetables_of
 from ridematch.planning.planner import Planner
 from ridematch_cli.console import Stages
 from ridematch_cli.plan_tables import why
@@ -33,12 +34,11 @@ def write_plan(
 ) -> None:
     """`owners` are the people who have a car. With None, each rider is taken to have one."""
     trips = [*_trips(roads, plan)]
-    drawing = Drawing(roads, [stop.place for trip in trips for stop in trip.stops])
+    drawing = Drawing(roads, [stop.place for trip, _ in trips for stop in trip.stops])
     cars, saved_km, saved_cars = [], 0.0, 0
-    for number, trip in enumerate(trips):
+    for number, (trip, (first, *via, last)) in enumerate(trips):
         stages("Writing the report", number, len(trips))
         riders = [booking for booking in trip.bookings if booking.day == trip.day]
-        first, *via, last = (stop.place for stop in trip.stops)
         route = roads.route(first, last, via)
         path = drawing.path([route.geometry.coordinates]) if number < _MOST_DRAWN else ""
         calls = [_Call(stop, _name(roads, stop, riders)) for stop in trip.stops]
@@ -54,7 +54,7 @@ def write_plan(
         Figure(f"{round(saved_km):,}", "kilometres saved"),
         Figure(f"{round(plan.detour_s / 60):,}", "minutes of detours"),
     ]
-    pickups = (stop.place for trip in trips for stop in trip.stops if stop.kind == "pickup")
+    pickups = (stop.place for trip, _ in trips for stop in trip.stops if stop.kind == "pickup")
     write_page(
         output,
         "plan.html",
@@ -71,12 +71,13 @@ def write_plan(
     )
 
 
-def _trips(roads: RoadMap, plan: Plan) -> Iterator[OfferDetail]:
-    """Each that has riders."""
+def _trips(roads: RoadMap, plan: Plan) -> Iterator[tuple[OfferDetail, list[Place]]]:
+    """Each that has riders, and the places that it is routed through."""
     planner = Planner(roads)
     for offer, record in zip(plan.offers, plan.records, strict=True):
-        for day in sorted(record.trips(), key=str):
-            yield offer if day == offer.day else planner.describe(record, day)
+        for day, trip in sorted(timetables_of(record).items()):
+            shown = offer if day == offer.day else planner.describe(record, day)
+            yield shown, [stop.place for stop in trip.shown_stops]
 
 
 def _name(roads: RoadMap, stop: Stop, riders: list[Booking]) -> str:
