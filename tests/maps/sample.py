@@ -34,6 +34,9 @@ DRAWING.node("p", 150, -50).way("ape", {"highway": "footway"})
 DRAWING.node("r", 500, -20).node("s", 700, -20).ways.append((("r", "s"), {"waterway": "river"}))
 DRAWING.node("h", 600, -190).tag("h", {"addr:street": "High Street", "addr:housenumber": "7"})
 DRAWING.node("t", 400, 300).tag("t", {"place": "town", "name": "Sampleton"})
+# From layout 4 on: that river is drawn, and so is a pond.
+DRAWING.node("x", 900, 100).node("y", 1000, 100).node("z", 950, 200)
+DRAWING.ways.append((("x", "y", "z", "x"), {"natural": "water"}))
 # From layout 2 on. Driving takes twice as long on the evenings of working days.
 TRAFFIC = {"timezone": "Europe/Berlin", "curve": {"weekdays": [1, 1, 1, 2], "weekend": [1]}}
 

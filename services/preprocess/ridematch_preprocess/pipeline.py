@@ -37,6 +37,10 @@ from ridematch_preprocess.traffic.observed import ObservedTrip, gather
 from ridematch_preprocess.traffic.traffic_file import check_writable, write_traffic
 from ridematch_preprocess.walking.assembly import Surroundings, assemble_on_foot
 from ridematch_preprocess.walking.rules import WANTED_ON_FOOT
+from ridematch_preprocess.water.assembly import assemble_water
+from ridematch_preprocess.water.tagged import WANTED_WATER
+
+_BESIDE_THE_ROADS = WANTED_FEATURES._replace(outlines=WANTED_WATER)
 
 
 @dataclass(frozen=True)
@@ -104,13 +108,14 @@ def preprocess(
         maps.check_writable(storage)
         with local_file(source, progress) as path:
             extract, features = read_with_features(
-                path, name, WANTED_ON_FOOT, WANTED_FEATURES, progress
+                path, name, WANTED_ON_FOOT, _BESIDE_THE_ROADS, progress
             )
         timed, turns, missing_nodes, warnings = _cut(extract, name, car, sources, progress)
     streets, curve = timed.streets, timed.curve
     artifact = assemble(streets, turns, progress)
     surroundings = Surroundings(extract, features, listed.places)
     on_foot, unplaced = assemble_on_foot(surroundings, streets, artifact, car, progress)
+    water = assemble_water(features.outlines, artifact.grid)
     report = Report(
         version="",
         junctions=int(streets.junctions.max()) + 1,
@@ -140,7 +145,7 @@ def preprocess(
         details["traffic"] = curve.model_dump()
     return replace(
         report,
-        version=maps.publish(storage, to_arrays(artifact) | on_foot, details),
+        version=maps.publish(storage, to_arrays(artifact) | on_foot | water, details),
         speed_rows=timed.speed_rows,
         unmatched_speed_lines=timed.unmatched_lines,
         timezone=curve.timezone if curve else None,

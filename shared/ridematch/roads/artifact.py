@@ -15,7 +15,8 @@ from ridematch.roads.snapping import Grid
 # The version of these arrays' names and meaning. It is kept in the manifest.
 # Layout 2 has the same arrays, and its manifest may hold a curve that they must be read with.
 # Layout 3 adds the arrays of `walking/network.py` and `names/tables.py`.
-LAYOUT = 3
+# Layout 4 adds those of `water.py`.
+LAYOUT = 4
 
 
 class Artifact(NamedTuple):

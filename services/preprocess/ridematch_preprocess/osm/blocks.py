@@ -110,6 +110,13 @@ def _strings(messages: Messages) -> Iterator[bytes]:
     return (messages[index] for index in range(len(messages)))
 
 
+def _ids_of(objects: Messages) -> LongArray:
+    ids, counts = objects.numbers(1)
+    if (counts != 1).any():
+        raise ValueError
+    return ids
+
+
 def _inflate(blob: bytes) -> Messages:
     fields = Messages(blob)
     if raw := fields.children(1):
@@ -145,6 +152,11 @@ class Block:
         """Whether `nodes` has anything to give."""
         return bool(self._dense)
 
+    @property
+    def has_ways(self) -> bool:
+        """Whether there are any ways here, wanted or not."""
+        return bool(self._groups.children(3))
+
     def nodes(self, selection: Selection) -> tuple[LongArray, LongArray, LongArray, Tagged]:
         """The id, latitude and longitude of every node, and the tags of those that are wanted."""
         ids, lat, lon, tags = self._nodes
@@ -177,7 +189,16 @@ class Block:
 
         Last come the locations that they carry.
         """
-        ways, ids, tagged = self._wanted(3, selection)
+        return self._with_nodes(*self._wanted(3, selection))
+
+    def ways_among(self, wanted: LongArray) -> BlockWays:
+        """As `ways`, for those with some sorted ids. Their tags are not read."""
+        ways = self._visible(3)
+        ids = _ids_of(ways)
+        found = np.flatnonzero(wanted[wanted.searchsorted(ids).clip(max=len(wanted) - 1)] == ids)
+        return self._with_nodes(ways.only(found), ids[found], Tagged(found, 0 * found, [()]))
+
+    def _with_nodes(self, ways: Messages, ids: LongArray, tagged: Tagged) -> BlockWays:
         (refs, sizes), (lat, counts), (lon, _) = (ways.numbers(n, deltas=True) for n in (8, 9, 10))
         carrying = refs[np.repeat(counts > 0, sizes)]
         if not len(carrying) == len(lat) == len(lon):
@@ -208,20 +229,21 @@ class Block:
             (lon * scale + self._block.number(20, 0)) // _NANODEGREES_PER_UNIT,
         )
 
-    def _wanted(self, field: int, selection: Selection) -> tuple[Messages, LongArray, Tagged]:
+    def _visible(self, field: int) -> Messages:
         objects = self._groups.children(field)
         infos = objects.children(4)
         visible, flags = infos.numbers(6)
         if not visible.all():
             deleted = np.repeat(infos.parents, flags)[visible == 0]
             objects = objects.only(np.delete(np.arange(len(objects)), deleted))
+        return objects
+
+    def _wanted(self, field: int, selection: Selection) -> tuple[Messages, LongArray, Tagged]:
+        objects = self._visible(field)
         (keys, counts), (values, value_counts) = objects.numbers(2), objects.numbers(3)
         if not np.array_equal(counts, value_counts):
             raise ValueError
         owners = np.repeat(np.arange(len(counts)), counts)
         tagged = self._strings.select(owners, keys, values, selection)
         objects = objects.only(tagged.indices)
-        ids, id_counts = objects.numbers(1)
-        if (id_counts != 1).any():
-            raise ValueError
-        return objects, ids, tagged
+        return objects, _ids_of(objects), tagged

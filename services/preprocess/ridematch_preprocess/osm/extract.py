@@ -1,12 +1,14 @@
 """What an OSM file says about roads, as arrays.
 
 The file is read twice, so its order does not matter: first for ways and relations, then for the
-nodes that those ways name. osmium first rewrites XML, and any unusual PBF, as plain PBF.
+nodes that those ways name. If there are multipolygons to draw, the blocks of ways are read once
+more in between. osmium first rewrites XML, and any unusual PBF, as plain PBF.
 """
 
 import tempfile
 import zlib
 from collections.abc import Iterator
+from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -74,6 +76,17 @@ class Extract(NamedTuple):
     relations: list[Relation]
 
 
+class _FirstPass(NamedTuple):
+    """What one block gives before any node is read."""
+
+    ways: BlockWays
+    relations: list[Relation]
+    feature_ways: BlockWays | None
+    multipolygons: list[Relation]
+    has_nodes: bool
+    has_ways: bool
+
+
 def read_extract(path: Path, name: str, wanted: Wanted, progress: Progress) -> Extract:
     """Read a file of any supported kind, which errors call `name`."""
     return read_with_features(path, name, wanted, None, progress)[0]
@@ -117,23 +130,31 @@ def _number_kinds(tagged: Tagged, known: dict[Tags, int]) -> IntArray:
 def _read_pbf(
     path: Path, wanted: Wanted, features: FeatureReader, progress: Progress
 ) -> tuple[Extract, Features]:
-    def decode(blob: bytes) -> tuple[BlockWays, list[Relation], bool, BlockWays | None]:
+    def decode(blob: bytes) -> _FirstPass:
         block = Block(blob)
         ways, relations = block.ways(wanted.ways), block.relations(wanted.relations)
-        return ways, relations, block.has_nodes, features.decode_ways(block)
+        beside = features.decode_ways(block), features.outlines.decode_relations(block)
+        return _FirstPass(ways, relations, *beside, block.has_nodes, block.has_ways)
 
     known: dict[Tags, int] = {}
     nothing = np.empty(0, np.int64)
     no_texts = np.empty((0, len(wanted.ways.texts)), np.int32)
     parts = [(nothing, nothing, nothing, np.empty(0, np.int32), no_texts)]
     relations: dict[int, Relation] = {}
-    has_nodes, located = [], []
-    for ways, found, nodes, others in in_threads(decode, _blobs(path, "reading ways", progress)):
+    has_nodes, has_ways, located = [], [], []
+    for block in in_threads(decode, _blobs(path, "reading ways", progress)):
+        ways = block.ways
         parts.append((*ways[:3], _number_kinds(ways[3], known), features.number_texts(ways[3])))
-        features.add_ways(others)
-        relations.update((relation.id, relation) for relation in found)
-        has_nodes.append(nodes)
+        features.add_ways(block.feature_ways)
+        features.outlines.add_relations(block.multipolygons)
+        relations.update((relation.id, relation) for relation in block.relations)
+        has_nodes.append(block.has_nodes)
+        has_ways.append(block.has_ways)
         located.append(ways[4])
+    if len(members := features.outlines.missing_members()):
+        with_ways = compress(_blobs(path, "reading shores", progress), has_ways)
+        for ways in in_threads(lambda blob: Block(blob).ways_among(members), with_ways):
+            features.add_members(ways)
     ids, refs, sizes, kinds, texts = map(np.concatenate, zip(*parts, strict=True))
     del parts
     if (np.diff(ids) <= 0).any():

@@ -9,6 +9,7 @@ from ridematch.jit import IntArray, LongArray
 from ridematch.roads.geometry import ranges
 from ridematch.roads.sphere import between
 from ridematch_preprocess.osm.blocks import Block, BlockWays, Located, is_on_earth
+from ridematch_preprocess.osm.outlines import NO_OUTLINES, OutlineReader, Outlines, WantedOutlines
 from ridematch_preprocess.osm.tags import Selection, Tagged, Tags
 
 # What `kind_of` gives for an object that is of no use, and for a way whose whole line is.
@@ -17,10 +18,11 @@ _NOWHERE = np.iinfo(np.int32).max
 
 
 class WantedFeatures(NamedTuple):
-    """The nodes and ways to look at, and the kind that their tags make them."""
+    """The nodes and ways to look at, the kind that their tags make them, and which to draw."""
 
     selection: Selection
     kind_of: Callable[[Tags], int]
+    outlines: WantedOutlines = NO_OUTLINES
 
 
 class Features(NamedTuple):
@@ -36,6 +38,7 @@ class Features(NamedTuple):
     words: list[str]
     line_points: IntArray
     segments: LongArray
+    outlines: Outlines
 
 
 class BlockNodes(NamedTuple):
@@ -55,6 +58,7 @@ class FeatureReader:
 
     def __init__(self, wanted: WantedFeatures | None) -> None:
         self._wanted = wanted or WantedFeatures(Selection(frozenset(), bool), lambda _: UNWANTED)
+        self.outlines = OutlineReader(self._wanted.outlines)
         self._words = {"": 0}
         self._kinds = [np.empty(0, np.int32)]
         self._texts = [np.empty((0, len(self._wanted.selection.texts)), np.int32)]
@@ -90,10 +94,17 @@ class FeatureReader:
         self._line_nodes.append(refs[ranges(first[is_line], sizes[is_line])])
         self._line_sizes.append(sizes[is_line])
         self._located.append(located)
+        self.outlines.add_ways(ways)
+
+    def add_members(self, ways: BlockWays) -> None:
+        """Keep ways that only the outlines' relations ask for."""
+        self._located.append(ways[4])
+        self.outlines.add_members(ways)
 
     def end_ways(self) -> None:
         """Get ready for the nodes."""
-        self._ids = np.unique(np.concatenate([*self._corners, *self._line_nodes], axis=None))
+        named = [*self._corners, *self._line_nodes, self.outlines.nodes()]
+        self._ids = np.unique(np.concatenate(named, axis=None))
         self._places = np.full((len(self._ids), 2), _NOWHERE, np.int32)
         while self._located:
             self.add_nodes(self._corners_among(self._located.pop()))
@@ -130,7 +141,9 @@ class FeatureReader:
         sizes = np.concatenate(self._line_sizes)
         line, is_known = np.repeat(np.arange(len(sizes)), sizes), points[:, 0] != _NOWHERE
         segments = np.flatnonzero((line[:-1] == line[1:]) & is_known[:-1] & is_known[1:])
-        return Features(kinds, places[kept], texts, list(self._words), points, segments)
+        drawn = self._places[self._ids.searchsorted(self.outlines.nodes())]
+        outlines = self.outlines.finish(drawn, drawn[:, 0] != _NOWHERE)
+        return Features(kinds, places[kept], texts, list(self._words), points, segments, outlines)
 
     def _kinds_of(self, tagged: Tagged) -> IntArray:
         return np.array(list(map(self._wanted.kind_of, tagged.tags)), np.int32)[tagged.kinds]

@@ -1,0 +1,89 @@
+"""Whole lines to draw: those of tagged ways, and those of the ways that multipolygons name."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ridematch.jit import IntArray, LongArray
+from ridematch.roads.geometry import ranges
+from ridematch_preprocess.osm.blocks import Block, BlockWays, Relation
+from ridematch_preprocess.osm.tags import Selection, Tags
+
+# The kind of a way that is not drawn by itself.
+UNDRAWN = -1
+
+
+class WantedOutlines(NamedTuple):
+    """The relations to look at, and the kind that tags give a way or a relation."""
+
+    relations: Selection
+    kind_of: Callable[[Tags], int]
+
+
+NO_OUTLINES = WantedOutlines(Selection(frozenset(), bool), lambda _: UNDRAWN)
+
+
+class Outlines(NamedTuple):
+    """Way `ids[w]` is of `kinds[w]`, and has `sizes[w]` of the `points`.
+
+    A point that the file lacks is not `known`. The `relations` may name ways that it lacks.
+    """
+
+    ids: LongArray
+    kinds: IntArray
+    sizes: LongArray
+    points: IntArray
+    known: NDArray[np.bool_]
+    relations: list[Relation]
+
+
+class OutlineReader:
+    """Gathers tagged ways and relations in one pass, and the relations' other ways in a second."""
+
+    def __init__(self, wanted: WantedOutlines) -> None:
+        self._wanted = wanted
+        nothing = np.empty(0, np.int64)
+        self._ways = [(nothing, np.empty(0, np.int32), nothing, nothing)]
+        self._relations: dict[int, Relation] = {}
+
+    def decode_relations(self, block: Block) -> list[Relation]:
+        """The multipolygons of a block that are drawn. This may run on any thread."""
+        selection, kind_of = self._wanted
+        found = block.relations(selection) if block.may_have(selection.keys) else []
+        return [r for r in found if ("type", "multipolygon") in r.tags and kind_of(r.tags) >= 0]
+
+    def add_relations(self, relations: list[Relation]) -> None:
+        """Keep them. Of two with one id, the later counts."""
+        self._relations.update((relation.id, relation) for relation in relations)
+
+    def add_ways(self, ways: BlockWays) -> None:
+        """Keep those that are drawn."""
+        ids, refs, sizes, tagged, _ = ways
+        kinds = np.array(list(map(self._wanted.kind_of, tagged.tags)), np.int32)[tagged.kinds]
+        kept, first = kinds != UNDRAWN, np.cumsum(sizes) - sizes
+        self._ways.append(
+            (ids[kept], kinds[kept], sizes[kept], refs[ranges(first[kept], sizes[kept])])
+        )
+
+    def missing_members(self) -> LongArray:
+        """The sorted ids of the ways that relations name, and that are not kept yet."""
+        members = [m.id for r in self._relations.values() for m in r.members if m.type == "way"]
+        kept = np.concatenate([ids for ids, *_ in self._ways])
+        return np.setdiff1d(np.array(members, np.int64), kept)
+
+    def add_members(self, ways: BlockWays) -> None:
+        """Keep some of those."""
+        ids, refs, sizes, _, _ = ways
+        self._ways.append((ids, np.full(len(ids), UNDRAWN, np.int32), sizes, refs))
+
+    def nodes(self) -> LongArray:
+        """The ids of all kept ways' nodes, in order."""
+        return np.concatenate([refs for *_, refs in self._ways])
+
+    def finish(self, points: IntArray, known: NDArray[np.bool_]) -> Outlines:
+        """The outlines, given the place of each of `nodes`."""
+        ids, kinds, sizes, _ = map(np.concatenate, zip(*self._ways, strict=True))
+        relations = [self._relations[number] for number in sorted(self._relations)]
+        return Outlines(ids, kinds, sizes, points, known, relations)

@@ -1,0 +1,1 @@
+"""The sea, the lakes and the rivers that a map draws."""

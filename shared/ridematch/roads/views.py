@@ -1,0 +1,54 @@
+"""The part of a map that a screen shows, and lines made no finer than its pixels."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ridematch.jit import LongArray
+from ridematch.roads.sphere import DEGREE, HALF_TURN
+
+_TILE_PIXELS = 256
+
+
+def east_of(meridian: int, lon: ArrayLike) -> LongArray:
+    """How many units east of a meridian some longitudes lie, the short way round."""
+    return (np.asarray(lon, np.int64) - meridian + HALF_TURN) % (2 * HALF_TURN) - HALF_TURN
+
+
+class View(NamedTuple):
+    """A box in units, which `reach`es east and west of its `meridian`. A `pixel` is in units."""
+
+    south: int
+    north: int
+    meridian: int
+    reach: int
+    pixel: float
+
+    @classmethod
+    def of(cls, south: float, west: float, north: float, east: float, zoom: float) -> Self:
+        """From degrees. Across 180°, `east` may be below `west` or above 180."""
+        reach = min(east - west if east >= west else (east - west) % 360, 360) / 2
+        meridian = (west + reach + 180) % 360 - 180
+        sides = (round(side * DEGREE) for side in (south, north, meridian, reach))
+        return cls._make((*sides, max(2 * HALF_TURN / _TILE_PIXELS / 2**zoom, 1)))
+
+    def holds(self, points: NDArray[np.integer]) -> NDArray[np.bool_]:
+        """Which rows of latitude and longitude lie in it."""
+        is_near = np.abs(east_of(self.meridian, points[:, 1])) <= self.reach
+        inside: NDArray[np.bool_] = (self.south <= points[:, 0]) & (points[:, 0] <= self.north)
+        return inside & is_near
+
+
+def moves(points: NDArray[np.integer], step: float) -> NDArray[np.bool_]:
+    """Which points lie in another square of side `step` than the point before them."""
+    moved: NDArray[np.bool_] = np.diff(points // step, axis=0, prepend=np.inf).any(axis=1)
+    return moved
+
+
+def in_degrees(points: NDArray[np.integer], meridian: int = 0) -> list[list[float]]:
+    """GeoJSON's pairs of longitude and latitude, for rows of latitude and units east."""
+    pairs: list[list[float]] = (
+        ((points[:, ::-1] / DEGREE) + (meridian / DEGREE, 0)).round(6).tolist()
+    )
+    return pairs
