@@ -2,15 +2,17 @@
 
 import os
 import shutil
-from itertools import combinations
-from types import SimpleNamespace
+from urllib.parse import quote
 
 import httpx
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from ridematch_preprocess import preprocess
+from tests.gateway.http.page.town import DRAWING
+
 KEY = "test-key"
-WAIT_MS = 60_000
+WAIT_MS = 8_000
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 
 
@@ -27,56 +29,43 @@ def browser():
 
 
 @pytest.fixture(scope="module")
-def api(start_module_cluster):
+def api(start_module_cluster, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("town")
+    preprocess(DRAWING.write(folder / "town.osm"), folder / "storage")
     settings = {"RIDEMATCH_API_KEY": KEY, "RIDEMATCH_TIMEOUT_S": "60"}
-    cluster = start_module_cluster(shards=2, environment=settings)
+    cluster = start_module_cluster(folder / "storage", shards=2, environment=settings)
     headers = {"Authorization": f"Bearer {KEY}"}
     with httpx.Client(base_url=cluster.url, headers=headers, timeout=120, trust_env=False) as api:
         yield api
 
 
-@pytest.fixture(scope="module")
-def scene(api, region):
-    """A ride, a driver who passes along it, and one who starts there but goes the other way."""
-    places = region.random_places(8, seed=3)
-    start, end = max(combinations(places, 2), key=lambda ends: region.route(*ends).duration_s)
-    line = region.route(start, end).geometry.coordinates
-
-    def along(share):
-        lon, lat = line[round(share * (len(line) - 1))]
-        return {"lat": round(lat, 5), "lon": round(lon, 5)}
-
-    name = '<img src="x" onerror="document.title=1"> & Zoé'
-    passing = {"origin": along(0), "destination": along(1), "cost_per_hour": 12, "seats": 1}
-    offers = [
-        {"id": "passing/1?#", **passing, "data": {"alias": name}},
-        {"id": "nearby", "origin": along(0.4), "destination": along(0.3)},
-    ]
-    api.post("/v1/offers", json=offers).raise_for_status()
-    return SimpleNamespace(pickup=along(0.4), dropoff=along(0.6), name=name)
-
-
 @pytest.fixture
-def open_page(browser, api, scene):
-    """Opens the page. Afterwards, it must have thrown nothing and asked no other host."""
-    contexts, faults = [], []
+def open_page(browser, api):
+    """Opens the page on an empty cluster.
+
+    Afterwards it must have thrown nothing, asked no other host, and made no element of any text.
+    """
+    pages, faults = [], []
     url = str(api.base_url)
 
-    def open_page(*, key=KEY, width=1280, height=800):
+    def open_page(query="", *, key=KEY, width=1280, height=800):
         viewport = {"width": width, "height": height}
-        contexts.append(browser.new_context(viewport=viewport, locale="en-GB", timezone_id="UTC"))
-        page = contexts[-1].new_page()
+        context = browser.new_context(viewport=viewport, locale="en-GB", timezone_id="Asia/Tokyo")
+        pages.append(page := context.new_page())
         page.set_default_timeout(WAIT_MS)
         page.on("pageerror", faults.append)
         page.on("console", lambda said: "Security Policy" in said.text and faults.append(said.text))
         page.on("request", lambda asked: asked.url.startswith(url) or faults.append(asked.url))
+        page.on("request", lambda asked: asked.url.endswith("/x") and faults.append("an <img>"))
         if key:
             page.add_init_script(f"sessionStorage.setItem('ridematch-api-key', '{key}')")
-        page.goto(url)
-        expect(page.get_by_text("Where do you want to go?")).to_be_attached()
+        page.goto(f"{url}?{query}")
         return page
 
     yield open_page
-    for context in contexts:
-        context.close()
+    for page in pages:
+        page.context.close()
+    for kind in ("offers", "requests"):
+        for trip in api.get(f"/v1/{kind}").json()[kind]:
+            api.delete(f"/v1/{kind}/{quote(trip['id'], safe='')}").raise_for_status()
     assert faults == []

@@ -1,7 +1,8 @@
-"""The page's files, its settings, the roads that it draws and its radius search."""
+"""The page's files, its settings, all that it draws, and its radius search."""
 
 import asyncio
 import gzip
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import urlsplit
@@ -12,10 +13,14 @@ from pydantic import BaseModel, ConfigDict, Field
 from pydantic_core import to_json
 from xstatic.pkg import leaflet
 
-from ridematch.roads.road_map import RoadMap
+from ridematch.models import parse
+from ridematch.roads.names.captions import captions_in
+from ridematch.roads.views import View
+from ridematch.roads.water import water_in
 from ridematch_gateway.http.access import ServiceDep, require_key
 from ridematch_gateway.http.inputs import read_json
 from ridematch_gateway.http.page.radius_search import Nearest, nearest_offer
+from ridematch_gateway.http.page.ways import Itinerary, Ways, ways_of
 from ridematch_gateway.service.parsing import read_request
 
 router = APIRouter(include_in_schema=False)
@@ -26,7 +31,7 @@ _TYPICAL_PLACES = 200
 _KEYED = [Depends(require_key)]
 
 
-class View(BaseModel):
+class Screen(BaseModel):
     """What a browser shows of the map."""
 
     model_config = ConfigDict(allow_inf_nan=False)
@@ -64,6 +69,7 @@ def settings(service: ServiceDep) -> dict[str, Any]:
     return {
         **shown,
         "needs_key": service.settings.api_key is not None,
+        "has_names": service.roads.walkways is not None,
         "bounds": list(service.roads.bounds),
         # A ferry or a far island can leave the bounds nearly empty, so the page opens on these.
         "typical_places": service.roads.random_places(_TYPICAL_PLACES, seed=0),
@@ -71,11 +77,23 @@ def settings(service: ServiceDep) -> dict[str, Any]:
 
 
 @router.get("/page/roads", dependencies=_KEYED)
-async def roads(service: ServiceDep, view: Annotated[View, Query()], http: Request) -> Response:
-    packed = "gzip" in http.headers.get("accept-encoding", "")
-    body = await asyncio.to_thread(_drawing, service.roads, view, packed)
-    headers = {"Content-Encoding": "gzip"} if packed else None
-    return Response(body, headers=headers, media_type="application/geo+json")
+async def roads(service: ServiceDep, shown: Annotated[Screen, Query()], http: Request) -> Response:
+    return await _drawing(lambda: service.roads.lines(**dict(shown)), http)
+
+
+@router.get("/page/scenery", dependencies=_KEYED)
+async def scenery(
+    service: ServiceDep, shown: Annotated[Screen, Query()], http: Request
+) -> Response:
+    arrays, view = service.roads.arrays, View.of(**dict(shown))
+    return await _drawing(
+        lambda: {"water": water_in(arrays, view), "names": captions_in(arrays, view)}, http
+    )
+
+
+@router.post("/page/ways", dependencies=_KEYED)
+async def ways(service: ServiceDep, http: Request) -> Ways:
+    return await asyncio.to_thread(ways_of, service.roads, parse(Itinerary, await read_json(http)))
 
 
 @router.post("/page/nearest", dependencies=_KEYED)
@@ -97,6 +115,12 @@ def _tile_source(tile_url: str | None) -> str:
     return f"{parts.scheme}://{host}" if parts.scheme else host
 
 
-def _drawing(roads: RoadMap, view: View, packed: bool) -> bytes:
-    body = to_json(roads.lines(view.south, view.west, view.north, view.east, view.zoom))
-    return gzip.compress(body, compresslevel=1) if packed else body
+async def _drawing(draw: Callable[[], object], http: Request) -> Response:
+    packed = "gzip" in http.headers.get("accept-encoding", "")
+
+    def encode() -> bytes:
+        body = to_json(draw())
+        return gzip.compress(body, compresslevel=1) if packed else body
+
+    headers = {"Content-Encoding": "gzip"} if packed else None
+    return Response(await asyncio.to_thread(encode), headers=headers, media_type="application/json")

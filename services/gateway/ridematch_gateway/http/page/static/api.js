@@ -4,7 +4,24 @@ import { byId } from "./dom.js";
 
 const KEY_ITEM = "ridematch-api-key";
 const TIMEOUT_MS = 30_000;
-const PLACE_NAMES = { origin: "Place A", destination: "Place B" };
+const FIELD_NAMES = {
+  origin: "Place A",
+  destination: "Place B",
+  departure: "The time",
+  arrive_by: "The time",
+  repeat: "Repeating",
+  seats: "Seats",
+  cost_per_hour: "The cost",
+};
+// The gateway's own words for these are meant for programmers.
+const AWAY = "The service is not fully available. Try again in a moment.";
+const PLAIN_WORDS = {
+  no_fit: "This ride no longer fits. Its seats, times or price have changed.",
+  shard_unavailable: AWAY,
+  shard_timeout: AWAY,
+  redis_unavailable: AWAY,
+  not_replicated: AWAY,
+};
 
 let key = sessionStorage.getItem(KEY_ITEM);
 let asking = null;
@@ -14,6 +31,8 @@ class GatewayError extends Error {
     super(message);
     this.status = status;
     this.isInputFault = status === 400 || status === 422;
+    // After any other failure a write may have been made all the same.
+    this.isRefusal = status >= 400 && status < 500;
   }
 }
 
@@ -44,19 +63,18 @@ async function send(method, path, body, signal) {
     const response = await fetch(path, { ...options, signal: AbortSignal.any(signals) });
     return { status: response.status, text: await response.text() };
   } catch {
-    throw new GatewayError("The gateway does not answer.");
+    throw new GatewayError("The service does not answer.");
   }
 }
 
 function explain(status, text) {
   try {
-    const detail = JSON.parse(text).detail.replace(
-      /^(origin|destination)\b/,
-      (f) => PLACE_NAMES[f],
-    );
+    const problem = JSON.parse(text);
+    const named = problem.detail.replace(/^\w+(?=:)/, (field) => FIELD_NAMES[field] ?? field);
+    const detail = PLAIN_WORDS[problem.code] ?? named;
     return detail[0].toUpperCase() + detail.slice(1);
   } catch {
-    return `The gateway answered with status ${status}.`;
+    return `The service answered with status ${status}.`;
   }
 }
 
@@ -74,6 +92,18 @@ export async function call(method, path, { body, signal, quiet = false } = {}) {
 }
 
 export const offerPath = (id) => `v1/offers/${encodeURIComponent(id)}`;
+
+/** Delete something, which may be gone already. */
+export async function remove(path) {
+  try {
+    await call("DELETE", path);
+  } catch (error) {
+    if (error.status !== 404) throw error;
+  }
+}
+
+/** A search's rides as journeys of one ride each. */
+export const asJourneys = ({ matches }) => matches.map((match) => ({ rides: [match] }));
 
 export function quote(offerId, request, signal) {
   return call("POST", `${offerPath(offerId)}/quote`, { body: request, signal });

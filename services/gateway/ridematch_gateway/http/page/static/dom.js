@@ -18,6 +18,24 @@ export function button(selector, label, action) {
   return made;
 }
 
+/** A button that is disabled while its action runs, and puts any failure into `faults`. */
+export function actionButton(selector, label, faults, action) {
+  const made = button(selector, label, async () => {
+    made.disabled = true;
+    faults.replaceChildren();
+    try {
+      await action();
+    } catch (error) {
+      faults.replaceChildren(errorBox(error));
+      faults.scrollIntoView({ block: "nearest" });
+    }
+    made.disabled = false;
+  });
+  return made;
+}
+
+export const loading = (text) => element("p.summary.loading", text);
+
 /** A box for an empty, loading, done or error state. */
 export function stateBox(kind, title, ...rest) {
   const box = element(`div.state.${kind}`, element("strong", title), ...rest);

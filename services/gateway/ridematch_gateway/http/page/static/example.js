@@ -11,7 +11,8 @@ const METRES_PER_DEGREE = 111_195;
 
 /** Two places near the route of some stored offer, or null if there is none. */
 export async function exampleTrip(signal) {
-  const { offers } = await call("GET", "v1/offers?limit=100", { signal });
+  const page = await call("GET", "v1/offers?limit=100", { signal });
+  const offers = page.offers.filter((offer) => offer.destination);
   if (!offers.length) return null;
   for (let tries = 1; ; tries += 1) {
     const places = await besideRoute(offers[Math.floor(Math.random() * offers.length)], signal);

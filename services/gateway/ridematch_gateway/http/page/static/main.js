@@ -1,60 +1,61 @@
-// Starts the page, and switches between finding a ride and offering one.
+// Starts the page, and shows what belongs to each of its tabs.
 
 import { call } from "./api.js";
-import { byId, element, errorBox, showState } from "./dom.js";
-import { openMap, redrawRoads } from "./map.js";
-import { clearOffer, postOffer, startOffer } from "./offer.js";
+import { drawBackground } from "./background.js";
+import { byId, errorBox, loading, showState } from "./dom.js";
+import { showEditing } from "./editing.js";
+import { nextEnd, watchEnds } from "./ends.js";
+import { form, mode } from "./form.js";
+import { openLink, saveLink } from "./link.js";
+import { openMap } from "./map.js";
+import { showOffer } from "./offer.js";
+import { showOwnTrips, watchOwnTrips } from "./own_list.js";
 import { clearSearch, search } from "./search.js";
 import { settings } from "./settings.js";
 import { watchShards } from "./shards.js";
-import { nextEnd, watchTrip } from "./trip.js";
 
-const MODES = {
-  find: { origin: "Pickup", destination: "Drop-off", update: search, submit: search },
-  offer: { origin: "Start", destination: "Destination", update: startOffer, submit: postOffer },
-};
+const TABS = { find: search, offer: showOffer, trips: showOwnTrips };
+const HINTS = { origin: "Click where you start", destination: "Click where you go" };
 
-const modeName = () => document.querySelector("[name=mode]:checked").value;
+let shownMode;
 
 function update() {
-  const mode = MODES[modeName()];
-  const end = nextEnd();
-  byId("hint").hidden = !end;
-  if (end) byId("hint").textContent = `Click the ${mode[end].toLowerCase()}`;
-  byId("flex").disabled = !byId("departure").value;
-  mode.update();
-}
-
-function switchMode() {
+  if (mode() !== shownMode) clearSearch();
+  shownMode = document.body.dataset.tab = mode();
   for (const part of document.querySelectorAll("[data-mode]")) {
-    part.hidden = part.disabled = part.dataset.mode !== modeName();
+    part.hidden = part.disabled = !part.dataset.mode.split(" ").includes(mode());
   }
-  for (const end of ["origin", "destination"]) {
-    byId(`${end}-name`).textContent = MODES[modeName()][end];
-  }
-  clearSearch();
-  clearOffer();
-  update();
+  byId("hint").textContent = HINTS[nextEnd()] ?? "";
+  byId("hint").hidden = !nextEnd() || form.hidden;
+  byId("flex").disabled = !byId("time").value;
+  const arrives = mode() === "find" && byId("wish").value === "arrive";
+  byId("flex-name").textContent = arrives ? "Early by" : "Give or take";
+  byId("comparing").hidden = !byId("operator").checked;
+  showEditing();
+  saveLink();
+  watchShards();
+  TABS[mode()]();
 }
 
 async function start() {
-  showState(element("p.summary.loading", "Loading the map…"));
+  showState(loading("Loading the map…"));
   try {
     Object.assign(settings, await call("GET", "page/settings"));
   } catch (error) {
     return showState(errorBox(error, start));
   }
   openMap();
-  watchTrip(update);
-  byId("modes").addEventListener("change", switchMode);
-  byId("epsilon").addEventListener("input", update);
-  byId("compare").addEventListener("change", update);
-  byId("trip").addEventListener("submit", () => MODES[modeName()].submit());
-  switchMode();
+  byId("walk").disabled = !settings.has_names;
   // Asks for the key at once. If that is declined, the first search asks again.
-  if (settings.needs_key) await call("GET", "v1/cluster").then(redrawRoads, () => {});
-  watchShards();
+  if (settings.needs_key) await call("GET", "v1/offers?limit=1").catch(() => {});
+  watchEnds(update, saveLink);
+  // The fields of the two ends have no name, and report by themselves.
+  addEventListener("change", ({ target }) => (target === form || target.name) && update(), true);
+  openLink(location.search);
+  if (!settings.tile_url) drawBackground();
+  watchOwnTrips();
 }
 
-byId("trip").addEventListener("submit", (event) => event.preventDefault());
+// Enter in a field stores nothing.
+form.addEventListener("submit", (event) => event.preventDefault());
 start();

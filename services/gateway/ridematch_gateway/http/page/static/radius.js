@@ -1,10 +1,10 @@
 // What a search by straight-line distance would have picked, beside our best offer.
 
 import { call, quote } from "./api.js";
-import { reasons } from "./choice.js";
-import { byId, element, errorBox, latest, stateBox } from "./dom.js";
+import { byId, element, errorBox, latest, loading, stateBox } from "./dom.js";
 import * as format from "./format.js";
-import { drawRoute, frame } from "./map.js";
+import { reasonList } from "./reasons.js";
+import { drawRoutes, frame } from "./routes.js";
 
 const nextSignal = latest();
 
@@ -12,16 +12,16 @@ const nextSignal = latest();
 export async function compareWithRadius(request, result) {
   const signal = nextSignal();
   const show = (...nodes) => signal.aborted || byId("radius").replaceChildren(...nodes);
-  drawRoute("radius", null);
-  if (!request || !byId("compare").checked) return show();
-  show(element("p.summary.loading", "Searching by distance…"));
+  drawRoutes("radius", []);
+  if (!request || !byId("operator").checked || !byId("compare").checked) return show();
+  show(loading("Searching by distance…"));
   try {
     const nearest = await call("POST", "page/nearest", { body: request, signal });
     if (!nearest.offer) return show(stateBox("radius", "A radius search finds no offer"));
     const answer = await quote(nearest.offer.id, request, signal);
     if (signal.aborted) return;
-    drawRoute("radius", answer.route_with_rider ?? answer.route);
-    frame([]);
+    drawRoutes("radius", [answer.route_with_rider ?? answer.route]);
+    frame([], ["radius"]);
     show(verdict(nearest, answer, result.matches[0]));
   } catch (error) {
     show(errorBox(error, () => compareWithRadius(request, result)));
@@ -41,7 +41,7 @@ function verdict({ offer, distance_m, compared, complete }, answer, best) {
     "radius",
     element("span", "A radius search would pick ", name),
     element("p", `Its ends lie ${format.distance(distance_m)} from yours in all. ${outcome}`),
-    !answer.fits && element("div.small", "It does not fit:", reasons(answer)),
+    !answer.fits && element("div.small", "It does not fit:", reasonList(answer)),
     !complete && element("p.small", `Only ${format.counted(compared, "offer")} were compared.`),
   );
 }

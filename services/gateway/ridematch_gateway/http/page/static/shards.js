@@ -1,21 +1,20 @@
-// The small panel that shows the shards.
+// The small panel of the operator's view that shows the shards.
 
 import { call } from "./api.js";
 import { byId, element } from "./dom.js";
 import { counted } from "./format.js";
-import { redrawRoads } from "./map.js";
 
 const EVERY_MS = 3_000;
 
-// The map whose roads are drawn: unknown at first, and null after a failure.
-let drawnMap;
+let timer;
 
+/** Show or hide the panel, as the view has it, and keep it fresh while it shows. */
 export async function watchShards() {
-  if (!document.hidden) {
+  byId("shards").hidden = !byId("operator").checked;
+  if (!document.hidden && !byId("shards").hidden) {
     try {
       show(await call("GET", "v1/cluster", { quiet: true }));
     } catch (error) {
-      drawnMap = null;
       summarise(
         "down",
         error.status === 401 ? "API key needed" : "Cluster unreachable",
@@ -24,12 +23,11 @@ export async function watchShards() {
       );
     }
   }
-  setTimeout(watchShards, EVERY_MS);
+  clearTimeout(timer);
+  if (!byId("shards").hidden) timer = setTimeout(watchShards, EVERY_MS);
 }
 
 function show(cluster) {
-  if (drawnMap !== undefined && drawnMap !== cluster.gateway_map) redrawRoads();
-  drawnMap = cluster.gateway_map;
   const rows = Array.from({ length: cluster.shards }, (_, shard) => row(cluster, shard));
   let summary = `${counted(cluster.shards, "shard")} · ${counted(cluster.offers, "offer")}`;
   if (!cluster.shards) summary = "No matcher runs";
