@@ -8,6 +8,7 @@ from ridematch.roads.road_map import spot_of
 from ridematch.roads.snapping import HANDICAP_CM, KIND, KINDS
 from ridematch_preprocess.places.places_file import read_places
 from tests.maps.walkers import metres, place_of
+from tests.maps.waters import is_wet
 
 
 @pytest.mark.parametrize("name", ["porto", "midtown"])
@@ -43,6 +44,12 @@ def test_the_empire_state_building_is_found_by_its_address_and_its_name(real_map
     for query in ("350 5th Avenue", "350 Fifth Ave, New York", "empire stat bulding"):
         assert metres(roads.find_places(query)[0].place, Place(lat=40.7484, lon=-73.9857)) < 80
     assert roads.name_of(roads.find_places("350 5th Avenue")[0].place) == "350 5th Avenue"
+
+
+def test_the_sea_of_a_cut_extract_covers_the_river_and_no_door(real_map):
+    roads = real_map("midtown")
+    east_river, doors = Place(lat=40.742, lon=-73.968), roads.random_places(20, seed=1)
+    assert [place for place in (east_river, *doors) if is_wet(roads, place)] == [east_river]
 
 
 def test_the_french_list_of_carpool_places_is_read_as_it_is(reference):

@@ -1,41 +1,15 @@
 """The water to draw in a view: what is filled, and what the extract has cut."""
 
-from itertools import pairwise
-
 import numpy as np
 import pytest
 
 from ridematch import RoadMap
-from ridematch.roads.views import View
-from ridematch.roads.water import water_in
 from ridematch_preprocess.water.sea import fill_sea
 from tests.maps.drawing import Drawing
 from tests.maps.sample import DRAWING, SAMPLES
+from tests.maps.waters import is_wet, is_within, shapes_around
 
 COAST, WATER = {"natural": "coastline"}, {"natural": "water"}
-
-
-def is_within(rings, x, y):
-    crossings = (
-        (start[1] > y) != (end[1] > y)
-        and x < start[0] + (y - start[1]) * (end[0] - start[0]) / (end[1] - start[1])
-        for ring in rings
-        for start, end in pairwise(ring)
-    )
-    return sum(crossings) % 2 == 1
-
-
-def shapes_around(roads, place, degrees=0.1):
-    lat, lon = place.lat, place.lon
-    view = View.of(lat - degrees, lon - degrees, lat + degrees, lon + degrees, 16)
-    return water_in(roads.arrays, view)
-
-
-def is_wet(roads, place, degrees=0.1):
-    areas = [s["lines"] for s in shapes_around(roads, place, degrees) if s["kind"] == "area"]
-    return any(
-        is_within(rings, place.lon + turn, place.lat) for rings in areas for turn in (-360, 0, 360)
-    )
 
 
 def add(drawing, names, tags=None):

@@ -42,8 +42,7 @@ class View(NamedTuple):
 
 def moves(points: NDArray[np.integer], step: float) -> NDArray[np.bool_]:
     """Which points lie in another square of side `step` than the point before them."""
-    moved: NDArray[np.bool_] = np.diff(points // step, axis=0, prepend=np.inf).any(axis=1)
-    return moved
+    return np.asarray(np.diff(points // step, axis=0, prepend=np.inf).any(axis=1))
 
 
 def in_degrees(points: NDArray[np.integer], meridian: int = 0) -> list[list[float]]:

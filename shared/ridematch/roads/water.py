@@ -69,7 +69,8 @@ def _lines_in(
 ) -> LongArray:
     """A ring is larger than its holes, so no hole is given without it."""
     overlaps = (lines[:, [NORTH, EAST]] >= low) & (lines[:, [SOUTH, WEST]] <= high)
-    seen: LongArray = lines[overlaps.all(axis=1)].astype(np.int64)
+    seen = lines[overlaps.all(axis=1)].astype(np.int64)
     across = (seen[:, [NORTH, EAST]] - seen[:, [SOUTH, WEST]]).max(axis=1)
     largest = np.argsort(-across, kind="stable")[:_MOST_LINES]
-    return seen[np.sort(largest[across[largest] >= _FEWEST_PIXELS * pixel])]
+    drawn: LongArray = seen[np.sort(largest[across[largest] >= _FEWEST_PIXELS * pixel])]
+    return drawn

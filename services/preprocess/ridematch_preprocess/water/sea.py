@@ -103,7 +103,8 @@ def _closed_along(frame: FloatArray, stretches: list[Line]) -> list[Line]:
         return []
     corners, rings, waiting = _corners(frame), [], set(range(len(stretches)))
     while waiting:
-        parts, at = [], min(waiting)
+        parts: list[Line] = []
+        at = min(waiting)
         while at in waiting:
             waiting.remove(at)
             until = ends[at] + (starts[following[at]] - ends[at]) % 4

@@ -28,7 +28,7 @@ _POINT_KINDS = {0: "city", 1: "town", 2: "village", 3: "district", STATION: "sta
 _TOWN_PIXELS, _FEW_TOWNS = np.array([np.inf, 60_000, 5_000, 1_000]), 12
 # The same for streets and for stations: from zoom 10, and from zoom 15.
 _STREET_PIXEL, _STATION_PIXEL = 16_000, 500
-_MOST_POINTS, _MOST_STREETS, _SHORTEST_PIXELS = 300, 600, 50
+_MOST_POINTS, _MOST_STREETS, _SHORTEST_PIXELS = 300, 400, 50
 # A view with more entries of the index than this is too wide for the names of streets.
 _MOST_ENTRIES = 400_000
 

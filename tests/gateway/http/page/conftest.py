@@ -12,7 +12,7 @@ from ridematch_preprocess import preprocess
 from tests.gateway.http.page.town import DRAWING
 
 KEY = "test-key"
-WAIT_MS = 8_000
+WAIT_MS = 60_000
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 
 

@@ -13,11 +13,17 @@ const SHORT_WALK_S = 600;
 const LONGEST_WALK_S = 1_200;
 const LIMIT = 3;
 
+/** The shortest bound that gives a ride. The longest is tried only for a rider who walks far. */
 async function withAWalk(request, ask) {
-  const max_walk_s = request.max_walk_s < SHORT_WALK_S ? SHORT_WALK_S : LONGEST_WALK_S;
-  const walking = { ...request, max_walk_s };
-  const title = max_walk_s === SHORT_WALK_S ? "With a short walk" : "With a longer walk";
-  return { title, request: walking, journeys: asJourneys(await ask("v1/matches", walking)) };
+  const isFar = request.max_walk_s >= SHORT_WALK_S;
+  const title = isFar ? "With a longer walk" : "With a short walk";
+  const bounds = isFar ? [LONGEST_WALK_S] : [SHORT_WALK_S / 2, SHORT_WALK_S];
+  for (const max_walk_s of bounds.filter((bound) => bound > request.max_walk_s)) {
+    const walking = { ...request, max_walk_s };
+    const journeys = asJourneys(await ask("v1/matches", walking));
+    if (journeys.length) return { title, request: walking, journeys };
+  }
+  return null;
 }
 
 /** From door to door if that can be, and else with a walk as well. */

@@ -17,6 +17,7 @@ const FIELD_NAMES = {
 const AWAY = "The service is not fully available. Try again in a moment.";
 const PLAIN_WORDS = {
   no_fit: "This ride no longer fits. Its seats, times or price have changed.",
+  breaks_booking: "With this change, a rider would not get the ride that they have booked.",
   shard_unavailable: AWAY,
   shard_timeout: AWAY,
   redis_unavailable: AWAY,

@@ -45,7 +45,6 @@ export function drawBackground() {
   const options = { renderer: L.canvas({ pane: "tilePane", padding: MARGIN }), interactive: false };
   const layers = L.layerGroup().addTo(map);
   let wanted = null;
-  let names = [];
 
   async function fetchView() {
     const [area, zoom] = [map.getBounds().pad(MARGIN), Math.round(map.getZoom())];
@@ -67,7 +66,7 @@ export function drawBackground() {
       layers.clearLayers();
       for (const shape of scenery.water) water(shape, zoom, options).addTo(layers);
       for (const feature of roads.features) road(feature, zoom, options).addTo(layers);
-      writeLabels((names = scenery.names));
+      writeLabels(scenery.names);
     } catch {
       if (signal.aborted) return;
       setTimeout(() => signal.aborted || fetchView(), RETRY_MS);
@@ -76,10 +75,9 @@ export function drawBackground() {
   }
 
   map.on("moveend", () => {
-    const covered =
-      wanted.zoom === Math.round(map.getZoom()) && wanted.area.contains(map.getBounds());
-    writeLabels(names);
-    if (!covered) fetchView();
+    const isSameZoom = wanted.zoom === Math.round(map.getZoom());
+    if (!isSameZoom) writeLabels([]);
+    if (!isSameZoom || !wanted.area.contains(map.getBounds())) fetchView();
   });
   fetchView();
 }

@@ -52,7 +52,8 @@ export function errorBox(error, retry) {
 export function showState(...nodes) {
   byId("state").replaceChildren(...nodes);
   const isNews = nodes.length && !nodes[0].matches(".loading, .invitation");
-  if (isNews && !document.activeElement.matches("form input, form select")) {
+  const isInUse = document.activeElement.matches("form input, form select") || byId("edit").value;
+  if (isNews && !isInUse) {
     byId("state").scrollIntoView({ block: "nearest" });
   }
 }

@@ -20,7 +20,8 @@ let listeners;
 export const nextEnd = () => ENDS.find((end) => !spots[end]);
 
 /** Resolves once what was typed has been looked up, and what was clicked has its name. */
-export const whenNamed = () => Promise.all(ENDS.flatMap((end) => [fields[end].settled(), naming[end]]));
+export const whenNamed = () =>
+  Promise.all(ENDS.flatMap((end) => [fields[end].settled(), naming[end]]));
 
 /** Set an end without telling anyone. One that has no name gets it a moment later. */
 export function putEnd(end, given) {

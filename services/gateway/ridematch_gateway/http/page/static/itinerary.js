@@ -13,7 +13,12 @@ const shifted = (moment, seconds) => moment && new Date(Date.parse(moment) + sec
 /** A place with its time, and the `words` for the leg of some `kind` that starts there. */
 function step(moment, name, kind, ...words) {
   const time = element("time", moment && format.clock(moment));
-  return element(`li.${kind}`, time, element("bdi.halt", name), words.length && element("p", ...words));
+  return element(
+    `li.${kind}`,
+    time,
+    element("bdi.halt", name),
+    words.length && element("p", ...words),
+  );
 }
 
 function walk(moment, name, seconds, route) {
@@ -22,7 +27,9 @@ function walk(moment, name, seconds, route) {
 }
 
 function drive(name, kind, ride, driver, route) {
-  const seconds = ride.pickup_at ? secondsBetween(ride.pickup_at, ride.dropoff_at) : route?.duration_s;
+  const seconds = ride.pickup_at
+    ? secondsBetween(ride.pickup_at, ride.dropoff_at)
+    : route?.duration_s;
   const length = seconds && ` · ${format.duration(seconds)}`;
   return step(ride.pickup_at, name, kind, "Ride with ", element("bdi", driver.name), length);
 }
@@ -52,11 +59,11 @@ export async function findWays({ origin, destination }, rides, signal) {
   const stops = [rides[0].pickup ?? origin, ...rides.map((ride) => ride.dropoff ?? destination)];
   const walks = { walk_to_s: rides[0].walk_to_s, walk_from_s: rides.at(-1).walk_from_s };
   const body = { origin, destination, stops, ...walks };
-  return { stops: [origin, ...stops, destination], ...(await call("POST", "page/ways", { body, signal })) };
+  return {
+    stops: [origin, ...stops, destination],
+    ...(await call("POST", "page/ways", { body, signal })),
+  };
 }
-
-/** The kinds of route that `drawWays` draws. */
-export const OWN_WAYS = ["walk", "ride", "second"];
 
 export function drawWays(ways) {
   drawRoutes("walk", [ways.walk_to, ways.walk_from]);

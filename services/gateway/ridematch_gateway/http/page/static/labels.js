@@ -2,6 +2,7 @@
 
 import { element } from "./dom.js";
 import { map, toLatLngs } from "./map.js";
+import { ownLines } from "./routes.js";
 
 // Weight and size in pixels.
 const FONTS = {
@@ -24,22 +25,39 @@ const labels = L.layerGroup().addTo(map);
 // Above the routes, and below the pins.
 map.createPane("labels").style.zIndex = 450;
 
-/** Write as many of `names` as have room, in their order. */
-export function writeLabels(names) {
+let names = [];
+let waiting;
+map.on("moveend routesdrawn", () => writeLabels(names));
+
+/** From the next frame on, write as many of these as have room, in their order. */
+export function writeLabels(given) {
+  names = given;
+  cancelAnimationFrame(waiting);
+  waiting = requestAnimationFrame(writeAll);
+}
+
+const onScreen = (latLngs) => latLngs.map((latLng) => map.latLngToContainerPoint(latLng));
+
+/** The name of a street keeps off the rider's way, and that of a town may lie across it. */
+function writeAll() {
   labels.clearLayers();
   const screen = L.bounds([4, 4], map.getSize().subtract([4, 4]));
   const taken = new Set();
+  const ridden = new Set(ownLines().flatMap((line) => squaresAlong(onScreen(line), 0)));
   let count = 0;
   for (const { name, kind, lines } of names) {
     const font = (ruler.font = `${FONTS[kind]} system-ui, sans-serif`);
     const width = ruler.measureText(name).width + 6;
-    const onScreen = lines.map((line) => toLatLngs(line).map((p) => map.latLngToContainerPoint(p)));
+    const shown = lines.map((line) => onScreen(toLatLngs(line)));
     const spans =
       kind === "street"
-        ? onScreen.flatMap((line) => straightSpans(line, width))
-        : [[-width / 2, width / 2].map((aside) => onScreen[0][0].add([aside, 0]))];
+        ? shown.flatMap((line) => straightSpans(line, width))
+        : [[-width / 2, width / 2].map((aside) => shown[0][0].add([aside, 0]))];
     const span = spans.find(
-      (ends) => ends.every((end) => screen.contains(end)) && isFree(taken, ends),
+      (ends) =>
+        ends.every((end) => screen.contains(end)) &&
+        isFree(taken, ends) &&
+        (kind !== "street" || isFree(ridden, ends)),
     );
     if (!span) continue;
     for (const square of squaresAlong(span, 1)) taken.add(square);
@@ -79,10 +97,10 @@ function straightSpans(line, width) {
     .map((at) => [points[at], points[at + steps]]);
 }
 
-/** The squares that a label crosses, and those up to `around` squares from them. */
+/** The squares that a line crosses, and those up to `around` squares from them. */
 function squaresAlong(span, around) {
   const squares = [];
-  for (const point of [...paced(span), span[1]]) {
+  for (const point of [...paced(span), span.at(-1)]) {
     const { x, y } = point.divideBy(SQUARE).floor();
     for (let across = -around; across <= around; across += 1) {
       for (let down = -around; down <= around; down += 1) squares.push(`${x + across} ${y + down}`);

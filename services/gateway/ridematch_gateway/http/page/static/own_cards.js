@@ -4,9 +4,9 @@ import { asJourneys, call, quote } from "./api.js";
 import { priceOf } from "./booking.js";
 import { element, stateBox } from "./dom.js";
 import * as format from "./format.js";
-import { OWN_WAYS, drawWays, findWays, itinerary } from "./itinerary.js";
+import { drawWays, findWays, itinerary } from "./itinerary.js";
 import { rideList } from "./rides.js";
-import { drawRoutes, drawStops, frame } from "./routes.js";
+import { OWN_WAYS, drawRoutes, drawStops, frame } from "./routes.js";
 
 const get = (path) => call("GET", path, { quiet: true });
 const facts = (...parts) => element("p.small", parts.filter(Boolean).join(" · "));

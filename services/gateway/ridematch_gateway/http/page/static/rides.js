@@ -7,10 +7,10 @@ import { newId, quote } from "./api.js";
 import { book, bookedAs, driversOf, priceOf } from "./booking.js";
 import { actionButton, button, element, errorBox, latest, loading } from "./dom.js";
 import * as format from "./format.js";
-import { OWN_WAYS, drawWays, findWays, itinerary } from "./itinerary.js";
+import { drawWays, findWays, itinerary } from "./itinerary.js";
 import { showOwnTrip } from "./news.js";
 import { cancelTrip } from "./own.js";
-import { clearRoutes, drawRoutes, frame } from "./routes.js";
+import { OWN_WAYS, clearRoutes, drawRoutes, frame } from "./routes.js";
 
 const nextSignal = latest();
 let open = null;
@@ -91,9 +91,11 @@ async function openRide(choice, { reveal = false } = {}) {
 
 function driversPart([first, second], quoted) {
   const lost = format.duration(first.detour_s);
+  // A shared taxi that stands idle has no drive of its own.
+  const own = quoted.route?.duration_s;
   const words = second
     ? `The first driver loses ${lost} for you, and the second ${format.duration(second.detour_s)}.`
-    : `You add ${lost} to a drive of ${format.duration(quoted.route.duration_s)}. ` +
+    : `You add ${lost} to ${own ? `a drive of ${format.duration(own)}` : "the driver's way"}. ` +
       `That is ${format.percent(first.detour_factor)} of your own ride.`;
   return element("p.small", words);
 }

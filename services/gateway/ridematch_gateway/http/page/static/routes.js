@@ -3,9 +3,10 @@
 import { byId } from "./dom.js";
 import { extent, map, toLatLng, toLatLngs } from "./map.js";
 
-const FRAME = { paddingTopLeft: [45, 60], paddingBottomRight: [55, 40], maxZoom: 16.5 };
+const FRAME = { paddingTopLeft: [45, 60], paddingBottomRight: [55, 58], maxZoom: 16.5 };
 // From the bottom up.
 const KINDS = ["shared", "direct", "ride", "second", "radius", "walk", "stop"];
+export const OWN_WAYS = ["walk", "ride", "second"];
 const WITH_ENDS = ["direct", "radius"];
 
 const drawn = Object.fromEntries(KINDS.map((kind) => [kind, L.featureGroup().addTo(map)]));
@@ -17,6 +18,7 @@ function replace(kind, layers) {
   drawn[kind].clearLayers();
   for (const layer of layers) layer.addTo(drawn[kind]);
   for (const name of KINDS) drawn[name].bringToFront();
+  map.fire("routesdrawn");
   const keys = [...byId("legend").children];
   for (const key of keys) key.hidden = !drawn[key.classList[0]].getLayers().length;
   byId("legend").hidden = keys.every((key) => key.hidden);
@@ -41,6 +43,10 @@ export function drawStops(places) {
     places.map((place) => dot(toLatLng(place), "starts stop")),
   );
 }
+
+/** The points of each line of the rider's own way. */
+export const ownLines = () =>
+  OWN_WAYS.flatMap((kind) => drawn[kind].getLayers()).map((line) => line.getLatLngs());
 
 /** Take away all but the radius search's route, which has its own switch. */
 export function clearRoutes() {
