@@ -18,9 +18,10 @@ from ridematch.packed.clock import clock_changes
 from ridematch.packed.legs import Aim
 from ridematch.packed.packer import Packer
 from ridematch.packed.reading import door_labels
-from ridematch.packed.timetables import Timetable
+from ridematch.packed.timetables import ANYWHERE, Timetable
 from ridematch.roads.artifact import blank_arrays
 from ridematch.roads.changes import change_labels, choose_changes
+from ridematch.roads.network import UNREACHABLE
 from ridematch.roads.road_map import RoadMap, spot_of
 from ridematch.roads.storage import PublishedMap
 from ridematch.roads.tables import time_table
@@ -45,11 +46,11 @@ class Fitter:
         self.roads, self.packer, self.traffic = roads, Packer(roads), roads.traffic
         self._idle: list[Workspace] = []
 
-    def nearest_fit(self, offer: IntArray, request: IntArray, now: int) -> Insertion:
+    def nearest_fit(self, offer: IntArray, request: IntArray, now: int, legs: int) -> Insertion:
         """The best insertion that fits, or else that with the fewest faults."""
         network = self.roads.hierarchy, self.roads.roads, clock_changes.rows
         with self._workspace() as work:
-            is_reached = find_nearest_fit(*network, work, offer, request, now)
+            is_reached = find_nearest_fit(*network, work, offer, request, now, legs)
             fit, progress = copy_of(Fit, work.fits, BEST), copy_of(Progress, work.progress, BEST)
             return Insertion(is_reached, fit, progress, work.times[BEST].tolist())
 
@@ -64,7 +65,11 @@ class Fitter:
         """The base time from each place to each. It is UNREACHABLE for one off the map."""
         roads, spots = self.roads, [spot_of(self.roads, place)[:2] for place in places]
         with self.packer.search() as search:
-            return time_table(roads.hierarchy, roads.roads, search, spots, spots)
+            table = time_table(roads.hierarchy, roads.roads, search, spots, spots)
+        for index, place in enumerate(places):
+            if place is ANYWHERE:
+                table[index], table[:, index] = UNREACHABLE, 0
+        return table
 
     def places_to_change(self, request: IntArray, longest: int) -> list[int]:
         """The map's most important points by which a request's ride takes at most a base time."""
@@ -106,4 +111,4 @@ def compile_fitting() -> None:
     """Compile or load the largest kernel, which needs no map for that."""
     roads = RoadMap(PublishedMap("", {"layout": 1}, blank_arrays()), 1)
     network, trips = (roads.hierarchy, roads.roads, clock_changes.rows), np.empty((2, 1), np.int32)
-    compile_for(find_nearest_fit, *network, new_workspace(roads), *trips, 0)
+    compile_for(find_nearest_fit, *network, new_workspace(roads), *trips, 0, 0)
