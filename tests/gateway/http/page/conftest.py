@@ -48,7 +48,7 @@ def open_page(browser, api):
     pages, faults = [], []
     url = str(api.base_url)
 
-    def open_page(query="", *, key=KEY, width=1280, height=800):
+    def open_page(query="", *, key=KEY, width=1200, height=700):
         viewport = {"width": width, "height": height}
         context = browser.new_context(viewport=viewport, locale="en-GB", timezone_id="Asia/Tokyo")
         pages.append(page := context.new_page())

@@ -155,6 +155,16 @@ def test_a_change_of_cars_is_booked_changed_and_cancelled_as_one(open_page, api)
     assert seats() == [[], []]
 
 
+def test_a_taxi_without_a_destination_is_found_drawn_and_booked(open_page, api):
+    duty = {"departure": f"{DAY}T07:00+09:00", "until": f"{DAY}T12:00+09:00"}
+    post(api, "taxi", "af", destination=None, **duty)
+    page = open_page(f"{link('bc')}&time={DAY}T08:00%2B09:00")
+    expect(page.locator("path.route.ride")).to_have_count(1)
+    press(page, "Book a seat")
+    expect(page.locator("#own .itinerary")).to_contain_text(re.compile("08:00.*Ride with taxi"))
+    assert len(booked(api, "taxi")) == 1
+
+
 def test_the_nearest_miss_says_why_and_its_remedy_finds_the_ride(open_page, api):
     post(api, "late", "af", departure=f"{DAY}T11:00+09:00", seats=1)
     page = open_page(f"{link('af')}&time={DAY}T08:00%2B09:00")
