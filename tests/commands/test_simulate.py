@@ -56,6 +56,12 @@ def test_a_taxi_with_seats_turns_back_for_a_second_rider(simulate):
     assert figures(simulate(rows, "--max-delay-s", 60))[1] == 1
 
 
+def test_a_taxi_that_returns_takes_riders_again_from_when_it_is_back(simulate):
+    rows = [row("a", 10, 40, "08:00"), row("b", 10, 11, "08:50"), row("c", 10, 12, "09:00")]
+    assert figures(simulate(rows)) == [3, 1, 0, 0, 30]
+    assert figures(simulate(rows, "--return")) == [3, 2, 1, 0, 64]
+
+
 def test_the_seed_alone_says_where_the_taxis_start(simulate):
     rows = [row(f"r{km}", km, km + 2, "08:00") for km in range(0, 90, 3)]
     printed = [simulate(rows, "--seed", seed, taxis=5).out for seed in (1, 1, 2)]
@@ -89,4 +95,12 @@ def test_too_large_a_problem_and_bad_flags_are_refused(simulate, monkeypatch):
     assert "--stop-s" in simulate(rows, "--stop-s", "nan").refusal()
     assert "at most 365 days" in simulate([rows[0], rows[1].replace("2027-", "2029-")]).refusal()
     monkeypatch.setattr("ridematch_cli.commands.simulation.MAX_REQUESTS", 1)
-    assert "line 3: a replay takes at most 1 requests" in simulate(rows).refusal()
+    assert "line 3: a replay takes at most 1 rows" in simulate(rows).refusal()
+
+
+def test_the_report_counts_the_riders_by_hour(simulate, tmp_path):
+    rows = [row("a", 10, 14, "08:00"), row("b", 90, 80, "08:10"), row("c", 14, 10, "09:00")]
+    assert figures(simulate(rows, "--report", tmp_path / "fleet.html", "--seed", 1))[1] == 2
+    page = (tmp_path / "fleet.html").read_text()
+    assert "<dd>2 of 3</dd>" in page
+    assert "<th>08:00</th>\n<td>1 of 2</td>" in page
