@@ -37,6 +37,7 @@ def snippets(page, language):
         ("docs/meeting-points.md", r"\[\]\nWalk \d+ s to \w.*\n"),
         ("docs/journeys.md", r"\['a1', 'a2'\] \w.*\nbooked\n"),
         ("docs/taxis.md", r"t1 \d+\.\d\n\['origin', 'pickup', 'dropoff'\]\n"),
+        ("docs/plans.md", r"\['r2', 'r3'\]\ntaken True\n"),
         ("docs/maps.md", r"\d+ \d+\.\d \d+\.\d\n"),
     ],
 )
