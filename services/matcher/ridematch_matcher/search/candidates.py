@@ -110,9 +110,10 @@ def _keep(words: IntArray, state: SearchState, best: Rows[Ranked], fit: Fit, sta
     if state.found == state.limit:
         if state.by_wait:
             state.longest_wait = upper_half(best[0].score)
-        state.bound = min(state.bound, best[0].score)
+        state.to_beat = min(state.to_beat, best[0].score)
     if state.is_pareto and fit.wait == 0:
-        state.bound = min(state.bound, detour)
+        state.to_beat = min(state.to_beat, detour)
+    state.bound = min(state.bound, state.to_beat)
 
 
 @step

@@ -43,7 +43,7 @@ class QueryRow(Struct, wide=True):
 def _begin(state: SearchState, query: PackedTrip, asked: QueryRow, now: int) -> None:
     state.now, state.limit, state.is_pareto = now, asked.limit, asked.is_pareto
     state.found = state.sighted = state.waiting = state.stacked = state.traits_first = 0
-    state.bound = FAR
+    state.to_beat = FAR
     state.by_wait, state.longest_wait, state.last_rank = query.by_wait, NEVER, NEVER
 
 
@@ -51,10 +51,13 @@ def _begin(state: SearchState, query: PackedTrip, asked: QueryRow, now: int) -> 
 def _begin_pass(
     paces: Paces, state: SearchState, counts: Counts, query: PackedTrip, grade: int
 ) -> None:
-    state.grade, state.next_bucket = grade, 0
+    """Taxis may make longer detours than other offers, and at any hour of their duty."""
+    state.grade, state.next_bucket, state.bound = grade, 0, state.to_beat
     if not is_offer(query):
         state.bound = min(state.bound, detour_limit(paces, query, grade == TAXI))
-        if grade != TAXI:
+        if grade == TAXI:
+            state.fastest = paces.fastest
+        else:
             state.bound = min(state.bound, counts.longest_detour)
 
 
@@ -100,9 +103,8 @@ def find_best(
             if not is_offer(query):
                 mark_homes(regions, roads, query, end, times, scratch.marked[end])
         enough = wide(_FIRST_ROUND)
-        # A bound never rises, so taxis come first. Loose keys promise much and mostly fail, so
-        # they wait until the others have set a bound.
-        for grade in (TAXI, TIGHT, LOOSE):
+        # Loose keys promise much and mostly fail, so they wait until the others have set a bound.
+        for grade in (TIGHT, LOOSE, TAXI):
             unfinished = grade != TAXI or counts.has_taxis != 0
             _begin_pass(paces, state, counts, query, grade)
             while unfinished and not scratch.stop[0]:

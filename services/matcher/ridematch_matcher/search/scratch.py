@@ -27,6 +27,7 @@ class SearchState(Struct, wide=True):
     by_wait: int
     limit: int
     found: int  # how many items `best` has
+    to_beat: int  # the bound that follows from those alone
     bound: int  # no greater detour can be among the best
     longest_wait: int  # nor a longer wait
     last_rank: int  # nor an id of greater rank, once the bound is 0
