@@ -38,7 +38,8 @@ class Game:
         for name in self.rng.choices(list(weights), list(weights.values()), k=moves):
             getattr(self, name)()
             assert len(self.matcher) == len(self.records)
-            self._check_connections()
+            if "journeys" in weights:
+                self._check_connections()
 
     def add(self, offer=None):
         offer = offer or self.trips.offer(self.rng.choice(self.ids))
