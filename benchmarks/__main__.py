@@ -90,7 +90,7 @@ def _preprocessing(junctions: int) -> Iterator[Figure]:
     detail = f"{cost['peer_wall_s']:.1f} s ÷ {cost['wall_s']:.1f} s"
     what = "The binding's ordering and customising ÷ ours from the file"
     yield Figure(what, cost["times_faster"], detail, at_least=1)
-    yield Figure("Our peak memory in GiB", cost["peak_gib"], "", at_most=6)
+    yield Figure("Our peak memory in GiB", cost["peak_gib"], "", at_most=preprocessing.MOST_GIB)
 
 
 def main() -> None:

@@ -18,15 +18,13 @@ import numpy as np
 from routingkit_cch import CCHQuery
 
 from benchmarks import country, peer
+from benchmarks.node_times import times_between
 from benchmarks.timing import peak_bytes
 from ridematch import RoadMap
-from ridematch.roads.labels import new_search, time_between, write_label
-from ridematch.roads.network import UNREACHABLE
 from ridematch_cli.console import Stages, table
 from ridematch_preprocess import generate_region, preprocess
-from ridematch_preprocess.graph.gains import roads_at_nodes
 
-_MOST_GIB = 6
+MOST_GIB = 6
 _CHECKED_PAIRS = 200
 
 
@@ -67,20 +65,9 @@ def _peer(folder: Path) -> Cost:
     query = CCHQuery(metric)
     pairs = np.random.default_rng(1).integers(len(number), size=(_CHECKED_PAIRS, 2))
     theirs = [query.run(*number[pair].tolist()).distance for pair in pairs]
-    if theirs != _times_between(roads, pairs):
+    if theirs != times_between(roads, pairs):
         raise SystemExit("the peer's times differ from ours")
     return cost
-
-
-def _times_between(roads: RoadMap, pairs: np.ndarray) -> list[int | None]:
-    spots, search = roads_at_nodes(roads.hierarchy), new_search(roads.hierarchy)
-    labels = np.empty((2, 2 * len(search.time) + 8), np.int32)
-    times = []
-    for pair in pairs.tolist():
-        for node, leaving, label in zip(pair, (True, False), labels, strict=True):
-            write_label(roads.hierarchy, spots, search, node, 0, leaving, label, 0)
-        times.append(time_between(roads.hierarchy, spots, *labels))
-    return [time if time < UNREACHABLE else None for time in times]
 
 
 def _apart(work: Callable[..., Cost], *paths: Path) -> Cost:
@@ -120,7 +107,7 @@ def main() -> None:
     print(table(("", "seconds", "CPU seconds", "peak GiB"), rows, right=(1, 2, 3)))
     print(f"\nBoth give the same times between {_CHECKED_PAIRS} random pairs of nodes.")
     print(f"The peer takes {figures['times_faster']:.2f} times as long. Target: more than 1.")
-    print(f"Our peak is {figures['peak_gib']:.2f} GiB. Target with --full: {_MOST_GIB} GiB.")
+    print(f"Our peak is {figures['peak_gib']:.2f} GiB. Target with --full: {MOST_GIB} GiB.")
 
 
 if __name__ == "__main__":
