@@ -16,10 +16,10 @@ def add(drawing, names, tags=None):
     drawing.ways.append((tuple(names), tags or {}))
 
 
-def multipolygon(drawing, outer, inner=()):
+def multipolygon(drawing, outer, inner=(), tags=WATER):
     roles = {"outer": outer, "inner": inner}
     members = [("way", drawing.way_id(names), role) for role in roles for names in roles[role]]
-    drawing.relations.append((members, {"type": "multipolygon", **WATER}))
+    drawing.relations.append((members, {"type": "multipolygon", **tags}))
 
 
 def test_only_whole_lakes_are_filled_and_their_islands_stay_dry(draw_map):
@@ -71,6 +71,20 @@ v       d
     roads = draw_map(drawing)
     for degrees in (0.1, 0.0005):
         assert [spot for spot in "1234" if is_wet(roads, drawing[spot], degrees)] == ["1", "4"]
+
+
+def test_a_multipolygon_tagged_as_a_coast_is_an_island_and_no_lake(draw_map):
+    picture = """
+a-------d
+| y-1-z |2
+|       |
+b-------c
+"""
+    drawing = Drawing(picture).way("yz")
+    add(drawing, "abcda", COAST)
+    multipolygon(drawing, ["abcda"], tags=COAST)
+    roads = draw_map(drawing)
+    assert [spot for spot in "12" if is_wet(roads, drawing[spot])] == ["2"]
 
 
 def sea_of(*coasts, roads=((0, 0), (1000, 1000))):

@@ -18,7 +18,7 @@ from ridematch_preprocess.osm.blocks import Relation
 from ridematch_preprocess.osm.outlines import Outlines
 from ridematch_preprocess.water.rings import encloses
 from ridematch_preprocess.water.sea import fill_sea
-from ridematch_preprocess.water.tagged import COAST, LAKE, RIVER
+from ridematch_preprocess.water.tagged import COAST, LAKE, RIVER, kind_of
 
 # Of a run of points within one square of about 4 m, only the first is kept.
 _FINEST_UNITS = 400
@@ -39,10 +39,12 @@ def assemble_water(outlines: Outlines, grid: Grid) -> dict[str, IntArray]:
     if coast := [piece for way in pieces if kinds[way] == COAST for piece in pieces[way]]:
         sea, shores = fill_sea(chains(coast, directed=True), _on_land(grid, meridian))
         shapes += _Shape(water.AREA, sea), _Shape(water.SHORE, shores)
-    for relation in outlines.relations:
+    # A multipolygon that is tagged as a coast is an island, and its inside is land.
+    areas = [relation for relation in outlines.relations if kind_of(relation.tags) != COAST]
+    for relation in areas:
         shapes += _multipolygon(relation, pieces)
     # An outer ring may repeat its relation's tags, and filled by itself it would cover the islands.
-    members = (member for relation in outlines.relations for member in relation.members)
+    members = (member for relation in areas for member in relation.members)
     outers = {member.id for member in members if member.type == "way" and member.role != "inner"}
     for way, lines in pieces.items():
         if kinds[way] == RIVER:

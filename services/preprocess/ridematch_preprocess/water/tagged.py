@@ -10,7 +10,8 @@ COAST, LAKE, RIVER = range(3)
 
 
 @lru_cache(maxsize=1 << 16)
-def _kind_of(listed: Tags) -> int:
+def kind_of(listed: Tags) -> int:
+    """One of the three kinds, or UNDRAWN."""
     tags = dict(listed)
     if tags.get("natural") == "coastline":
         return COAST
@@ -22,5 +23,5 @@ def _kind_of(listed: Tags) -> int:
 
 
 WANTED_WATER = WantedOutlines(
-    Selection(frozenset({"natural", "waterway"}), {"type", "tunnel"}.__contains__), _kind_of
+    Selection(frozenset({"natural", "waterway"}), {"type", "tunnel"}.__contains__), kind_of
 )
