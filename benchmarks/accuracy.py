@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.workloads import REFERENCE
 from ridematch import InvalidInputError, Place, RoadMap
 from ridematch_cli.console import table
 from ridematch_preprocess import preprocess
@@ -98,7 +99,7 @@ def _taxi_rows(name: str, roads: RoadMap, trips: Trips) -> list[tuple[object, ..
 def main() -> int:
     """Print both tables. The exit status is 1 if a map misses a target."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, nargs="?", default=Path("../shared"))
+    parser.add_argument("folder", type=Path, nargs="?", default=REFERENCE)
     parser.add_argument("--profile", type=Path, help="a TOML file of speeds and penalties")
     options = parser.parse_args()
     results, taxis = {}, []

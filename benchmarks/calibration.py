@@ -12,14 +12,15 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from benchmarks.workloads import PORTO, REFERENCE, usable_trips
 from ridematch import InvalidInputError, RoadMap
 from ridematch_cli.console import Stages, table
-from ridematch_cli.trip_files import read_trips
 from ridematch_preprocess import calibrate, preprocess
 from ridematch_preprocess.progress import Progress
 from ridematch_preprocess.traffic.observed import ObservedTrip
 
 MOST_ERROR, RATIOS, TRIPS_IN_AN_HOUR = 0.18, (0.85, 1.15), 30
+_TAXIS = REFERENCE / "trips" / "porto-taxi-two-days.csv"
 
 
 class Score(NamedTuple):
@@ -42,8 +43,7 @@ class Score(NamedTuple):
 
 def split_days(path: Path, timezone: str) -> tuple[list[ObservedTrip], list[ObservedTrip]]:
     """The trips of the first local day, and the others."""
-    rows = read_trips(path, ObservedTrip, notice=lambda _: None, needs_id=False)
-    trips = [row.trip for row in rows if row.trip]
+    trips = usable_trips(path, ObservedTrip, needs_id=False)
     days = [trip.departure.astimezone(ZoneInfo(timezone)).date() for trip in trips]
     first, dated = min(days), list(zip(trips, days, strict=True))
     return [t for t, day in dated if day == first], [t for t, day in dated if day > first]
@@ -86,17 +86,20 @@ def score(roads: RoadMap, trips: list[ObservedTrip], timezone: str) -> Score:
     return Score(len(sound), float(np.median(np.abs(1 / ratios - 1))), by_hour)
 
 
-def main() -> int:
-    """Print the scores and their hours. The exit status is 1 if a fit misses a target."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--map", type=Path, default=Path("../shared/maps/porto.osm.pbf"))
-    parser.add_argument(
-        "--trips", type=Path, default=Path("../shared/trips/porto-taxi-two-days.csv")
-    )
+def parse_with_taxis(parser: argparse.ArgumentParser) -> argparse.Namespace:
+    """The command line, with further flags for a city and its taxis' trips: by default Porto's."""
+    parser.add_argument("--map", type=Path, default=PORTO)
+    parser.add_argument("--trips", type=Path, default=_TAXIS)
     parser.add_argument("--timezone", default="Europe/Lisbon")
     options = parser.parse_args()
     if missing := [path for path in (options.map, options.trips) if not path.exists()]:
         parser.error(f"there is no {missing[0]}")
+    return options
+
+
+def main() -> int:
+    """Print the scores and their hours. The exit status is 1 if a fit misses a target."""
+    options = parse_with_taxis(argparse.ArgumentParser(description=__doc__))
     first, later = split_days(options.trips, options.timezone)
     fits = {"fitted": first, "fitted without traces": without_traces(first)}
     with tempfile.TemporaryDirectory(prefix="ridematch-") as name, Stages() as stages:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from benchmarks.calibration import fitted_map, split_days
+from benchmarks.calibration import fitted_map, parse_with_taxis, split_days
 from ridematch import Request, Result, RoadMap
 from ridematch_cli.commands.simulation import MAX_WAIT_S, STOP_S
 from ridematch_cli.console import Stages, table
@@ -69,16 +69,9 @@ def _row(fleet: Fleet, found: dict[str, float]) -> list[object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.fleet", description=__doc__)
-    parser.add_argument("--map", type=Path, default=Path("../shared/maps/porto.osm.pbf"))
-    parser.add_argument(
-        "--trips", type=Path, default=Path("../shared/trips/porto-taxi-two-days.csv")
-    )
-    parser.add_argument("--timezone", default="Europe/Lisbon")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--plot", type=Path, help="where to draw the shares and the waits")
-    options = parser.parse_args()
-    if missing := [path for path in (options.map, options.trips) if not path.exists()]:
-        parser.error(f"there is no {missing[0]}")
+    options = parse_with_taxis(parser)
     trips, _ = split_days(options.trips, options.timezone)
     figures: Figures = {}
     with tempfile.TemporaryDirectory(prefix="ridematch-") as folder, Stages() as stages:

@@ -9,11 +9,10 @@ from matplotlib.figure import Figure
 
 from benchmarks.commuters import WALK_S, Commuters
 from benchmarks.speed.report import print_table
-from benchmarks.workloads import spans_m
+from benchmarks.workloads import spans_m, usable_trips
 from ridematch import Offer, Request, RoadMap
-from ridematch_cli.console import Stages, notice
+from ridematch_cli.console import Stages
 from ridematch_cli.map_sources import storage_for
-from ridematch_cli.trip_files import read_trips
 from ridematch_matcher import Matcher
 
 _SIZES, _RIDERS, _RADIUS_M = (100, 300, 1_000, 3_000, 10_000, 30_000), 600, 3_000
@@ -78,12 +77,9 @@ def main() -> None:
     options = parser.parse_args()
     roads = RoadMap.open(storage_for(options.map))
     if options.files:
-        offers = [
-            row.trip for row in read_trips(options.files[0], Offer, notice=notice) if row.trip
-        ]
-        requests = [
-            row.trip for row in read_trips(options.files[1], Request, notice=notice) if row.trip
-        ]
+        offers, requests = map(usable_trips, options.files, (Offer, Request))
+        if not offers or not requests:
+            parser.error("--files needs at least one good offer and one good request")
     else:
         commuters = Commuters(roads)
         offers, requests = commuters.offers(_SIZES[-1]), commuters.requests(_RIDERS)

@@ -18,8 +18,13 @@ from ridematch.jit import FloatArray, LongArray, allocating_kernel
 from ridematch.roads.snapping import FIRST_POINT, FLAGS, IN_MAIN_NETWORK, LAT, LON, Grid, snap
 from ridematch.roads.sphere import DEGREE, metres_between
 from ridematch.roads.storage import PublishedMap
+from ridematch_cli.console import counted, notice
+from ridematch_cli.trip_files import read_trips
+from ridematch_cli.trip_files.rows import TripShape
 
-PORTO = Path(__file__).parents[2] / "shared" / "maps" / "porto.osm.pbf"
+# The real maps and trips, beside the repository.
+REFERENCE = Path(__file__).parents[2] / "shared"
+PORTO = REFERENCE / "maps" / "porto.osm.pbf"
 # In Germany, a trip's straight length is the shortest plus an exponential with this scale. The
 # paper gives the shape but not the scale; this one is our choice, for rides between cities.
 SHORTEST_M, LENGTH_SCALE_M = 30_000, 250_000
@@ -165,6 +170,15 @@ def offers(trips: FloatArray, first: int = 0, **fields: Any) -> Iterator[Offer]:
 
 def requests(trips: FloatArray, **fields: Any) -> list[Request]:
     return [Request(**_ends(trip), **fields) for trip in trips]
+
+
+def usable_trips(path: Path, shape: type[TripShape], *, needs_id: bool = True) -> list[TripShape]:
+    """The trips of a file. A notice counts the bad rows, and tells of the first."""
+    rows = list(read_trips(path, shape, notice=notice, needs_id=needs_id))
+    if bad := [row for row in rows if row.trip is None]:
+        first = f"{bad[0].where}: {bad[0].error}"
+        notice(f"{path}: left out {counted(len(bad), 'bad row')}, the first on {first}")
+    return [row.trip for row in rows if row.trip is not None]
 
 
 def write_trips(path: Path, trips: Iterable[Offer | Request]) -> Path:

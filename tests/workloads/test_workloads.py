@@ -11,7 +11,9 @@ from benchmarks.workloads import (
     Workloads,
     requests,
     spans_m,
+    usable_trips,
 )
+from ridematch import Offer
 
 
 @pytest.fixture(scope="module")
@@ -54,3 +56,11 @@ def test_scattered_ends_lie_on_roads_at_a_normal_distance_from_their_towns(sourc
     assert np.percentile(away, 40) == pytest.approx(1.18, rel=0.3)
     for request in requests(moved[:50]):
         assert region.snap(request.origin).lat == pytest.approx(request.origin.lat, abs=1e-5)
+
+
+def test_the_bad_rows_of_a_file_are_counted_aloud(tmp_path, capsys):
+    header = "id,origin_lat,origin_lon,destination_lat,destination_lon"
+    rows = header, "good,50,10,50.1,10", "far,95,10,50.1,10", "vague,north,10,50.1,10"
+    (path := tmp_path / "offers.csv").write_text("\n".join(rows))
+    assert [offer.id for offer in usable_trips(path, Offer)] == ["good"]
+    assert "left out 2 bad rows, the first on line 3" in " ".join(capsys.readouterr().err.split())
