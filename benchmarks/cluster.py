@@ -20,7 +20,8 @@ import redis
 
 from benchmarks import country, spread
 from benchmarks.chaos.faults import kill, wait_for
-from benchmarks.http_callers import KINDS, Traffic, call, cpu_s_of, wait_for_offers
+from benchmarks.http_callers import KINDS, Traffic, call, cpu_s_of, encoded, wait_for_offers
+from benchmarks.speed.report import ms
 from benchmarks.workloads import Workloads, offers, requests
 from ridematch import RoadMap
 from ridematch.store import keys
@@ -60,7 +61,7 @@ def main() -> None:
     storage = storage_for(given.map) if given.map else country.storage(junctions)
     workloads = Workloads(RoadMap.open(storage), None if given.map else country.towns())
     riders = requests(workloads.perturbed(_REQUESTS, 2))
-    bodies = [rider.model_dump_json(exclude_unset=True).encode() for rider in riders]
+    bodies = encoded(riders)
     print(
         f"{counted(given.offers, 'offer')} on {given.map or country.name(junctions)}; every process"
         f" and the callers share {counted(os.cpu_count() or 1, 'core')} ({platform.machine()}).\n"
@@ -142,12 +143,12 @@ def _report_shapes(*shapes: Shape) -> None:
 
     _table(
         row("Best ten over HTTP", lambda s: counted(s.shards, "shard")),
-        row("One caller: p50, p99", lambda s: f"{_ms(s.alone.p50_s)}, {_ms(s.alone.p99_s)}"),
-        row(f"{_CALLERS} callers: p50, p99", lambda s: f"{_ms(s.busy.p50_s)}, {_ms(s.busy.p99_s)}"),
+        row("One caller: p50, p99", lambda s: f"{ms(s.alone.p50_s)}, {ms(s.alone.p99_s)}"),
+        row(f"{_CALLERS} callers: p50, p99", lambda s: f"{ms(s.busy.p50_s)}, {ms(s.busy.p99_s)}"),
         row(f"{_CALLERS} callers: matches a second", lambda s: f"{s.busy.per_s:,.0f}"),
-        row("CPU per match: all matchers", lambda s: _ms(s.busy.cpu_s["matcher"])),
-        row("CPU per match: gateway", lambda s: _ms(s.busy.cpu_s["gateway"])),
-        row("CPU per match: Redis", lambda s: _ms(s.busy.cpu_s["redis"])),
+        row("CPU per match: all matchers", lambda s: ms(s.busy.cpu_s["matcher"])),
+        row("CPU per match: gateway", lambda s: ms(s.busy.cpu_s["gateway"])),
+        row("CPU per match: Redis", lambda s: ms(s.busy.cpu_s["redis"])),
         row(
             "All matchers: index, resident",
             lambda s: f"{_mib(s.index_bytes)}, {_mib(s.resident_bytes)}",
@@ -194,10 +195,6 @@ def _table(header: Sequence[str], *rows: Sequence[str]) -> None:
     for cells in (header, ["---"] * len(header), *rows):
         print(f"| {' | '.join(cells)} |")
     print(flush=True)
-
-
-def _ms(seconds: float) -> str:
-    return f"{seconds * 1e3:.3g} ms"
 
 
 def _mib(size: float) -> str:

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import cycle
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 import psutil
 import uvloop
 
+from ridematch import Request
 from ridematch_cli.local import LocalCluster
 from ridematch_cli.local.programs import kind_of
 
@@ -25,6 +26,11 @@ class Traffic(NamedTuple):
     p99_s: float
     cpu_s: dict[str, float]
     """For one match, by kind of process; the matchers' is their sum."""
+
+
+def encoded(riders: Iterable[Request]) -> list[bytes]:
+    """The body of each one's match."""
+    return [rider.model_dump_json(exclude_unset=True).encode() for rider in riders]
 
 
 def cpu_s_of(cluster: LocalCluster) -> Counter[str]:

@@ -22,6 +22,7 @@ import uvicorn
 from fastapi import FastAPI, Response
 
 from benchmarks import country
+from benchmarks.http_callers import encoded, wait_for_offers
 from benchmarks.workloads import Workloads, offers, requests
 from ridematch import Offer, Request, Result, RoadMap
 from ridematch_cli.console import Stages
@@ -52,7 +53,7 @@ def measure(storage: object, stored: Sequence[Offer], riders: Sequence[Request])
     """Start a cluster of one shard with these offers, and time these requests."""
     matcher = Matcher(RoadMap.open(str(storage)))
     matcher.add_many(stored)
-    bodies = [rider.model_dump_json(exclude_unset=True).encode() for rider in riders]
+    bodies = encoded(riders)
     answer = matcher.match(riders[0]).model_dump_json().encode()
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="ridematch-"))
@@ -88,8 +89,7 @@ def _load(cluster: LocalCluster, stored: Sequence[Offer]) -> None:
     with cluster.client() as client:
         while batch := list(islice(documents, _BATCH)):
             client.call("POST", "/v1/offers", json=batch)
-        while client.cluster()["workers"][0]["offers"] < len(stored):
-            time.sleep(0.1)
+    wait_for_offers(cluster, len(stored))
 
 
 def _post(connection: HTTPConnection, body: bytes) -> bytes:

@@ -26,11 +26,6 @@ DOWN_AFTER_MS = 2_000
 _DURABLE = "appendonly yes", "appendfsync no", 'save ""', "repl-diskless-sync-delay 0"
 
 
-def _free_port(host: str) -> int:
-    with ports.claim(host, 0) as listener:
-        return ports.port_of(listener)
-
-
 class Node:
     """One server or sentinel. `port` is what the others are told, and `direct` passes no proxy."""
 
@@ -47,7 +42,7 @@ class Node:
         )
 
     def new_port(self) -> tuple[int, int]:
-        own = _free_port(self.host)
+        own = ports.free_port(self.host)
         return own, self._links.proxy(self.host, lambda: (self.host, own)) if self._links else own
 
     @property
@@ -113,7 +108,7 @@ class Nodes(ExitStack):
 
     def group_of(self, space: Space | None = None) -> list[Node]:
         """The servers of a lane, or else of the records: the primary first."""
-        return sorted(self.groups[0], key=lambda node: node.replication.get("role") != "master")
+        return _primary_first(self.groups[0])
 
     def wait_until_whole(self) -> None:
         """Until every group has one primary and all its replicas, and could fail over again."""
@@ -131,6 +126,10 @@ class Nodes(ExitStack):
 
     def _agree(self) -> bool:
         raise NotImplementedError
+
+
+def _primary_first(group: Sequence[Node]) -> list[Node]:
+    return sorted(group, key=lambda node: node.replication.get("role") != "master")
 
 
 def _is_whole(group: Sequence[Node]) -> bool:
@@ -200,8 +199,7 @@ class Clustered(Nodes):
 
     def group_of(self, space: Space | None = None) -> list[Node]:
         slot = key_slot((space or space_at(self.url)).prefix.encode())
-        group = self.groups[slot * len(self.groups) // REDIS_CLUSTER_HASH_SLOTS]
-        return sorted(group, key=lambda node: node.replication.get("role") != "master")
+        return _primary_first(self.groups[slot * len(self.groups) // REDIS_CLUSTER_HASH_SLOTS])
 
     def fail_over(self) -> None:
         self.group_of()[1].ask("CLUSTER", "FAILOVER")

@@ -17,7 +17,7 @@ import redis
 import rq
 
 from benchmarks.chaos.faults import kill, wait_for
-from benchmarks.http_callers import KINDS, call, wait_for_offers
+from benchmarks.http_callers import KINDS, call, encoded, wait_for_offers
 from benchmarks.release.library import germany
 from benchmarks.release.sides import Side, in_turns, released_map, sides
 from benchmarks.speed.present import PEAK, commutes
@@ -65,7 +65,7 @@ class City:
         self._trips = workloads.random(size, seed=1)
         self._file = write_trips(folder / "commutes.jsonl", commutes(self._trips, flex_s=600))
         riders = requests(workloads.random(_BACKLOG, seed=2), departure=PEAK)
-        self._bodies = [rider.model_dump_json(exclude_unset=True).encode() for rider in riders]
+        self._bodies = encoded(riders)
 
     def loading(self) -> Iterator[Figure]:
         def measure(side: Side, file: Path = self._file, size: int = self._size) -> list[float]:

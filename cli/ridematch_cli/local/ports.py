@@ -28,9 +28,9 @@ def port_of(listener: socket.socket) -> int:
     return int(listener.getsockname()[1])
 
 
-def free_port() -> int:
-    """A loopback port that nothing listened on a moment ago."""
-    with claim(LOOPBACK, 0) as listener:
+def free_port(host: str = LOOPBACK) -> int:
+    """A port that nothing listened on a moment ago."""
+    with claim(host, 0) as listener:
         return port_of(listener)
 
 
