@@ -24,7 +24,7 @@ from ridematch_preprocess.traffic.segments import Segments, retimed, segments_of
 from ridematch_preprocess.traffic.speed_file import SpeedFile, open_speeds
 from ridematch_preprocess.traffic.speeds import measure
 from ridematch_preprocess.traffic.tiles import Tiles, segment_factors, spots_of
-from ridematch_preprocess.traffic.traffic_file import Traffic, read_traffic
+from ridematch_preprocess.traffic.traffic_file import TrafficFile, read_traffic
 
 _log = logging.getLogger("ridematch.traffic")
 
@@ -32,7 +32,7 @@ _log = logging.getLogger("ridematch.traffic")
 class Sources(NamedTuple):
     """The files that were given, and the zone of weekly speeds."""
 
-    traffic: Traffic | None = None
+    traffic: TrafficFile | None = None
     speeds: SpeedFile | None = None
     timezone: str | None = None
 

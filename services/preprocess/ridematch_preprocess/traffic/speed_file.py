@@ -219,7 +219,7 @@ def _weekly_steps(cells: list[str]) -> int | None:
 
 def _node(cell: str) -> int:
     if _ID.fullmatch(cell):
-        return int(cell.replace(",", ".").partition(".")[0])
+        return int(cell.partition(".")[0])
     if _NUMBER.fullmatch(cell) and "e" in cell.lower():
         raise ValueError(f"the node id {cell!r:.40} has lost digits in a spreadsheet")
     if _OPENLR.fullmatch(cell):

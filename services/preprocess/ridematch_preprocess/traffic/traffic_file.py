@@ -35,7 +35,7 @@ _STEPS_PER_DAY = 288
 _WORKING_DAYS = WEEKDAY_NAMES[:5]
 
 
-class Traffic(NamedTuple):
+class TrafficFile(NamedTuple):
     """What a file holds. `time_factor` is that of the profile to which it was fitted."""
 
     curve: Curve | None
@@ -93,7 +93,7 @@ class _Document(Input):
     tiles: dict[str, Annotated[Number, Field(ge=LEAST_FACTOR, le=GREATEST_FACTOR)]] | None = None
 
 
-def read_traffic(path: Path) -> Traffic:
+def read_traffic(path: Path) -> TrafficFile:
     """Read and check a file. An error names it, and the field at fault."""
     try:
         with path.open("rb") as file:
@@ -123,7 +123,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _checked(value: Any) -> Traffic:
+def _checked(value: Any) -> TrafficFile:
     if isinstance(value, dict) and value.get("format", FORMAT) != FORMAT:
         cause = f"is {value['format']!r:.20}, and this ridematch reads format {FORMAT}"
         raise InvalidInputError(cause, field="format")
@@ -135,7 +135,7 @@ def _checked(value: Any) -> Traffic:
         curve = Curve(timezone=document.timezone, factors=factors)
     elif document.tiles is None:
         raise InvalidInputError("is required, unless there are tiles", field="curve")
-    return Traffic(curve, _tiles(document.tiles or {}), document.time_factor)
+    return TrafficFile(curve, _tiles(document.tiles or {}), document.time_factor)
 
 
 def _week(curve: object) -> list[float]:
