@@ -9,10 +9,10 @@ import pytest
 from ridematch import ConflictError, InvalidInputError, Position, Request
 from ridematch.records import OfferRecord
 from ridematch_matcher import Matcher
+from tests.maps.walkers import place_of
 from tests.matching import plain_journeys
 from tests.matching.oracle import NEW, PlainMatcher, row, row_of, stored
 from tests.matching.plain_cars import tenths, trip_on
-from tests.matching.plain_points import place_of
 from tests.matching.plain_traffic import EVEN
 from tests.matching.random_trips import RandomTrips, crowded_places
 
@@ -336,8 +336,9 @@ class Game:
         return request, rng.choice(moments)
 
     def _near(self, door, walk_s):
-        points = self.oracle.roads.walkways.near(door, 10 * walk_s, 15)[:, 0]
-        return self.rng.choice([door, *(place_of(self.oracle.roads, point) for point in points)])
+        walkways = self.oracle.roads.walkways
+        points = walkways.near(door, 10 * walk_s, 15)[:, 0]
+        return self.rng.choice([door, *(place_of(walkways, point) for point in points)])
 
     def _usable_request(self, **fixed):
         while not self.oracle.accepts(request := self.trips.request(**fixed)):

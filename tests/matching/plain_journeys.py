@@ -3,15 +3,17 @@
 from itertools import permutations, product
 from math import floor, inf
 
+from tests.maps.walkers import place_of
 from tests.matching.oracle import NEW, row, row_of, spans
 from tests.matching.plain_cars import Rider, tenths
-from tests.matching.plain_points import pairs_of, place_of
+from tests.matching.plain_points import pairs_of
 from tests.matching.plain_traffic import EVEN
 
 
 def places_to_change(oracle, request):
     drive, delay = oracle.ride_bounds(request)
-    places = (place_of(oracle.roads, point) for point in oracle.roads.walkways.changes)
+    walkways = oracle.roads.walkways
+    places = (place_of(walkways, point) for point in walkways.changes)
     legs = (
         (p, oracle.time(request.origin, p), oracle.time(p, request.destination)) for p in places
     )

@@ -6,13 +6,8 @@ Which points lie in reach on foot is the map's to say. `tests/maps` checks that 
 from itertools import product
 from math import inf
 
-from ridematch import Place
+from tests.maps.walkers import place_of
 from tests.matching.plain_cars import Rider, tenths
-
-
-def place_of(roads, point):
-    lat, lon = roads.walkways.points[point, :2] / 1e7
-    return Place(lat=lat, lon=lon)
 
 
 def _points(roads, request, end):
@@ -22,7 +17,7 @@ def _points(roads, request, end):
         return [(door, 0, door)]
     points = [(door, 0, door), *((own.place, tenths(own.reach_s), own.place) for own in listed)]
     near = roads.walkways.near(door, tenths(request.max_walk_s), 15) if request.max_walk_s else []
-    return points + [(place_of(roads, point), int(walk), door) for point, walk in near]
+    return points + [(place_of(roads.walkways, point), int(walk), door) for point, walk in near]
 
 
 def pairs_of(oracle, request):
