@@ -1,5 +1,7 @@
 """The names to write on a view."""
 
+import pytest
+
 from ridematch import RoadMap
 from ridematch.roads.names.captions import captions_in
 from ridematch.roads.views import View
@@ -24,3 +26,7 @@ def test_a_street_is_given_with_its_line_and_an_old_map_has_no_names():
         [[round(DRAWING[n].lon, 6), round(DRAWING[n].lat, 6)] for n in "be"]
     ]
     assert captions_in(old.arrays, view) == []
+
+
+def test_a_wide_view_is_no_finer_than_a_screen_whatever_its_zoom():
+    assert View.of(45, 5, 55, 15, 22).pixel == pytest.approx(1e8 / 8_192)

@@ -9,6 +9,8 @@ from ridematch.jit import LongArray
 from ridematch.roads.sphere import DEGREE, HALF_TURN
 
 _TILE_PIXELS = 256
+# No screen has more across, so a wide box at a high zoom is drawn no finer than this.
+_MOST_PIXELS = 8_192
 
 
 def east_of(meridian: int, lon: ArrayLike) -> LongArray:
@@ -31,7 +33,8 @@ class View(NamedTuple):
         reach = min(east - west if east >= west else (east - west) % 360, 360) / 2
         meridian = (west + reach + 180) % 360 - 180
         sides = (round(side * DEGREE) for side in (south, north, meridian, reach))
-        return cls._make((*sides, max(2 * HALF_TURN / _TILE_PIXELS / 2**zoom, 1)))
+        finest = max(north - south, 2 * reach) * DEGREE / _MOST_PIXELS
+        return cls._make((*sides, max(2 * HALF_TURN / _TILE_PIXELS / 2**zoom, finest, 1)))
 
     def holds(self, points: NDArray[np.integer]) -> NDArray[np.bool_]:
         """Which rows of latitude and longitude lie in it."""
