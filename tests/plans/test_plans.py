@@ -42,7 +42,7 @@ def test_each_rider_with_no_seat_is_told_why(long_road):
         ride(10, 50, id="seated"),
         ride(20, (70, 1), id="crowded out"),
         ride(10, (20, 10), id="aside"),
-        ride(60, 80, "12:00", id="late"),
+        ride(20, 40, "12:00", id="late"),
         ride(60, 80, id="picky", requires={"quiet": [True]}),
     ]
     made = plan(long_road, [offer(seats=1, max_detour_s=600)], riders)

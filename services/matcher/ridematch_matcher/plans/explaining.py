@@ -39,7 +39,7 @@ def reasons_of(
         if row in hopeless and row not in nearest:
             reasons.append(PlanReason(code="no_offer", message="no offer can reach this trip"))
         elif row in hopeless:
-            reasons += _misfits(planner, records[nearest[row]], request)
+            reasons += _misfits(planner, OfferRecord(offer=records[nearest[row]].offer), request)
         else:
             name = entrants.offers[number := problem.trips[cars[first[row]]].offer].id
             fate = "seats others in it" if number in records else "leaves it at home"
