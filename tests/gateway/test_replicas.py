@@ -11,7 +11,7 @@ from ridematch import UnavailableError
 from ridematch.store import replication
 from ridematch.store.connection import open_store
 from ridematch.store.lease import Term
-from ridematch.store.trips import Receipt
+from ridematch.store.receipts import Receipt
 from tests.cluster.callers import random_trips, wait_until
 from tests.gateway.stand_ins import open_gateway, working
 
@@ -88,10 +88,10 @@ async def test_a_write_that_no_replica_has_is_of_unknown_fate_also_when_it_is_se
         receipt = Receipt(Term("lease", "1"), "job")
         with links.cut(is_apart), monkeypatch.context() as patch:
             patch.setattr(replication, "_WAIT_MS", 20)
-            for call in service.writes.remove("van", receipt), service.trips.outcomes([receipt]):
+            for call in service.writes.remove("van", receipt), service.receipts.outcomes([receipt]):
                 with pytest.raises(UnavailableError, match="may or may not last"):
                     await call
-        assert b"van" in (await service.trips.outcomes([receipt]))[0]
+        assert b"van" in (await service.receipts.outcomes([receipt]))[0]
 
 
 def confirmed_once(confirm):

@@ -7,11 +7,14 @@ from typing import Any
 from redis import RedisError
 
 from ridematch.errors import UnavailableError
+from ridematch.store import keys
 from ridematch.store.clients import AsyncStore, Script, unavailable
 
 NOT_REPLICATED = "not_replicated"
 # Well within a connection's timeout.
 _WAIT_MS = 2_000
+# Changes nothing, but is passed on to the replicas behind all that was written before.
+BARRIER = f"{keys.AS_PRIMARY} redis.call('HINCRBY', '{keys.COUNTS}', 'changes', 0)"
 
 
 def replicated(store: AsyncStore, text: str, replicas: int) -> Script:

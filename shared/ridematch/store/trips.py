@@ -12,15 +12,14 @@ from ridematch.settings import DEFAULT_MAX_EVENTS
 from ridematch.store import keys
 from ridematch.store.clients import AsyncStore
 from ridematch.store.keys import Kind, slot_of
-from ridematch.store.lease import LeaseLostError, Term
-from ridematch.store.replication import replicated
+from ridematch.store.lease import LeaseLostError
+from ridematch.store.receipts import RECEIPT_S, Receipt
+from ridematch.store.replication import BARRIER, replicated
 from ridematch.store.streams import booking_entry
 
 # What one script reads, during which Redis answers nobody else; and what one call may read in all.
 _PAGE_BYTES, MAX_READ_BYTES = 4 * 2**20, 256 * 2**20
 _READ_AT_ONCE = 2_000
-# A job may wait this long for a gateway to take it over. A job that has ended needs no receipt.
-_RECEIPT_S = 7 * 86_400
 
 _READ = f"""
 local records, bytes = {{}}, 0
@@ -41,10 +40,7 @@ end
 return ids
 """
 
-# Changes nothing, but is passed on to the replicas behind all that was written before.
-_BARRIER = f"{keys.AS_PRIMARY} redis.call('HINCRBY', '{keys.COUNTS}', 'changes', 0)"
-
-_CONFIRM = f"""{_BARRIER}
+_CONFIRM = f"""{BARRIER}
 if ARGV[2] ~= '' and redis.call('EXISTS', '{keys.JOURNEY}' .. ARGV[2]) == 1 then return 0 end
 for i = 3, #ARGV, 3 do
   local stored = redis.call('HGET', ARGV[1] .. ARGV[i], ARGV[i + 1])
@@ -52,9 +48,6 @@ for i = 3, #ARGV, 3 do
 end
 return 1
 """
-
-_RECEIPTS = f"{_BARRIER} return redis.call('MGET', unpack(ARGV))"
-_RETIRE = "for i = 2, #ARGV do redis.call('EXPIRE', ARGV[i], ARGV[1]) end"
 
 _UNLINK = """
 for i = 4, #ARGV, 2 do
@@ -160,7 +153,7 @@ end
 redis.call('HSET', '{keys.COUNTS}', 'changes', string.format('%d', n))
 redis.call('HINCRBY', '{keys.COUNTS}', kind, string.format('%d', grown))
 redis.call('SETNX', '{keys.LAYOUT}', {keys.LAYOUT_VERSION})
-for i = 11, first - 1, 2 do redis.call('SET', ARGV[i], ARGV[i + 1], 'EX', {_RECEIPT_S}) end
+for i = 11, first - 1, 2 do redis.call('SET', ARGV[i], ARGV[i + 1], 'EX', {RECEIPT_S}) end
 return 1
 """
 
@@ -228,17 +221,6 @@ def _more(change: Change) -> str:
     return json.dumps(more)
 
 
-class Receipt(NamedTuple):
-    """Ties a write to a queued job, so that it is made once and in order.
-
-    The write is made only within `term`, and leaves `outcome` under its `name`, if it has one.
-    """
-
-    term: Term
-    name: str = ""
-    outcome: bytes = b""
-
-
 class TripStore:
     """The records, with compare-and-set as the only way to change them.
 
@@ -256,9 +238,8 @@ class TripStore:
         self._kept, self._min_replicas = (max_changes, max_events), min_replicas
         self._read, self._stored, self._page = map(redis.script, (_READ, _STORED, _PAGE))
         self._unlink, self._lose_ride = map(redis.script, (_UNLINK, _LOSE_RIDE))
-        self._retire = redis.script(_RETIRE)
-        self._commit, self._confirm, self._receipts = (
-            replicated(redis, script, min_replicas) for script in (_COMMIT, _CONFIRM, _RECEIPTS)
+        self._commit, self._confirm = (
+            replicated(redis, script, min_replicas) for script in (_COMMIT, _CONFIRM)
         )
 
     async def read_first(self, kind: Kind[Any], ids: Sequence[str]) -> list[bytes | None]:
@@ -306,17 +287,6 @@ class TripStore:
             args += slot_of(record_id), record_id, _digest(encoded)
         return bool(await self._confirm(args=args))
 
-    async def outcomes(self, receipts: Sequence[Receipt]) -> list[bytes | None]:
-        """What each job's write came to, if it has been made."""
-        names = [self._key(keys.RECEIPT + receipt.name) for receipt in receipts]
-        if not names or not await self._redis.exists(*names):
-            return [None] * len(names)
-        return list(await self._receipts(args=names))
-
-    async def retire(self, receipts: Sequence[Receipt], after_s: int) -> None:
-        """Let go of the receipts of jobs that have ended."""
-        await self._retire(args=[after_s, *(self._key(keys.RECEIPT + r.name) for r in receipts)])
-
     async def commit(
         self,
         kind: Kind[Any],
@@ -341,7 +311,7 @@ class TripStore:
             len(named),
         )
         for receipt in named:
-            args += self._key(keys.RECEIPT + receipt.name), receipt.outcome
+            args += self._key(receipt.key), receipt.outcome
         for change in changes:
             record_id, before, after, expires_at = change[:4]
             args += (

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from ridematch.errors import InvalidInputError, TooLargeError
 from ridematch.models import Edit, parse
 from ridematch.roads.names.found import DEFAULT_PLACES
-from ridematch.store.trips import Receipt
+from ridematch.store.receipts import Receipt
 from ridematch_gateway.service import Service
 from ridematch_gateway.service.parsing import (
     NameSearch,

@@ -20,7 +20,7 @@ from ridematch.settings import GatewaySettings
 from ridematch.store import keys
 from ridematch.store.clients import Store
 from ridematch.store.lease import LEASE_S, Term
-from ridematch.store.trips import Receipt
+from ridematch.store.receipts import Receipt
 from ridematch_gateway.jobs.dependents import Dependents
 
 _DROPPED_AT_ONCE = 1_000

@@ -112,7 +112,7 @@ class JobRunner:
             self._busy_since = None
         if receipts := receipts_of(jobs[: len(endings)], calls):
             kept_s = _RECEIPT_KEPT_S if self._service.settings.jobs_redis_url else 0
-            self._on_loop(self._service.trips.retire(receipts, kept_s))
+            self._on_loop(self._service.receipts.retire(receipts, kept_s))
         took_s = time.perf_counter() - began
         for job_id, name, code in codes:
             self._metrics.jobs.labels(name, code).observe(took_s)

@@ -9,7 +9,7 @@ from collections.abc import Hashable, Sequence
 
 from ridematch.errors import InvalidInputError, RidematchError, UnavailableError
 from ridematch.store.keys import OFFERS, REQUESTS
-from ridematch.store.trips import Receipt
+from ridematch.store.receipts import Receipt
 from ridematch_gateway.call_limits import MAX_DELIVERIES
 from ridematch_gateway.jobs.calls import Call, carry_out, read_call
 from ridematch_gateway.jobs.queue import Delivery
@@ -73,7 +73,7 @@ async def carry_out_run(
     """Each job's result in JSON, or what it raised."""
     receipts = receipts_of(jobs, calls)
     try:
-        made = dict(zip(receipts, await service.trips.outcomes(receipts), strict=True))
+        made = dict(zip(receipts, await service.receipts.outcomes(receipts), strict=True))
     except UnavailableError as error:
         return [error] * len(jobs)
     joint = JointWrites(service.trips, service.revisions)

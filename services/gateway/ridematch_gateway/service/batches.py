@@ -11,7 +11,8 @@ from ridematch.models import Offer, Request
 from ridematch.planning.planner import Planner
 from ridematch.records import OfferRecord, RequestRecord
 from ridematch.store.keys import OFFERS, REQUESTS, Kind
-from ridematch.store.trips import Change, Receipt
+from ridematch.store.receipts import Receipt
+from ridematch.store.trips import Change
 from ridematch_gateway.service import parsing
 from ridematch_gateway.service.preparing import Preparing, stale
 from ridematch_gateway.service.responses import BatchOutcome, Refusal

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from ridematch.errors import UnavailableError
 from ridematch.store.keys import Kind
 from ridematch.store.lease import LeaseLostError
-from ridematch.store.trips import Change, Receipt, TripStore
+from ridematch.store.receipts import Receipt
+from ridematch.store.trips import Change, TripStore
 from ridematch_gateway.service.revisions import Outcome, Revise, Revisions, signed
 
 

@@ -13,7 +13,8 @@ from ridematch.planning.planner import Planner
 from ridematch.records import OfferRecord, journeys_in
 from ridematch.results import BookedJourney, Cause
 from ridematch.store.keys import OFFERS
-from ridematch.store.trips import Change, Receipt, TripStore
+from ridematch.store.receipts import Receipt
+from ridematch.store.trips import Change, TripStore
 from ridematch_gateway.service.revisions import JourneyTakenError, Revisions
 from ridematch_gateway.service.writes import found, offer_change, replaced
 

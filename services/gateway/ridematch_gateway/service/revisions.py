@@ -12,7 +12,8 @@ from pydantic import BaseModel
 from ridematch.errors import ConflictError, NotFoundError, OverloadedError, TooLargeError
 from ridematch.records import OfferRecord, RequestRecord
 from ridematch.store.keys import Kind
-from ridematch.store.trips import Change, Receipt, TripStore
+from ridematch.store.receipts import Receipt
+from ridematch.store.trips import Change, TripStore
 from ridematch_gateway.call_limits import MAX_RECORD_BYTES
 
 Outcome = TypeVar("Outcome", bound=BaseModel)

@@ -15,6 +15,7 @@ from ridematch.roads.watching import MapWatch
 from ridematch.settings import GatewaySettings
 from ridematch.store.clients import AsyncStore
 from ridematch.store.keys import OFFERS, REQUESTS, Kind, Stored
+from ridematch.store.receipts import ReceiptStore
 from ridematch.store.streams import Streams
 from ridematch.store.trips import TripStore
 from ridematch_gateway.service.batches import Batches
@@ -39,6 +40,7 @@ class Service:
         self.trips = TripStore(
             redis, settings.max_changes, settings.max_events, settings.redis_min_replicas
         )
+        self.receipts = ReceiptStore(redis, settings.redis_min_replicas)
         self.streams = Streams(redis)
         self.membership = Membership(redis, maps)
         self.scatter = Scatter(settings, redis, self.membership)

@@ -11,8 +11,9 @@ from ridematch.planning.planner import Planner
 from ridematch.records import OfferRecord, RequestRecord, users_in
 from ridematch.store.keys import OFFERS, REQUESTS, Kind
 from ridematch.store.lease import Term
+from ridematch.store.receipts import Receipt
 from ridematch.store.streams import Streams
-from ridematch.store.trips import Change, Receipt, TripStore
+from ridematch.store.trips import Change, TripStore
 from ridematch_gateway.call_limits import MAX_ANSWER_BYTES
 from ridematch_gateway.service.responses import ErasedUser, StoredUser
 from ridematch_gateway.service.revisions import Revisions

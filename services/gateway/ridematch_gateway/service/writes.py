@@ -10,7 +10,8 @@ from ridematch.planning.planner import Planner
 from ridematch.records import OfferRecord
 from ridematch.results import Booking, Cause, OfferDetail
 from ridematch.store.keys import OFFERS, REQUESTS, Kind, Stored
-from ridematch.store.trips import Change, Receipt
+from ridematch.store.receipts import Receipt
+from ridematch.store.trips import Change
 from ridematch_gateway.service.responses import CancelledBooking, RemovedOffer, RemovedRequest
 from ridematch_gateway.service.revisions import Outcome, Reviser, change_to
 
