@@ -128,19 +128,24 @@ class Batches:
             record = self._planner().admit_request(request, datetime.now(UTC))
             return _Step(change_to(record, before))
 
-        batch = _Batch(step, dry_run=dry_run)
-        await asyncio.to_thread(
-            batch.read, parsing.read_batch(values), parsing.read_standing_request
-        )
-        finish = self._revisions.try_out if dry_run else self._revisions.make
-        return await finish(REQUESTS, [*batch.ids], batch.revise)
+        return await self._store(REQUESTS, values, parsing.read_standing_request, step, dry_run)
 
     async def restore(
         self, kind: Kind[Any], values: object, *, dry_run: bool = False
     ) -> BatchOutcome:
         """Put records back from a backup. Only a booking that this map moves has an event."""
-        batch: _Batch[Any] = _Batch(self._restore, dry_run=dry_run)
         read = partial(parsing.read_record, kind)
+        return await self._store(kind, values, read, self._restore, dry_run)
+
+    async def _store(
+        self,
+        kind: Kind[Any],
+        values: object,
+        read: Callable[[object], Item],
+        step: Callable[[Item, bytes | None], _Step],
+        dry_run: bool,
+    ) -> BatchOutcome:
+        batch: _Batch[Item] = _Batch(step, dry_run=dry_run)
         await asyncio.to_thread(batch.read, parsing.read_batch(values), read)
         finish = self._revisions.try_out if dry_run else self._revisions.make
         return await finish(kind, [*batch.ids], batch.revise)
