@@ -14,10 +14,10 @@ from ridematch.store.keys import OFFERS, REQUESTS, Kind
 from ridematch.store.receipts import Receipt
 from ridematch.store.trips import Change
 from ridematch_gateway.service import parsing
+from ridematch_gateway.service.changes import change_to, offer_change, replaced
 from ridematch_gateway.service.preparing import Preparing, stale
 from ridematch_gateway.service.responses import BatchOutcome, Refusal
-from ridematch_gateway.service.revisions import Revisions, change_to
-from ridematch_gateway.service.writes import offer_change, replaced
+from ridematch_gateway.service.revisions import Revisions
 
 Item = TypeVar("Item", Offer, Request, OfferRecord, RequestRecord)
 

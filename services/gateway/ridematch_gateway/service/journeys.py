@@ -15,8 +15,8 @@ from ridematch.results import BookedJourney, Cause
 from ridematch.store.keys import OFFERS
 from ridematch.store.receipts import Receipt
 from ridematch.store.trips import Change, TripStore
+from ridematch_gateway.service.changes import found, offer_change, replaced
 from ridematch_gateway.service.revisions import JourneyTakenError, Revisions
-from ridematch_gateway.service.writes import found, offer_change, replaced
 
 # An id that is taken and then given up while it is being booked costs one of these.
 _TRIES = 4

@@ -17,9 +17,9 @@ from ridematch.store.keys import OFFERS, REQUESTS, Kind
 from ridematch.store.lease import Lease
 from ridematch.store.trips import Change
 from ridematch_gateway.service.announcing import Announcing
+from ridematch_gateway.service.changes import removal
 from ridematch_gateway.service.retiming import Retiming, retimed
 from ridematch_gateway.service.service import Service
-from ridematch_gateway.service.writes import removal
 
 log = logging.getLogger(__name__)
 

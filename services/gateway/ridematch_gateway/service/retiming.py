@@ -18,9 +18,8 @@ from ridematch.store.clients import AsyncStore
 from ridematch.store.keys import OFFERS, Kind
 from ridematch.store.retiming import RetimingStore
 from ridematch.store.trips import Change
-from ridematch_gateway.service.revisions import change_to
+from ridematch_gateway.service.changes import change_to, offer_change
 from ridematch_gateway.service.service import Service
-from ridematch_gateway.service.writes import offer_change
 
 log = logging.getLogger(__name__)
 

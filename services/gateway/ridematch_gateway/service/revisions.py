@@ -9,12 +9,10 @@ from weakref import WeakValueDictionary
 
 from pydantic import BaseModel
 
-from ridematch.errors import ConflictError, NotFoundError, OverloadedError, TooLargeError
-from ridematch.records import OfferRecord, RequestRecord
+from ridematch.errors import ConflictError, NotFoundError, OverloadedError
 from ridematch.store.keys import Kind
 from ridematch.store.receipts import Receipt
 from ridematch.store.trips import Change, TripStore
-from ridematch_gateway.call_limits import MAX_RECORD_BYTES
 
 Outcome = TypeVar("Outcome", bound=BaseModel)
 # From the records as they are stored, the changes to make and what to tell the caller.
@@ -26,18 +24,6 @@ _BATCHES_AT_ONCE = 2
 _MOST_QUEUED = 2
 # A batch may take longer than a whole timeout to work out once.
 _FEWEST_TRIES = 4
-
-
-def change_to(
-    record: OfferRecord | RequestRecord, before: bytes | None, *, may_grow: bool = False
-) -> Change:
-    """The change that stores a record. One that shrinks or `may_grow` is never too large."""
-    after = record.encode()
-    if len(after) > max(MAX_RECORD_BYTES, len(before or b"")) and not may_grow:
-        cause = f"a trip with its bookings may take at most {MAX_RECORD_BYTES:,} bytes"
-        raise TooLargeError(cause)
-    lapses_at = record.lapses_at if isinstance(record, OfferRecord) else None
-    return Change(record.id, before, after, record.expires_at, lapses_at)
 
 
 def signed(receipt: Receipt, outcome: BaseModel) -> Receipt:

@@ -19,6 +19,7 @@ from ridematch.store.receipts import ReceiptStore
 from ridematch.store.streams import Streams
 from ridematch.store.trips import TripStore
 from ridematch_gateway.service.batches import Batches
+from ridematch_gateway.service.changes import found
 from ridematch_gateway.service.health import Health
 from ridematch_gateway.service.journey_search import JourneySearch
 from ridematch_gateway.service.journeys import Journeys
@@ -26,7 +27,7 @@ from ridematch_gateway.service.parsing import OfferSearch, RiderSearch
 from ridematch_gateway.service.responses import ClusterStatus
 from ridematch_gateway.service.revisions import Revisions
 from ridematch_gateway.service.users import Users
-from ridematch_gateway.service.writes import Writes, found
+from ridematch_gateway.service.writes import Writes
 from ridematch_gateway.shards.membership import Membership
 from ridematch_gateway.shards.scatter import Scatter
 from ridematch_gateway.shards.searches import Searches

@@ -15,9 +15,9 @@ from ridematch.store.receipts import Receipt
 from ridematch.store.streams import Streams
 from ridematch.store.trips import Change, TripStore
 from ridematch_gateway.call_limits import MAX_ANSWER_BYTES
+from ridematch_gateway.service.changes import offer_change, removal
 from ridematch_gateway.service.responses import ErasedUser, StoredUser
 from ridematch_gateway.service.revisions import Revisions
-from ridematch_gateway.service.writes import offer_change, removal
 
 # Records to one reading or one commit. Each may take a mebibyte.
 _AT_ONCE = 20

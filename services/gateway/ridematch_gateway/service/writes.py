@@ -4,58 +4,24 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, date, datetime
 
-from ridematch.errors import InvalidInputError, NotFoundError
+from ridematch.errors import InvalidInputError
 from ridematch.models import Offer, Position, Request
 from ridematch.planning.planner import Planner
 from ridematch.records import OfferRecord
 from ridematch.results import Booking, Cause, OfferDetail
-from ridematch.store.keys import OFFERS, REQUESTS, Kind, Stored
+from ridematch.store.keys import OFFERS, REQUESTS
 from ridematch.store.receipts import Receipt
 from ridematch.store.trips import Change
+from ridematch_gateway.service.changes import (
+    FREEING,
+    change_to,
+    found,
+    offer_change,
+    removal,
+    replaced,
+)
 from ridematch_gateway.service.responses import CancelledBooking, RemovedOffer, RemovedRequest
-from ridematch_gateway.service.revisions import Outcome, Reviser, change_to
-
-# What can free a seat.
-_FREEING: tuple[Cause, ...] = "cancellation", "lapse", "edit", "journey"
-
-
-def found(kind: Kind[Stored], record_id: str, encoded: bytes | None) -> Stored:
-    """The record that was read, which must be there."""
-    if encoded is None:
-        raise NotFoundError(f"no {kind.noun} has the id {record_id!r}")
-    return kind.record.decode(encoded)
-
-
-def replaced(before: bytes | None) -> OfferRecord | None:
-    """The stored offer whose place a new one takes, if there is one."""
-    return None if before is None else OfferRecord.decode(before)
-
-
-def offer_change(
-    planner: Planner,
-    stored: bytes | None,
-    before: OfferRecord | None,
-    after: OfferRecord,
-    reason: Cause,
-    now: datetime,
-) -> Change:
-    """The change from an offer as it was `stored`, with the events of its bookings."""
-    change = change_to(after, stored, may_grow=reason not in ("booking", "edit"))
-    if before is None:
-        return change
-    frees = bool(before.bookings or before.offer.closed) and reason in _FREEING
-    return change._replace(events=planner.events(before, after, reason, now), frees=frees)
-
-
-def removal(
-    planner: Planner, offer_id: str, stored: bytes | None, reason: Cause, now: datetime
-) -> Change:
-    """The change that removes an offer. That is also the way to be rid of a damaged record."""
-    try:
-        events = planner.events(replaced(stored), None, reason, now)
-    except InvalidInputError:
-        events = []
-    return Change(offer_id, stored, None, events=events)
+from ridematch_gateway.service.revisions import Outcome, Reviser
 
 
 class Writes:
@@ -190,5 +156,5 @@ class Writes:
                 return [], outcome
             return [offer_change(planner, stored[0], before, after, reason, now)], outcome
 
-        announce = reason in _FREEING
+        announce = reason in FREEING
         return await self._revisions.make(OFFERS, [offer_id], revise, receipt, announce=announce)
