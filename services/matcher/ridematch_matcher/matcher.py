@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date, datetime
+from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -321,8 +322,7 @@ class Matcher:
 
         If they were decoded, `encoded` saves encoding them again.
         """
-        records = list(records)
-        return self._shard.load(records, dict(zip(map(id, records), encoded, strict=False)))
+        return self._shard.load(zip(records, chain(encoded, repeat(b"")), strict=False))
 
     def warm_up(self) -> None:
         """Compile or load the kernels of adding, matching and removing, so that no caller waits."""

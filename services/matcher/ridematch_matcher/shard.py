@@ -2,9 +2,8 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date, datetime
-from functools import partial
 
 from ridematch.errors import NotFoundError, RidematchError
 from ridematch.models import Offer
@@ -19,6 +18,8 @@ from ridematch_matcher.journey_links import JourneyLinks
 from ridematch_matcher.parallel import in_chunks
 
 Record = OfferRecord | RequestRecord
+# A record with its bytes, which are empty if it is yet to be encoded.
+_Encoded = tuple[Record, bytes]
 Listener = Callable[[BookingEvent], object]
 
 # Trips to a kernel call: enough to outweigh the call, few enough to share out a short batch.
@@ -128,17 +129,13 @@ class Shard:
                 self._note_bookings(after)
                 self._tell(before, after, "edit", now)
 
-    def load(
-        self, records: Iterable[Record], encoded: Mapping[int, bytes]
-    ) -> list[tuple[Record, RidematchError]]:
+    def load(self, records: Iterable[_Encoded]) -> list[tuple[Record, RidematchError]]:
         """Store records as they are. One that is off the map takes its id's older one with it."""
-        newest = {(type(record), record.id): record for record in records}.values()
+        newest = {(type(record), record.id): (record, own) for record, own in records}.values()
         failed: list[tuple[Record, RidematchError]] = []
         for kind in OfferRecord, RequestRecord:
-            alike = (record for record in newest if isinstance(record, kind))
-            for chunk, packed in in_chunks(
-                partial(self._pack_records, encoded), alike, _CHUNK, self.threads
-            ):
+            alike = (pair for pair in newest if isinstance(pair[0], kind))
+            for chunk, packed in in_chunks(self._pack_records, alike, _CHUNK, self.threads):
                 with self.lock:
                     index = self._index_of(chunk[0])
                     index.add(packed)
@@ -173,14 +170,13 @@ class Shard:
                 if self._listener:
                     self._listener(event)
 
-    def _pack_records(
-        self, encoded: Mapping[int, bytes], records: Sequence[Record]
-    ) -> tuple[Sequence[Record], Packed]:
-        upgrade = self._planner.upgrade
-        records = [upgrade(r) if isinstance(r, OfferRecord) and r.bookings else r for r in records]
-        return records, self.packer.records(
-            records, [encoded.get(id(r)) or r.encode() for r in records]
-        )
+    def _pack_records(self, given: Sequence[_Encoded]) -> tuple[Sequence[Record], Packed]:
+        upgrade, records, encoded = self._planner.upgrade, [], []
+        for old, own in given:
+            record = upgrade(old) if isinstance(old, OfferRecord) and old.bookings else old
+            records.append(record)
+            encoded.append(own if own and record is old else record.encode())
+        return records, self.packer.records(records, encoded)
 
     def _pack_offers(self, numbered: Sequence[tuple[int, Offer]]) -> Packed:
         packed = self.packer.offers(offer for _, offer in numbered)
