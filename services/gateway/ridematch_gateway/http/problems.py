@@ -73,6 +73,11 @@ def problem(error: errors.RidematchError, status: int | None = None) -> Response
     return Response(body, status, _HEADERS.get(status), MEDIA_TYPE)
 
 
+def cause_of(fault: dict[str, Any]) -> str:
+    """What the framework finds wrong with a parameter, worded as for a field of a body."""
+    return str(fault["msg"]).removeprefix("Value error, ").replace("Input should", "must")
+
+
 def report_problems(app: FastAPI) -> None:
     """Have an application answer its own errors, and the framework's, with problems."""
 
@@ -83,8 +88,7 @@ def report_problems(app: FastAPI) -> None:
     @app.exception_handler(RequestValidationError)
     async def bad_parameter(_: Request, error: RequestValidationError) -> Response:
         fault = error.errors()[0]
-        cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
-        return problem(errors.InvalidInputError(cause, field=str(fault["loc"][-1])[:100]))
+        return problem(errors.InvalidInputError(cause_of(fault), field=str(fault["loc"][-1])[:100]))
 
     @app.exception_handler(HTTPException)
     async def no_route(request: Request, error: HTTPException) -> Response:

@@ -11,6 +11,7 @@ from fastapi.routing import APIRoute
 from ridematch.errors import InvalidInputError, OverloadedError, RidematchError
 from ridematch_gateway.http.access import UnauthorizedError
 from ridematch_gateway.http.covoiturage.shapes import CovoiturageError
+from ridematch_gateway.http.problems import cause_of
 
 RESPONSES: dict[int | str, dict[str, Any]] = {
     400: {"model": CovoiturageError, "description": "A bad parameter, or a place off the map."},
@@ -47,9 +48,9 @@ class CovoiturageRoute(APIRoute):
 
 def _first_fault(error: RequestValidationError) -> InvalidInputError:
     fault = error.errors()[0]
-    cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    cause = "is required" if fault["type"] == "missing" else cause_of(fault)
     field = str(fault["loc"][1]) if len(fault["loc"]) > 1 else None
-    return InvalidInputError("is required" if fault["type"] == "missing" else cause, field=field)
+    return InvalidInputError(cause, field=field)
 
 
 def _failure(error: RidematchError) -> Response:
