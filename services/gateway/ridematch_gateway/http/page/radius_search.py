@@ -4,15 +4,14 @@ No index serves it, so it reads stored offers one by one, and only so many.
 """
 
 from datetime import timedelta
-from typing import get_args
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from pydantic import BaseModel
 
-from ridematch.fields import Weekday
 from ridematch.jit import FloatArray
 from ridematch.models import Offer, Place, Request
+from ridematch.packed.clock import run_day
 from ridematch.roads.sphere import DEGREE, metres_between
 from ridematch.store.keys import OFFERS
 from ridematch_gateway.service import Service
@@ -55,14 +54,12 @@ def _leaves_about_then(offer: Offer, request: Request) -> bool:
     slack_s = offer.flex_s + request.flex_s
     if offer.repeat is None:
         return abs(offer.departure.timestamp() - request.departure.timestamp()) <= slack_s
-    zone, repeat = ZoneInfo(offer.repeat.timezone), offer.repeat
+    zone = ZoneInfo(offer.repeat.timezone)
     first, wished = offer.departure.astimezone(zone), request.departure.astimezone(zone)
     # Times of one zone subtract as the clock shows them.
     days, apart_s = divmod((wished - first).total_seconds() + _DAY_S / 2, _DAY_S)
     day = first.date() + timedelta(days)
-    runs = get_args(Weekday)[day.weekday()] in repeat.weekdays and day not in repeat.skip
-    in_season = first.date() <= day <= (repeat.until or day)
-    return ((runs and in_season) or day in repeat.add) and abs(apart_s - _DAY_S / 2) <= slack_s
+    return abs(apart_s - _DAY_S / 2) <= slack_s and run_day(offer, day) == day
 
 
 def _metres_from(place: Place, others: list[Place]) -> FloatArray:
