@@ -1,6 +1,9 @@
 """The rules of a plan, on a road where each kilometre takes about a minute."""
 
+from datetime import datetime
 from itertools import count
+from types import SimpleNamespace
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -77,6 +80,16 @@ def test_a_repeating_offer_has_its_seats_on_each_day(long_road):
     assert not made.optimal
 
 
+def test_a_rider_whose_best_offer_can_hold_no_more_bookings_gets_another(long_road, monkeypatch):
+    # Not in `limits` itself, from where a kernel that is compiled meanwhile would keep it.
+    lowered = SimpleNamespace(**vars(limits) | {"MAX_BOOKINGS_PER_OFFER": 1})
+    for module in "ridematch.planning.planner", "ridematch_matcher.plans.bookings":
+        monkeypatch.setattr(f"{module}.limits", lowered)
+    cars = [offer(repeat=WEEKDAYS), offer(id="slow", repeat=WEEKDAYS, stop_s=30)]
+    riders = [ride(10, 50, "08:10", day, id=str(day)) for day in (0, 1)]
+    assert seats(plan(long_road, cars, riders, rounds=1)) == {"0": "car", "1": "slow"}
+
+
 def test_riders_who_all_fit_the_same_cars_best_are_spread_over_all(long_road, monkeypatch):
     monkeypatch.setattr("ridematch_matcher.plans.planning.fill_up", lambda *_: None)
     cars = [offer(id=str(n), seats=2) for n in range(300)]
@@ -105,6 +118,13 @@ def test_a_driver_who_is_to_arrive_by_a_time_does_so_with_all_riders(long_road):
     assert (len(car.bookings), "08:45" <= clock(car.stops[-1].at) <= "09:00") == (1, True)
     with pytest.raises(ValueError, match="max_detour_s"):
         person("a", 0, 100, seats=3, arrive_by=at("09:00"))
+
+
+def test_a_driver_arrives_in_time_just_after_the_clocks_go_forward(long_road):
+    due = datetime(2027, 3, 28, 3, 15, tzinfo=ZoneInfo("Europe/Berlin"))
+    driver = person("a", 0, 10, seats=1, arrive_by=due, max_detour_s=0)
+    [car] = plan_people(long_road, [driver]).offers
+    assert 0 <= due.timestamp() - car.stops[-1].at.timestamp() <= driver.flex_s
 
 
 def test_a_seed_and_a_number_of_rounds_give_one_plan_on_any_number_of_cores(region, commuters):

@@ -4,7 +4,6 @@ Nobody is told a time before the plan is whole. So until then `shift_s` binds no
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 from datetime import date
 
 import numpy as np
@@ -61,10 +60,14 @@ def fill_up(planner: Planner, entrants: Entrants, records: dict[int, OfferRecord
     while len(fitting := offers.best(asking, waiting, 1)[0]):
         for rider in fitting.tolist():
             for row in map(rows.__getitem__, offers.best(asking, np.array([rider]), 1)[1].tolist()):
-                request, waiting = _untold(entrants.requests[rider]), waiting[waiting != rider]
-                with suppress(ConflictError):  # The offer holds as many bookings as it can.
+                request = _untold(entrants.requests[rider])
+                try:
                     records[row], _ = planner.book(records[row], request.id or "", request)
+                except ConflictError:  # The offer holds as many bookings as it can.
+                    offers.index.remove(records[row].id)
+                else:
                     offers.index.add(packer.pack([draft_offer(records[row])]))
+                    waiting = waiting[waiting != rider]
 
 
 def seatless(entrants: Entrants, records: dict[int, OfferRecord]) -> list[int]:

@@ -1,7 +1,5 @@
 """People who may drive or ride, as the offers and the requests that they could be."""
 
-from datetime import timedelta
-
 import numpy as np
 
 from ridematch.errors import RidematchError
@@ -47,6 +45,7 @@ def _as_driver(person: Person, ride: int, traffic: Traffic) -> Offer:
     if person.arrive_by:
         spare = tenths((person.max_detour_s or 0) + person.max_wait_s)
         latest = traffic.last_start(instant(person.arrive_by) - spare, ride)
-        fields["flex_s"] = half = tenths(person.flex_s) // 2 / 10
-        fields["departure"] = moment(latest, person.arrive_by.tzinfo) - timedelta(seconds=half)
+        half = tenths(person.flex_s) // 2
+        fields["flex_s"] = half / 10
+        fields["departure"] = moment(latest - half, person.arrive_by.tzinfo)
     return Offer(**fields)
