@@ -10,6 +10,9 @@ const PRICE_SLACK = 0.005;
 export const driversOf = (rides) =>
   rides.map(({ offer_id, data }) => ({ offer_id, name: driverName(offer_id, data) }));
 
+/** The bookings of a stored journey, or a stored booking by itself. */
+export const ridesOf = (stored) => stored.rides ?? [stored];
+
 /** The price of all the rides, or null if no driver asks for one. */
 export function priceOf(rides) {
   const prices = rides.map((ride) => ride.price).filter((price) => price !== null);
@@ -63,7 +66,7 @@ async function checkChangeable(stored, rides, request) {
  * they are booked again, and the error has the entry's new id as `keptAs`. */
 export async function rebook(entry, trip) {
   const stored = await call("GET", entry.path);
-  const rides = stored.rides ?? [stored];
+  const rides = ridesOf(stored);
   const before = { ...rides[0].request, max_price: null };
   const { departure, arrive_by } = before;
   const request = hasTime(trip.request) ? trip.request : { ...trip.request, departure, arrive_by };

@@ -1,7 +1,7 @@
 // Each kind of one's own trip: what to ask the gateway, what to show of it, and how to draw it.
 
 import { asJourneys, call, quote } from "./api.js";
-import { priceOf } from "./booking.js";
+import { priceOf, ridesOf } from "./booking.js";
 import { element, stateBox } from "./dom.js";
 import * as format from "./format.js";
 import { drawWays, findWays, itinerary } from "./itinerary.js";
@@ -10,8 +10,8 @@ import { OWN_WAYS, drawRoutes, drawStops, frame } from "./routes.js";
 
 const get = (path) => call("GET", path, { quiet: true });
 const facts = (...parts) => element("p.small", parts.filter(Boolean).join(" · "));
-const ends = ({ names }) => element("p", element("bdi", names[0]), " → ", element("bdi", names[1]));
-const ridesOf = (stored) => stored.rides ?? [stored];
+export const ends = ({ names }) =>
+  element("p", element("bdi", names[0]), " → ", element("bdi", names[1]));
 
 const ride = {
   title: "Booked ride",

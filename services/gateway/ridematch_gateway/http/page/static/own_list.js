@@ -15,7 +15,7 @@ import { counted } from "./format.js";
 import { openTrip } from "./link.js";
 import { takeNews } from "./news.js";
 import { cancelTrip, forgetTrip, ownTrips } from "./own.js";
-import { CARDS } from "./own_cards.js";
+import { CARDS, ends } from "./own_cards.js";
 import { closeRide } from "./rides.js";
 
 const EVERY_MS = 5_000;
@@ -73,14 +73,13 @@ async function update(entry) {
 }
 
 function failed(entry, error) {
-  const ends = element("p", element("bdi", entry.names[0]), " → ", element("bdi", entry.names[1]));
-  if (error.status !== 404) return [ends, errorBox(error), controls(entry)];
+  if (error.status !== 404) return [ends(entry), errorBox(error), controls(entry)];
   const forget = () => {
     forgetTrip(entry);
     refresh();
   };
   return [
-    ends,
+    ends(entry),
     element("p.small", CARDS[entry.kind].gone),
     button("", "Take off the list", forget),
   ];
