@@ -36,11 +36,18 @@ def test_offers_without_records_are_packed_as_their_records_would_be(region):
 
 
 def test_the_public_names_are_these():
-    assert ridematch_matcher.__all__ == ["Detours", "Matcher"]
+    assert ridematch_matcher.__all__ == [
+        "Detours",
+        "Matcher",
+        "Plan",
+        "PlanReason",
+        "plan",
+        "plan_people",
+    ]
     assert " ".join(ridematch.__all__) == (
         "BookedJourney Booking BookingEvent ConflictError InvalidInputError Journey JourneyResult"
         " MapError Match MeetingPlace NotFoundError Offer"
-        " OfferDetail OverloadedError Place Position Quote Reason Repeat Request Result"
+        " OfferDetail OverloadedError Person Place Position Quote Reason Repeat Request Result"
         " RidematchError RiderMatch RiderResult RoadMap Route Stop TooLargeError UnavailableError"
         " UserData"
     )
