@@ -11,12 +11,13 @@ from ridematch.planning.planner import Planner
 from ridematch.records import OfferRecord, RequestRecord, users_in
 from ridematch.store.keys import OFFERS, REQUESTS, Kind
 from ridematch.store.lease import Term
+from ridematch.store.receipts import Receipt
 from ridematch.store.streams import Streams
-from ridematch.store.trips import Change, Receipt, TripStore
+from ridematch.store.trips import Change, TripStore
 from ridematch_gateway.call_limits import MAX_ANSWER_BYTES
+from ridematch_gateway.service.changes import offer_change, removal
 from ridematch_gateway.service.responses import ErasedUser, StoredUser
 from ridematch_gateway.service.revisions import Revisions
-from ridematch_gateway.service.writes import offer_change, removal
 
 # Records to one reading or one commit. Each may take a mebibyte.
 _AT_ONCE = 20
