@@ -127,7 +127,7 @@ class _Run:
         search = Rounds(self.packer.roads, problem, effort.seed, self.threads)
         # Only the likeliest day of a repeating offer is a car, so that proves nothing.
         is_whole = not any(offer.repeat for offer in entrants.offers)
-        if is_whole and (proved := best_of_all(search.fitting, problem)):
+        if is_whole and (proved := best_of_all(search.fitting, problem.fleet)):
             return _Found(proved, True, 0)
         search.begin()
         with suppress(KeyboardInterrupt):

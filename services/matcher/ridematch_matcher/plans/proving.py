@@ -12,7 +12,6 @@ from ridematch.fitting.workspace import ANY_LEGS, legs_code
 from ridematch.jit import kernel, step, wide
 from ridematch.packed.layout import NONE, trip_at
 from ridematch.structs import Rows, Struct, copy_struct, new_rows
-from ridematch_matcher.plans.problem import Problem
 from ridematch_matcher.plans.seating import (
     Fitting,
     Fleet,
@@ -125,9 +124,9 @@ def list_groups(fitting: Fitting, fleet: Fleet, seating: Seating, groups: Groups
     return True
 
 
-def best_of_all(fitting: Fitting, problem: Problem) -> Seating | None:
+def best_of_all(fitting: Fitting, fleet: Fleet) -> Seating | None:
     """The best plan there is, or None if that is not proved."""
-    fleet, room = problem.fleet, int(problem.fleet.cars["room"].max(initial=0))
+    room = int(fleet.cars["room"].max(initial=0))
     if len(fleet.cars) * len(fleet.riders) > _MOST_PAIRS:
         return None
     seats, cursors = new_rows(Seat, _GROUPS * room), new_rows(Cursor, room + 1)
