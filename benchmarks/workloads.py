@@ -172,9 +172,9 @@ def requests(trips: FloatArray, **fields: Any) -> list[Request]:
     return [Request(**_ends(trip), **fields) for trip in trips]
 
 
-def usable_trips(path: Path, shape: type[TripShape], *, needs_id: bool = True) -> list[TripShape]:
+def usable_trips(path: Path, shape: type[TripShape]) -> list[TripShape]:
     """The trips of a file. A notice counts the bad rows, and tells of the first."""
-    rows = list(read_trips(path, shape, notice=notice, needs_id=needs_id))
+    rows = list(read_trips(path, shape, notice=notice))
     if bad := [row for row in rows if row.trip is None]:
         first = f"{bad[0].where}: {bad[0].error}"
         notice(f"{path}: left out {counted(len(bad), 'bad row')}, the first on {first}")

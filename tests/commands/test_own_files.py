@@ -105,6 +105,15 @@ def test_standard_input_may_be_compressed_and_serve_both_sides(run, trip_file, m
     assert pairs == pairs_of(run("match", trips, trips, "--epsilon", "inf")) != []
 
 
+def test_route_takes_chosen_columns_and_numbers_its_trips(ridematch, region_storage, trip_file):
+    trips = trip_file("t", 2)
+    trips.write_text(trips.read_text().replace("id,origin_lat", "label,north"))
+    done = ridematch(
+        "route", "--map", region_storage, "--trips", trips, "--column=origin_lat=north"
+    )
+    assert [(row["id"], row["error"]) for row in rows_of(done)] == [("#1", ""), ("#2", "")]
+
+
 def test_a_chosen_column_must_be_in_one_of_the_files(run, trip_file):
     offers, requests = trip_file("o", 1), trip_file("r", 1)
     offers.write_text(offers.read_text().replace("origin_lat", "north"))

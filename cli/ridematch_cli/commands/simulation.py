@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -74,7 +74,7 @@ def simulate(
     _check_durations(max_wait_s=max_wait_s, max_delay_s=max_delay_s, stop_s=stop_s)
     from ridematch_cli.replay import Fleet, replay
 
-    defaults = {"flex_s": max_wait_s, "max_delay_s": max_delay_s, "epsilon": None}
+    defaults: dict[str, Any] = {"flex_s": max_wait_s, "max_delay_s": max_delay_s, "epsilon": None}
     files = TripFiles(timezone, encoding, date_order, column, skip_bad=skip_bad)
     riders = files.open(requests, Request, **defaults)
     with if_asked_for(report, "--report") as page:

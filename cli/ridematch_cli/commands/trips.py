@@ -140,7 +140,7 @@ def _apart_from_own(matcher: "Matcher", own: OwnTrips, chunk: list[Good[Request]
         if row.id in matcher and (user := own.user_for(row)):
             stored = matcher.get(row.id)
             fields = {name: getattr(stored, name) for name in Offer.model_fields}
-            offers.append(Offer.model_construct(**fields | {"user": user}))
+            offers.append(Offer.model_validate(fields | {"user": user}))
             asked.append(row.trip.model_copy(update={"user": user}))
         else:
             asked.append(row.trip)
