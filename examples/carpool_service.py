@@ -1,8 +1,9 @@
 """A platform's service that talks to ridematch with stock RQ. It imports nothing of ridematch.
 
-    python examples/carpool_service.py REDIS_URL 41.1496,-8.6110 41.1780,-8.6800
+    python examples/carpool_service.py REDIS_URL 50.0,9.69 50.01,10.31
 
 A rider waits for a trip between two places. A driver offers it, and the rider is told and booked.
+The places above are on the generated region, which `make up` serves by default.
 """
 
 import json
