@@ -77,7 +77,23 @@ async def read_json(request: Request) -> Any:
         raise InvalidInputError(f"the body is not JSON: {cause}", code="invalid_json") from None
 
 
-def takes(shape: str, *problems: int, batch: int | None = None) -> dict[str, Any]:
+_WESTMERE, _EASTWICK = {"lat": 50.0, "lon": 9.69}, {"lat": 50.01, "lon": 10.31}
+_DRIVE = {"origin": _WESTMERE, "destination": _EASTWICK}
+_RIDE = {"origin": {"lat": 50.07, "lon": 9.89}, "destination": _EASTWICK}
+# What `/docs` fills in for each shape. They have no times, so they never expire.
+_EXAMPLES = {
+    "OfferAtPath": _DRIVE,
+    "Offer": {"id": "d1", **_DRIVE},
+    "Request": _RIDE,
+    "StandingRequest": {"id": "r1", **_RIDE},
+    "ChosenJourney": {"request": _RIDE, "rides": ["d1"]},
+    "Position": {"place": _WESTMERE, "stops_done": 1},
+}
+
+
+def takes(
+    shape: str, *problems: int, batch: int | None = None, example_of: str | None = None
+) -> dict[str, Any]:
     """The options of a route whose body is a shape of that name, or a batch of them."""
     schema: dict[str, Any] = {"$ref": f"#/components/schemas/{shape}"}
     if batch is not None:
@@ -86,13 +102,17 @@ def takes(shape: str, *problems: int, batch: int | None = None) -> dict[str, Any
             "items": schema,
             "description": f"More than {batch:,} are a 413.",
         }
-    body = {"required": True, "content": {"application/json": {"schema": schema}}}
+    content = {"schema": schema}
+    if example := _EXAMPLES.get(example_of or shape):
+        value = example if batch is None else [example]
+        content["examples"] = {"region": {"summary": "On the generated region", "value": value}}
+    body = {"required": True, "content": {"application/json": content}}
     return {
         "openapi_extra": {"requestBody": body},
         "responses": documented(400, 408, 413, 415, *problems),
     }
 
 
-def takes_batch(shape: str, *problems: int) -> dict[str, Any]:
+def takes_batch(shape: str, *problems: int, example_of: str | None = None) -> dict[str, Any]:
     """The options of a route that stores a batch."""
-    return takes(shape, *problems, batch=MAX_BATCH)
+    return takes(shape, *problems, batch=MAX_BATCH, example_of=example_of)

@@ -12,13 +12,13 @@ from ridematch_gateway.service.responses import BatchOutcome
 router = APIRouter(prefix="/v1", tags=["checks"])
 
 
-@router.post("/checks/offers", **takes_batch("Anything"))
+@router.post("/checks/offers", **takes_batch("Anything", example_of="Offer"))
 async def check_offers(service: ServiceDep, http: Request, prepare: bool = False) -> BatchOutcome:
     """Every item that `POST /v1/offers` would refuse."""
     return await service.batches.check_offers(await read_json(http), prepare=prepare)
 
 
-@router.post("/checks/requests", **takes_batch("Anything"))
+@router.post("/checks/requests", **takes_batch("Anything", example_of="StandingRequest"))
 async def check_requests(service: ServiceDep, http: Request) -> BatchOutcome:
     """Every item that `POST /v1/requests` would refuse."""
     return await service.batches.add_requests(await read_json(http), dry_run=True)
