@@ -2,13 +2,18 @@
 
 import json
 import re
+import shlex
 import shutil
 import subprocess
 from importlib import import_module
+from itertools import pairwise
 from operator import attrgetter
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
+
+from ridematch_cli.app import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -27,7 +32,6 @@ def snippets(page, language):
 @pytest.mark.parametrize(
     ("page", "printed"),
     [
-        ("README.md", r"a1 \d+\.\d\n"),
         (
             "docs/library.md",
             r"a1 \S+ 2027-03-01 .*\n\['origin', 'pickup', 'dropoff', 'destination'\]\n",
@@ -48,12 +52,84 @@ def test_a_python_snippet_runs(page, printed, tmp_path, monkeypatch, capsys):
     assert re.fullmatch(printed, capsys.readouterr().out)
 
 
-@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
-def test_the_readmes_calls_store_an_offer_and_find_it(start_cluster):
-    [calls] = (snippet for snippet in snippets("README.md", "sh") if "curl" in snippet)
-    calls = calls.replace("localhost:8000", f"--silent --write-out '\\n' {start_cluster().url}")
-    stored, found = map(json.loads, subprocess.check_output(["sh", "-c", calls]).splitlines())
-    assert [match["offer_id"] for match in found["matches"]] == [stored["id"]]
+def steps(page, language):
+    """Each shell snippet of a page, with the next snippet if that is in the answers' language."""
+    blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    return [
+        (text, answer if following == language else None)
+        for (kind, text), (following, answer) in pairwise([*blocks, ("", "")])
+        if kind == "sh"
+    ]
+
+
+@pytest.fixture(scope="module")
+def cluster(start_module_cluster):
+    return start_module_cluster()
+
+
+@pytest.fixture
+def curl(cluster):
+    """`curl(snippet)` gives its last answer. Shell variables last from one snippet to the next."""
+    if not shutil.which("curl"):
+        pytest.skip("curl is not installed")
+    preamble = ["""curl() { command curl --silent --show-error --fail -w '\\n' "$@"; }"""]
+
+    def run(snippet):
+        script = "\n".join([*preamble, snippet.replace("localhost:8000", cluster.url)])
+        preamble.extend(re.findall(r"^\w+='[^']*'", snippet, re.MULTILINE))
+        return json.loads(subprocess.check_output(["sh", "-ec", script]).splitlines()[-1])
+
+    yield run
+    run("curl -X DELETE localhost:8000/v1/offers/d1")
+
+
+def shortened(answer, shown):
+    """An answer with only the fields that are shown. Those that follow the clock are as shown."""
+    if isinstance(shown, list):
+        return [shortened(*pair) for pair in zip(answer, shown, strict=True)]
+    if isinstance(shown, dict):
+        clocked = {name: shown[name] for name in ("held_until", "next_cursor") if shown.get(name)}
+        assert all(answer[name] for name in clocked)
+        return {name: shortened(answer[name], shown[name]) for name in shown} | clocked
+    return answer
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/a-platforms-backend.md"])
+def test_calls_get_the_answers_that_a_page_shows(page, curl):
+    calls = [(call, json.loads(shown)) for call, shown in steps(page, "json") if "curl" in call]
+    assert calls
+    cursor = ""
+    for call, shown in calls:
+        answer = curl(re.sub(r"(?<=after=)[\w-]+", cursor, call))
+        assert shortened(answer, shown) == shown
+        cursor = answer.get("next_cursor", cursor)
+
+
+def test_the_first_calls_of_the_http_page_store_an_offer_that_both_searches_find(curl):
+    [match] = curl(snippets("docs/http.md", "sh")[0])["matches"]
+    [journey] = curl(snippets("docs/covoiturage.md", "sh")[0])
+    assert match["offer_id"] == journey["id"] == "d1"
+
+
+def test_the_spreadsheets_give_the_tables_that_the_walk_through_shows(
+    region_storage, tmp_path, monkeypatch
+):
+    page = "docs/from-a-spreadsheet.md"
+    files = [(ROOT / "examples" / name).read_text() for name in ("drivers.csv", "riders.csv")]
+    assert snippets(page, "csv")[:2] == files
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples")
+    (generate, _), (match, matches), (plan, seats) = steps(page, "csv")
+    assert f"{generate}{match.rstrip()} > matches.csv\n" in snippets("README.md", "sh")
+
+    exec(shlex.split(generate)[-1], {})
+    assert Path("region.osm.pbf").exists()
+    for command, shown in (match, matches), (plan, seats):
+        words = shlex.split(command.replace("\\\n", ""))[1:]
+        words[words.index("region.osm.pbf")] = str(region_storage)  # The same map, built already.
+        result = CliRunner().invoke(app, words, catch_exceptions=False)
+        assert (result.exit_code, result.stdout) == (0, shown)
+    assert "d2" in Path("plan.html").read_text()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
