@@ -3,15 +3,12 @@
 import math
 from typing import TYPE_CHECKING
 
-from ridematch import limits
 from ridematch.errors import RidematchError
 from ridematch.models import Request
 
 if TYPE_CHECKING:
     from ridematch_matcher import Matcher, PlanReason
 
-# The nearest offer is first looked for among those that miss a rider's window by at most this.
-_NEAR_S = 1_800
 _MOST_OWN_OFFERS = 8
 
 
@@ -30,21 +27,12 @@ def why_no_ride(matcher: "Matcher", request: Request) -> list["PlanReason"]:
 
 
 def _nearest(matcher: "Matcher", request: Request) -> list[str]:
-    lenient = Request(
-        origin=request.origin,
-        destination=request.destination,
-        departure=request.departure,
-        arrive_by=request.arrive_by,
-        flex_s=min(request.flex_s + _NEAR_S, limits.MAX_DURATION_S),
-        max_delay_s=limits.MAX_DURATION_S,
-        epsilon=None,
-        limit=1,
-        user=request.user,
-    )
+    from ridematch_matcher.plans.explaining import lenient
+
     try:
-        if found := matcher.match(lenient).matches:
+        if found := matcher.match(lenient(request)).matches:
             return [found[0].offer_id]
-        ids, detours = matcher.detours(lenient)
+        ids, detours = matcher.detours(lenient(request))
     except RidematchError:  # Their doors may be off the roads, if they can walk.
         return []
     return [ids[at] for at in detours.argsort()[:_MOST_OWN_OFFERS] if math.isfinite(detours[at])]

@@ -35,6 +35,8 @@ def workbook(far_cell=False, **sheets):
             sheet = book.add_worksheet(name)
             for number, row in enumerate(rows, 1):
                 sheet.write_row(number, 1, row)
+                if "#REF!" in row:
+                    sheet.write_formula(number, 1 + row.index("#REF!"), "=A1", None, "#REF!")
             if far_cell:
                 sheet.write("XFD6000", 1)
     return saved.getvalue()
@@ -62,6 +64,12 @@ def test_a_workbook_has_typed_cells_and_a_sheet_for_each_side(read):
     assert "reading the sheet Drivers, not Riders" in read.notices[0]
     rows = read_trips(read.path.with_name("trips.txt#Riders"), Offer, notice=print, timezone="UTC")
     assert tuple(row.trip.departure.replace(tzinfo=None) for row in rows) == times
+
+
+def test_a_formulas_error_is_not_taken_for_an_empty_cell(read):
+    rows = [[*NAMES, "departure"], ["a", *ENDS, datetime(2027, 3, 15, 8)], ["b", *ENDS, "#REF!"]]
+    _, bad = read.trips(workbook(Notes=[["x"]], Trips=rows), timezone="UTC")
+    assert bad.startswith("row 4: departure: '#REF!'")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux bounds a process's memory")

@@ -194,7 +194,8 @@ def test_a_row_with_until_and_no_destination_is_a_taxi(read):
     table = "\n".join([f"{HEADER},departure,until", *rows, ""])
     taxi, car, both, neither = read.trips(table, timezone="UTC")
     assert (taxi, car.until) == (alone, None)
-    assert both.startswith("line 4: until: contradicts destination")
+    assert (both.until, both.destination) == (None, car.destination)
+    assert "ignoring until in the rows that have a destination" in read.notices[-1]
     assert neither == "line 5: destination_lat: is empty"
 
 

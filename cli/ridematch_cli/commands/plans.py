@@ -3,7 +3,7 @@
 import sys
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -15,14 +15,9 @@ from ridematch_cli.backups import write_backup
 from ridematch_cli.commands import options
 from ridematch_cli.console import Stages, notice
 from ridematch_cli.map_sources import open_map
-from ridematch_cli.near_misses import why_no_ride
 from ridematch_cli.own_trips import OwnTrips, unmarked
 from ridematch_cli.saving import if_asked_for
 from ridematch_cli.trip_input import Good, TripFile, TripFiles, request_defaults
-
-if TYPE_CHECKING:
-    from ridematch import RoadMap
-    from ridematch_matcher import Plan
 
 
 def _file(text: str) -> Any:
@@ -100,10 +95,6 @@ def plan(
         make: Any = ridematch_matcher.plan_people if people else ridematch_matcher.plan
         with Stages() as stages, options.named("seconds"):
             made = make(roads, *trips, seconds, seed, rounds=rounds, progress=stages, skip=skip)
-            if not people:
-                _explain_again(
-                    made, roads, *([t for t in own if id(t) not in left_out] for own in trips)
-                )
             owners = (
                 {p.id for p in trips[0] if p.seats and id(p) not in left_out} if people else None
             )
@@ -136,16 +127,3 @@ def _keep_apart(shared: OwnTrips, rows: list[list[Good[Any]]], trips: list[list[
         if user := shared.user_for(row):
             for own, at in (trips[0], numbers[row.id]), (trips[1], number):
                 own[at] = own[at].model_copy(update={"user": user})
-
-
-def _explain_again(
-    made: "Plan", roads: "RoadMap", offers: list[Offer], requests: list[Request]
-) -> None:
-    """A rider's nearest offer is their own, if they have one. The next tells them more."""
-    from ridematch_matcher import Matcher
-
-    codes = {name: {reason.code for reason in found} for name, found in made.unserved.items()}
-    if riders := [request for request in requests if "own_trip" in codes.get(request.id or "", ())]:
-        matcher = Matcher(roads)
-        matcher.add_many(offers)
-        made.unserved.update((r.id or "", why_no_ride(matcher, r)) for r in riders)

@@ -47,6 +47,8 @@ class ScheduleReader:
     def read(self, document: dict[str, Any], is_row: bool) -> None:
         """Change a trip's values in place. Only a table's row has a schedule in parts."""
         if not is_row or _PARTS.isdisjoint(document):
+            if is_row:
+                self._drop_spare_until(document)
             self._read_times(document, None, None)
             return
         taken = {name: document.pop(name) for name in _PARTS.intersection(document)}
@@ -96,6 +98,11 @@ class ScheduleReader:
                 raise ValueError(f"{quoted(text)} {cause}") from None
             raise
 
+    def _drop_spare_until(self, row: dict[str, Any]) -> None:
+        """In a row with no weekdays, only a taxi has a use for it."""
+        if "until" in row and "destination" in row and not is_blank(row.pop("until")):
+            self._notice("ignoring until in the rows that have a destination and no weekdays")
+
     def _first_day(self, zone: ZoneInfo | None) -> date:
         if self._is_offer:
             return _LONG_AGO
@@ -113,8 +120,7 @@ class ScheduleReader:
             days = () if str(written).lower() in _ONCE else weekdays(str(written))
             days += tuple(on[3:] for on in _TICKED if truth(parts.get(on, False)))
         if not days:
-            if not self._is_offer:
-                document.pop("until", None)
+            self._drop_spare_until(document)
             return None
         if zone is None:
             cause = "need a zone, for the days when clocks change; pass --timezone"

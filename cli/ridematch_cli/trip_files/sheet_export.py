@@ -6,15 +6,22 @@ rectangle up to it, and a failed allocation would end the command without a word
 
 import csv
 import json
+import posixpath
+import re
 import resource
 import sys
+import zipfile
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta
+from functools import reduce
 from pathlib import Path
+from xml.etree.ElementTree import fromstring
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 _HALF_SECOND = timedelta(milliseconds=500)
+_ERROR_CELL = re.compile(rb'(<c [^>]*\bt="e"[^>]*>)(?:<f[^>]*>[^<]*(?:</f>)?)?<v>([^<]*)</v>')
 
 
 def _text(cell: object, has_times: bool) -> str:
@@ -33,6 +40,20 @@ def _text(cell: object, has_times: bool) -> str:
     return " ".join(str(cell).splitlines())
 
 
+def _errors(path: Path) -> Iterator[tuple[str, int, int, str]]:
+    """The sheet, row, column and text of each of an xlsx file's errors, which calamine blanks."""
+    with suppress(zipfile.BadZipFile, KeyError), zipfile.ZipFile(path) as archive:
+        links = fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+        parts = {link.get("Id"): link.get("Target", "") for link in links}
+        for sheet in fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
+            [part] = (parts[link] for key, link in sheet.items() if key.endswith("}id"))
+            xml = archive.read(posixpath.join("/xl", part)[1:])
+            for cell, text in _ERROR_CELL.findall(xml) if b't="e"' in xml else ():
+                if at := re.search(rb'\br="([A-Z]+)(\d+)"', cell):
+                    column = reduce(lambda before, letter: 26 * before + letter - 64, at[1], 0)
+                    yield sheet.get("name", ""), int(at[2]) - 1, column - 1, text.decode()
+
+
 def _export(path: Path, folder: Path) -> list[str]:
     with path.open("rb") as file:
         book = CalamineWorkbook.from_filelike(file)
@@ -41,8 +62,12 @@ def _export(path: Path, folder: Path) -> list[str]:
         for sheet in book.sheets_metadata
         if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
     ]
+    errors = [*_errors(path)]
     for number, name in enumerate(names):
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        for sheet, row, column, text in errors:
+            if sheet == name and row < len(rows) and column < len(rows[row]):
+                rows[row][column] = text
         timed = {at for row in rows for at, cell in enumerate(row) if isinstance(cell, datetime)}
         with (folder / f"{number}.csv").open("w", encoding="utf-8", newline="") as target:
             cells = ([_text(cell, at in timed) for at, cell in enumerate(row)] for row in rows)

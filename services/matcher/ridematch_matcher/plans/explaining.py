@@ -70,14 +70,15 @@ def _nearest(
     index = OfferIndex(packer.roads, [offer.id for offer in bare], pack_all(packer, bare, threads))
     for is_timed in True, False:
         rows = [row for row in requests if row not in found]
-        asked = [_lenient(requests[row], is_timed) for row in rows]
+        asked = [lenient(requests[row], is_timed=is_timed) for row in rows]
         packed = pack_all(packer, asked, threads, shuns_repeats=False)
         riders, near, *_ = index.best(packed, np.arange(len(rows)), 1).tolist()
         found |= {rows[rider]: numbers[offer] for rider, offer in zip(riders, near, strict=True)}
     return found
 
 
-def _lenient(request: Request, is_timed: bool) -> Request:
+def lenient(request: Request, *, is_timed: bool = True) -> Request:
+    """One whose best match is a rider's nearest offer, other than their own."""
     return Request(
         origin=request.origin,
         destination=request.destination,
@@ -86,4 +87,6 @@ def _lenient(request: Request, is_timed: bool) -> Request:
         flex_s=min(request.flex_s + _NEAR_S, limits.MAX_DURATION_S),
         max_delay_s=limits.MAX_DURATION_S,
         epsilon=None,
+        limit=1,
+        user=request.user,
     )
