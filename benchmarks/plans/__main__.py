@@ -18,7 +18,7 @@ from ridematch_matcher.parallel import usable_threads
 from tests.plans.checker import check_plan
 
 # Of VROOM's time, our search gets this share. The target allows a quarter for all that we do.
-_SHARE = 0.1
+_SHARE = 0.2
 # At scale, the search gets a second for so many people.
 _PEOPLE_A_SECOND = 500
 

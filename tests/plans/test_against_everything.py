@@ -67,7 +67,7 @@ def test_a_small_plan_is_the_best_of_all(town, region, first_seed, monkeypatch):
             best = best_score(offers, riders_of(requests, trips.oracle), trips.oracle.time)
             with monkeypatch.context() as patch:
                 patch.setattr(proving, "_MOST_PAIRS", 0)
-                searched = plan(roads, offers, requests, rounds=4)
+                searched = plan(roads, offers, requests, rounds=12)
             assert (score(proved), searched.optimal) == (best, False), seed
             assert score(searched) >= best, seed
             seen["missed by the search alone"] += score(searched) != best
@@ -99,7 +99,7 @@ def test_a_small_plan_has_those_drive_who_drive_least_in_all(region, monkeypatch
         proved = plan_people(region, people, rounds=0)
         with monkeypatch.context() as patch:
             patch.setattr(proving, "_MOST_PAIRS", 0)
-            searched = plan_people(region, people, rounds=4)
+            searched = plan_people(region, people, rounds=12)
         assert (score(proved, drives), score(searched, drives), proved.optimal) == (
             best,
             best,

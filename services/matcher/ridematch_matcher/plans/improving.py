@@ -126,7 +126,8 @@ def _early(turn: Turn, lists: Lists, number: int) -> int:
 @step
 def _worth(fleet: Fleet, turn: Turn, rider: int) -> int:
     """What a seat for a rider saves."""
-    return turn.penalty if fleet.riders[rider].car == NONE else fleet.riders[rider].drive
+    own = fleet.riders[rider]
+    return int(turn.penalty * own.urgency) if own.car == NONE else own.drive
 
 
 @step

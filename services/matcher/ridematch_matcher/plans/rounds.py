@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from itertools import count
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ridematch.jit import ByteArray, LongArray, unchecked
 from ridematch.packed.clock import clock_changes
@@ -22,11 +23,14 @@ from ridematch_matcher.plans.seating import Fitting, Seating, new_fitting, new_s
 # So few cars are searched as one part. A further part is made for so many, up to the most.
 _FEW_CARS, _CARS_OF_A_PART, _MOST_PARTS = 32, 2_000, 8
 # The steps of a round in one part, at least. It has one for every so many of its riders.
-_FEWEST_STEPS, _RIDERS_TO_A_STEP = 500, 4
+_FEWEST_STEPS, _RIDERS_TO_A_STEP = 250, 4
 _FIRST_CYCLE = 4
 # At the start and at the end of a cycle, in usual detours. The last penalty is in the longest.
 _TEMPERATURES, _PENALTIES = (0.6, 0.03), (3.0, 10.0)
 _LEAST_USUAL_DETOUR = 300
+# At least this share of the steps start from a rider who wants a seat. Each round, all those share
+# a rise in urgency of so much for each rider, and so much is left of what they had.
+_URGENT_SHARE, _URGING, _STEEPEST_RISE, _MEMORY = 0.5, 0.02, 0.6, 0.95
 _take_turn = unchecked(take_turn)
 
 
@@ -43,6 +47,8 @@ class Rounds:
         self._idle = [new_fitting(roads, clock_changes.rows, bits) for _ in range(threads)]
         self._journals = [new_journal() for _ in range(self._parts)]
         self._has_choice = np.diff(problem.pairs.cars.first) > 0
+        is_carless = problem.fleet.riders["car"] == NONE
+        self._has_hope = (np.diff(problem.fitting_alone.first) > 0) & is_carless
         self._seating = new_seating(problem.fleet)
         self.best, self.done = new_seating(problem.fleet), 0
         self._settings = _cooling(
@@ -67,12 +73,16 @@ class Rounds:
         is_first, temperature, penalty = next(self._settings)
         if is_first:
             self._seating = _copy(self.best)
+        wanting = self._urge(is_first)
         (of_cars, of_riders), turns = self._divide(), []
         steps = max(_FEWEST_STEPS, len(of_riders) // self._parts // _RIDERS_TO_A_STEP)
         for part in range(self._parts):
             turn = Turn(part, int(self._chance.integers(2**62)), steps, temperature, penalty)
             if len(riders := np.flatnonzero((of_riders == part) & self._has_choice)):
-                turns.append((turn, Parts(of_cars, of_riders, riders)))
+                urgent = riders[wanting[riders]]
+                more = max(int(len(riders) * _URGENT_SHARE) - len(urgent), 0) * bool(len(urgent))
+                starts = np.append(riders, np.resize(urgent, more))
+                turns.append((turn, Parts(of_cars, of_riders, starts)))
         if not self._take(turns, within_s):
             return False
         is_better = self.score(self._seating) < self.score(self.best)
@@ -89,6 +99,14 @@ class Rounds:
         detours = seats[:, :most].sum(where=np.arange(most) < seating.counts[:, None])
         unserved = (seatless & (riders["car"] == NONE)).sum()
         return int(unserved), int(detours + riders["drive"][seatless].sum())
+
+    def _urge(self, is_first: bool) -> NDArray[np.bool_]:
+        """Tell who wants a seat and could have one. They count for more the longer that lasts."""
+        riders, wanting = self._problem.fleet.riders, (self._seating.cars == NONE) & self._has_hope
+        rise = min(_URGING * self._has_hope.sum() / max(wanting.sum(), 1), _STEEPEST_RISE)
+        before = (riders["urgency"] - 1) * _MEMORY * (not is_first)
+        riders["urgency"][:] = 1 + before + rise * wanting
+        return wanting
 
     def _take(self, turns: list[tuple[Turn, Parts]], within_s: float | None) -> bool:
         """This thread only waits, so that it can stop the others."""

@@ -27,6 +27,7 @@ class Rider(Struct, wide=True):
     start: int  # of its words
     car: int  # their own, or NONE
     drive: int  # what their own car takes, if they have one
+    urgency: float  # else how many times the penalty a seat for them is worth to the search
 
 
 class Seat(Struct, wide=True):
