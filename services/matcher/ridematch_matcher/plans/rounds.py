@@ -102,7 +102,8 @@ class Rounds:
 
     def _urge(self, is_first: bool) -> NDArray[np.bool_]:
         """Tell who wants a seat and could have one. They count for more the longer that lasts."""
-        riders, wanting = self._problem.fleet.riders, (self._seating.cars == NONE) & self._has_hope
+        riders = self._problem.fleet.riders
+        wanting: NDArray[np.bool_] = (self._seating.cars == NONE) & self._has_hope
         rise = min(_URGING * self._has_hope.sum() / max(wanting.sum(), 1), _STEEPEST_RISE)
         before = (riders["urgency"] - 1) * _MEMORY * (not is_first)
         riders["urgency"][:] = 1 + before + rise * wanting
