@@ -95,12 +95,12 @@ class _Run:
 
     def plan(self, entrants: Entrants) -> Plan:
         planner, tell = self._planner, self._progress
+        found = find_candidates(
+            self.packer, entrants, self.threads, lambda *far: tell("Finding who fits", *far)
+        )
+        problem = problem_of(self.packer, entrants, found, self.threads)
+        seating, is_optimal, rounds = self._search(entrants, problem)
         with collector_paused():
-            found = find_candidates(
-                self.packer, entrants, self.threads, lambda *far: tell("Finding who fits", *far)
-            )
-            problem = problem_of(self.packer, entrants, found, self.threads)
-            seating, is_optimal, rounds = self._search(entrants, problem)
             seated = int(seating.counts.sum())
             records = records_of(
                 planner, entrants, problem, seating, lambda done: tell("Booking", done, seated)
