@@ -37,7 +37,8 @@ def test_the_dependencies_are_those_that_the_code_uses(settings):
     providers = packages_distributions()
     imported = names(name for module in modules for name in providers[module])
     project = settings["project"]
-    asked = names(project["dependencies"] + project["optional-dependencies"]["s3"])
+    extras = project["optional-dependencies"]
+    asked = names(project["dependencies"] + extras["s3"] + extras["parquet"])
     assert asked == (imported - BROUGHT_ALONG) | INDIRECT.keys()
 
 
