@@ -41,12 +41,12 @@ def _in_order(roads: RoadMap, offers: Sequence[Offer], requests: Sequence[Reques
     return seated
 
 
-def _contest(roads: RoadMap, instance: Instance) -> list[str]:
+def _contest(roads: RoadMap, instance: Instance, share: float) -> list[str]:
     from benchmarks.plans.vroom_peer import solve
 
     trips = instance.offers, instance.requests
     theirs, started = solve(roads, *trips, usable_threads()), time.perf_counter()
-    made = plan(roads, *trips, _SHARE * theirs.seconds)
+    made = plan(roads, *trips, share * theirs.seconds)
     seconds = time.perf_counter() - started
     check_plan(made, *trips, _times(roads))
     return [
@@ -58,13 +58,13 @@ def _contest(roads: RoadMap, instance: Instance) -> list[str]:
     ]
 
 
-def _against_vroom(roads: RoadMap, seeds: list[int], drivers: int) -> bool:
+def _against_vroom(roads: RoadMap, seeds: list[int], drivers: int, share: float) -> bool:
     rows = []
     with Stages() as stages:
         for seed in seeds:
             for instance in instances(roads, seed, drivers, 3 * drivers):
                 stages(f"Seed {seed}, windows: {instance.name}")
-                rows.append([f"{seed}", *_contest(roads, instance)])
+                rows.append([f"{seed}", *_contest(roads, instance, share)])
     title = f"Riders seated, and their detours: {drivers} drivers and {3 * drivers} riders"
     print_table(title, ["Seed", "Windows", "In order", "VROOM", "ridematch", "Target"], rows)
     return all(row[-1] == "met" for row in rows)
@@ -93,13 +93,14 @@ def main() -> None:
     parser.add_argument("map", help="an OSM file or a storage")
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     parser.add_argument("--drivers", type=int, default=200, help="with three times as many riders")
+    parser.add_argument("--share", type=float, default=_SHARE, help="of VROOM's time")
     parser.add_argument("--people", type=int, help="plan so many people instead")
     options = parser.parse_args()
     roads = RoadMap.open(storage_for(options.map))
     plan(roads, *next(instances(roads, 0, 200, 200))[1:], rounds=1)  # Loads the kernels.
     if options.people:
         _at_scale(roads, options.people)
-    elif not _against_vroom(roads, options.seeds, options.drivers):
+    elif not _against_vroom(roads, options.seeds, options.drivers, options.share):
         sys.exit(1)
 
 
