@@ -34,7 +34,7 @@ class CarTrip(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """`traits` has a row for each car, by which those that lie close together can be told.
+    """`features` has a row for each car, by which those that lie close together can be told.
 
     `fitting_alone` are those of each rider's cars that they fit if nobody else is in them.
     """
@@ -43,7 +43,7 @@ class Problem(NamedTuple):
     fleet: Fleet
     pairs: Pairs
     fitting_alone: Lists
-    traits: FloatArray
+    features: FloatArray
     usual_detour: float
     longest_detour: int
 
@@ -64,7 +64,7 @@ def problem_of(packer: Packer, entrants: Entrants, found: Candidates, threads: i
         fleet,
         Pairs(_lists(riders, cars, count), _lists(cars, riders, len(trips))),
         _lists(riders[alone], cars[alone], count),
-        _traits([trip.once for trip in trips]),
+        _features([trip.once for trip in trips]),
         float(found.detours[order].mean()) if len(order) else 0.0,
         int(found.detours[order].max(initial=0)),
     )
@@ -125,7 +125,7 @@ def _lists(owners: LongArray, items: LongArray, count: int) -> Lists:
     return Lists(first, items[np.argsort(owners, kind="stable")].astype(np.int32))
 
 
-def _traits(offers: list[Offer]) -> FloatArray:
+def _features(offers: list[Offer]) -> FloatArray:
     """Both ends, in units of how widely all are spread, and the departure in hours."""
     rows = [
         (
@@ -134,10 +134,10 @@ def _traits(offers: list[Offer]) -> FloatArray:
         )
         for o in offers
     ]
-    traits = np.array(rows, np.float64).reshape(-1, 5)
-    if len(traits):
-        traits[:, :4] /= max(traits[:, :4].std(axis=0).max(), 1e-9)
-        timed = traits[:, 4] != NEVER
-        middle = np.median(traits[timed, 4]) if timed.any() else 0
-        traits[:, 4] = np.where(timed, traits[:, 4] - middle, 0) / 36_000
-    return traits
+    features = np.array(rows, np.float64).reshape(-1, 5)
+    if len(features):
+        features[:, :4] /= max(features[:, :4].std(axis=0).max(), 1e-9)
+        timed = features[:, 4] != NEVER
+        middle = np.median(features[timed, 4]) if timed.any() else 0
+        features[:, 4] = np.where(timed, features[:, 4] - middle, 0) / 36_000
+    return features

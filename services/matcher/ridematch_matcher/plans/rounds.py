@@ -28,8 +28,8 @@ _FIRST_CYCLE = 4
 # At the start and at the end of a cycle, in usual detours. The last penalty is in the longest.
 _TEMPERATURES, _PENALTIES = (0.6, 0.03), (3.0, 10.0)
 _LEAST_USUAL_DETOUR = 300
-# At least this share of the steps start from a rider who wants a seat. Each round, all those share
-# a rise in urgency of so much for each rider, and so much is left of what they had.
+# Among those that steps start from, riders who want a seat are repeated up to this share of the
+# part's riders. Each round they share a rise in urgency, and keep so much of what they had.
 _URGENT_SHARE, _URGING, _STEEPEST_RISE, _MEMORY = 0.5, 0.02, 0.6, 0.95
 _take_turn = unchecked(take_turn)
 
@@ -66,7 +66,7 @@ class Rounds:
         order = np.lexsort((np.diff(lists.first), fleet.riders["car"] != NONE))
         of_cars, of_riders = (np.zeros(len(rows), np.uint8) for rows in (fleet.cars, fleet.riders))
         self._take([(Turn(0, 0, 0, 0, 0), Parts(of_cars, of_riders, order))], None)
-        self.best = _copy(self._seating)
+        self.best, self._best_score = _copy(self._seating), self._score()
 
     def make_one(self, within_s: float | None) -> bool:
         """A round that is out of time or interrupted counts for nothing, and must be the last."""
@@ -85,13 +85,16 @@ class Rounds:
                 turns.append((turn, Parts(of_cars, of_riders, starts)))
         if not self._take(turns, within_s):
             return False
-        is_better = self.score(self._seating) < self.score(self.best)
-        self.best, self.done = _copy(self._seating) if is_better else self.best, self.done + 1
+        score, best = self._score(), self.best
+        if score < self._best_score:
+            self._best_score, best = score, _copy(self._seating)
+        self.best, self.done = best, self.done + 1
         return True
 
-    def score(self, seating: Seating) -> tuple[int, int]:
+    def _score(self) -> tuple[int, int]:
         """How many riders with no car have no seat, and the driving that the plan chooses."""
-        riders, seatless = self._problem.fleet.riders, seating.cars == NONE
+        riders, seating = self._problem.fleet.riders, self._seating
+        seatless = seating.cars == NONE
         seats = seating.seats["detour"].reshape(
             len(seating.counts), -1 if len(seating.seats) else 0
         )
@@ -134,7 +137,7 @@ class Rounds:
     def _divide(self) -> tuple[ByteArray, ByteArray]:
         """Slice the cars along a random direction. A rider goes with their car or a candidate."""
         fleet, lists, cars = self._problem.fleet, self._problem.pairs.cars, self._seating.cars
-        order = np.argsort(self._problem.traits @ self._chance.normal(size=5), kind="stable")
+        order = np.argsort(self._problem.features @ self._chance.normal(size=5), kind="stable")
         of_cars = np.empty(len(order), np.uint8)
         of_cars[order] = np.arange(len(order)) * self._parts // len(order)
         early = (self._chance.random(len(cars)) ** 2 * np.diff(lists.first)).astype(np.int64)
