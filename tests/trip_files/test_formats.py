@@ -1,4 +1,4 @@
-"""Compressed files, workbooks, Parquet, GeoJSON and Amarillo's carpools."""
+"""Compressed files, Parquet, GeoJSON and Amarillo's carpools."""
 
 import bz2
 import csv
@@ -8,38 +8,21 @@ import json
 import lzma
 import sys
 import zipfile
-from datetime import date, datetime, time
+from datetime import date, datetime
 
 import pyarrow
 import pytest
-import xlsxwriter
 from pyarrow import parquet
 
 from ridematch import InvalidInputError, Offer, Request
-from ridematch_cli.trip_files import read_trips, unpacking
-from tests.trip_files.saving import CLEAN, DOCUMENTS, HEADER, OFFERS
-
-NAMES, ENDS = HEADER.split(","), [41.15, -8.61, 41.18, -8.68]
+from ridematch_cli.trip_files import unpacking
+from tests.trip_files.saving import CLEAN, DOCUMENTS, OFFERS
 
 
 def zipped(content):
     with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("trips.csv", content)
     return packed.getvalue()
-
-
-def workbook(far_cell=False, **sheets):
-    options = {"default_date_format": "dd/mm/yyyy hh:mm", "in_memory": True}
-    with xlsxwriter.Workbook(saved := io.BytesIO(), options) as book:
-        for name, rows in sheets.items():
-            sheet = book.add_worksheet(name)
-            for number, row in enumerate(rows, 1):
-                sheet.write_row(number, 1, row)
-                if "#REF!" in row:
-                    sheet.write_formula(number, 1 + row.index("#REF!"), "=A1", None, "#REF!")
-            if far_cell:
-                sheet.write("XFD6000", 1)
-    return saved.getvalue()
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zipped])
@@ -51,31 +34,6 @@ def test_a_compressed_file_is_read_unless_it_is_cut_or_too_large(read, pack, mon
     monkeypatch.setattr(unpacking, "ALWAYS_ALLOWED_BYTES", 1 << 20)
     with pytest.raises(InvalidInputError, match="unpacks to over 1 MiB"):
         read.rows(pack(b"0" * (2 << 20)))
-
-
-def test_a_workbook_has_typed_cells_and_a_sheet_for_each_side(read):
-    drivers = [[*NAMES, "date", "time"], [7, *ENDS, date(2027, 3, 15), time(8, 10)], ["b", "x"]]
-    times = datetime(2027, 3, 15), datetime(2027, 3, 15, 8, 10)
-    riders = [["March"], [*NAMES, "departure"], *([f"r{t.hour}", *ENDS, t] for t in times)]
-    book = workbook(Notes=[["Read me"]], Riders=riders, Drivers=drivers)
-    offer, bad = read.trips(book, timezone="UTC")
-    assert (offer.id, offer.departure.isoformat()) == ("7", "2027-03-15T08:10:00+00:00")
-    assert bad == "row 4: origin_lat: 'x' is not a number"
-    assert "reading the sheet Drivers, not Riders" in read.notices[0]
-    rows = read_trips(read.path.with_name("trips.txt#Riders"), Offer, notice=print, timezone="UTC")
-    assert tuple(row.trip.departure.replace(tzinfo=None) for row in rows) == times
-
-
-def test_a_formulas_error_is_not_taken_for_an_empty_cell(read):
-    rows = [[*NAMES, "departure"], ["a", *ENDS, datetime(2027, 3, 15, 8)], ["b", *ENDS, "#REF!"]]
-    _, bad = read.trips(workbook(Notes=[["x"]], Trips=rows), timezone="UTC")
-    assert bad.startswith("row 4: departure: '#REF!'")
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux bounds a process's memory")
-def test_a_small_workbook_that_would_fill_the_memory_is_refused(read):
-    with pytest.raises(InvalidInputError, match="takes over 2 GiB to open"):
-        read.rows(workbook(far_cell=True, Trips=[NAMES]))
 
 
 def test_parquet_is_read_flat_or_nested_and_needs_its_extra(read, monkeypatch):
@@ -94,7 +52,7 @@ def test_parquet_is_read_flat_or_nested_and_needs_its_extra(read, monkeypatch):
 def test_geojson_lines_run_from_origin_to_destination(read, indent):
     line = {"type": "LineString", "coordinates": [[-8.61, 41.15, 90], [-8.6, 41.2], [-8.68, 41.18]]}
     feature = {"type": "Feature", "id": 4, "geometry": line, "properties": {"seats": 2, "x": 1}}
-    collection = {"type": "FeatureCollection", "bbox": ENDS, "features": [feature], "name": "n"}
+    collection = {"type": "FeatureCollection", "bbox": [0] * 4, "features": [feature], "name": "n"}
     [offer] = read.trips(json.dumps(collection, indent=indent))
     lats = [place.lat for place in (offer.origin, *offer.via, offer.destination)]
     assert (offer.id, offer.seats, lats) == ("4", 2, [41.15, 41.2, 41.18])

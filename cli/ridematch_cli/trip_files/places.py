@@ -114,7 +114,7 @@ def _of_columns(parts: dict[str, Any], field: str) -> Any:
     where = parts.pop("place", None) or {axis: parts.pop(axis, None) for axis in ("lat", "lon")}
     if isinstance(reach := parts.get("reach_s"), str):
         with faults_of(f"{field}.reach_s"):
-            parts["reach_s"] = numbers.seconds(reach.lower(), None)
+            parts["reach_s"] = numbers.seconds(reach, None)
     return where if field == "via" else parts | {"place": where}
 
 

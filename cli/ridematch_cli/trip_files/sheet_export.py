@@ -1,4 +1,4 @@
-"""A script that saves a workbook's sheets as `0.csv`, `1.csv`, … and prints their names as JSON.
+"""A program that saves a workbook's sheets as `0.csv`, `1.csv`, … and prints their names as JSON.
 
 It is a process of its own with bounded memory: one far cell makes calamine reserve the whole
 rectangle up to it, and a failed allocation would end the command without a word.
@@ -6,28 +6,32 @@ rectangle up to it, and a failed allocation would end the command without a word
 
 import csv
 import json
-import posixpath
-import re
 import resource
 import sys
-import zipfile
-from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta
-from functools import reduce
 from pathlib import Path
-from xml.etree.ElementTree import fromstring
+from typing import Any
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import (
+    CalamineWorkbook,
+    CellError,
+    MergedCellsNotSupported,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
+
+from ridematch_cli.trip_files.blanked_cells import ods_merges, uncalculated
 
 _HALF_SECOND = timedelta(milliseconds=500)
-_ERROR_CELL = re.compile(rb'(<c [^>]*\bt="e"[^>]*>)(?:<f[^>]*>[^<]*(?:</f>)?)?<v>([^<]*)</v>')
 
 
 def _text(cell: object, has_times: bool) -> str:
     """Times are fractions of a day, so 08:00 may come as 07:59:59.999. Midnight comes as a date."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
+    if isinstance(cell, date) and cell.year < 1900:  # An ods gives a time of day on its day 0.
+        cell = cell.time() if isinstance(cell, datetime) else time()
     if isinstance(cell, datetime):
         return (cell + _HALF_SECOND).isoformat(" ", "seconds")
     if isinstance(cell, date):
@@ -37,21 +41,31 @@ def _text(cell: object, has_times: bool) -> str:
     if isinstance(cell, timedelta):
         seconds = round(cell.total_seconds())
         return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    if isinstance(cell, CellError):
+        return cell.value
     return " ".join(str(cell).splitlines())
 
 
-def _errors(path: Path) -> Iterator[tuple[str, int, int, str]]:
-    """The sheet, row, column and text of each of an xlsx file's errors, which calamine blanks."""
-    with suppress(zipfile.BadZipFile, KeyError), zipfile.ZipFile(path) as archive:
-        links = fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-        parts = {link.get("Id"): link.get("Target", "") for link in links}
-        for sheet in fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
-            [part] = (parts[link] for key, link in sheet.items() if key.endswith("}id"))
-            xml = archive.read(posixpath.join("/xl", part)[1:])
-            for cell, text in _ERROR_CELL.findall(xml) if b't="e"' in xml else ():
-                if at := re.search(rb'\br="([A-Z]+)(\d+)"', cell):
-                    column = reduce(lambda before, letter: 26 * before + letter - 64, at[1], 0)
-                    yield sheet.get("name", ""), int(at[2]) - 1, column - 1, text.decode()
+def _rows(path: Path, book: CalamineWorkbook, name: str) -> list[list[Any]]:
+    """As a person sees them: a merged cell's value is that of each row that it spans."""
+    try:
+        sheet = book.get_sheet_by_name(name, load_merged_cells=True)
+        merges = [(top, left, bottom) for (top, left), (bottom, _) in sheet.merged_cell_ranges]
+    except MergedCellsNotSupported:
+        sheet = book.get_sheet_by_name(name, load_merged_cells=False)
+        merges = [*ods_merges(path, name)]
+    rows: list[list[Any]] = sheet.to_python(skip_empty_area=False, preserve_errors=True)
+    width = len(rows[0]) if rows else 0
+    for row, column, formula in uncalculated(path, name):
+        if row < len(rows) and column < width:
+            rows[row][column] = f"={formula} (never calculated)"
+    filled: dict[int, int] = {}  # Down to which row, so that merges that overlap cost no more.
+    for top, column, bottom in sorted(merges):
+        if column < width and top > filled.get(column, -1):
+            filled[column] = bottom
+            for below in rows[top + 1 : bottom + 1]:
+                below[column] = rows[top][column]
+    return rows
 
 
 def _export(path: Path, folder: Path) -> list[str]:
@@ -62,12 +76,8 @@ def _export(path: Path, folder: Path) -> list[str]:
         for sheet in book.sheets_metadata
         if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
     ]
-    errors = [*_errors(path)]
     for number, name in enumerate(names):
-        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        for sheet, row, column, text in errors:
-            if sheet == name and row < len(rows) and column < len(rows[row]):
-                rows[row][column] = text
+        rows = _rows(path, book, name)
         timed = {at for row in rows for at, cell in enumerate(row) if isinstance(cell, datetime)}
         with (folder / f"{number}.csv").open("w", encoding="utf-8", newline="") as target:
             cells = ([_text(cell, at in timed) for at, cell in enumerate(row)] for row in rows)

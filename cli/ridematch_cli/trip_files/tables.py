@@ -79,13 +79,17 @@ def open_table(
     # A row that starts with # is a remark, unless it has all the cells of an id and two places.
     fewest = min(len(COORDINATES), len(places) - 1) or 1
 
+    def below_names(values: dict[str, str]) -> dict[str, str]:
+        """A workbook's name that is merged with the cell below it stands in both rows."""
+        return {f: cell for f, cell in values.items() if cell != header.names[layout.places[f]]}
+
     def entries() -> Iterator[Entry]:
         is_first, was_short = True, False
         for line, cells, cause in read_rows(file, header, fewest):
             size = len(cells)
             values = {name: cells[at] for name, at in places if at < size and cells[at]}
-            if is_first and _is_units(values):
-                layout.take_units(values)
+            if is_first and _is_units(units := below_names(values)):
+                layout.take_units(units)
                 notice(f"taking {noun} {line} as a row of units")
             elif _TOTAL.fullmatch(values.get("id") or cells[0]) and not _has_places(values):
                 notice(f"ignoring the row of totals on {noun} {line}")

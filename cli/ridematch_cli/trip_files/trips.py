@@ -126,7 +126,7 @@ def _read(name: str, text: str, thousands: Mark | None) -> object:
     if name in ("cost_per_hour", "max_price"):
         return numbers.money(text, thousands)
     if name.endswith("_s"):
-        return numbers.seconds(text.lower(), thousands)
+        return numbers.seconds(text, thousands)
     return numbers.number(text, thousands)
 
 

@@ -57,8 +57,8 @@ def open_workbook(
 
 
 def _export(path: Path, scratch: Path) -> list[str]:
-    script = Path(__file__).with_name("sheet_export.py")
-    command = [sys.executable, "-P", script, path.absolute(), scratch, str(MOST_MEMORY)]
+    program = f"{__package__}.sheet_export"
+    command = [sys.executable, "-P", "-m", program, path.absolute(), scratch, MOST_MEMORY]
     done = subprocess.run(
         [*map(str, command)], stdin=subprocess.DEVNULL, capture_output=True, check=False
     )
@@ -69,4 +69,6 @@ def _export(path: Path, scratch: Path) -> list[str]:
         cause = f"is a workbook that takes over {MOST_MEMORY >> 30} GiB to open"
         raise InvalidInputError(f"{cause}; save the sheet as CSV")
     cause = said.rpartition("\n")[2].partition(": ")[2]
-    raise InvalidInputError(f"is an office file that cannot be read as a workbook: {cause}")
+    raise InvalidInputError(
+        f"is an office file that has a password, is damaged, or is no workbook ({cause})"
+    )

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from string import ascii_letters
 from typing import Literal
 
 from ridematch.text_files.cells import quoted
@@ -47,8 +48,8 @@ def seconds(text: str, thousands: Mark | None) -> float:
     """Read a duration, in seconds unless it names another unit."""
     if clock := _ON_A_CLOCK.fullmatch(text):
         return float(clock[1]) * 3600 + float(clock[2]) * 60 + float(clock[3])
-    amount = text.rstrip("abcdefghijklmnopqrstuvwxyz")
-    if (unit := text[len(amount) :]) not in SECONDS_IN or not amount:
+    amount = text.rstrip(ascii_letters)
+    if (unit := text[len(amount) :].lower()) not in SECONDS_IN or not amount:
         raise ValueError(f"{quoted(text)} is not a number of seconds")
     return number(amount, thousands) * SECONDS_IN[unit]
 
