@@ -118,8 +118,13 @@ def test_a_chosen_column_beats_a_name_and_may_be_none(one):
     assert (offer.seats, offer.flex_s, offer.attributes) == (2, 300, {"smoking": "no"})
 
 
-def test_a_row_that_sums_the_coordinates_is_no_trip(read):
-    assert [trip.id for trip in read.trips(f"{HEADER}\na,{ENDS}\nTotal,123,-25,123,-26\n")] == ["a"]
+@pytest.mark.parametrize(
+    ("last", "ids"),
+    [("123,-25,123,-26", []), ("82.3,-17.22,82.36,-17.36", []), (ENDS, ["Total"])],
+)
+def test_a_row_that_sums_the_coordinates_is_no_trip(read, last, ids):
+    trips = read.trips(f"{HEADER}\na,{ENDS}\nb,{ENDS}\nTotal,{last}\n")
+    assert [trip.id for trip in trips] == ["a", "b", *ids]
 
 
 def test_null_in_a_row_of_json_is_an_empty_cell_but_no_bound_on_epsilon(read):

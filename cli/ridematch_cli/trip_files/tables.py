@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from itertools import islice
+from math import isclose
 
 from ridematch.errors import InvalidInputError
 from ridematch.models import Input
@@ -84,14 +85,16 @@ def open_table(
         return {f: cell for f, cell in values.items() if cell != header.names[layout.places[f]]}
 
     def entries() -> Iterator[Entry]:
-        is_first, was_short = True, False
+        is_first, was_short, latitudes = True, False, 0.0
         for line, cells, cause in read_rows(file, header, fewest):
             size = len(cells)
             values = {name: cells[at] for name, at in places if at < size and cells[at]}
             if is_first and _is_units(units := below_names(values)):
                 layout.take_units(units)
                 notice(f"taking {noun} {line} as a row of units")
-            elif _TOTAL.fullmatch(values.get("id") or cells[0]) and not _has_places(values):
+            elif _TOTAL.fullmatch(values.get("id") or cells[0]) and (
+                not _has_places(values) or (latitudes and isclose(_latitude(values), latitudes))
+            ):
                 notice(f"ignoring the row of totals on {noun} {line}")
             else:
                 if size < width and not was_short and not cause:
@@ -101,6 +104,7 @@ def open_table(
                         f" the rest count as empty: {shown([*filter(None, header.names[size:])])}"
                     )
                 file.check(line, values)
+                latitudes += _latitude(values)
                 error = layout.complete(values)
                 yield Entry(line, values, InvalidInputError(cause) if cause else error, None, True)
             is_first = False
@@ -108,8 +112,15 @@ def open_table(
     return Source(entries, header.separator, has_lines, "id" in layout.places)
 
 
+def _latitude(values: Mapping[str, str]) -> float:
+    try:
+        return degrees(values.get("origin_lat", "0"), "NS")
+    except ValueError:
+        return 0
+
+
 def _has_places(values: Mapping[str, str]) -> bool:
-    """A row of totals has none, or the sums of their coordinates."""
+    """A row of totals has none, or the sums of their coordinates, which may be out of range."""
     if any(re.search(r"\d", values.get(name, "")) for name in _PLACES[len(COORDINATES) :]):
         return True
     try:
