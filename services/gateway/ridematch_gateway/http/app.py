@@ -22,6 +22,7 @@ from ridematch_gateway.http.api import (
     standing,
     users,
 )
+from ridematch_gateway.http.examples import add_examples
 from ridematch_gateway.http.inputs import refuse_unknown_parameters
 from ridematch_gateway.http.middleware import LimitsAndMetrics, answer_fault
 from ridematch_gateway.http.problems import documented, report_problems
@@ -53,7 +54,9 @@ def create_app(service: Service, metrics: Metrics) -> ASGIApp:
     report_problems(app)
     app.add_exception_handler(Exception, answer_fault)
     generate = app.openapi
-    app.openapi = lambda: app.openapi_schema or _completed(generate())  # type: ignore[method-assign]
+    app.openapi = lambda: (  # type: ignore[method-assign]
+        app.openapi_schema or add_examples(_completed(generate()), service.roads)
+    )
     return LimitsAndMetrics(matches.ShortCut(app), service.settings, metrics)
 
 

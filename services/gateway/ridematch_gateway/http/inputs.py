@@ -17,6 +17,7 @@ from ridematch.errors import InvalidInputError
 from ridematch.limits import MAX_ID_LENGTH
 from ridematch_gateway.call_limits import BODY_TIMEOUT_S, MAX_BATCH, MAX_PAGE
 from ridematch_gateway.http.access import headers_of
+from ridematch_gateway.http.examples import EXAMPLE_OF
 from ridematch_gateway.http.problems import documented
 from ridematch_gateway.http.protocol import HAS_ARRIVED
 
@@ -77,20 +78,6 @@ async def read_json(request: Request) -> Any:
         raise InvalidInputError(f"the body is not JSON: {cause}", code="invalid_json") from None
 
 
-_WESTMERE, _EASTWICK = {"lat": 50.0, "lon": 9.69}, {"lat": 50.01, "lon": 10.31}
-_DRIVE = {"origin": _WESTMERE, "destination": _EASTWICK}
-_RIDE = {"origin": {"lat": 50.07, "lon": 9.89}, "destination": _EASTWICK}
-# What `/docs` fills in for each shape. They have no times, so they never expire.
-_EXAMPLES = {
-    "OfferAtPath": _DRIVE,
-    "Offer": {"id": "d1", **_DRIVE},
-    "Request": _RIDE,
-    "StandingRequest": {"id": "r1", **_RIDE},
-    "ChosenJourney": {"request": _RIDE, "rides": ["d1"]},
-    "Position": {"place": _WESTMERE, "stops_done": 1},
-}
-
-
 def takes(
     shape: str, *problems: int, batch: int | None = None, example_of: str | None = None
 ) -> dict[str, Any]:
@@ -102,10 +89,7 @@ def takes(
             "items": schema,
             "description": f"More than {batch:,} are a 413.",
         }
-    content = {"schema": schema}
-    if example := _EXAMPLES.get(example_of or shape):
-        value = example if batch is None else [example]
-        content["examples"] = {"region": {"summary": "On the generated region", "value": value}}
+    content = {"schema": schema, EXAMPLE_OF: example_of or shape}
     body = {"required": True, "content": {"application/json": content}}
     return {
         "openapi_extra": {"requestBody": body},
