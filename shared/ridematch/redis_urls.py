@@ -8,6 +8,7 @@ Address = tuple[str, int]
 Topology = Literal["single", "sentinel", "cluster"]
 
 _PARTS = re.compile(r"([\w+]+)://([^/?#]*@)?([^/?#]*)([^?#]*)(?:\?([^#]*))?")
+_HOSTS = re.compile(r"(?:(?:\[[^]]*\]|[^:,]*)(?::\d+)?,)+")
 _SINGLE = "redis", "rediss", "unix"
 _SEVERAL = re.compile(r"(rediss?)\+(sentinel|cluster)")
 _SENTINEL_PATH = re.compile(r"/([^/]+)(/[0-9]+)?/?")
@@ -33,6 +34,8 @@ class RedisUrl(NamedTuple):
 def read_url(url: str) -> RedisUrl:
     """Raises a ValueError that quotes nothing, since a URL may hold a password."""
     parts = _PARTS.match(url)
+    if parts and _is_login_cut(parts):
+        raise ValueError("has /, ? or # in its user or password; percent-encode them, as %2F for /")
     scheme, login, hosts, path, query = parts.groups("") if parts else [""] * 5
     several = _SEVERAL.fullmatch(scheme.lower())
     topology: Topology = "single"
@@ -50,8 +53,19 @@ def read_url(url: str) -> RedisUrl:
 
 def public_url(url: str) -> str:
     """A URL without its user, password and options."""
-    parts = _PARTS.match(url)
-    return f"{parts[1].lower()}://{parts[3]}{parts[4]}" if parts else ""
+    if (parts := _PARTS.match(url)) is None:
+        return ""
+    return f"{parts[1].lower()}://{'…' if _is_login_cut(parts) else parts[3] + parts[4]}"
+
+
+def _is_login_cut(parts: re.Match[str]) -> bool:
+    """Whether the login goes on past where it was taken to end, so that the host is part of it."""
+    scheme, _, hosts, path, query = parts.groups("")
+    if "@" in path and scheme.lower() != "unix":
+        return True
+    return "@" in parts.string[parts.end() :] or (
+        "@" in query and not _HOSTS.fullmatch(hosts + ",")
+    )
 
 
 def _of_several(topology: Topology, start: str, hosts: str, path: str, query: str) -> RedisUrl:

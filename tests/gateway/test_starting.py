@@ -71,6 +71,22 @@ def test_a_url_may_name_sentinels_or_a_cluster(url, expected):
     assert "password" not in public_url(url)
 
 
+@pytest.mark.parametrize(
+    "login", [":/secret", "app:12/secret", ":secret/x", ":secret#x", ":secret?x"]
+)
+@pytest.mark.parametrize("scheme", ["redis", "redis+cluster"])
+def test_a_password_that_is_not_percent_encoded_is_refused_and_never_shown(scheme, login):
+    url = f"{scheme}://{login}@db/0"
+    with pytest.raises(ValueError, match="percent-encode"):
+        read_url(url)
+    assert public_url(url) == f"{scheme}://…"
+
+
+@pytest.mark.parametrize("url", ["unix:///run/redis@1/socket", "redis://db/0?client_name=a@b"])
+def test_an_at_sign_may_stand_in_a_sockets_path_and_in_an_option(url):
+    assert (read_url(url).plain, public_url(url)) == (url, url.partition("?")[0])
+
+
 def test_the_manual_has_every_setting_and_limit():
     manual = MANUAL.read_text()
     fields = GatewaySettings.model_fields | MatcherSettings.model_fields
