@@ -110,6 +110,21 @@ def test_a_car_reported_far_from_its_route_is_found_there(road):
     assert road.match((70, 5), 40, "08:10", now="08:05", epsilon=0).detour_s == 0
 
 
+@pytest.mark.parametrize("has_rider", [True, False])
+def test_a_budget_that_a_report_has_overspent_can_be_raised(road, has_rider):
+    road.add(max_detour_s=300)
+    if has_rider:
+        road.book("ann", 30, 60, "08:30")
+    road.report((20, 5), 1, now="08:25")
+    before = road.matcher.get("car")
+    road.add(max_detour_s=400, now="08:26")
+    after = road.matcher.get("car")
+    assert (after.max_detour_s, after.stops, after.position) == (400, before.stops, before.position)
+    if has_rider:
+        with pytest.raises(ConflictError, match="would break"):
+            road.add(max_detour_s=350, now="08:26")
+
+
 def test_a_report_takes_back_no_stop_and_counts_only_those_that_there_are(road):
     road.add()
     road.book("ann", 30, 60, "08:30")

@@ -6,7 +6,7 @@ from itertools import accumulate, combinations, pairwise
 from typing import NamedTuple
 
 from ridematch.fitting.visits import TOLD_DROPOFF, TOLD_PICKUP, Visit, choose_times
-from ridematch.models import Place
+from ridematch.models import Offer, Place
 from ridematch.packed.clock import instant, moment, tenths
 from ridematch.packed.layout import ALWAYS, NEVER, NONE
 from ridematch.packed.timetables import PlannedStop, Timetable, own_stops, walk_to, windows_of
@@ -225,7 +225,7 @@ class Promises:
             allowed += tenths(booking.ride_s) if offer.until else 0
         if offer.max_detour_s is not None:
             budget = tenths(offer.max_detour_s)
-            is_lower = offer.max_detour_s != old.offer.max_detour_s
+            is_lower = lowers_budget(old.offer, offer)
             allowed = min(allowed, budget if is_lower else max(budget, spent))
         return self._between([stop.place for stop in own_stops(offer)]) - past, allowed
 
@@ -276,3 +276,10 @@ def _day_around(at: int, zone: tzinfo | None) -> tuple[int, int]:
     local = moment(at, zone)
     start = datetime.combine(local.date(), time(), local.tzinfo)
     return instant(start), instant(start + timedelta(1))
+
+
+def lowers_budget(old: Offer, new: Offer) -> bool:
+    """Only then must an edit's budget hold of what the car has spent already."""
+    return new.max_detour_s is not None and (
+        old.max_detour_s is None or new.max_detour_s < old.max_detour_s
+    )

@@ -13,7 +13,7 @@ from ridematch.packed.traits import excludes, unmet
 from ridematch.planning.bookings import without_days
 from ridematch.planning.fitter import Fitter
 from ridematch.planning.ordering import OrderSearch
-from ridematch.planning.promises import Broken, Plan, Promises
+from ridematch.planning.promises import Broken, Plan, Promises, lowers_budget
 from ridematch.planning.retiming import followed, pinned
 from ridematch.planning.showing import Bookings
 from ridematch.records import EarlierVersion, OfferRecord
@@ -151,7 +151,7 @@ def _on_day(
 ) -> Timetable | Broken:
     offer, done = new.offer, old.stops_done(now)
     has_seats = max(old.seats_taken()[max(done - 1, 0) :]) <= offer.seats
-    is_allowed = has_seats and offer.max_detour_s in (None, old.offer.max_detour_s)
+    is_allowed = has_seats and not lowers_budget(old.offer, offer)
     if _outline(old) == _outline(new) and (is_allowed or old.has_ended(now)):
         return old._replace(offer=offer, day=new.day)
     if done:
