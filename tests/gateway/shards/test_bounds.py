@@ -89,6 +89,14 @@ async def test_large_data_is_read_for_the_best_alone_and_the_answers_stay_exact(
     assert max(replies) < 400_000
 
 
+async def test_a_pareto_front_past_its_limit_is_a_413(cluster, trips, monkeypatch):
+    monkeypatch.setattr("ridematch_matcher.worker.answers.MAX_FRONT", 2)
+    async with cluster() as (_, http):
+        await ok(http.post("/v1/offers", json=[trips[0] | {"id": name} for name in "abc"]))
+        refusal = await http.post("/v1/matches", json=trips[0] | {"rank": "pareto"})
+    assert (refusal.status_code, refusal.json()["code"]) == (413, "too_large")
+
+
 async def test_events_go_out_in_pages_and_a_crash_between_two_doubles_none(
     cluster, region, trips, redis, redis_url, monkeypatch
 ):

@@ -20,7 +20,6 @@ _STATUSES = (
     (ForbiddenError, 403),
     (errors.NotFoundError, 404),
     (errors.ConflictError, 409),
-    (errors.TooLargeError, 413),
     (errors.InvalidInputError, 422),
     (errors.OverloadedError, 429),
     (errors.UnavailableError, 503),
@@ -28,6 +27,7 @@ _STATUSES = (
 _CODE_STATUSES = {
     "invalid_json": 400,
     "slow_body": 408,
+    "too_large": 413,
     "unsupported_media_type": 415,
     "damaged_record": 500,
 }

@@ -134,6 +134,8 @@ def test_a_weekly_rider_is_a_regular_passenger_on_their_days(ask, scene, store):
     days = [scene.eight + timedelta(days=n) for n in (1, 8)]
     _, trip = ask("passenger_regular_trips", departureWeekdays="MON,TUE").json()
     assert pickups(trip) == {("TUE", "08:00:00"): [day.timestamp() for day in days]}
+    wide = ask("passenger_regular_trips", timeDelta=86_400).json()[1]
+    assert [len(rides) for rides in pickups(wide).values()] == [2]
     found = ask("passenger_journeys", departureDate=int(days[1].timestamp()))
     assert ids(found) == ["any-day", f"tuesdays@{days[1].date()}"]
 

@@ -74,11 +74,8 @@ async def driver_regular_trips(service: Service, search: RegularSearch) -> list[
 def _schedules(
     record: OfferRecord, rides: list[tuple[Match, datetime]], zone: ZoneInfo
 ) -> list[Schedule]:
-    journeys: dict[str, JourneySchedule] = {}
-    for match, wished in rides:
-        journey = _journey(_offer_of(record, match), match, wished)
-        journeys.setdefault(journey.id, journey)
-    return translation.weekly_schedules(journeys.values(), zone)
+    journeys = (_journey(_offer_of(record, match), match, wished) for match, wished in rides)
+    return translation.weekly_schedules(journeys, zone)
 
 
 async def _match(

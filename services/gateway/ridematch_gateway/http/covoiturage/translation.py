@@ -87,9 +87,15 @@ def journey_schedule(
 
 
 def weekly_schedules(journeys: Iterable[JourneySchedule], zone: ZoneInfo) -> list[Schedule]:
-    """Group rides by the weekday and the time of day of their pickups."""
+    """Group rides by the weekday and the time of day of their pickups.
+
+    A wide `timeDelta` finds one ride from several days. Of those the first counts.
+    """
     groups: dict[tuple[Weekday, str], list[JourneySchedule]] = {}
+    distinct: dict[str, JourneySchedule] = {}
     for journey in journeys:
+        distinct.setdefault(journey.id, journey)
+    for journey in distinct.values():
         local = datetime.fromtimestamp(journey.passenger_pickup_date, zone)
         groups.setdefault((WEEKDAYS[local.weekday()], f"{local:%H:%M:%S}"), []).append(journey)
     return [
