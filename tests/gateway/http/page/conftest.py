@@ -33,6 +33,7 @@ def api(start_module_cluster, tmp_path_factory):
     folder = tmp_path_factory.mktemp("town")
     preprocess(DRAWING.write(folder / "town.osm"), folder / "storage")
     settings = {"RIDEMATCH_API_KEY": KEY, "RIDEMATCH_TIMEOUT_S": "60"}
+    settings["RIDEMATCH_SEARCH_KEY"] = "search-key"
     cluster = start_module_cluster(folder / "storage", shards=2, environment=settings)
     headers = {"Authorization": f"Bearer {KEY}"}
     with httpx.Client(base_url=cluster.url, headers=headers, timeout=120, trust_env=False) as api:

@@ -247,7 +247,8 @@ def test_an_offer_is_posted_once_and_by_its_button_only_and_can_be_changed(open_
 def test_the_key_is_asked_for_and_the_keyboard_alone_works_at_phone_width(open_page, api):
     post(api, "along", "af")
     page = open_page(key=None, width=360, height=700)
-    for key, then in (("wrong", "#key-refused"), ("test-key", ".invitation")):
+    keys = {"search-key": "#key-refused", "wrong": "#key-refused", "test-key": ".invitation"}
+    for key, then in keys.items():
         expect(page.locator("#key")).to_be_focused()
         page.keyboard.type(f"{key}\n")
         expect(page.locator(then)).to_be_visible()

@@ -1,6 +1,7 @@
 // Calls to the gateway. A refusal for want of the key asks the user for it, and tries again.
 
 import { byId } from "./dom.js";
+import { settings } from "./settings.js";
 
 const KEY_ITEM = "ridematch-api-key";
 const TIMEOUT_MS = 30_000;
@@ -85,7 +86,9 @@ export async function call(method, path, { body, signal, quiet = false } = {}) {
     const tried = key;
     const { status, text } = await send(method, path, body, signal);
     if (status === 200) return JSON.parse(text);
-    if (status !== 401) throw new GatewayError(explain(status, text), status);
+    // The search key gets 403, and will not do for the page.
+    const wantsKey = settings.needs_key && (status === 401 || status === 403);
+    if (!wantsKey) throw new GatewayError(explain(status, text), status);
     if (tried === key && (quiet || !(await askForKey()))) {
       throw new GatewayError("The API key is needed.", status);
     }

@@ -36,7 +36,7 @@ export function actionButton(selector, label, faults, action) {
 
 export const loading = (text) => element("p.summary.loading", text);
 
-/** A box for an empty, loading, done or error state. */
+/** A box whose `kind` is a class of the style sheets. */
 export function stateBox(kind, title, ...rest) {
   const box = element(`div.state.${kind}`, element("strong", title), ...rest);
   if (kind === "error") box.setAttribute("role", "alert");

@@ -29,9 +29,8 @@ export async function storeTrip(entry, body) {
   const isNew = !ownTrips().some(({ id }) => id === entry.id);
   if (isNew) keep([entry, ...others(entry.id)]);
   try {
-    const stored = await call("PUT", entry.path, { body });
+    await call("PUT", entry.path, { body });
     keep([entry, ...others(entry.id)]);
-    return stored;
   } catch (error) {
     if (isNew && error.isRefusal) forgetTrip(entry);
     throw error;

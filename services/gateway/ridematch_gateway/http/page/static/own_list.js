@@ -63,6 +63,7 @@ async function update(entry) {
   const [kind, card] = [CARDS[entry.kind], cards.get(entry.id)];
   let failure = null;
   card.stored = await kind.fetch(entry).catch((error) => void (failure = error));
+  if (cards.get(entry.id) !== card) return; // It has left the list meanwhile.
   const gist = JSON.stringify(failure?.message ?? kind.gist?.(card.stored) ?? card.stored);
   if (gist === card.gist) return;
   card.gist = gist;
