@@ -5,13 +5,14 @@ import random
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ridematch import Match, Offer, Place, Repeat, Request, Result, RoadMap, Route
 from ridematch.errors import InvalidInputError, MapError
-from ridematch.fields import Weekday
+from ridematch.fields import WEEKDAY_NAMES
+from ridematch.roads.sphere import DEGREE, METRES_PER_UNIT
 from ridematch_cli.client import GatewayClient
 from ridematch_cli.console import counted, table
 
@@ -19,7 +20,6 @@ DRIVERS = 1_000
 _RIDERS_TRIED = 200
 _MATCHES_SHOWN = 5
 _COST_PER_HOUR = 12.0
-_METRES_PER_DEGREE = 111_195
 # Keeps a detour of a few seconds from making a few metres look like a story.
 _SMALL_DETOUR_S = 120
 
@@ -37,7 +37,7 @@ def drivers(roads: RoadMap) -> dict[str, Offer]:
     """Random trips. Every other one leaves daily at its own time; the rest fit any time."""
     chance = random.Random(1)
     midnight = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
-    daily = Repeat(weekdays=list(get_args(Weekday)), timezone="UTC")
+    daily = Repeat(weekdays=list(WEEKDAY_NAMES), timezone="UTC")
     offers = {}
     for number, (origin, destination) in enumerate(random_pairs(roads, DRIVERS, seed=1), 1):
         times: dict[str, Any] = {}
@@ -108,7 +108,7 @@ def gap_m(place: Place, route: Route) -> float:
     starts, steps = degrees, np.diff(degrees, axis=0, append=degrees[-1:])
     lengths = np.maximum((steps**2).sum(axis=1), np.finfo(float).tiny)
     along = np.clip(-(starts * steps).sum(axis=1) / lengths, 0, 1)
-    return float(np.hypot(*(starts + along[:, None] * steps).T).min() * _METRES_PER_DEGREE)
+    return float(np.hypot(*(starts + along[:, None] * steps).T).min() * DEGREE * METRES_PER_UNIT)
 
 
 def random_pairs(roads: RoadMap, count: int, seed: int) -> Iterator[tuple[Place, Place]]:

@@ -1,6 +1,7 @@
 """What callers send: places, offers and requests. They serve the library, HTTP and jobs."""
 
 import math
+from collections.abc import Mapping
 from datetime import date, datetime, timedelta
 from typing import Annotated, Any, Literal, Self, TypeVar
 from zoneinfo import ZoneInfo
@@ -348,12 +349,19 @@ def explain(error: ValidationError) -> InvalidInputError:
     """One line for a failed validation. An unknown field goes first: it explains a missing one."""
     faults = error.errors(include_url=False)
     fault = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
-    cause = {
-        "extra_forbidden": "unknown field",
-        "missing": "is required",
-        "model_type": "must be an object",
-    }.get(fault["type"], fault["msg"].removeprefix("Value error, "))
+    cause = cause_of(fault)
     if fault["loc"][-1:] == ("lat",) and fault["type"].endswith("_than_equal"):
         cause += "; are latitude and longitude swapped?" * (abs(fault["input"]) <= 180)
     field = ".".join(str(part)[: limits.MAX_TEXT_LENGTH] for part in fault["loc"])
-    return InvalidInputError(cause.replace("Input should", "must"), field=field or None)
+    return InvalidInputError(cause, field=field or None)
+
+
+def cause_of(fault: Mapping[str, Any]) -> str:
+    """What pydantic finds wrong with one value, in our words."""
+    own = {
+        "extra_forbidden": "unknown field",
+        "missing": "is required",
+        "model_type": "must be an object",
+    }
+    said = str(fault["msg"]).removeprefix("Value error, ").replace("Input should", "must")
+    return own.get(fault["type"], said)

@@ -1,9 +1,19 @@
 """What this process costs, and keeping that down."""
 
 import gc
+import os
 import resource
 import sys
 from pathlib import Path
+
+# Python's share of the work runs on one core at a time, so more threads would only wait.
+_MAX_THREADS = 8
+
+
+def usable_threads() -> int:
+    """How many threads this process can keep busy."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return min(len(affinity(0)) if affinity else os.cpu_count() or 1, _MAX_THREADS)
 
 
 def resident_bytes() -> int:

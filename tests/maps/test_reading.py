@@ -74,7 +74,9 @@ def test_the_number_of_cores_does_not_matter(pbf, tmp_path, monkeypatch):
     monkeypatch.setattr(hierarchy, "CELL_NODES", 16)
     maps = []
     for cores in (1, 8):
-        monkeypatch.setattr("os.cpu_count", lambda cores=cores: cores)
+        monkeypatch.setattr(
+            "ridematch_preprocess.progress.usable_threads", lambda cores=cores: cores
+        )
         maps.append(arrays_of(pbf, tmp_path))
     assert maps[0] == maps[1]
 

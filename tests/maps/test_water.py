@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from ridematch import RoadMap
+from ridematch_preprocess.water.rings import encloses
 from ridematch_preprocess.water.sea import fill_sea
 from tests.maps.drawing import Drawing
 from tests.maps.sample import DRAWING, SAMPLES
@@ -87,11 +88,22 @@ b-------c
     assert [spot for spot in "12" if is_wet(roads, drawing[spot])] == ["2"]
 
 
-def sea_of(*coasts, roads=((0, 0), (1000, 1000))):
+def sea_of(*coasts):
     """Points are given as x and y. Roads lie at the corners of their box, and many at the last."""
     lines = [np.array(coast)[:, ::-1] for coast in coasts]
-    rings, _ = fill_sea(lines, np.array([*roads, *[roads[-1]] * 20])[:, ::-1])
+    rings, _ = fill_sea(lines, np.array([(0, 0), *[(1000, 1000)] * 21])[:, ::-1])
     return lambda x, y: is_within([ring[:, ::-1].tolist() for ring in rings], x, y)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_many_points_are_enclosed_as_each_would_be_by_itself(seed):
+    chance = np.random.default_rng(seed)
+    ring = (corners := chance.integers(40, size=(30, 2)))[[*range(len(corners)), 0]]
+    # On the corners' own latitudes, where a ray meets two segments, and never on a segment.
+    points = chance.integers(40, size=(300, 2)) + np.array([0, 0.317])
+    expected = [is_within([ring[:, ::-1].tolist()], x, y) for y, x in points]
+    assert encloses(ring, points).tolist() == expected
+    assert 20 < sum(expected) < 280
 
 
 def test_an_island_has_the_sea_all_round_it():

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ridematch.errors import RidematchError
+from ridematch.errors import RidematchError, old_map_error
 from ridematch.fields import Time
 from ridematch.models import Offer, Request
 from ridematch.results import JourneyResult
@@ -92,7 +92,6 @@ def match(
     files = TripFiles(timezone, encoding, date_order, column, skip_bad=skip_bad)
     drivers = files.open(offers, Offer, is_last=False)
     riders = files.open(requests, Request, **defaults)
-    from ridematch.packed.points import old_map_error
     from ridematch_matcher import Matcher
 
     matcher = Matcher(roads := open_map(source, snap_radius_m))

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ridematch.cache import cache_folder
+from ridematch.usage import usable_threads
 from ridematch_cli.local.programs import PYTHON
 
 
@@ -21,7 +22,6 @@ def compiling_beside(*storage: str) -> Iterator[subprocess.Popen[bytes] | None]:
     """
     from ridematch.fitting.trips import find_nearest_fit
     from ridematch.jit import is_cached
-    from ridematch_matcher.parallel import usable_threads
 
     if usable_threads() == 1 or is_cached(find_nearest_fit):
         yield None

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from ridematch.errors import InvalidInputError
+from ridematch.text_files.decoding import unpiped
 from ridematch_cli.trip_files.columns import shown
 
 STANDARD_INPUT = Path("-")
@@ -40,13 +41,7 @@ def start_of(path: Path) -> bytes:
 
 def rereadable(path: Path, scratch: Path) -> Path:
     """The file itself, or a copy of standard input or, in `scratch`, of another pipe."""
-    if path == STANDARD_INPUT:
-        return _saved(sys.stdin)
-    if path.is_file():
-        return path
-    with path.open("rb") as source, (copy := scratch / "piped").open("wb") as target:
-        shutil.copyfileobj(source, target)
-    return copy
+    return _saved(sys.stdin) if path == STANDARD_INPUT else unpiped(path, scratch)
 
 
 @cache

@@ -35,11 +35,11 @@ from ridematch.results import (
     UserData,
 )
 from ridematch.roads.road_map import RoadMap
+from ridematch.usage import usable_threads
 from ridematch_matcher.batch_matching import match_batch
 from ridematch_matcher.fit_results import findings_for, fits_after, riders_for
 from ridematch_matcher.index.trip_index import TripIndex
 from ridematch_matcher.leg_options import ShardOffers
-from ridematch_matcher.parallel import usable_threads
 from ridematch_matcher.search.searcher import Query, Searcher
 from ridematch_matcher.shard import Record, Shard
 
@@ -160,27 +160,30 @@ class Matcher:
         self, offer_id: str, booking_id: str, request: Request, now: datetime | None = None
     ) -> Booking:
         """Seat a rider, or raise a conflict. Sending the same booking again changes nothing."""
-        with self._lock:
-            before = self._shard.record(offer_id)
-            record, booking = self._planner.book(before, booking_id, request, now)
-            self._shard.revise(before, record, "booking", now)
-            return booking
+        return self._shard.change(
+            offer_id,
+            "booking",
+            now,
+            lambda record: self._planner.book(record, booking_id, request, now),
+        )
 
     def confirm(self, offer_id: str, booking_id: str, now: datetime) -> Booking:
         """Turn a hold into a booking, or raise a conflict if its time is up."""
-        with self._lock:
-            before = self._shard.record(offer_id)
-            record, booking = self._planner.confirm(before, booking_id, now)
-            self._shard.revise(before, record, "confirmation", now)
-            return booking
+        return self._shard.change(
+            offer_id,
+            "confirmation",
+            now,
+            lambda record: self._planner.confirm(record, booking_id, now),
+        )
 
     def cancel(self, offer_id: str, booking_id: str, now: datetime | None = None) -> Booking | None:
         """Give up a seat. The answer is None if the booking was cancelled before, or has lapsed."""
-        with self._lock:
-            before = self._shard.record(offer_id)
-            record, booking = self._planner.cancel(before, booking_id, now)
-            self._shard.revise(before, record, "cancellation", now)
-            return booking
+        return self._shard.change(
+            offer_id,
+            "cancellation",
+            now,
+            lambda record: self._planner.cancel(record, booking_id, now),
+        )
 
     def journeys(self, request: Request, now: datetime | None = None) -> JourneyResult:
         """The offers that fit a request, and after them pairs of offers with a change of cars."""
@@ -240,11 +243,9 @@ class Matcher:
 
     def report_position(self, offer_id: str, position: Position, now: datetime) -> OfferDetail:
         """Say where a car is and how many stops it has made. Its later times follow from that."""
-        with self._lock:
-            before = self._shard.record(offer_id)
-            record, detail = self._planner.report(before, position, now)
-            self._shard.revise(before, record, "position", now)
-            return detail
+        return self._shard.change(
+            offer_id, "position", now, lambda record: self._planner.report(record, position, now)
+        )
 
     def get_user(self, user: str) -> UserData:
         """A user's offers, standing requests and bookings. This reads through all trips."""
@@ -308,7 +309,7 @@ class Matcher:
     def expire(self, now: datetime) -> int:
         """Let go of lapsed holds. Remove the trips that are over, and tell how many there were."""
         with self._lock:
-            for offer_id in sorted(filter(self.__contains__, self._shard.holding)):
+            for offer_id in sorted(self._shard.holding):
                 before = self._shard.record(offer_id)
                 self._shard.revise(before, self._planner.lapse(before, now), "lapse", now)
             offers, requests = (i.finished(horizon(now)) for i in (self._offers, self._requests))

@@ -1,7 +1,6 @@
 """Long batches, cut into chunks that the machine's cores work through side by side."""
 
 import gc
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,15 +10,6 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 Done = TypeVar("Done")
-
-# Python's share of the work runs on one core at a time, so more threads would only wait.
-_MAX_THREADS = 8
-
-
-def usable_threads() -> int:
-    """How many threads this process can keep busy."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    return min(len(affinity(0)) if affinity else os.cpu_count() or 1, _MAX_THREADS)
 
 
 @contextmanager

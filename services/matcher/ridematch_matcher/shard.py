@@ -4,6 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date, datetime
+from typing import TypeVar
 
 from ridematch.errors import NotFoundError, RidematchError
 from ridematch.models import Offer
@@ -24,6 +25,7 @@ Listener = Callable[[BookingEvent], object]
 
 # Trips to a kernel call: enough to outweigh the call, few enough to share out a short batch.
 _CHUNK = 256
+Outcome = TypeVar("Outcome")
 
 
 class Shard:
@@ -35,8 +37,7 @@ class Shard:
         self.offers, self.requests = (TripIndex(roads, of_offers=kind) for kind in (True, False))
         self.lock = threading.RLock()
         self._listener = listener
-        # The offers that have holds, or had them when they were removed or replaced in bulk.
-        self.holding: set[str] = set()
+        self.holding: set[str] = set()  # The offers that have holds.
         self.journeys = JourneyLinks()
 
     def record(self, offer_id: str) -> OfferRecord:
@@ -66,6 +67,20 @@ class Shard:
         with self.lock:
             self._index_of(record).add(packed)
             self._note_bookings(record)
+
+    def change(
+        self,
+        offer_id: str,
+        reason: Cause,
+        now: datetime | None,
+        step: Callable[[OfferRecord], tuple[OfferRecord, Outcome]],
+    ) -> Outcome:
+        """Store what `step` makes of an offer's record, and give its other result."""
+        with self.lock:
+            before = self.record(offer_id)
+            after, outcome = step(before)
+            self.revise(before, after, reason, now)
+            return outcome
 
     def revise(
         self, before: OfferRecord, after: OfferRecord | None, reason: Cause, now: datetime | None
@@ -144,6 +159,7 @@ class Shard:
                     for row in packed.faulty_rows():
                         index.remove(chunk[row].id)
                         if index is self.offers:
+                            self.holding.discard(chunk[row].id)
                             self.journeys.note(chunk[row].id, set())
                         error = self.packer.explain(chunk[row], packed.outcome(row))
                         failed.append((chunk[row], error))

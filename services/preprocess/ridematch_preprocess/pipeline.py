@@ -115,6 +115,7 @@ def preprocess(
     artifact = assemble(streets, turns, progress)
     surroundings = Surroundings(extract, features, listed.places)
     on_foot, unplaced = assemble_on_foot(surroundings, streets, artifact, car, progress)
+    progress("filling the water")
     water = assemble_water(features.outlines, artifact.grid)
     report = Report(
         version="",

@@ -1,16 +1,14 @@
 """How the stages of preprocessing say how far they are, and share out their work."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Protocol, TypeVar
 
+from ridematch.usage import usable_threads
+
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
-
-# More threads than this only wait for the parts that hold the interpreter's lock.
-_MOST_THREADS = 8
 
 
 class Progress(Protocol):
@@ -25,7 +23,7 @@ def silent(stage: str, done: int = 0, total: int | None = None, /) -> None:
 
 def in_threads(work: Callable[[Job], Outcome], jobs: Iterable[Job]) -> Iterator[Outcome]:
     """Like `map`, on all cores. It takes only a few jobs ahead, so they need not fit in memory."""
-    threads = min(os.cpu_count() or 1, _MOST_THREADS)
+    threads = usable_threads()
     with ThreadPoolExecutor(threads) as pool:
         running: deque[Future[Outcome]] = deque()
         for job in jobs:

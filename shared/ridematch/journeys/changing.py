@@ -4,17 +4,16 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ridematch.errors import InvalidInputError
+from ridematch.errors import InvalidInputError, old_map_error
 from ridematch.fitting.connections import Connection, Terms
 from ridematch.fitting.fits import Figures
 from ridematch.jit import IntArray
 from ridematch.limits import MAX_WALK_S
 from ridematch.models import Request
-from ridematch.packed.clock import tenths, zone_of
-from ridematch.packed.durations import ROUNDING
+from ridematch.packed.clock import max_delay_of, tenths, zone_of
+from ridematch.packed.durations import ROUNDING, bounds_of_ride
 from ridematch.packed.layout import ALWAYS, NEVER, UNBOUNDED
 from ridematch.packed.legs import FIRST, SECOND, Aim, Leg, Legs, change_end, take_aims
-from ridematch.packed.points import old_map_error
 from ridematch.packed.reading import base_ride_of, ride_of
 from ridematch.planning.findings import shown_offer
 from ridematch.planning.fitter import Fitter
@@ -57,10 +56,8 @@ class Changing:
         self._fitter, self._request, self._now = fitter, request, now
         packed, walkways = fitter.packer.request(request), fitter.roads.walkways
         assert walkways is not None
-        ride, delay = base_ride_of(packed), request.max_delay_s
-        self._points = fitter.places_to_change(
-            packed, ride + (ride // 2 if delay is None else tenths(delay))
-        )
+        longest = sum(bounds_of_ride(base_ride_of(packed), max_delay_of(request)))
+        self._points = fitter.places_to_change(packed, longest)
         self.places: list[list[float]] = (walkways.points[self._points, :2] / DEGREE).tolist()
         self.legs = Legs(fitter.packer, request)
         self.gaps = tenths(request.min_change_s), tenths(request.max_change_s)

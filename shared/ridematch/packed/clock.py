@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from ridematch.errors import InvalidInputError
 from ridematch.models import Offer, Request, wish_of
-from ridematch.packed.layout import ALWAYS
+from ridematch.packed.layout import ALWAYS, NONE
 from ridematch.roads.zones import offset_changes
 from ridematch.structs import Struct, joined, new_rows, rows_of
 
@@ -126,3 +126,8 @@ class ClockChanges:
 
 
 clock_changes = ClockChanges()
+
+
+def max_delay_of(request: Request) -> int:
+    """In tenths of a second, or NONE for the default of half the ride."""
+    return NONE if request.max_delay_s is None else tenths(request.max_delay_s)

@@ -12,12 +12,18 @@ from functools import lru_cache
 from ridematch.fields import WEEKDAY_NAMES
 from ridematch.limits import LAST_DATE
 from ridematch.models import Offer, Repeat, Request, has_meeting_points
-from ridematch.packed.clock import clock_changes, day_number, instant, local_instant, tenths
+from ridematch.packed.clock import (
+    clock_changes,
+    day_number,
+    instant,
+    local_instant,
+    max_delay_of,
+    tenths,
+)
 from ridematch.packed.layout import (
     DAY_LENGTH,
     DESTINATION,
     DRAFT_WORDS,
-    NONE,
     ORIGIN,
     Draft,
     PackedPlace,
@@ -196,7 +202,7 @@ def draft_request(
     if ends is None and has_meeting_points(request):
         ends = ends_of(roads, request)
     head, words = _start(request, sum(map(len, ends)) if ends else 2, _DOOR_TO_DOOR)
-    head.max_delay = NONE if request.max_delay_s is None else tenths(request.max_delay_s)
+    head.max_delay = max_delay_of(request)
     head.by_wait, head.arrives = request.rank == "wait", request.arrive_by is not None
     if request.repeat:
         head.repeat = len(words)

@@ -24,10 +24,12 @@ def ride_at(paces: Paces, request: PackedTrip, wish: int, ride: int) -> int:
     return arrival(paces, wish, ride) - wish
 
 
-@step
-def ride_bounds(ride: int, max_delay: int) -> tuple[int, int]:
+def bounds_of_ride(ride: int, max_delay: int) -> tuple[int, int]:
     """The base time that a ride may take, and the delay beyond. Half a ride follows traffic too."""
     return (ride + ride // 2, 0) if max_delay == NONE else (ride, max_delay)
+
+
+ride_bounds = step(bounds_of_ride)  # The same, for kernels.
 
 
 @step

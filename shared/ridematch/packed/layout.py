@@ -15,6 +15,8 @@ DAY_LENGTH = 864_000
 ALWAYS, NEVER = -(1 << 60), 1 << 60
 # An absent day, budget or part.
 NONE = -1
+# Words point to one another with 31 bits, so an array of trips holds at most 8 GiB.
+MAX_WORDS = 2**31 - 1
 # A bound that every real detour meets.
 UNBOUNDED = UNREACHABLE - 1
 # In a timetable, a time this far from its base, over three years, stands for any that is farther.

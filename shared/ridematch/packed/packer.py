@@ -1,13 +1,13 @@
 """Packing trips on a map, and saying why one cannot be packed."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.errors import InvalidInputError
+from ridematch.errors import InvalidInputError, old_map_error
 from ridematch.jit import IntArray, unchecked
 from ridematch.models import Offer, Place, Request
 from ridematch.packed.completion import NO_WALKWAYS, OFF_MAP, SAME_PLACE, Outcome, complete_drafts
@@ -20,11 +20,11 @@ from ridematch.packed.drafts import (
     versions_of,
 )
 from ridematch.packed.layout import DOOR, NONE
-from ridematch.packed.points import old_map_error
 from ridematch.packed.route_drafts import Places
 from ridematch.packed.timetables import Timetable
+from ridematch.pools import Pool
 from ridematch.records import OfferRecord, RequestRecord, encode_bare
-from ridematch.roads.labels import Search, new_search
+from ridematch.roads.labels import new_search
 from ridematch.roads.road_map import RoadMap
 from ridematch.structs import Rows, copy_of, empty_rows, positions
 
@@ -60,12 +60,12 @@ class Packer:
 
     def __init__(self, roads: RoadMap) -> None:
         self.roads = roads
-        self._idle: list[Search] = []
+        self.searches = Pool(partial(new_search, roads.hierarchy))
 
     @property
     def memory_bytes(self) -> int:
         """The scratch memory that searches have touched."""
-        return sum(search.time.nbytes for search in self._idle)
+        return sum(search.time.nbytes for search in self.searches.idle)
 
     def pack(self, drafts: Sequence[bytes]) -> Packed:
         """Pack drafts. The outcomes tell which of them failed."""
@@ -73,7 +73,7 @@ class Packer:
         joined = np.frombuffer(b"".join(drafts), np.int32)
         outcomes = empty_rows(Outcome, len(drafts))
         size = len(joined) + _LABEL_WORDS * len(drafts) + _SPARE_WORDS
-        search = self._borrow()
+        search = self.searches.take()
         while True:
             words = np.empty(size, np.int32)
             try:
@@ -90,14 +90,8 @@ class Packer:
             except BufferError:
                 size *= 2
             else:
-                self._idle.append(search)
+                self.searches.give(search)
                 return Packed(words[:used], outcomes)
-
-    @contextmanager
-    def search(self) -> Iterator[Search]:
-        """Scratch memory for labelling places."""
-        yield (search := self._borrow())
-        self._idle.append(search)
 
     def records(
         self, records: Sequence[OfferRecord | RequestRecord], encoded: Sequence[bytes] = ()
@@ -144,12 +138,6 @@ class Packer:
         trips = [Request(origin=start, destination=end) for start, end in pairwise(places)]
         faults = self.pack([draft_request(self.roads, trip) for trip in trips]).outcomes["fault"]
         return next((trip for trip, fault in zip(trips, faults, strict=True) if not fault), None)
-
-    def _borrow(self) -> Search:
-        try:
-            return self._idle.pop()
-        except IndexError:
-            return new_search(self.roads.hierarchy)
 
     def _only(self, draft: bytes, trip: OfferRecord | Timetable | Request) -> IntArray:
         packed = self.pack([draft])

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from ridematch import limits
-from ridematch.errors import InvalidInputError
 from ridematch.models import MeetingPlace, Place, Request
 from ridematch.packed.clock import tenths
 from ridematch.packed.layout import DOOR, ORIGIN
@@ -66,9 +65,3 @@ def point_name(roads: RoadMap, request: Request, end: int, source: int) -> str |
         return own.name or roads.name_of(own.place)
     assert roads.walkways is not None
     return roads.walkways.name(source)
-
-
-def old_map_error(lacking: str, field: str | None = None) -> InvalidInputError:
-    """For a request that needs what a map of an earlier layout does not have."""
-    cause = f"this map has no {lacking}: preprocess it again with this version of ridematch"
-    return InvalidInputError(cause, code="old_map", field=field)

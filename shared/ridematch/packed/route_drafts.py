@@ -2,7 +2,7 @@
 
 from ridematch.limits import MAX_VIA
 from ridematch.models import Offer, Place
-from ridematch.packed.clock import day_number, tenths
+from ridematch.packed.clock import day_number, max_delay_of, tenths
 from ridematch.packed.layout import (
     DAY_LENGTH,
     DESTINATION,
@@ -111,14 +111,13 @@ def _booked_route(trip: Timetable, places: list[int], traits: dict[str, int]) ->
         words += as_values(PackedStop(place, after=0, stay=stay, seats_taken=seats))
     riders = trip.riders()
     for booking, pickup, dropoff in riders:
-        delay = booking.request.max_delay_s
         present = (trip.times[pickup], trip.times[dropoff]) if trip.times else None
         rider = PackedRider(
             pickup + (pickup >= position_at),
             dropoff + (dropoff >= position_at),
             traits[booking.id],
             0,  # completion times the ride
-            NONE if delay is None else tenths(delay),
+            max_delay_of(booking.request),
             walk_to(booking),
             awaits_no_time(booking),
             *map(since_base, windows_of(booking, present)),

@@ -1,7 +1,7 @@
 """The kernels that planning needs, with their scratch memory."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from ridematch.fitting.connections import Connection, Terms, connect
 from ridematch.fitting.fits import Figures, Fit
 from ridematch.fitting.progress import Progress, follow_trip
 from ridematch.fitting.trips import find_nearest_fit
-from ridematch.fitting.workspace import BEST, Workspace, new_workspace
+from ridematch.fitting.workspace import BEST, new_workspace
 from ridematch.jit import IntArray, compile_for, unchecked
 from ridematch.models import Place
 from ridematch.packed.clock import clock_changes
@@ -19,6 +19,7 @@ from ridematch.packed.legs import Aim
 from ridematch.packed.packer import Packer
 from ridematch.packed.reading import door_labels
 from ridematch.packed.timetables import ANYWHERE, Timetable
+from ridematch.pools import Pool
 from ridematch.roads.artifact import blank_arrays
 from ridematch.roads.changes import change_labels, choose_changes
 from ridematch.roads.network import UNREACHABLE
@@ -44,12 +45,12 @@ class Fitter:
 
     def __init__(self, roads: RoadMap) -> None:
         self.roads, self.packer, self.traffic = roads, Packer(roads), roads.traffic
-        self._idle: list[Workspace] = []
+        self._workspaces = Pool(partial(new_workspace, roads))
 
     def nearest_fit(self, offer: IntArray, request: IntArray, now: int, legs: int) -> Insertion:
         """The best insertion that fits, or else that with the fewest faults."""
         network = self.roads.hierarchy, self.roads.roads, clock_changes.rows
-        with self._workspace() as work:
+        with self._workspaces.lent() as work:
             is_reached = find_nearest_fit(*network, work, offer, request, now, legs)
             fit, progress = copy_of(Fit, work.fits, BEST), copy_of(Progress, work.progress, BEST)
             return Insertion(is_reached, fit, progress, work.times[BEST].tolist())
@@ -57,14 +58,14 @@ class Fitter:
     def progress(self, trip: Timetable, now: int) -> Progress:
         """How far a trip with times has got. Raises an error if it is off the map."""
         packed, roads = self.packer.trip(trip), self.roads
-        with self._workspace() as work:
+        with self._workspaces.lent() as work:
             follow_trip(roads.hierarchy, roads.roads, work.locator, packed, now, work.progress)
             return copy_of(Progress, work.progress)
 
     def times_between(self, places: Sequence[Place]) -> IntArray:
         """The base time from each place to each. It is UNREACHABLE for one off the map."""
         roads, spots = self.roads, [spot_of(self.roads, place)[:2] for place in places]
-        with self.packer.search() as search:
+        with self.packer.searches.lent() as search:
             table = time_table(roads.hierarchy, roads.roads, search, spots, spots)
         for index, place in enumerate(places):
             if place is ANYWHERE:
@@ -76,7 +77,7 @@ class Fitter:
         roads, chosen = self.roads, np.empty(limits.CHANGE_PLACES, np.int32)
         assert roads.walkways is not None
         network, doors = (roads.hierarchy, roads.roads, change_labels(roads)), door_labels(request)
-        with self._workspace() as work:
+        with self._workspaces.lent() as work:
             count = _choose_changes(*network, work.gaps.tables, request, doors, longest, chosen)
         points: list[int] = roads.walkways.changes[chosen[:count]].tolist()
         return points
@@ -93,18 +94,9 @@ class Fitter:
         network = self.roads.hierarchy, self.roads.roads, clock_changes.rows
         rows = 2 * len(connections) + 2
         aims, figures = empty_rows(Aim, rows), empty_rows(Figures, rows)
-        with self._workspace() as work:
+        with self._workspaces.lent() as work:
             _connect(*network, work, offers, legs, terms, now, connections, aims, figures)
         return aims, figures
-
-    @contextmanager
-    def _workspace(self) -> Iterator[Workspace]:
-        try:
-            work = self._idle.pop()
-        except IndexError:
-            work = new_workspace(self.roads)
-        yield work
-        self._idle.append(work)
 
 
 def compile_fitting() -> None:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from ridematch.fitting.visits import TOLD_DROPOFF, TOLD_PICKUP, Visit, choose_times
 from ridematch.models import Offer, Place
-from ridematch.packed.clock import instant, moment, tenths
+from ridematch.packed.clock import instant, max_delay_of, moment, tenths
+from ridematch.packed.durations import bounds_of_ride
 from ridematch.packed.layout import ALWAYS, NEVER, NONE
 from ridematch.packed.timetables import PlannedStop, Timetable, own_stops, walk_to, windows_of
 from ridematch.packed.traits import can_share
@@ -163,11 +164,7 @@ class Promises:
             if walk := walk_to(booking):
                 opens = max(opens, min(told[0] if told else NEVER, now + walk))
             ride = self._between(booking.places)
-            drive, delay = (
-                (ride + ride // 2, 0)
-                if request.max_delay_s is None
-                else (ride, tenths(request.max_delay_s))
-            )
+            drive, delay = bounds_of_ride(ride, max_delay_of(request))
             latest = NEVER
             if told:
                 midnight, next_midnight = _day_around(told[0], zone)

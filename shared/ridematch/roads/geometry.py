@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ridematch.jit import FloatArray, LongArray
+from ridematch.results import LineString
 from ridematch.roads.network import ROAD_END
 from ridematch.roads.paths import Stretch
 from ridematch.roads.snapping import (
@@ -23,6 +24,7 @@ from ridematch.roads.snapping import (
     Grid,
 )
 from ridematch.roads.sphere import DEGREE, HALF_TURN
+from ridematch.roads.views import entries_of_rows, moves, pixel_at, width_of
 from ridematch.structs import Rows
 
 # The zoom from which each of KINDS is drawn. A view with fewer roads than _SPARSE gets more kinds.
@@ -32,7 +34,6 @@ _SPARSE = 2_000
 _MOST_ROADS = 40_000
 # In a view with more grid entries than this, only the kinds before _MINOR_KIND are looked for.
 _MOST_ENTRIES, _MINOR_KIND = 1_000_000, KINDS.index("tertiary")
-_TILE_PIXELS = 256
 
 
 def ranges(starts: NDArray[Any], counts: NDArray[Any]) -> LongArray:
@@ -64,6 +65,12 @@ def path_points(grid: Grid, path: Rows[Stretch]) -> FloatArray:
     return degrees
 
 
+def line_string(points: FloatArray) -> LineString:
+    """Rows of longitude and latitude, with none twice in a row unless that would leave only one."""
+    distinct = points[np.diff(points, axis=0, prepend=np.inf).any(axis=1)]
+    return LineString(coordinates=(distinct if len(distinct) > 1 else points[:2]).tolist())
+
+
 class Atlas:
     """Picks and simplifies the roads of a view."""
 
@@ -75,14 +82,12 @@ class Atlas:
         self, south: float, west: float, north: float, east: float, zoom: float
     ) -> dict[str, Any]:
         """A GeoJSON collection with one MultiLineString for each kind of road in the view."""
-        width = min(east - west if east >= west else (east - west) % 360, 360)
-        west = (west + 180) % 360 - 180
+        west, width = (west + 180) % 360 - 180, width_of(west, east)
         roads = self._roads_in(*(round(side * DEGREE) for side in (south, west, north, width)))
         kinds = self._grid.shapes[roads, KIND]
         so_far = np.cumsum(np.bincount(kinds, minlength=len(KINDS)))
         drawn = ((zoom >= _FIRST_ZOOM) & (so_far <= _MOST_ROADS)) | (so_far <= _SPARSE)
         drawn[kinds.min(initial=len(KINDS) - 1)] = True
-        pixel = max(2 * HALF_TURN / _TILE_PIXELS / 2 ** min(max(zoom, 0), 30), 1)
         features = [
             {
                 "type": "Feature",
@@ -90,16 +95,13 @@ class Atlas:
                 "geometry": {"type": "MultiLineString", "coordinates": lines},
             }
             for kind in np.flatnonzero(drawn)[::-1]
-            if (lines := self._simplified(roads[kinds == kind], pixel))
+            if (lines := self._simplified(roads[kinds == kind], pixel_at(zoom)))
         ]
         return {"type": "FeatureCollection", "features": features}
 
     def _roads_in(self, south: int, west: int, north: int, width: int) -> NDArray[Any]:
         grid = self._grid
-        rows = (np.array([south, north]) + HALF_TURN >> CELL_BITS) - grid.first_row + (0, 1)
-        start, end = grid.first_entry[np.clip(rows, 0, len(grid.first_entry) - 1)]
-        if end - start <= 8 * _MOST_ENTRIES:
-            entries = grid.entries[start:end]
+        if len(entries := entries_of_rows(grid, south, north)) <= 8 * _MOST_ENTRIES:
             first, last = west + HALF_TURN >> CELL_BITS, west + width + HALF_TURN >> CELL_BITS
             wrapped = west + width - HALF_TURN >> CELL_BITS
             columns = entries[:, COLUMN]
@@ -120,7 +122,7 @@ class Atlas:
         first, after = (self._grid.shapes[roads + side, FIRST_POINT] for side in (0, 1))
         points = self._grid.points[ranges(first, after - first)]
         starts = np.diff(points[:, POINT_ROAD], prepend=-1) != 0
-        moved = np.diff(points[:, [LON, LAT]] // pixel, axis=0, prepend=0).any(axis=1)
+        moved = moves(points[:, [LON, LAT]], pixel)
         visible = np.isin(points[:, POINT_ROAD], points[moved & ~starts, POINT_ROAD])
         kept = visible & (moved | starts | np.roll(starts, -1))
         degrees = (points[kept][:, [LON, LAT]] / DEGREE).round(6)

@@ -29,7 +29,7 @@ _WEEK = SLOTS * SLOT
 _FROM_MONDAY = 3 * _WEEK // 7
 # Instants and durations beyond these stand for "always", "never" and "no way".
 _FAR_INSTANT, _FAR_DURATION = 1 << 50, 1 << 27
-# More legs than any route has.
+# More legs than any route has left to drive.
 MOST_LEGS = 128
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -11,14 +11,15 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from ridematch.errors import InvalidInputError, MapError
+from ridematch.errors import InvalidInputError, MapError, old_map_error
 from ridematch.fields import Time
 from ridematch.jit import FloatArray, IntArray
 from ridematch.models import Place, explain, parse
-from ridematch.results import LineString, Route
+from ridematch.pools import Pool
+from ridematch.results import Route
 from ridematch.roads import storage as maps
 from ridematch.roads.artifact import from_arrays
-from ridematch.roads.geometry import Atlas, path_length_m, path_points
+from ridematch.roads.geometry import Atlas, line_string, path_length_m, path_points
 from ridematch.roads.labels import new_search
 from ridematch.roads.names.found import DEFAULT_PLACES, FoundPlace, PlaceSearch
 from ridematch.roads.names.gazetteer import Gazetteer
@@ -70,7 +71,7 @@ class RoadMap:
         self.hierarchy, self.middles, roads, self.grid = artifact
         self.traffic = _traffic_of(self.manifest.get("traffic"))
         self.roads = roads._replace(paces=self.traffic.paces)
-        self._idle: list[PathFinder] = []
+        self._finders = Pool(partial(PathFinder, self.hierarchy, self.middles, self.roads))
         self.arrays = published.arrays
         self.walkways: Walkways | None = None
         self._gazetteer: Gazetteer | None = None
@@ -128,9 +129,7 @@ class RoadMap:
             tenths = traffic.arrival(leaves + tenths, time) - leaves
             metres += path_length_m(self.grid, path)
             line += path_points(self.grid, path), np.array([end[:1:-1]])
-        points = np.concatenate(line)
-        distinct = points[np.diff(points, axis=0, prepend=np.inf).any(axis=1)]
-        geometry = LineString(coordinates=(distinct if len(distinct) > 1 else points[:2]).tolist())
+        geometry = line_string(np.concatenate(line))
         return Route(duration_s=tenths / 10, distance_m=round(metres, 1), geometry=geometry)
 
     def table(self, origins: Sequence[PlaceLike], destinations: Sequence[PlaceLike]) -> FloatArray:
@@ -196,18 +195,12 @@ class RoadMap:
 
     def _names(self) -> Gazetteer:
         if self._gazetteer is None:
-            cause = "this map was built without names; preprocess it again"
-            raise InvalidInputError(cause, code="old_map")
+            raise old_map_error("names")
         return self._gazetteer
 
     def _path(self, start: tuple[int, int], end: tuple[int, int]) -> tuple[int, Rows[Stretch]]:
-        try:
-            finder = self._idle.pop()
-        except IndexError:
-            finder = PathFinder(self.hierarchy, self.middles, self.roads)
-        found = finder.find(start, end)
-        self._idle.append(finder)
-        return found
+        with self._finders.lent() as finder:
+            return finder.find(start, end)
 
     def _locate(self, given: PlaceLike, field: str) -> tuple[int, int, float, float]:
         place = _checked(given, field)

@@ -57,7 +57,7 @@ def _last_start(paces: Rows[Paces], end: int, driving: int) -> int:
 
 
 class Traffic:
-    """A curve as `paces`, whose functions of these names this calls. With no curve all is even."""
+    """A curve as the `paces` that kernels take, and driving times by it. With none all is even."""
 
     def __init__(self, curve: Curve | None = None) -> None:
         self.paces, self.is_even = even_paces(), curve is None

@@ -1,7 +1,7 @@
 """Where riders can walk to: a map's meeting points, and its places to change cars."""
 
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from ridematch.errors import InvalidInputError
 from ridematch.jit import IntArray, unchecked
 from ridematch.models import Place
-from ridematch.results import LineString, Route
+from ridematch.pools import Pool
+from ridematch.results import Route
 from ridematch.roads.artifact import frozen, stored
+from ridematch.roads.geometry import line_string
 from ridematch.roads.names.tables import Texts
 from ridematch.roads.names.wording import point_name
 from ridematch.roads.sphere import DEGREE
@@ -39,13 +41,13 @@ class Walkways:
         self.changes, names = map(frozen, stored(arrays, "changes", "point_names"))
         points = self.points
         self._name = lru_cache(_NAMES_KEPT)(lambda n: point_name(texts, names, points, n))
-        self._idle: list[Scratch] = []
+        self._scratch = Pool(partial(new_scratch, self.network))
 
     def near(self, place: Place, max_walk: int, count: int) -> IntArray:
         """Rows of (point, walk) for the best `count` meeting points within a walk of a door."""
-        scratch, rows = self._borrow(), np.empty((count, 2), np.int32)
+        scratch, rows = self._scratch.take(), np.empty((count, 2), np.int32)
         found = self._search(scratch, place, min(max_walk, LONGEST_WALK), rows)
-        self._idle.append(scratch)
+        self._scratch.give(scratch)
         return rows[:found]
 
     def name(self, point: int) -> str:
@@ -54,7 +56,7 @@ class Walkways:
 
     def walk(self, place: Place, point: int) -> Route:
         """The shortest walk from a door to a meeting point, or the error `no_route`."""
-        scratch, limit, no_rows = self._borrow(), _FIRST_LIMIT, np.empty((0, 2), np.int32)
+        scratch, limit, no_rows = self._scratch.take(), _FIRST_LIMIT, np.empty((0, 2), np.int32)
         try:
             self._search(scratch, place, limit, no_rows)
             while not scratch.spare[point]:
@@ -65,21 +67,14 @@ class Walkways:
             tenths = limit + 1 - int(scratch.spare[point])
             walked = trace(self.network, scratch, limit, point)
         finally:
-            self._idle.append(scratch)
+            self._scratch.give(scratch)
         line = np.concatenate([[(place.lon, place.lat)], walked[:, ::-1] / DEGREE])
         line[:, 0] -= 360 * np.trunc(line[:, 0] / np.nextafter(180, 360))
-        distinct = line[np.diff(line, axis=0, prepend=np.inf).any(axis=1)]
         return Route(
             duration_s=tenths / 10,
             distance_m=round(tenths / TENTHS_PER_METRE, 1),
-            geometry=LineString(coordinates=(distinct if len(distinct) > 1 else line[:2]).tolist()),
+            geometry=line_string(line),
         )
-
-    def _borrow(self) -> Scratch:
-        try:
-            return self._idle.pop()
-        except IndexError:
-            return new_scratch(self.network)
 
     def _search(self, scratch: Scratch, place: Place, max_walk: int, rows: IntArray) -> int:
         lat, lon = float(round(place.lat * DEGREE)), float(round(place.lon * DEGREE))

@@ -41,13 +41,13 @@ REQUESTED = PREFIX + "requested"  # hash: request id → the number of the chang
 UNANNOUNCED = PREFIX + "unannounced"  # sorted set: offer id → the number of its change
 ANNOUNCED = PREFIX + "announced:"  # + offer id; set of the REQUESTED numbers that had their event
 FULLER = PREFIX + "fuller"  # hash: unannounced offer's id → its record before a seat came free
+RECEIPT = PREFIX + "receipt:"  # + a digest of an RQ job; what its write came to
 
 # Passing keys, which running services make again.
 WORKERS = PREFIX + "workers"  # hash: worker id → its last heartbeat
 LEASE = PREFIX + "lease"  # which gateway does the work that time brings
 QUEUE_LEASE = PREFIX + "lease:"  # + an RQ queue's name; which gateway takes its jobs
 TAKERS = PREFIX + "takers"  # hash: gateway id → the RQ queues that it would take
-RECEIPT = PREFIX + "receipt:"  # + a digest of an RQ job; what its write came to
 JOBS = PREFIX + "jobs:"  # + map:shards:shard; list
 REPLIES = PREFIX + "replies:"  # + gateway id; list
 

@@ -5,7 +5,7 @@ import re
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -68,19 +68,23 @@ def text_file(
     path: Path, encoding: str | None, notice: Callable[[str], None]
 ) -> Iterator[TextFile]:
     """Work out how the file is encoded. A pipe is first copied to a temporary file."""
-    with ExitStack() as stack:
-        if not path.is_file():
-            copy = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "trips"
-            with path.open("rb") as source, copy.open("wb") as target:
-                shutil.copyfileobj(source, target)
-            path = copy
-        file = _detect(path, encoding, notice)
+    with tempfile.TemporaryDirectory(prefix="ridematch-") as folder:
+        file = _detect(unpiped(path, Path(folder)), encoding, notice)
         try:
             yield file
         except UnicodeError:
             raise InvalidInputError(
                 f"is not valid {file.encoding}; name its encoding with --encoding"
             ) from None
+
+
+def unpiped(path: Path, folder: Path) -> Path:
+    """The path itself or, since a pipe can be read only once, a copy of one in `folder`."""
+    if path.is_file() or path.is_dir() or not path.exists():
+        return path
+    with path.open("rb") as source, (copy := folder / "piped").open("wb") as target:
+        shutil.copyfileobj(source, target)
+    return copy
 
 
 def lines(stream: TextIO) -> Iterator[str]:

@@ -6,12 +6,13 @@ from functools import cache
 from http import HTTPMethod
 
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import JSONResponse, Response
+from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from ridematch.errors import OverloadedError, RidematchError, TooLargeError
+from ridematch.errors import OverloadedError, RidematchError, TooLargeError, internal_error
 from ridematch.settings import GatewaySettings
 from ridematch_gateway.call_limits import MAX_BODIES_HELD
+from ridematch_gateway.http.covoiturage.errors import failure
 from ridematch_gateway.http.problems import problem
 from ridematch_gateway.service.metrics import Metrics
 
@@ -92,16 +93,12 @@ class LimitsAndMetrics:
 
 def answer_fault(request: Request, _: Exception | None = None) -> Response:
     """The answer when the gateway itself has failed."""
-    fault = RidematchError("the gateway failed; see its log", code="internal_error")
-    return _refusal(request.scope, fault)
+    return _refusal(request.scope, internal_error("the gateway"))
 
 
 def _refusal(scope: Scope, error: RidematchError) -> Response:
     """A problem document or, on the carpool standard's routes, an error in its shape."""
-    response = problem(error)
-    if scope["path"].startswith("/covoiturage/"):
-        return JSONResponse({"error": error.cause}, response.status_code, {"Retry-After": "1"})
-    return response
+    return failure(error) if scope["path"].startswith("/covoiturage/") else problem(error)
 
 
 def _declared_size(scope: Scope) -> int:

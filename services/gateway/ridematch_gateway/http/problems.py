@@ -9,6 +9,7 @@ from starlette.exceptions import HTTPException
 from starlette.routing import compile_path
 
 from ridematch import errors
+from ridematch.models import cause_of
 from ridematch_gateway.http.access import ForbiddenError, UnauthorizedError
 from ridematch_gateway.service.responses import Problem
 
@@ -71,11 +72,6 @@ def problem(error: errors.RidematchError, status: int | None = None) -> Response
     )
     body = document.model_dump_json(exclude_none=True)
     return Response(body, status, _HEADERS.get(status), MEDIA_TYPE)
-
-
-def cause_of(fault: dict[str, Any]) -> str:
-    """What the framework finds wrong with a parameter, worded as for a field of a body."""
-    return str(fault["msg"]).removeprefix("Value error, ").replace("Input should", "must")
 
 
 def report_problems(app: FastAPI) -> None:

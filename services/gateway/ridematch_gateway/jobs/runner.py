@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from pydantic_core import from_json
 from redis import RedisError
 
-from ridematch.errors import OverloadedError, RidematchError, UnavailableError
+from ridematch.errors import OverloadedError, RidematchError, UnavailableError, internal_error
 from ridematch.store.clients import FullError
 from ridematch.store.lease import LeaseLostError, Term
 from ridematch_gateway.call_limits import MAX_JOB_WAIT_S
@@ -140,5 +140,5 @@ def _ending(job: Delivery, name: str, outcome: bytes | BaseException) -> tuple[s
         return "ok", Ending(job, from_json(outcome))
     if not isinstance(outcome, RidematchError):
         log.error("a job failed", exc_info=outcome, extra={"job": job.name, "function": name})
-        outcome = RidematchError("the gateway failed; see its log", code="internal_error")
+        outcome = internal_error("the gateway")
     return outcome.code, Ending(job, error=f"{outcome.code}: {outcome}")

@@ -14,11 +14,16 @@ from ridematch_gateway.call_limits import MAX_RECORD_BYTES
 FREEING: tuple[Cause, ...] = "cancellation", "lapse", "edit", "journey"
 
 
-def found(kind: Kind[Stored], record_id: str, encoded: bytes | None) -> Stored:
-    """The record that was read, which must be there."""
+def present(kind: Kind[Stored], record_id: str, encoded: bytes | None) -> bytes:
+    """What was read, which must be there. It may be damaged."""
     if encoded is None:
         raise NotFoundError(f"no {kind.noun} has the id {record_id!r}")
-    return kind.record.decode(encoded)
+    return encoded
+
+
+def found(kind: Kind[Stored], record_id: str, encoded: bytes | None) -> Stored:
+    """The record that was read, which must be there."""
+    return kind.record.decode(present(kind, record_id, encoded))
 
 
 def replaced(before: bytes | None) -> OfferRecord | None:

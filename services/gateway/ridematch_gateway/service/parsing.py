@@ -75,19 +75,16 @@ def read_standing_request(value: object) -> Request:
 
 def read_journey(value: object) -> ChosenJourney:
     """A request with the rides that were chosen for it, and perhaps a found journey's figures."""
-    if not isinstance(value, dict):
-        raise InvalidInputError("a journey must be an object")
-    for name in value:  # A `hold_s` that belongs in the request must not be passed over.
+    fields = _object(value, call_limits.MAX_JOURNEY_VALUES, "journey")
+    for name in fields:  # A `hold_s` that belongs in the request must not be passed over.
         if name not in ChosenJourney.model_fields and name not in Journey.model_fields:
             raise InvalidInputError("unknown field", field=str(name)[:MAX_TEXT_LENGTH])
-    return parse(ChosenJourney, _object(value, call_limits.MAX_JOURNEY_VALUES))
+    return parse(ChosenJourney, fields)
 
 
 def read_position(value: object) -> Position:
     """A driver's report."""
-    if not isinstance(value, dict):
-        raise InvalidInputError("a position must be an object")
-    return parse(Position, _object(value, call_limits.MAX_TRIP_VALUES))
+    return parse(Position, _object(value, call_limits.MAX_TRIP_VALUES, "position"))
 
 
 def read_record(kind: Kind[Stored], value: object) -> Stored:
@@ -115,9 +112,9 @@ def read_requests(value: object) -> list[Request]:
     return requests
 
 
-def _object(value: object, most_values: int) -> dict[str, Any]:
+def _object(value: object, most_values: int, noun: str = "trip") -> dict[str, Any]:
     if not isinstance(value, dict):
-        raise InvalidInputError("a trip must be an object")
+        raise InvalidInputError(f"a {noun} must be an object")
     with suppress(Exception):  # A value takes at least a byte, and that is counted far sooner.
         if len(msgspec.msgpack.encode(value)) <= most_values:
             return value
@@ -126,7 +123,7 @@ def _object(value: object, most_values: int) -> dict[str, Any]:
     while waiting:
         holder = waiting.pop()
         if (left := left - len(holder)) < 0:
-            raise TooLargeError(f"a trip may hold at most {most_values:,} values")
+            raise TooLargeError(f"a {noun} may hold at most {most_values:,} values")
         members = holder.values() if isinstance(holder, dict) else holder
         waiting += [member for member in members if isinstance(member, (dict, list))]
     return value

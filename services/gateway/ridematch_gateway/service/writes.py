@@ -1,10 +1,8 @@
 """Changes to one trip: storing and removing it, and all that is done to an offer's bookings."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from datetime import UTC, date, datetime
 
-from ridematch.errors import InvalidInputError
 from ridematch.models import Offer, Position, Request
 from ridematch.planning.planner import Planner
 from ridematch.records import OfferRecord
@@ -17,6 +15,7 @@ from ridematch_gateway.service.changes import (
     change_to,
     found,
     offer_change,
+    present,
     removal,
     replaced,
 )
@@ -47,9 +46,8 @@ class Writes:
         """Remove an offer, which cancels the bookings whose rides are not over."""
 
         def revise(stored: list[bytes | None]) -> tuple[list[Change], RemovedOffer]:
-            if stored[0] is None:
-                found(OFFERS, offer_id, None)
-            change = removal(self._planner(), offer_id, stored[0], "removal", datetime.now(UTC))
+            before = present(OFFERS, offer_id, stored[0])
+            change = removal(self._planner(), offer_id, before, "removal", datetime.now(UTC))
             cancelled = [e.booking for e in change.events if e.booking and e.type == "cancelled"]
             return [change], RemovedOffer(id=offer_id, cancelled_bookings=cancelled)
 
@@ -135,9 +133,8 @@ class Writes:
         """Remove a standing request."""
 
         def revise(stored: list[bytes | None]) -> tuple[list[Change], RemovedRequest]:
-            with suppress(InvalidInputError):
-                found(REQUESTS, request_id, stored[0])
-            return [Change(request_id, stored[0], None)], RemovedRequest(id=request_id)
+            before = present(REQUESTS, request_id, stored[0])
+            return [Change(request_id, before, None)], RemovedRequest(id=request_id)
 
         return await self._revisions.make(REQUESTS, [request_id], revise, receipt)
 

@@ -10,7 +10,7 @@ from ridematch.models import Request, has_meeting_points
 from ridematch_gateway.shards.membership import Membership
 from ridematch_gateway.shards.scatter import Gathered
 
-# The matches that one job asks for at most. That bounds both its time and the size of its replies.
+# A job is full once it asks for this many matches. That bounds its time and its replies' size.
 _MOST_MATCHES = 320
 # A request that asks for more than this goes alone, as does one that is longer.
 _MOST_OF_ONE, _LONGEST_BYTES = 50, 4_096

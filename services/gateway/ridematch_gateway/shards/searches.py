@@ -53,13 +53,13 @@ class Searches:
         self._scatter, self._membership, self._trips = scatter, membership, trips
         self._unmatched = unmatched
 
-    async def match(self, request: Request, *, wants_data: bool = True) -> bytes:
+    async def match(self, request: Request) -> bytes:
         """The offers that fit."""
         if fault := _limit_fault(request):
             raise fault
-        if wants_data and not goes_alone(request):
-            return await self._merge(request, *await self._grouping.ask(request), wants_data)
-        [outcome] = await self._match_part([request], wants_data)
+        if not goes_alone(request):
+            return await self._merge(request, *await self._grouping.ask(request), wants_data=True)
+        [outcome] = await self._match_part([request], wants_data=True)
         if isinstance(outcome, RidematchError):
             raise outcome
         return outcome

@@ -10,7 +10,7 @@ import numpy as np
 from ridematch.errors import TooLargeError
 from ridematch.jit import ByteArray, IntArray, unchecked
 from ridematch.packed.clock import clock_changes
-from ridematch.packed.layout import NONE
+from ridematch.packed.layout import MAX_WORDS, NONE
 from ridematch.packed.packer import Packed
 from ridematch.packed.reading import id_sizes, record_at
 from ridematch.roads.road_map import RoadMap
@@ -38,8 +38,6 @@ from ridematch_matcher.index.updates import (
     remove_trip,
 )
 
-# A trip's start has 31 bits. That is 8 GiB.
-_MAX_WORDS = 2**31 - 1
 _add_trips, _remove_trip = unchecked(add_trips), unchecked(remove_trip)
 _find, _find_booked = unchecked(find), unchecked(find_booked)
 
@@ -103,7 +101,7 @@ class TripIndex:
     def check_room(self, batches: Sequence[Packed]) -> None:
         """Raise unless all of these fit."""
         words = sum(len(b.words) + PREFIX_WORDS * len(b.outcomes) for b in batches)
-        if self._used.words + words > _MAX_WORDS:
+        if self._used.words + words > MAX_WORDS:
             raise TooLargeError("one matcher holds at most 8 GiB of trips: use more shards")
 
     def add(self, packed: Packed) -> None:

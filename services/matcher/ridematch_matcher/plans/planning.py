@@ -13,7 +13,8 @@ from ridematch.models import Input, Offer, Person, Request, parse
 from ridematch.packed.layout import NONE
 from ridematch.planning.planner import Planner
 from ridematch.roads.road_map import RoadMap
-from ridematch_matcher.parallel import collector_paused, usable_threads
+from ridematch.usage import usable_threads
+from ridematch_matcher.parallel import collector_paused
 from ridematch_matcher.plans.bookings import fill_up, records_of, told
 from ridematch_matcher.plans.candidates import find_candidates
 from ridematch_matcher.plans.entrants import Entrants, Skip, at_most, usable

@@ -10,7 +10,7 @@ from ridematch.errors import TooLargeError
 from ridematch.jit import FloatArray, LongArray
 from ridematch.models import Offer
 from ridematch.packed.clock import departure_on, instant, moment, zone_of
-from ridematch.packed.layout import NEVER, NONE, PackedTrip
+from ridematch.packed.layout import MAX_WORDS, NEVER, NONE, PackedTrip
 from ridematch.packed.packer import Packer
 from ridematch.packed.reading import ride_of
 from ridematch.structs import new_rows, positions
@@ -21,8 +21,6 @@ from ridematch_matcher.plans.packing import Car, lay_out, spare_words
 from ridematch_matcher.plans.seating import Fleet, Rider
 
 _AT = positions(PackedTrip)
-# Words point to one another with 31 bits.
-_MAX_WORDS = 2**31 - 1
 
 
 class CarTrip(NamedTuple):
@@ -106,7 +104,7 @@ def _fleet(
     cars["places"] = given[starts + _AT.place_count]
     sizes = given[starts + _AT.word_count] + spare_words(cars["places"], cars["room"])
     cars["start"], end = np.cumsum(sizes) - sizes, int(sizes.sum())
-    if end + len(asking.words) > _MAX_WORDS:
+    if end + len(asking.words) > MAX_WORDS:
         raise TooLargeError("a plan takes at most 8 GiB of trips")
     words = np.zeros(end + len(asking.words), np.int32)
     words[end:] = asking.words

@@ -11,7 +11,7 @@ from ridematch.structs import Rows, Struct, new_rows
 from ridematch_matcher.index.arrays import PAGE_LENGTH
 from ridematch_matcher.index.regions import SMALLEST
 
-# Candidates are gathered until there are this many, and then sorted into this many bins.
+# There is room for this many candidates, which are sorted into this many bins.
 CANDIDATES, BINS = 2048, 256
 # The driving after a drop-off is put into this many classes of a quarter of an hour or so.
 TAILS, TAIL_BITS = 64, 13

@@ -1,6 +1,7 @@
 """Running searches on an index, from any number of threads."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,13 @@ import numpy as np
 from ridematch.fitting.fits import Found
 from ridematch.jit import FloatArray, IntArray, LongArray, unchecked
 from ridematch.packed.clock import clock_changes
+from ridematch.pools import Pool
 from ridematch.roads.road_map import RoadMap
 from ridematch.structs import Rows, empty_rows, joined, picked, rows_of
 from ridematch_matcher.index.trip_index import TripIndex
 from ridematch_matcher.search.best import Ranked
 from ridematch_matcher.search.queries import QueryRow, find_best, measure_detours
-from ridematch_matcher.search.scratch import Scratch, new_scratch
+from ridematch_matcher.search.scratch import new_scratch
 
 # Room is set aside for every fit that a batch could have, so one with no limits is taken apart.
 _MAX_ROWS = 1 << 16
@@ -44,8 +46,8 @@ class Searcher:
 
     def __init__(self, roads: RoadMap) -> None:
         self._roads = roads
-        self._idle: list[Scratch] = []
         self.stop: IntArray = np.zeros(1, np.int32)
+        self._scratch = Pool(partial(new_scratch, roads, self.stop))
 
     def best(
         self, index: TripIndex, packed: IntArray, queries: Sequence[Query], now: int
@@ -74,10 +76,10 @@ class Searcher:
         rows = [(q.start, limit, q.pareto, 0) for q, limit in zip(queries, limits, strict=True)]
         asked = rows_of(QueryRow, rows)
         best, fits = empty_rows(Ranked, max(limits)), empty_rows(Found, sum(limits))
-        roads, scratch = self._roads, self._borrow()
+        roads, scratch = self._roads, self._scratch.take()
         network = roads.hierarchy, roads.roads, clock_changes.rows, index.regions
         _find_best(*network, index.arrays, scratch, packed, asked, now, best, fits)
-        self._idle.append(scratch)
+        self._scratch.give(scratch)
         if self.stop.item():
             raise SearchStoppedError
         counts: list[int] = asked["found"].tolist()
@@ -86,17 +88,11 @@ class Searcher:
     def detours(self, index: TripIndex, request: IntArray, starts: IntArray) -> FloatArray:
         """The seconds that a packed request would add to some offers."""
         detours = np.empty(len(starts))
-        roads, scratch = self._roads, self._borrow()
+        roads, scratch = self._roads, self._scratch.take()
         network = roads.hierarchy, roads.roads, clock_changes.rows
         measure_detours(*network, index.arrays.words, scratch, request, starts, detours)
-        self._idle.append(scratch)
+        self._scratch.give(scratch)
         return detours
-
-    def _borrow(self) -> Scratch:
-        try:
-            return self._idle.pop()
-        except IndexError:
-            return new_scratch(self._roads, self.stop)
 
 
 def _cut(front: Rows[Found], query: Query) -> Rows[Found]:

@@ -3,7 +3,7 @@
 import logging
 from datetime import UTC, datetime
 
-from ridematch.errors import InvalidInputError, RidematchError, TooLargeError
+from ridematch.errors import InvalidInputError, RidematchError, TooLargeError, internal_error
 from ridematch.journeys.options import decode_asks, encode_options
 from ridematch.limits import MAX_FRONT
 from ridematch.models import Request
@@ -62,4 +62,4 @@ def _answer_one(
         return refusal(InvalidInputError(cause, code="too_slow"))
     except Exception:
         log.exception("a job failed")
-        return refusal(RidematchError("a matcher failed; see its log", code="internal_error"))
+        return refusal(internal_error("a matcher"))

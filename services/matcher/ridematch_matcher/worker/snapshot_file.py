@@ -20,8 +20,8 @@ import ridematch
 import ridematch_matcher
 from ridematch.packed.clock import clock_changes
 from ridematch.roads.road_map import RoadMap
+from ridematch.usage import usable_threads
 from ridematch_matcher import Matcher
-from ridematch_matcher.parallel import usable_threads
 
 _CHUNK_BYTES = 1 << 22
 # The head's length and its SHA-256.

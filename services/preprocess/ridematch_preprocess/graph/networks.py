@@ -7,6 +7,7 @@ from ridematch.jit import FloatArray, IntArray, LongArray, kernel
 from ridematch.roads.artifact import frozen
 from ridematch.roads.geometry import ranges
 from ridematch.roads.snapping import HANDICAP_CM, KINDS, LAT, LON, POINT_ROAD, Grid, snap
+from ridematch.roads.sorted_arrays import distinct
 from ridematch.roads.sphere import DEGREE
 from ridematch_preprocess.graph.splitting import Graph
 from ridematch_preprocess.graph.streets import BoolArray, Streets
@@ -70,7 +71,7 @@ def _beside_longer(
         _snap_points(grid, points, radius_m, longest)
         is_dwarfed = size_m[longest] > _DWARFED * size_m[points[:, POINT_ROAD]]
         points = points[(longest >= 0) & is_dwarfed]
-        found.append(np.unique(points[:, POINT_ROAD]).astype(np.int64))
+        found.append(distinct(points[:, POINT_ROAD]).astype(np.int64))
     return found[0], found[1]
 
 

@@ -19,8 +19,8 @@ BoolArray = NDArray[np.bool_]
 
 # The `way` of a passage: a road of no length that stands for a private gate or for turning round.
 GATEWAY = np.iinfo(np.int32).max
-# A week. It keeps the times of the slowest profile far from overflow.
-_LONGEST_ROAD_TENTHS = 7 * 864_000
+# A week. It keeps the times of the slowest profile or traffic far from overflow.
+LONGEST_ROAD_TENTHS = 7 * 864_000
 
 
 class Streets(NamedTuple):
@@ -83,7 +83,7 @@ def cut_streets(extract: Extract, via_nodes: LongArray, profile: Profile) -> Str
     seconds[timed] = (rules.duration_s[rule[timed]] * length_m[timed] / whole_m)[:, None]
 
     access = np.column_stack([rules.forward, rules.backward]).astype(np.int8)[rule]
-    times = np.rint(seconds * (10 * profile.time_factor)).clip(1, _LONGEST_ROAD_TENTHS)
+    times = np.rint(seconds * (10 * profile.time_factor)).clip(1, LONGEST_ROAD_TENTHS)
     times = np.where(access == Access.CLOSED, UNREACHABLE, times).astype(np.int32)
     turn_time = max(round(profile.delays.u_turn * 10 * profile.time_factor), 1)
     begins_way = np.diff(way, prepend=-1) != 0

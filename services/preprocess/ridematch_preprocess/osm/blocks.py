@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ridematch.jit import LongArray
+from ridematch.roads.sorted_arrays import index_in
 from ridematch.roads.sphere import DEGREE
 from ridematch_preprocess.osm.tags import Selection, StringTable, Tagged, Tags
 from ridematch_preprocess.osm.wire import Messages
@@ -195,7 +196,7 @@ class Block:
         """As `ways`, for those with some sorted ids. Their tags are not read."""
         ways = self._visible(3)
         ids = _ids_of(ways)
-        found = np.flatnonzero(wanted[wanted.searchsorted(ids).clip(max=len(wanted) - 1)] == ids)
+        found = np.flatnonzero(index_in(wanted, ids) >= 0)
         return self._with_nodes(ways.only(found), ids[found], Tagged(found, 0 * found, [()]))
 
     def _with_nodes(self, ways: Messages, ids: LongArray, tagged: Tagged) -> BlockWays:

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from ridematch.errors import MapError
 from ridematch.jit import IntArray, LongArray
 from ridematch.roads.geometry import ranges
+from ridematch.roads.sorted_arrays import index_in
 from ridematch_preprocess.osm.blocks import (
     Block,
     BlockWays,
@@ -184,8 +185,8 @@ def _read_nodes(
     """A node's own location comes before one that a way carries."""
 
     def look_up(found: LongArray) -> tuple[LongArray, NDArray[np.bool_]]:
-        index = np.minimum(np.searchsorted(ids, found), len(ids) - 1)
-        return index, ids[index] == found
+        index = index_in(ids, found)
+        return index, index >= 0
 
     def decode(blob: bytes) -> tuple[LongArray, LongArray, LongArray, Tagged, BlockNodes]:
         block = Block(blob)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ridematch.jit import IntArray, LongArray
 from ridematch.roads.geometry import ranges
+from ridematch.roads.sorted_arrays import distinct, index_in
 from ridematch.roads.sphere import between
 from ridematch_preprocess.osm.blocks import Block, BlockWays, Located, is_on_earth
 from ridematch_preprocess.osm.outlines import NO_OUTLINES, OutlineReader, Outlines, WantedOutlines
@@ -104,7 +105,7 @@ class FeatureReader:
     def end_ways(self) -> None:
         """Get ready for the nodes."""
         named = [*self._corners, *self._line_nodes, self.outlines.nodes()]
-        self._ids = np.unique(np.concatenate(named, axis=None))
+        self._ids = distinct(np.concatenate(named, axis=None))
         self._places = np.full((len(self._ids), 2), _NOWHERE, np.int32)
         while self._located:
             self.add_nodes(self._corners_among(self._located.pop()))
@@ -149,9 +150,8 @@ class FeatureReader:
         return np.array(list(map(self._wanted.kind_of, tagged.tags)), np.int32)[tagged.kinds]
 
     def _corners_among(self, nodes: Located) -> BlockNodes:
-        index = self._ids.searchsorted(nodes.ids)
-        named = np.flatnonzero(index < len(self._ids))
-        named = named[self._ids[index[named]] == nodes.ids[named]]
+        index = index_in(self._ids, nodes.ids)
+        named = np.flatnonzero(index >= 0)
         return BlockNodes(index[named], _places(nodes.lat[named], nodes.lon[named]))
 
 

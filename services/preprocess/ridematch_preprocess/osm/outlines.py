@@ -84,6 +84,6 @@ class OutlineReader:
 
     def finish(self, points: IntArray, known: NDArray[np.bool_]) -> Outlines:
         """The outlines, given the place of each of `nodes`."""
-        ids, kinds, sizes, _ = map(np.concatenate, zip(*self._ways, strict=True))
+        ids, kinds, sizes = map(np.concatenate, [*zip(*self._ways, strict=True)][:3])
         relations = [self._relations[number] for number in sorted(self._relations)]
         return Outlines(ids, kinds, sizes, points, known, relations)

@@ -7,10 +7,7 @@ import numpy as np
 from ridematch.jit import FloatArray, IntArray, LongArray
 from ridematch.roads.network import ROAD_END, UNREACHABLE
 from ridematch.roads.snapping import POINT_POSITION, POINT_ROAD
-from ridematch_preprocess.graph.streets import GATEWAY, Streets
-
-# A week. It keeps the times of the slowest traffic far from overflow.
-_LONGEST_ROAD_TENTHS = 7 * 864_000
+from ridematch_preprocess.graph.streets import GATEWAY, LONGEST_ROAD_TENTHS, Streets
 
 
 class Segments(NamedTuple):
@@ -31,5 +28,5 @@ def segments_of(streets: Streets) -> Segments:
 def retimed(streets: Streets, tenths: FloatArray) -> Streets:
     """The roads with other times. A direction stays closed, or closes for an infinite time."""
     is_closed = (streets.times >= UNREACHABLE) | np.isinf(tenths)
-    times = np.where(is_closed, UNREACHABLE, np.rint(tenths).clip(1, _LONGEST_ROAD_TENTHS))
+    times = np.where(is_closed, UNREACHABLE, np.rint(tenths).clip(1, LONGEST_ROAD_TENTHS))
     return streets._replace(times=times.astype(np.int32))

@@ -5,11 +5,10 @@ import csv
 import gzip
 import io
 import re
-import shutil
 import tempfile
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +17,7 @@ import numpy as np
 
 from ridematch.errors import InvalidInputError
 from ridematch.jit import FloatArray, LongArray
+from ridematch.text_files.decoding import unpiped
 from ridematch_preprocess.progress import Progress, silent
 
 WEEKLY_STEPS = (168, 2016)
@@ -163,13 +163,8 @@ class SpeedFile:
 @contextmanager
 def open_speeds(path: Path) -> Iterator[SpeedFile]:
     """Check a file's first row. A pipe is copied to a temporary file."""
-    with ExitStack() as stack:
-        readable = path
-        if path.exists() and not path.is_file() and not path.is_dir():
-            readable = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "speeds"
-            with path.open("rb") as source, readable.open("wb") as target:
-                shutil.copyfileobj(source, target)
-        yield SpeedFile(readable, str(path))
+    with tempfile.TemporaryDirectory(prefix="ridematch-") as folder:
+        yield SpeedFile(unpiped(path, Path(folder)), str(path))
 
 
 def _encoding(start: bytes) -> str:

@@ -11,6 +11,7 @@ from ridematch import limits
 from ridematch.jit import FloatArray, LongArray
 from ridematch.roads.network import UNREACHABLE
 from ridematch.roads.snapping import LAT, LON
+from ridematch.roads.sorted_arrays import index_in
 from ridematch_preprocess.graph.streets import Streets
 from ridematch_preprocess.osm.extract import Nodes
 from ridematch_preprocess.progress import Progress
@@ -50,8 +51,8 @@ class _Links:
 
     def find(self, ids: LongArray) -> LongArray:
         """The link for each row of two ids, or -1."""
-        nodes = _index_in(self._ids, ids)
-        links = _index_in(self._keys, _packed(*self._place[nodes].T))
+        nodes = index_in(self._ids, ids)
+        links = index_in(self._keys, _packed(*self._place[nodes].T))
         return np.where((nodes >= 0).all(axis=1), links, -1)
 
 
@@ -111,8 +112,3 @@ def _total(metres: FloatArray, paces: FloatArray) -> FloatArray:
 def _packed(high: NDArray[Any], low: NDArray[Any]) -> LongArray:
     packed: LongArray = high.astype(np.int64) << 32 | low.astype(np.uint32)
     return packed
-
-
-def _index_in(rising: LongArray, values: LongArray) -> LongArray:
-    at = rising.searchsorted(values).clip(max=len(rising) - 1)
-    return np.where(rising[at] == values, at, -1)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ridematch.errors import InvalidInputError
 from ridematch.jit import FloatArray, LongArray
 from ridematch.roads.snapping import KINDS, LAT, LON
+from ridematch.roads.sorted_arrays import index_in
 from ridematch.roads.sphere import RADIANS_PER_UNIT
 from ridematch_preprocess.graph.streets import Streets
 from ridematch_preprocess.traffic.segments import Segments
@@ -135,5 +136,5 @@ def segment_factors(tiles: Tiles, spots: Spots) -> FloatArray:
 
 
 def _looked_up(tiles: Tiles, keys: LongArray) -> FloatArray:
-    at = tiles.keys.searchsorted(keys).clip(max=len(tiles.keys) - 1)
-    return np.where(tiles.keys[at] == keys, tiles.factors[at], 1.0)
+    at = index_in(tiles.keys, keys)
+    return np.where(at >= 0, tiles.factors[at], 1.0)

@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import dijkstra
 from ridematch.jit import FloatArray, IntArray, LongArray, kernel
 from ridematch.roads.cells import viewpoint
 from ridematch.roads.snapping import LAT, LON, Grid
+from ridematch.roads.sorted_arrays import distinct
 from ridematch.roads.sphere import between
 from ridematch.roads.walking.first_step import first_step
 from ridematch.roads.walking.network import (
@@ -45,7 +46,7 @@ def place_listed(
         return paths, spots.only(rows), rows
     # With every node a vertex, each edge is one piece.
     pieces = paths.pieces.only(near)
-    nodes = np.unique(np.append(pieces.start, pieces.end))
+    nodes = distinct(np.append(pieces.start, pieces.end))
     spot = np.full(len(paths.places), -1, np.int32)
     spot[spots.node] = np.arange(len(spots.node))
     network, piece_of = build_network(paths._replace(pieces=pieces), nodes, spot[nodes])

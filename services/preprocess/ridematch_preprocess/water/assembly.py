@@ -83,19 +83,19 @@ def _multipolygon(relation: Relation, pieces: dict[int, list[Line]]) -> Iterator
     )
     # The middle of a segment, since an island may touch the shore at a node.
     probes = np.array([inner[:2].mean(axis=0) for inner in inners]).reshape(-1, 2)
-    shores, unused = [], set(range(len(inners)))
+    shores, unused = [], np.ones(len(inners), bool)
     # From the smallest on, so that a pond on an island gets its own islands.
     for outer in sorted(outers, key=lambda ring: int(np.ptp(ring, axis=0).max())):
         is_near = ((outer.min(axis=0) <= probes) & (probes <= outer.max(axis=0))).all(axis=1)
-        near = unused.intersection(np.flatnonzero(is_near).tolist()) if is_closed(outer) else ()
-        holes = sorted(hole for hole in near if encloses(outer, probes[hole]))
-        rings = [outer, *(inners[hole] for hole in holes)]
-        unused.difference_update(holes)
+        holes = np.flatnonzero(is_near & unused & is_closed(outer))
+        if len(holes):
+            holes = holes[encloses(outer, probes[holes])]
+        rings, unused[holes] = [outer, *(inners[hole] for hole in holes)], False
         if all(map(is_closed, rings)):
             yield _Shape(water.AREA, rings)
         else:
             shores += rings
-    yield _Shape(water.SHORE, [*shores, *(inners[hole] for hole in sorted(unused))])
+    yield _Shape(water.SHORE, [*shores, *(inners[hole] for hole in np.flatnonzero(unused))])
 
 
 def _packed(shapes: list[_Shape], meridian: int) -> water.Water:

@@ -39,7 +39,7 @@ def fill_sea(coasts: list[Line], roads: Line) -> tuple[list[Line], list[Line]]:
     tried = roads[np.linspace(0, len(roads) - 1, _ROADS_TRIED).astype(int)]
     at_sea = np.zeros(len(tried), bool)
     for ring in rings:
-        for near in np.flatnonzero(_inside(np.array([ring.min(0), ring.max(0)]), tried)):
+        if (near := _inside(np.array([ring.min(0), ring.max(0)]), tried)).any():
             at_sea[near] ^= encloses(ring, tried[near])
     if at_sea.mean() > _MOST_AT_SEA:
         return [], coasts

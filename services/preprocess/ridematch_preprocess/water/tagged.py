@@ -22,6 +22,7 @@ def kind_of(listed: Tags) -> int:
     return RIVER if tags.get("waterway") in ("river", "canal") else UNDRAWN
 
 
+# This selects relations. A way is seen only with the keys that `places/tagged.py` selects.
 WANTED_WATER = WantedOutlines(
     Selection(frozenset({"natural", "waterway"}), {"type", "tunnel"}.__contains__), kind_of
 )

@@ -20,7 +20,7 @@ from ridematch.roads.names.tables import (
 )
 from ridematch.roads.snapping import CELL_BITS, COLUMN, SEGMENT
 from ridematch.roads.sphere import HALF_TURN
-from ridematch.roads.views import View, east_of, in_degrees, moves
+from ridematch.roads.views import View, east_of, entries_of_rows, in_degrees, moves
 
 _POINT_KINDS = {0: "city", 1: "town", 2: "village", 3: "district", STATION: "station"}
 # The largest pixel, in units, at which each of the four kinds of town is named. Smaller kinds are
@@ -70,9 +70,7 @@ def _points(tables: NameTables, rows: IntArray) -> list[dict[str, Any]]:
 
 
 def _segments(cells: Cells, view: View) -> IntArray:
-    rows = (np.array([view.south, view.north]) + HALF_TURN >> CELL_BITS) - cells.first_row + (0, 1)
-    start, end = cells.first_entry[np.clip(rows, 0, len(cells.first_entry) - 1)]
-    entries = cells.entries[start:end]
+    entries = entries_of_rows(cells, view.south, view.north)
     lon = (entries[:, COLUMN].astype(np.int64) << CELL_BITS) - HALF_TURN
     found = entries[np.abs(east_of(view.meridian, lon)) <= view.reach + (1 << CELL_BITS), SEGMENT]
     segments: IntArray = np.unique(found if len(found) <= _MOST_ENTRIES else found[:0])

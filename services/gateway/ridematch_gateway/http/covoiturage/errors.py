@@ -9,9 +9,9 @@ from fastapi.responses import JSONResponse
 from fastapi.routing import APIRoute
 
 from ridematch.errors import InvalidInputError, OverloadedError, RidematchError
+from ridematch.models import cause_of
 from ridematch_gateway.http.access import UnauthorizedError
 from ridematch_gateway.http.covoiturage.shapes import CovoiturageError
-from ridematch_gateway.http.problems import cause_of
 
 RESPONSES: dict[int | str, dict[str, Any]] = {
     400: {"model": CovoiturageError, "description": "A bad parameter, or a place off the map."},
@@ -39,21 +39,21 @@ class CovoiturageRoute(APIRoute):
             try:
                 return await answer(request)
             except RequestValidationError as error:
-                return _failure(_first_fault(error))
+                return failure(_first_fault(error))
             except RidematchError as error:
-                return _failure(error)
+                return failure(error)
 
         return answer_or_explain
 
 
 def _first_fault(error: RequestValidationError) -> InvalidInputError:
     fault = error.errors()[0]
-    cause = "is required" if fault["type"] == "missing" else cause_of(fault)
     field = str(fault["loc"][1]) if len(fault["loc"]) > 1 else None
-    return InvalidInputError(cause, field=field)
+    return InvalidInputError(cause_of(fault), field=field)
 
 
-def _failure(error: RidematchError) -> Response:
+def failure(error: RidematchError) -> Response:
+    """The answer that reports an error."""
     parameter = _PARAMETERS.get(error.field or "", error.field)
     body = {"error": f"{parameter}: {error.cause}" if parameter else error.cause}
     if isinstance(error, UnauthorizedError):

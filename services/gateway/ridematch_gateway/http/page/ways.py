@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 from ridematch import limits
 from ridematch.fields import Number
 from ridematch.models import Input, Place
+from ridematch.packed.clock import tenths
 from ridematch.results import Route
 from ridematch.roads.road_map import RoadMap
 from ridematch.roads.sphere import DEGREE, metres_between
@@ -47,7 +48,7 @@ def _walk(roads: RoadMap, door: Place, stop: Place, walk_s: float) -> Route | No
     """The walk to that meeting point within `walk_s` of the door which lies nearest the stop."""
     if not walk_s or roads.walkways is None:
         return None
-    points = roads.walkways.near(door, round(walk_s * 10) + 1, _MOST_POINTS)[:, 0]
+    points = roads.walkways.near(door, tenths(walk_s) + 1, _MOST_POINTS)[:, 0]
     if not len(points):
         return None
     lat, lon = roads.walkways.points[points, :2].T
