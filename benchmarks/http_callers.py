@@ -11,11 +11,16 @@ import numpy as np
 import psutil
 import uvloop
 
-from ridematch import Request
+from benchmarks.chaos.callers import body
+from benchmarks.chaos.faults import wait_for
+from ridematch import Offer, Request
 from ridematch_cli.local import LocalCluster
 from ridematch_cli.local.programs import kind_of
 
 KINDS = "redis", "matcher", "gateway"
+
+_BATCH = 5_000
+_LOADING_S = 3_600
 
 
 class Traffic(NamedTuple):
@@ -42,8 +47,19 @@ def cpu_s_of(cluster: LocalCluster) -> Counter[str]:
 
 def wait_for_offers(cluster: LocalCluster, offers: int) -> None:
     with cluster.client() as client:
-        while sum(worker["offers"] for worker in client.cluster()["workers"]) != offers:
-            time.sleep(0.1)
+
+        def are_held() -> bool:
+            return sum(worker["offers"] for worker in client.cluster()["workers"]) == offers
+
+        wait_for(f"the matchers to hold {offers:,} offers", are_held, _LOADING_S)
+
+
+def store_offers(cluster: LocalCluster, offers: Sequence[Offer]) -> None:
+    """Return once they all match."""
+    with cluster.client() as client:
+        for first in range(0, len(offers), _BATCH):
+            client.call("POST", "/v1/offers", json=[*map(body, offers[first : first + _BATCH])])
+    wait_for_offers(cluster, len(offers))
 
 
 def call(cluster: LocalCluster, bodies: Sequence[bytes], callers: int, seconds: float) -> Traffic:

@@ -13,7 +13,6 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from http.client import HTTPConnection
-from itertools import islice
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
@@ -22,7 +21,7 @@ import uvicorn
 from fastapi import FastAPI, Response
 
 from benchmarks import country
-from benchmarks.http_callers import encoded, wait_for_offers
+from benchmarks.http_callers import encoded, store_offers
 from benchmarks.workloads import Workloads, offers, requests
 from ridematch import Offer, Request, Result, RoadMap
 from ridematch_cli.console import Stages
@@ -32,7 +31,6 @@ from ridematch_matcher import Matcher
 
 TARGET = 2.0
 _REQUESTS, _BLOCK, _ROUNDS = 1_000, 100, 3
-_BATCH = 5_000
 
 
 class Latency(NamedTuple):
@@ -58,7 +56,7 @@ def measure(storage: object, stored: Sequence[Offer], riders: Sequence[Request])
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="ridematch-"))
         cluster = stack.enter_context(LocalCluster(str(storage), folder))
-        _load(cluster, stored)
+        store_offers(cluster, stored)
         listener = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
         stack.enter_context(_process(_serve_bare, listener, answer))
         stack.enter_context(_process(_echo, cluster.redis_url, answer))
@@ -82,14 +80,6 @@ def measure(storage: object, stored: Sequence[Offer], riders: Sequence[Request])
             "fastapi": lambda number: _post(bare, bodies[number]),
         }
         return Latency(**_medians(contenders, len(riders)))
-
-
-def _load(cluster: LocalCluster, stored: Sequence[Offer]) -> None:
-    documents = (offer.model_dump(mode="json", exclude_unset=True) for offer in stored)
-    with cluster.client() as client:
-        while batch := list(islice(documents, _BATCH)):
-            client.call("POST", "/v1/offers", json=batch)
-    wait_for_offers(cluster, len(stored))
 
 
 def _post(connection: HTTPConnection, body: bytes) -> bytes:

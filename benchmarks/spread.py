@@ -6,7 +6,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.chaos.redis_nodes import Clustered, Node
-from benchmarks.http_callers import call, wait_for_offers
+from benchmarks.http_callers import call, store_offers
 from ridematch import Offer
 from ridematch.store.connection import space_at
 from ridematch_cli.local import LocalCluster
@@ -33,10 +33,7 @@ def spread(
         Clustered(folder, None, replicas=0) as nodes,
         LocalCluster(storage, folder / "spread", shards=shards, redis_url=nodes.url) as cluster,
     ):
-        with cluster.client() as client:
-            documents = [offer.model_dump(mode="json", exclude_unset=True) for offer in offers]
-            client.call("POST", "/v1/offers", json=documents)
-        wait_for_offers(cluster, len(offers))
+        store_offers(cluster, offers)
         primaries = [group[0] for group in nodes.groups]
         before = [*map(_used, primaries)]
         matches = call(cluster, bodies, callers, seconds).per_s * seconds

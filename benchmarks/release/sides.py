@@ -45,16 +45,20 @@ class Side(NamedTuple):
             raise RuntimeError(f"{self.name} failed at `{arguments[0]}`: {done.stderr}")
 
 
+def unpack(commit: str, folder: Path) -> None:
+    """Put a commit's sources into a folder. Raises CalledProcessError if the history lacks it."""
+    archive = subprocess.check_output(["git", "-C", _ROOT, "archive", commit, *_SOURCES])
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+
+
 @cache
 def sides() -> tuple[Side, Side]:
     """The release, which is unpacked from git's history on first use, and the working tree."""
     folder = cache_folder() / "benchmarks" / f"release-{RELEASE}"
     if not folder.exists():
         folder.parent.mkdir(exist_ok=True)
-        archive = subprocess.check_output(["git", "-C", _ROOT, "archive", RELEASE, *_SOURCES])
-        unfinished = Path(tempfile.mkdtemp(dir=folder.parent))
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(unfinished, filter="data")
+        unpack(RELEASE, unfinished := Path(tempfile.mkdtemp(dir=folder.parent)))
         unfinished.rename(folder)
     return Side("the release", folder), Side("the working tree", _ROOT)
 

@@ -14,8 +14,8 @@ from ridematch import Offer, Request, RoadMap
 from ridematch.jit import FloatArray
 from ridematch_matcher import Matcher
 
-# A Tuesday. Departures are spread normally around it.
-PEAK, _SPREAD_S = datetime.fromisoformat("2027-03-16T08:15Z"), 2_400
+# A Tuesday, far enough ahead for a cluster. Departures are spread normally around it.
+PEAK, _SPREAD_S = datetime.fromisoformat("2038-03-16T08:15Z"), 2_400
 _WEEKDAYS = {"weekdays": ["mon", "tue", "wed", "thu", "fri"], "timezone": "Europe/Lisbon"}
 
 

@@ -17,8 +17,8 @@ from benchmarks.workloads import Workloads, offers, requests
 from ridematch import RoadMap
 from ridematch.packed.layout import ALWAYS
 from ridematch.planning.planner import Planner
+from ridematch.usage import usable_threads
 from ridematch_matcher import Matcher
-from ridematch_matcher.parallel import usable_threads
 from ridematch_matcher.search.searcher import Query, Searcher
 from ridematch_matcher.shard import Shard
 
@@ -138,7 +138,8 @@ class Targets:
 
         del fresh
         gc.collect()
-        extra = list(offers(self._workloads.perturbed(20_000, seed=5), first=self._size))
+        trips = self._workloads.perturbed(min(20_000, self._size), seed=5)
+        extra = list(offers(trips, first=self._size))
 
         def add_and_remove() -> None:
             for offer, number in zip(extra, order, strict=False):
