@@ -13,12 +13,17 @@ from tests.planning.roads import draw_long_road
 
 
 @pytest.fixture(scope="session")
-def region_storage(tmp_path_factory: pytest.TempPathFactory) -> Path:
+def region_file(tmp_path_factory: pytest.TempPathFactory) -> Path:
+    """The generated region as an OSM file, alone in its folder. Tests must not change it."""
+    generate_region(path := tmp_path_factory.mktemp("extract") / "region.osm.pbf")
+    return path
+
+
+@pytest.fixture(scope="session")
+def region_storage(region_file: Path, tmp_path_factory: pytest.TempPathFactory) -> Path:
     """A storage with the generated region. Tests must not change it."""
-    folder = tmp_path_factory.mktemp("region")
-    generate_region(folder / "region.osm.pbf")
-    preprocess(folder / "region.osm.pbf", folder / "storage")
-    return folder / "storage"
+    preprocess(region_file, storage := tmp_path_factory.mktemp("region") / "storage")
+    return storage
 
 
 @pytest.fixture(scope="session")

@@ -1,3 +1,5 @@
+import csv
+import io
 import signal
 import socket
 import subprocess
@@ -11,14 +13,23 @@ import pytest
 
 from ridematch_cli import main
 from ridematch_cli.local import ports
+from tests.trip_files.saving import HEADER
 
-HEADER = "id,origin_lat,origin_lon,destination_lat,destination_lon"
+
+def rows_of(text: str) -> list[dict[str, str]]:
+    return [*csv.DictReader(io.StringIO(text))]
 
 
 class Outcome(NamedTuple):
     status: int
     out: str
     err: str
+
+    @property
+    def rows(self) -> list[dict[str, str]]:
+        """The CSV of a command that succeeded."""
+        assert self.status == 0, self.err
+        return rows_of(self.out)
 
     def refusal(self) -> str:
         """The one line of a command that refused its input and printed no result."""

@@ -2,10 +2,7 @@
 
 import signal
 import stat
-import subprocess
-import tempfile
 from contextlib import suppress
-from pathlib import Path
 from urllib.parse import urlsplit
 
 import httpx
@@ -14,8 +11,9 @@ import pytest
 import redis
 
 from benchmarks.chaos.faults import wait_for
-from ridematch_cli.local import RunningCluster, ports, redis_binary
+from ridematch_cli.local import RunningCluster, ports
 from ridematch_cli.local.log_tails import tail
+from tests.redis_servers import running_redis
 
 
 def is_alive(process: psutil.Process) -> bool:
@@ -83,15 +81,10 @@ def test_up_serves_privately_until_a_signal_and_keeps_its_trips(
 
 
 @pytest.fixture
-def forgetful_redis(tmp_path):
+def forgetful_redis():
     """The URL of a Redis that keeps nothing on disk."""
-    path = Path(tempfile.mkdtemp(prefix="ridematch-")) / "redis"
-    command = [redis_binary(), "--port", "0", "--unixsocket", path, "--save", ""]
-    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL) as server:
-        wait_for("Redis", path.exists)
-        yield f"unix://{path}"
-        server.terminate()
-    path.parent.rmdir()
+    with running_redis() as url:
+        yield url
 
 
 def test_up_warns_of_a_forgetful_redis_and_leaves_nothing_in_the_way_if_killed(

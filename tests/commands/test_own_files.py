@@ -1,6 +1,5 @@
 """From a user's own files to an answer: chosen columns, one file for both sides, the summary."""
 
-import csv
 import gzip
 import io
 import shutil
@@ -20,13 +19,8 @@ SERVED = {
 }
 
 
-def rows_of(done):
-    assert done.status == 0, done.err
-    return list(csv.DictReader(io.StringIO(done.out)))
-
-
 def pairs_of(done):
-    return [(row["request_id"], row["offer_id"]) for row in rows_of(done)]
+    return [(row["request_id"], row["offer_id"]) for row in done.rows]
 
 
 @pytest.fixture
@@ -88,7 +82,7 @@ def test_a_plan_seats_nobody_in_their_own_car(run, trip_file, tmp_path):
 def test_match_sums_up_and_draws_its_report(run, trip_file, tmp_path):
     report = tmp_path / "report.html"
     done = run("match", trip_file("o", 60), trip_file("r", 12), "--limit", 1, "--report", report)
-    detours = [float(row["detour_s"]) for row in rows_of(done)]
+    detours = [float(row["detour_s"]) for row in done.rows]
     served, reasons = done.err.splitlines()[-2:]
     assert served.startswith(f"Served {len(detours)} of 12 riders")
     assert served.endswith(f"The median detour is {statistics.median(detours) / 60:.1f} min.")
@@ -111,7 +105,7 @@ def test_route_takes_chosen_columns_and_numbers_its_trips(ridematch, region_stor
     done = ridematch(
         "route", "--map", region_storage, "--trips", trips, "--column=origin_lat=north"
     )
-    assert [(row["id"], row["error"]) for row in rows_of(done)] == [("#1", ""), ("#2", "")]
+    assert [(row["id"], row["error"]) for row in done.rows] == [("#1", ""), ("#2", "")]
 
 
 def test_a_chosen_column_must_be_in_one_of_the_files(run, trip_file):

@@ -1,13 +1,13 @@
 """`plan`, from files to a table, a report and a cluster."""
 
-import csv
 import re
 import signal
 
 import pytest
 
 from tests.cluster.callers import Http
-from tests.commands.conftest import HEADER
+from tests.commands.conftest import rows_of
+from tests.trip_files.saving import HEADER
 
 NASTY = "=<script>alert(1)</script>"
 
@@ -22,10 +22,6 @@ def files(trip_file):
     offers = trip_file("driver", 20)
     ends = offers.read_text().splitlines()[1].partition(",")[2]
     return "--offers", offers, "--requests", trip_file("rider", 60, f"{NASTY},{ends}")
-
-
-def rows_of(text):
-    return [*csv.DictReader(text.splitlines())]
 
 
 def test_each_rider_has_a_row_or_a_reason_and_the_plan_goes_live(

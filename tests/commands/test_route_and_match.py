@@ -1,6 +1,5 @@
 """The commands that turn trip files into CSV."""
 
-import csv
 import io
 import json
 from functools import partial
@@ -12,12 +11,9 @@ from ridematch.roads import storage
 from ridematch_cli.match_table import MatchTable
 from ridematch_cli.trip_files import Ends, read_trips
 from ridematch_matcher import Matcher
+from tests.commands.conftest import rows_of
 
 OFF_MAP = "far,-40,-40,-40.1,-40.1"
-
-
-def rows_of(text):
-    return list(csv.DictReader(io.StringIO(text)))
 
 
 def trips_in(path, shape):

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from ridematch_preprocess import preprocess
-from tests.commands.conftest import HEADER
 from tests.planning.roads import at, draw_long_road, place
+from tests.trip_files.saving import HEADER
 
 
 @pytest.fixture(scope="module")

@@ -14,11 +14,6 @@ HEADER = "from_lat,from_lon,to_lat,to_lon,departure,observed_s"
 
 
 @pytest.fixture(scope="module")
-def source(region_storage):
-    return region_storage.with_name("region.osm.pbf")
-
-
-@pytest.fixture(scope="module")
 def rows(region):
     """Their times are local, with no offset."""
     return [
@@ -29,17 +24,17 @@ def rows(region):
 
 
 @pytest.fixture
-def calibrate(ridematch, source, tmp_path):
+def calibrate(ridematch, region_file, tmp_path):
     def run(lines, *more, timezone=ZONE, output="traffic.json"):
         (trips := tmp_path / "trips.csv").write_text("\n".join(lines) + "\n")
         files = "--trips", trips, "--output", tmp_path / output
-        return ridematch("calibrate", source, *files, "--timezone", timezone, *more)
+        return ridematch("calibrate", region_file, *files, "--timezone", timezone, *more)
 
     return run
 
 
 def test_calibrate_writes_a_file_that_preprocess_publishes(
-    calibrate, ridematch, source, rows, tmp_path
+    calibrate, ridematch, region_file, rows, tmp_path
 ):
     done = calibrate([HEADER, *rows])
     before, after = map(float, re.findall(r"^(?:before|after) +([\d.]+)%$", done.out, re.M))
@@ -47,7 +42,7 @@ def test_calibrate_writes_a_file_that_preprocess_publishes(
     assert re.search(r"^ +08 +\d+ +\d\.\d\d +\d\.\d\d +\|-+.*[o*]", done.out, re.M)
     assert done.out.splitlines()[-1].startswith(f"Wrote {tmp_path / 'traffic.json'}.")
     files = "--storage", tmp_path / "maps", "--traffic", tmp_path / "traffic.json"
-    assert f"curve over the week in {ZONE}" in ridematch("preprocess", source, *files).out
+    assert f"curve over the week in {ZONE}" in ridematch("preprocess", region_file, *files).out
     monday = RoadMap.open(tmp_path / "maps").manifest["traffic"]["factors"]
     assert monday[2 * 8] > 1.5 * monday[2 * 3]
 
@@ -99,24 +94,28 @@ def test_the_plot_puts_each_mark_under_its_number_on_the_axis():
     assert fast.index("*") == axis.index("0.5")
 
 
-def test_preprocess_lists_the_first_rows_of_speeds_that_name_no_road(ridematch, source, tmp_path):
+def test_preprocess_lists_the_first_rows_of_speeds_that_name_no_road(
+    ridematch, region_file, tmp_path
+):
     (speeds := tmp_path / "speeds.csv").write_text("1,2,30\n" + "1,9999999,30\n" * 12)
-    command = "preprocess", source, "--storage", tmp_path / "maps", "--speeds", speeds
+    command = "preprocess", region_file, "--storage", tmp_path / "maps", "--speeds", speeds
     out = ridematch(*command).out
     assert "Speeds: 13 rows, 12 naming no road.\n  line 2\n" in out
     assert out.endswith("  line 11\n  and 2 more, which --verbose lists\n")
     assert ridematch(*command, "--verbose").out.endswith("  line 13\n")
 
 
-def test_preprocess_asks_for_the_zone_of_weekly_speeds(ridematch, source, tmp_path):
+def test_preprocess_asks_for_the_zone_of_weekly_speeds(ridematch, region_file, tmp_path):
     (speeds := tmp_path / "speeds.csv").write_text("1,2" + ",30" * 168)
-    command = "preprocess", source, "--storage", tmp_path / "maps", "--speeds", speeds
+    command = "preprocess", region_file, "--storage", tmp_path / "maps", "--speeds", speeds
     assert ridematch(*command).refusal().startswith("error: --timezone: ")
     assert ZONE in ridematch(*command, "--timezone", ZONE).out
 
 
-def test_preprocess_warns_of_traffic_for_another_time_factor(ridematch, source, tmp_path):
+def test_preprocess_warns_of_traffic_for_another_time_factor(ridematch, region_file, tmp_path):
     (traffic := tmp_path / "traffic.json").write_text('{"time_factor": 1.4, "tiles": {}}')
-    done = ridematch("preprocess", source, "--storage", tmp_path / "maps", "--traffic", traffic)
+    done = ridematch(
+        "preprocess", region_file, "--storage", tmp_path / "maps", "--traffic", traffic
+    )
     assert done.status == 0
     assert "another time_factor: it was 1.4 then, and is 1 now" in done.err

@@ -17,7 +17,6 @@ from benchmarks.chaos.faults import wait_for
 from ridematch.cache import cache_folder
 from ridematch_cli.client import GatewayClient
 from ridematch_cli.local import ports, redis_binary
-from ridematch_preprocess import generate_region
 from tests.deploy import containers
 from tests.deploy.containers import KEY, Container
 
@@ -86,9 +85,10 @@ class Host:
 
 
 @pytest.mark.parametrize("read", [containers.compose, containers.kubernetes])
-def test_the_containers_commands_make_a_cluster_that_passes_its_probes(read, region, tmp_path):
-    generate_region(extract := tmp_path / "region.osm.pbf")
-    deployed = read(extract)
+def test_the_containers_commands_make_a_cluster_that_passes_its_probes(
+    read, region, region_file, tmp_path
+):
+    deployed = read(region_file)
     pods = {
         name: deployed[name.split()[0]] for name in ("redis", "matcher a", "matcher b", "gateway")
     }

@@ -10,19 +10,13 @@ from ridematch import RoadMap
 from ridematch.roads.storage import current_version
 from ridematch_cli.commands.status import describe
 from ridematch_matcher import Matcher
-from ridematch_preprocess import generate_region, preprocess
+from ridematch_preprocess import preprocess
 from tests.faults.platforms import OFFERS, Platform, repeating
 
 ELSEWHERE = """<osm version="0.6">
 <node id="1" lat="-30" lon="20"/><node id="2" lat="-30" lon="20.1"/>
 <way id="1"><nd ref="1"/><nd ref="2"/><tag k="highway" v="primary"/></way>
 </osm>"""
-
-
-@pytest.fixture(scope="module")
-def extract(tmp_path_factory):
-    generate_region(path := tmp_path_factory.mktemp("extract") / "region.osm.pbf")
-    return path
 
 
 @pytest.fixture(scope="module")
@@ -52,12 +46,12 @@ def test_rescaling_fails_no_call(cluster, platform):
 
 
 def test_a_new_map_fails_no_call_and_no_answer_mixes_two_maps(
-    cluster, platform, storage, extract, tmp_path
+    cluster, platform, storage, region_file, tmp_path
 ):
     (profile := tmp_path / "slower.toml").write_text("time_factor = 2.0\n")
     pids, answers = cluster.pids(), []
     with repeating(lambda: answers.append(platform.answer())):
-        wait_for_map(cluster, preprocess(extract, storage, profile=profile).version)
+        wait_for_map(cluster, preprocess(region_file, storage, profile=profile).version)
     slower = Matcher(RoadMap.open(storage))
     slower.add_many(platform.offers)
     before, after = platform.right_answer(), slower.match(platform.rider)
@@ -67,7 +61,7 @@ def test_a_new_map_fails_no_call_and_no_answer_mixes_two_maps(
 
 
 def test_a_map_with_traffic_keeps_a_pickup_and_tells_of_the_later_dropoff(
-    cluster, platform, storage, extract, tmp_path
+    cluster, platform, storage, region_file, tmp_path
 ):
     http, wish = platform.http, datetime.now(UTC).replace(microsecond=0) + timedelta(2)
     origin, *ends = (place.model_dump() for place in RoadMap.open(storage).random_places(3, 5))
@@ -78,7 +72,7 @@ def test_a_map_with_traffic_keeps_a_pickup_and_tells_of_the_later_dropoff(
     after = http.get("/v1/events").json()["next_cursor"]
 
     (traffic := tmp_path / "traffic.json").write_text('{"timezone": "UTC", "curve": [3]}')
-    wait_for_map(cluster, preprocess(extract, storage, traffic=traffic).version)
+    wait_for_map(cluster, preprocess(region_file, storage, traffic=traffic).version)
     wait_for("the event", lambda: http.get("/v1/events", params={"after": after}).json()["events"])
     [event] = http.get("/v1/events", params={"after": after}).json()["events"]
     moved = http.get(seat).json()
@@ -91,9 +85,9 @@ def test_a_map_with_traffic_keeps_a_pickup_and_tells_of_the_later_dropoff(
 
 
 def test_a_damaged_map_is_refused_and_the_old_one_stays(
-    cluster, platform, storage, extract, tmp_path
+    cluster, platform, storage, region_file, tmp_path
 ):
-    old, new = current_version(storage), preprocess(extract, tmp_path).version
+    old, new = current_version(storage), preprocess(region_file, tmp_path).version
     next((tmp_path / "versions" / new).glob("*.npy")).unlink()
     shutil.move(tmp_path / "versions" / new, storage / "versions")
     logs = [cluster.folder.log(name) for name in cluster.pids() if name != "redis"]

@@ -11,19 +11,13 @@ from ridematch.roads.storage import current_version
 from ridematch.settings import GatewaySettings
 from ridematch.store.lease import Term
 from ridematch_gateway.jobs.queue import ForeignQueueError, JobQueue
-from ridematch_preprocess import generate_region, preprocess
-from tests.cluster.callers import random_trips
+from ridematch_preprocess import preprocess
 from tests.gateway.stand_ins import open_gateway, working
 from tests.maps.sample import SAMPLES
 
 pytestmark = pytest.mark.anyio
 
 ELSEWHERE = SAMPLES / "layout-2"
-
-
-@pytest.fixture(scope="module")
-def trip(region):
-    return random_trips(region, 1, seed=3)[0]
 
 
 async def matched(http, trip):
@@ -92,10 +86,9 @@ async def test_a_matcher_of_another_region_is_named_and_asked_nothing(
 
 
 async def test_a_matcher_with_its_own_copy_of_the_region_serves_unless_one_has_ours(
-    region_storage, redis, redis_url, trip, tmp_path
+    region_storage, redis, redis_url, trip, region_file, tmp_path
 ):
-    generate_region(tmp_path / "region.osm.pbf")
-    await asyncio.to_thread(preprocess, tmp_path / "region.osm.pbf", copy := tmp_path / "maps")
+    await asyncio.to_thread(preprocess, region_file, copy := tmp_path / "maps")
     async with open_gateway(region_storage, redis_url) as (service, http):
         await http.put("/v1/offers/car", json=trip)
         with working(copy, redis_url):

@@ -4,15 +4,9 @@ from functools import partial
 import pytest
 
 from ridematch import Offer
-from tests.cluster.callers import random_trips
 from tests.gateway.stand_ins import StandIn, open_gateway, until
 
 pytestmark = pytest.mark.anyio
-
-
-@pytest.fixture(scope="module")
-def trip(region):
-    return random_trips(region, 1, seed=3)[0]
 
 
 @pytest.fixture

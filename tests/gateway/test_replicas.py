@@ -12,15 +12,10 @@ from ridematch.store import replication
 from ridematch.store.connection import open_store
 from ridematch.store.lease import Term
 from ridematch.store.receipts import Receipt
-from tests.cluster.callers import random_trips, wait_until
+from tests.cluster.callers import wait_until
 from tests.gateway.stand_ins import open_gateway, working
 
 pytestmark = pytest.mark.anyio
-
-
-@pytest.fixture(scope="module")
-def trip(region):
-    return random_trips(region, 1, seed=3)[0]
 
 
 @pytest.fixture

@@ -10,17 +10,13 @@ from ridematch import InvalidInputError, Place, RoadMap
 from ridematch.roads.snapping import HANDICAP_CM, LAT, LON, POINT_ROAD, snap
 from ridematch.roads.sphere import DEGREE
 from tests.maps.drawing import METRES_PER_DEGREE, Drawing
-
-
-def apart_m(one, other):
-    east = ((one.lon - other.lon + 180) % 360 - 180) * math.cos(math.radians(one.lat))
-    return math.hypot(one.lat - other.lat, east) * METRES_PER_DEGREE
+from tests.maps.walkers import metres
 
 
 def test_a_place_snaps_to_the_nearest_point_between_junctions(draw_map):
     drawing = Drawing("a---------b").way("ab")
     roads = draw_map(drawing)
-    assert apart_m(roads.snap(drawing.at(320, 80)), drawing.at(320, 0)) < 0.05
+    assert metres(roads.snap(drawing.at(320, 80)), drawing.at(320, 0)) < 0.05
     assert roads.snap(drawing.at(-200, 50)) == drawing["a"]
     assert roads.route(drawing.at(320, 80), drawing.at(570, -30)).distance_m == 250
 
@@ -60,8 +56,8 @@ def test_a_trip_to_the_same_place_is_a_line_of_no_length(region):
 def test_where_no_car_can_stop_is_shunned_unless_nothing_else_is_near(draw_map, tags):
     drawing = Drawing().node("a", 0, 0).node("b", 6000, 0).node("c", 0, -300).node("d", 2000, -300)
     roads = draw_map(drawing.way("ab", tags).way("acd").node("e", 6000, -3000).way("deb"))
-    assert apart_m(roads.snap(drawing.at(1000, 0)), drawing.at(1000, -300)) < 1
-    assert apart_m(roads.snap(drawing.at(4200, 20)), drawing.at(4200, 0)) < 1
+    assert metres(roads.snap(drawing.at(1000, 0)), drawing.at(1000, -300)) < 1
+    assert metres(roads.snap(drawing.at(4200, 20)), drawing.at(4200, 0)) < 1
 
 
 @pytest.mark.parametrize(
@@ -80,8 +76,8 @@ def test_where_no_car_can_stop_is_shunned_unless_nothing_else_is_near(draw_map, 
 def test_a_doubtful_road_yields_only_to_a_street_close_by(draw_map, tags, yields):
     drawing = Drawing().node("a", 0, 0).node("b", 900, 0).node("c", 0, -20).node("d", 300, -20)
     roads = draw_map(drawing.way("ab", tags).way("acd").node("e", 300, -300).way("deb"))
-    assert apart_m(roads.snap(drawing.at(200, 0)), drawing.at(200, -20 * yields)) < 1
-    assert apart_m(roads.snap(drawing.at(500, 0)), drawing.at(500, 0)) < 1
+    assert metres(roads.snap(drawing.at(200, 0)), drawing.at(200, -20 * yields)) < 1
+    assert metres(roads.snap(drawing.at(500, 0)), drawing.at(500, 0)) < 1
 
 
 def mainland():
@@ -182,9 +178,9 @@ def plain_scores_m(grid, place):
     spots = east * math.cos(math.radians(place.lat)) + 1j * (points[:, LAT] / DEGREE - place.lat)
     starts = np.flatnonzero(np.diff(points[:, POINT_ROAD]) == 0)
     start, step = spots[starts], np.diff(spots)[starts]
-    metres = abs(start + step * (-start / step).real.clip(0, 1)) * METRES_PER_DEGREE
+    away_m = abs(start + step * (-start / step).real.clip(0, 1)) * METRES_PER_DEGREE
     roads = grid.points[starts, POINT_ROAD]
-    return roads, metres, metres + grid.shapes[roads, HANDICAP_CM] / 100
+    return roads, away_m, away_m + grid.shapes[roads, HANDICAP_CM] / 100
 
 
 @pytest.mark.parametrize(
@@ -200,16 +196,16 @@ def test_snapping_equals_a_scan_of_every_segment_anywhere_on_earth(draw_map, cor
     for east, north, radius in chance.uniform((-4000, -4000, 10), (4000, 4000, 1500), (400, 3)):
         place = drawing.at(east, north)
         road, _, lat, lon = snap(roads.grid, place.lat, place.lon, radius)
-        owners, metres, scores = plain_scores_m(roads.grid, place)
+        owners, away_m, scores = plain_scores_m(roads.grid, place)
         if road < 0:
             refused += 1
-            assert metres.min() > radius
+            assert away_m.min() > radius
             continue
         assert scores[owners == road].min() == pytest.approx(
-            scores[metres <= radius].min(), abs=0.02
+            scores[away_m <= radius].min(), abs=0.02
         )
-        assert apart_m(place, Place(lat=lat, lon=lon)) == pytest.approx(
-            metres[owners == road].min(), abs=0.05
+        assert metres(place, Place(lat=lat, lon=lon)) == pytest.approx(
+            away_m[owners == road].min(), abs=0.05
         )
     assert 0 < refused < 300
 

@@ -77,7 +77,6 @@ class Game:
         if self.oracle.accepts(offer := old.model_copy(update=change)):
             with suppress(ConflictError):
                 self.matcher.add(offer, self._now(), from_day)
-                self.seen["versions"] += bool(from_day)
             self._read(old.id)
 
     def remove(self):
@@ -147,7 +146,6 @@ class Game:
         self.seen["bookings"] += 1
         self.seen["walkers booked"] += booking.walk_to_s + booking.walk_from_s > 0
         self.seen["taxis shared"] += bool(fit.trip.offer.until and fit.trip.riders)
-        self.seen["moved"] += fit.moved > 0
 
     def journeys(self):
         """Ask for journeys, and book one of them."""
@@ -158,7 +156,6 @@ class Game:
         assert plain_journeys.rows_of(result) == plain_journeys.journeys(self.oracle, request, now)
         changes = [journey for journey in result.journeys if len(journey.rides) == 2]
         for journey in changes:
-            self.seen["changes"] += 1
             self.seen["timed changes"] += journey.change_s is not None
             for ride in journey.rides:
                 self.seen["changes with walks"] += ride.walk_to_s + ride.walk_from_s > 0

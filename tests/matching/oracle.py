@@ -170,7 +170,7 @@ class PlainMatcher(PlainRoads):
         """The least detour of an offer that runs once, whatever the constraints."""
         trip = trip_on(record, None)
         stops, fixed = self.with_position(trip)
-        routes = _with_rider(stops[fixed:], request, 1)
+        routes = _with_rider(stops[fixed:], request)
         least = min(self.after(trip.offer, route)[-1] for route in routes)
         return max(least - self.after(trip.offer, stops[fixed:])[-1], 0)
 
@@ -232,7 +232,7 @@ class PlainMatcher(PlainRoads):
         before = self._after(offer, rest, [start, *rest.ahead])[-1]
         empty = [Stop(place) for place in (offer.origin, *offer.via, offer.destination)]
         duration, stays = self.duration(trip), 2 * stay * (len(trip.riders) + 1)
-        for route in _with_rider([start, *rest.ahead], request, 1):
+        for route in _with_rider([start, *rest.ahead], request):
             after = self._after(offer, rest, route)
             added, (boards, alights) = after[-1] - before, spans(route)[NEW]
             stops = [*rest.past, *route[1:]] if rest.past else [trip.stops[0], *route[1:]]
@@ -444,9 +444,9 @@ def _chosen(times, trip, route, request, wish):
     return times
 
 
-def _with_rider(route, request, first_leg):
+def _with_rider(route, request):
     pickup, dropoff = Stop(request.origin, NEW), Stop(request.destination, NEW)
-    for first, last in combinations_with_replacement(range(first_leg, len(route)), 2):
+    for first, last in combinations_with_replacement(range(1, len(route)), 2):
         yield [*route[:first], pickup, *route[first:last], dropoff, *route[last:]]
 
 

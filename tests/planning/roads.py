@@ -8,6 +8,7 @@ from tests.maps.drawing import Drawing
 
 WEEKDAYS = {"weekdays": ["mon", "tue", "wed", "thu", "fri"], "timezone": "Europe/Berlin"}
 _MONDAY = datetime.fromisoformat("2027-03-01T00:00+01:00")
+EIGHT = _MONDAY + timedelta(hours=8)
 _FRAME = Drawing(corner=(0.0, 20.0))
 
 
@@ -30,13 +31,17 @@ def place(km):
 
 def at(clock, day=0):
     """A time of day, some days after a Monday."""
-    hours, minutes = map(int, clock.split(":"))
-    return _MONDAY + timedelta(day, hours=hours, minutes=minutes)
+    hour, minute = map(int, clock.split(":"))
+    return _MONDAY + timedelta(day, hours=hour, minutes=minute)
 
 
 def clock(time):
     """A time to the nearest minute."""
     return f"{time + timedelta(seconds=30):%H:%M}"
+
+
+def minutes(seconds):
+    return round(seconds / 60)
 
 
 def offer(end=100, leaving="08:00", start=0, **fields):

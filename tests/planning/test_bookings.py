@@ -1,11 +1,9 @@
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 import pytest
 
 from ridematch import ConflictError, InvalidInputError, NotFoundError
-
-EIGHT = datetime.fromisoformat("2027-03-01T08:00+01:00")
-WEEKDAYS = {"weekdays": ["mon", "tue", "wed", "thu", "fri"], "timezone": "Europe/Berlin"}
+from tests.planning.roads import EIGHT, WEEKDAYS
 
 
 def reasons(street, request):

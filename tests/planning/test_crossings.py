@@ -21,10 +21,10 @@ def _drawing(upper, lower):
     return drawing.way("eh").way("cf").way("da")
 
 
-def _matches(draw_map, drawing, destination="c"):
+def _matches(draw_map, drawing):
     matcher = Matcher(draw_map(drawing))
     matcher.add(Offer(id="car", origin=drawing["a"], destination=drawing["c"], max_detour_s=20))
-    ends = {"origin": drawing["h"], "destination": drawing[destination]}
+    ends = {"origin": drawing["h"], "destination": drawing["c"]}
     return matcher.match(Request(**ends, max_walk_s=300)).matches
 
 

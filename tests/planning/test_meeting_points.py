@@ -1,7 +1,6 @@
 """Riders who walk to a car, or get to it by their own means."""
 
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 
 import pytest
 
@@ -9,6 +8,7 @@ from ridematch import ConflictError, InvalidInputError, Offer, Request, RoadMap
 from ridematch.models import parse
 from ridematch_matcher import Matcher
 from tests.maps.drawing import Drawing
+from tests.maps.sample import SAMPLES
 from tests.matching.oracle import stored
 
 EIGHT = datetime(2030, 1, 7, 8, tzinfo=UTC)
@@ -194,7 +194,7 @@ def test_bad_fields_are_named(matcher, fields, error):
 
 
 def test_a_map_of_the_released_layout_serves_all_but_walks_and_changes():
-    roads = RoadMap.open(Path(__file__).parents[1] / "maps/samples/layout-1")
+    roads = RoadMap.open(SAMPLES / "layout-1")
     matcher, (start, end, other) = Matcher(roads), roads.random_places(3, seed=1)
     matcher.add(Offer(id="car", origin=start, destination=end))
     plain = Request(id="rider", origin=other, destination=end, pickups=[{"place": start}])

@@ -9,7 +9,7 @@ from ridematch import ConflictError, InvalidInputError, Offer, Position, limits
 from ridematch.models import parse
 from ridematch.records import OfferRecord
 from tests.matching.oracle import stored
-from tests.planning.roads import WEEKDAYS, Road, at, clock, offer, place, ride
+from tests.planning.roads import WEEKDAYS, Road, at, clock, minutes, offer, place, ride
 
 DUTY = {"destination": None, "until": at("18:00")}
 
@@ -19,10 +19,6 @@ def taxi(road):
     """At km 10, from 08:00 to 18:00."""
     road.add(start=10, **DUTY)
     return road
-
-
-def minutes(seconds):
-    return round(seconds / 60)
 
 
 def kinds(road):

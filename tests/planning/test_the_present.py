@@ -18,6 +18,7 @@ def test_a_car_that_has_passed_must_turn_round(road):
 def test_a_car_that_has_yet_to_pass_takes_a_rider_with_no_detour_at_all(road):
     road.add()
     before = road.match(30, 40, "08:25", epsilon=0)
+    assert before.detour_s == 0
     assert road.match(30, 40, "08:25", epsilon=0, now="08:25") == before
 
 

@@ -4,8 +4,8 @@ import pytest
 
 from ridematch import InvalidInputError
 from ridematch.planning.planner import Planner
+from tests.planning.roads import EIGHT
 
-EIGHT = datetime.fromisoformat("2027-03-01T08:00+01:00")
 EVERY_DAY = {
     "weekdays": ["mon", "tue", "wed", "thu", "fri", "sat", "sun"],
     "timezone": "Europe/Berlin",

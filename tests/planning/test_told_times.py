@@ -110,3 +110,5 @@ def test_arriving_by_a_time_is_never_later_and_at_most_flex_earlier(road):
 def test_a_miss_of_an_offer_with_no_time_names_the_nearest_arrival(road):
     road.add(leaving=None)
     assert road.match(10, 60, arrive_by=at("07:00"), now="08:00") == ["time"]
+    [miss] = road.matcher.quote("car", ride(10, 60, arrive_by=at("07:00")), at("08:00")).reasons
+    assert miss.message.startswith("the nearest drop-off is at 2027-03-01T09:00")

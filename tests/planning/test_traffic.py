@@ -5,11 +5,11 @@ from datetime import timedelta
 import pytest
 
 from benchmarks.workloads import with_curve
-from ridematch import ConflictError
+from ridematch import ConflictError, Match
 from ridematch.planning.planner import Planner
 from ridematch_matcher import Matcher
 from tests.matching.oracle import stored
-from tests.planning.roads import WEEKDAYS, Road, at, clock, offer, ride
+from tests.planning.roads import WEEKDAYS, Road, at, clock, minutes, offer, ride
 
 RUSH = ([1] * 8 + [2, 2] + [1] * 14) * 5 + [1] * 48
 
@@ -22,10 +22,6 @@ def busy(long_road):
 @pytest.fixture
 def road(busy):
     return Road(busy)
-
-
-def minutes(seconds):
-    return round(seconds / 60)
 
 
 def test_pickups_and_dropoffs_follow_the_hours_that_the_car_drives_in(road):
@@ -59,7 +55,8 @@ def test_epsilon_and_the_price_go_by_the_ride_at_the_wished_time(road):
 @pytest.mark.parametrize(("budget_s", "fits"), [(1210, True), (1190, False)])
 def test_the_drivers_budget_is_in_real_seconds(road, budget_s, fits):
     road.add(45, max_detour_s=budget_s)
-    assert (road.match((20, 5), 40) != ["max_detour"]) == fits
+    found = road.match((20, 5), 40)
+    assert isinstance(found, Match) if fits else found == ["max_detour"]
 
 
 def test_stops_take_the_same_time_in_any_traffic(road):
@@ -70,7 +67,8 @@ def test_stops_take_the_same_time_in_any_traffic(road):
 @pytest.mark.parametrize(("max_wait_s", "fits"), [(610, True), (590, False)])
 def test_waiting_is_in_real_seconds_though_it_puts_the_end_off_by_less(road, max_wait_s, fits):
     road.add(max_wait_s=max_wait_s)
-    assert (road.match(10, 30, "08:30", flex_s=0) != ["time"]) == fits
+    found = road.match(10, 30, "08:30", flex_s=0)
+    assert isinstance(found, Match) if fits else found == ["time"]
 
 
 def test_a_rider_who_arrives_by_a_time_is_fetched_sooner_in_the_rush(road):

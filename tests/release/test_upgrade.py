@@ -1,11 +1,8 @@
 """The manual's upgrade, on a cluster that a release's own source runs."""
 
-import io
 import os
-import socket
 import subprocess
 import sys
-import tarfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from threading import Event
@@ -14,25 +11,24 @@ import httpx
 import pytest
 from redis import Redis
 
+from benchmarks.release.sides import Side, unpack
 from ridematch.store import keys
+from ridematch_cli.local.ports import free_port
 from tests.cluster.callers import Http, wait_until
 from tests.redis_servers import running_redis
 from tests.release.recordings import RELEASES, map_of, read, replay
 from tests.release.test_stored_trips import as_then, check_all_is_shown_as_it_was
 
-SOURCES = "shared", "cli", "services/gateway", "services/matcher", "services/preprocess"
 # A release's first start compiles its kernels.
 START_S = 300
 
 
 @pytest.fixture(params=RELEASES)
-def release(request, pytestconfig, tmp_path):
-    command = ["git", "-C", pytestconfig.rootpath, "archive", request.param, *SOURCES]
-    archive = subprocess.run(command, capture_output=True, check=False)
-    if archive.returncode:
+def release(request, tmp_path):
+    try:
+        unpack(request.param, tmp_path / "release")
+    except subprocess.CalledProcessError:
         pytest.skip(f"this checkout's history lacks the release {request.param}")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(tmp_path / "release", filter="data")
     return request.param
 
 
@@ -42,17 +38,17 @@ class Services(ExitStack):
     def __init__(self, release, folder, redis_url):
         super().__init__()
         self._folder = folder
-        self._environment = os.environ | {
+        self._settings = {
             "RIDEMATCH_MAP": str(map_of(release)),
             "RIDEMATCH_REDIS_URL": redis_url,
             "RIDEMATCH_TIMEOUT_S": "60",
         }
 
     def start(self, name, *arguments):
-        old = os.pathsep.join(str(self._folder / "release" / source) for source in SOURCES)
+        old = Side("the release", self._folder / "release").environment
         process = subprocess.Popen(
             [sys.executable, "-m", "ridematch_cli", name.split()[1], *arguments],
-            env=self._environment | ({"PYTHONPATH": old} if name.startswith("old") else {}),
+            env=(old if name.startswith("old") else os.environ) | self._settings,
             stderr=self.enter_context((self._folder / name).open("w")),
         )
         self.enter_context(process)
@@ -60,8 +56,7 @@ class Services(ExitStack):
         return process
 
     def gateway(self, name):
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            port = free.getsockname()[1]
+        port = free_port()
         http = self.enter_context(Http(f"http://127.0.0.1:{port}", key=None))
         return self.start(name, f"--port={port}"), http
 
@@ -125,6 +120,7 @@ def test_matchers_and_then_gateways_are_upgraded_and_every_time_stays(release, t
         check_all_is_shown_as_it_was(shown, new)
         assert as_then(new.ok("GET", "/v1/offers/meanwhile/bookings/ann"), booked) == booked
         records = [r for r in new.ok("GET", "/v1/backup/offers")["records"] if "bookings" in r]
+        assert records
         assert all("first_pickup_at" in b for record in records for b in record["bookings"])
         assert new.ok("GET", "/v1/cluster")["unplaced"] == 0
 

@@ -14,18 +14,13 @@ from tests.traffic.driving import MONDAY, WEST, ZONE, Town
 
 
 @pytest.fixture(scope="module")
-def source(region_storage):
-    return region_storage.with_name("region.osm.pbf")
-
-
-@pytest.fixture(scope="module")
-def fitted(source, tmp_path_factory):
+def fitted(region_file, tmp_path_factory):
     """`fitted(trips)` gives the calibration, and the map that is published with its file."""
 
     def run(trips, **options):
         folder = tmp_path_factory.mktemp("fitted")
-        result = calibrate(source, trips, folder / "traffic.json", timezone=ZONE, **options)
-        preprocess(source, folder / "maps", traffic=folder / "traffic.json", **options)
+        result = calibrate(region_file, trips, folder / "traffic.json", timezone=ZONE, **options)
+        preprocess(region_file, folder / "maps", traffic=folder / "traffic.json", **options)
         return result, RoadMap.open(folder / "maps")
 
     return run
