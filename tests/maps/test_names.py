@@ -90,6 +90,8 @@ def test_a_point_is_named_by_its_address_street_landmark_or_town(roads, east, no
         ("Rua do São Jaõo 12A", "house"),
         ("cafe orsted", "cafe"),
         ("orstde", "cafe"),
+        ("orsstedt", "cafe"),
+        ("музей мосскви", "museum"),
         ("музей масквы", "museum"),
         ("vila no", "here"),
     ],
@@ -113,7 +115,7 @@ def test_an_address_is_given_once_and_a_missing_one_gives_its_street(roads):
     assert [place.name for place in roads.find_places("351 5th Avenue")] == ["5th Avenue"]
 
 
-@pytest.mark.parametrize("query", ["", " ?! ", "Old Oak", "zzzzzz", "x" * 200, "1 " * 100])
+@pytest.mark.parametrize("query", ["", " ?! ", "Old Oak", "orchard", "x" * 200, "1 " * 100])
 def test_a_query_that_fits_nothing_finds_nothing(roads, query):
     assert roads.find_places(query) == []
 

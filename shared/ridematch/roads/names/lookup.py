@@ -1,6 +1,7 @@
 """Finding the texts that have a query's words, whole, begun or with a slip."""
 
 from collections.abc import Sequence
+from difflib import get_close_matches
 from string import ascii_lowercase
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ from ridematch.roads.names.words import WORD_BYTES, key_of
 # What it costs a text that a word is only begun, has a slip, or is not in the query at all.
 _BEGUN, _SLIP, _UNASKED = 0.4, 1.0, 0.3
 _SHORTEST_WITH_SLIP = 4
+# A word that fits nothing is compared with those that start alike: "joakim" is 0.77 of "joaquim".
+_SHORTEST_ALIKE, _SAME_START, _LEAST_LIKENESS = 6, 2, 0.75
 
 
 class Fitting(NamedTuple):
@@ -46,6 +49,8 @@ class Lookup:
             found = [(self._numbers([word]), 0.0)]
             if not word[0].isdigit():
                 found += (self._begun(word), _BEGUN), (self._numbers(_slips(word)), _SLIP)
+                if not any(len(numbers) for numbers, _ in found):
+                    found.append((self._numbers(self._alike(word)), _SLIP))
             listed = [self._texts(numbers) for numbers, _ in found]
             costs = np.repeat([cost for _, cost in found], list(map(len, listed)))
             texts, best = np.unique(np.concatenate(listed), return_index=True)
@@ -63,6 +68,13 @@ class Lookup:
         ends = np.array([key, key.ljust(WORD_BYTES, b"\xff")], self._index.words.dtype)
         first, after = self._index.words.searchsorted(ends).tolist()
         return np.arange(first, after)
+
+    def _alike(self, word: str) -> list[str]:
+        if len(word) < _SHORTEST_ALIKE:
+            return []
+        keys = self._index.words[self._begun(word[:_SAME_START])].tolist()
+        words = [key.decode(errors="ignore") for key in keys]
+        return get_close_matches(word, words, cutoff=_LEAST_LIKENESS)
 
     def _texts(self, numbers: LongArray) -> IntArray:
         first, after = self._index.first_text[numbers], self._index.first_text[numbers + 1]
