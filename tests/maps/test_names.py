@@ -115,7 +115,9 @@ def test_an_address_is_given_once_and_a_missing_one_gives_its_street(roads):
     assert [place.name for place in roads.find_places("351 5th Avenue")] == ["5th Avenue"]
 
 
-@pytest.mark.parametrize("query", ["", " ?! ", "Old Oak", "orchard", "x" * 200, "1 " * 100])
+@pytest.mark.parametrize(
+    "query", ["", " ?! ", "Old Oak", "zzzzzz", "orchard", "x" * 200, "1 " * 100]
+)
 def test_a_query_that_fits_nothing_finds_nothing(roads, query):
     assert roads.find_places(query) == []
 
