@@ -48,7 +48,7 @@ test: $(VENV)/.installed-dev ## Run the tests. ARGS= goes to pytest
 	$(PYTEST) --dist loadfile --no-loadscope-reorder $(ARGS)
 
 test-installs: $(VENV)/.installed-dev ## Install a wheel and a git URL, and run the demo from each
-	$(PYTEST) -m installs tests/packaging $(ARGS)
+	$(PYTEST) -m installs tests/system/packaging $(ARGS)
 
 lint: $(VENV)/.installed-dev ## Check style, types and the import rules
 	$(BIN)/ruff check .

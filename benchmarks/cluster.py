@@ -24,7 +24,7 @@ from benchmarks.http_callers import KINDS, Traffic, call, cpu_s_of, encoded, wai
 from benchmarks.speed.report import ms
 from benchmarks.workloads import Workloads, offers, requests
 from ridematch import RoadMap
-from ridematch.store import keys
+from ridematch.store.redis import keys
 from ridematch_cli.console import Stages, counted
 from ridematch_cli.local import LocalCluster
 from ridematch_cli.map_sources import storage_for

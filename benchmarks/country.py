@@ -18,9 +18,9 @@ import numpy as np
 import osmium
 
 from benchmarks.road_laying import GRADES, invent_network
-from ridematch.cache import cache_folder
-from ridematch.errors import MapError
-from ridematch.jit import FloatArray
+from ridematch.model.errors import MapError
+from ridematch.runtime.cache import cache_folder
+from ridematch.runtime.jit import FloatArray
 from ridematch_cli.console import Stages
 
 MILLION = 1_000_000
@@ -69,7 +69,7 @@ def osm_file(junctions: int = MILLION) -> Path:
 def storage(junctions: int = MILLION, *, rebuild: bool = False) -> Path:
     """The storage of the preprocessed map. After a change to preprocessing, `rebuild` it."""
     from ridematch import RoadMap
-    from ridematch.roads.artifact import LAYOUT
+    from ridematch.routing.stored_arrays import LAYOUT
     from ridematch_preprocess import preprocess
 
     folder = _cached(junctions, "-storage")

@@ -14,7 +14,7 @@ from benchmarks.calibration import fitted_map, parse_with_taxis, split_days
 from ridematch import Request, Result, RoadMap
 from ridematch_cli.commands.simulation import MAX_WAIT_S, STOP_S
 from ridematch_cli.console import Stages, table
-from ridematch_cli.replay import Fleet, replay
+from ridematch_cli.simulation.replay import Fleet, replay
 from ridematch_matcher import Matcher
 from ridematch_preprocess.traffic.observed import ObservedTrip
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ridematch import RoadMap
-from ridematch.roads.labels import new_search
-from ridematch.roads.network import UNREACHABLE
-from ridematch.roads.tables import time_table
+from ridematch.routing.labels import new_search
+from ridematch.routing.network import UNREACHABLE
+from ridematch.routing.time_tables import time_table
 from ridematch_preprocess.graph.gains import roads_at_nodes
 
 

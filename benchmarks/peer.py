@@ -7,9 +7,9 @@ from routingkit_cch import CCH, CCHManyToOne, CCHMetric, CCHOneToMany, compute_o
 
 from benchmarks.plain_scan import locate
 from ridematch import RoadMap
-from ridematch.jit import FloatArray, IntArray
-from ridematch.roads import network, snapping
-from ridematch.roads.sphere import DEGREE
+from ridematch.routing import network, snapping
+from ridematch.routing.sphere import DEGREE
+from ridematch.runtime.jit import FloatArray, IntArray
 
 
 class Graph(NamedTuple):

@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ridematch import RoadMap
-from ridematch.jit import FloatArray, IntArray, LongArray, allocating_kernel, kernel
-from ridematch.roads.labels import Search, drop_long_ways, new_search, search_up
-from ridematch.roads.network import (
+from ridematch.routing.labels import Search, drop_long_ways, new_search, search_up
+from ridematch.routing.network import (
     GAIN,
     HEAD,
     UNREACHABLE,
@@ -21,7 +20,8 @@ from ridematch.roads.network import (
     Roads,
     time_along,
 )
-from ridematch.roads.snapping import Grid, snap
+from ridematch.routing.snapping import Grid, snap
+from ridematch.runtime.jit import FloatArray, IntArray, LongArray, allocating_kernel, kernel
 
 NO_MATCH = UNREACHABLE
 

@@ -13,7 +13,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import Delaunay, KDTree
 
-from ridematch.jit import FloatArray, IntArray, LongArray, allocating_kernel
+from ridematch.runtime.jit import FloatArray, IntArray, LongArray, allocating_kernel
 
 # As in OpenStreetMap's Germany of 2010.
 ARCS_PER_JUNCTION = 13_513_085 / 6_344_491

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ridematch import RoadMap
-from ridematch.jit import IntArray, LongArray, allocating_kernel
-from ridematch.roads.labels import Search, new_search, search_up
-from ridematch.roads.network import HEAD, UNREACHABLE, WEIGHT, Arcs, Hierarchy
-from ridematch.roads.paths import Middles
-from ridematch.roads.snapping import FIRST_POINT, snap
+from ridematch.routing.labels import Search, new_search, search_up
+from ridematch.routing.network import HEAD, UNREACHABLE, WEIGHT, Arcs, Hierarchy
+from ridematch.routing.paths import Middles
+from ridematch.routing.snapping import FIRST_POINT, snap
+from ridematch.runtime.jit import IntArray, LongArray, allocating_kernel
 
 
 class SearchSpaces:

@@ -8,7 +8,7 @@ import psutil
 from benchmarks.chaos.redis_nodes import Clustered, Node
 from benchmarks.http_callers import call, store_offers
 from ridematch import Offer
-from ridematch.store.connection import space_at
+from ridematch.store.redis.connection import space_at
 from ridematch_cli.local import LocalCluster
 
 HEADER = "Node", "Holds", "Share of the bytes sent", "CPU per match"

@@ -14,13 +14,13 @@ import numpy as np
 from benchmarks.country import TOWNS, Towns
 from benchmarks.search_spaces import SearchSpaces
 from ridematch import MapError, Offer, Place, Request, RoadMap
-from ridematch.jit import FloatArray, LongArray, allocating_kernel
-from ridematch.roads.snapping import FIRST_POINT, FLAGS, IN_MAIN_NETWORK, LAT, LON, Grid, snap
-from ridematch.roads.sphere import DEGREE, metres_between
-from ridematch.roads.storage import PublishedMap
+from ridematch.maps.storage import PublishedMap
+from ridematch.routing.snapping import FIRST_POINT, FLAGS, IN_MAIN_NETWORK, LAT, LON, Grid, snap
+from ridematch.routing.sphere import DEGREE, metres_between
+from ridematch.runtime.jit import FloatArray, LongArray, allocating_kernel
 from ridematch_cli.console import counted, notice
-from ridematch_cli.trip_files import read_trips
-from ridematch_cli.trip_files.rows import TripShape
+from ridematch_cli.files import read_trips
+from ridematch_cli.files.rows import TripShape
 
 # The real maps and trips, beside the repository.
 REFERENCE = Path(__file__).parents[2] / "shared"

@@ -8,8 +8,8 @@ import pytest
 
 from ridematch import RoadMap
 from ridematch_preprocess import generate_region, preprocess
-from tests.maps.drawing import Drawing, random_town
-from tests.planning.roads import draw_long_road
+from tests.support.drawing import Drawing, random_town
+from tests.support.long_road import draw_long_road
 
 
 @pytest.fixture(scope="session")

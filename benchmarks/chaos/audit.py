@@ -8,10 +8,10 @@ from typing import NamedTuple
 from benchmarks.chaos.callers import body
 from benchmarks.chaos.ledger import Ledger
 from ridematch import BookingEvent, Request, Result, RiderResult, RoadMap
-from ridematch.planning.showing import Bookings
-from ridematch.records import OfferRecord, RequestRecord
-from ridematch.store import keys
-from ridematch.store.connection import connect
+from ridematch.booking.showing import Bookings
+from ridematch.model.records import OfferRecord, RequestRecord
+from ridematch.store.redis import keys
+from ridematch.store.redis.connection import connect
 from ridematch_cli.backups import fetch_records
 from ridematch_cli.client import GatewayClient
 from ridematch_matcher import Matcher

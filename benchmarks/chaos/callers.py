@@ -16,8 +16,8 @@ from pydantic import BaseModel
 from benchmarks.chaos.faults import wait_for
 from benchmarks.chaos.ledger import Ledger
 from ridematch import Match, Offer, Place, Request, Result
-from ridematch.models import ChosenJourney
-from ridematch.store.connection import connect
+from ridematch.model.inputs import ChosenJourney
+from ridematch.store.redis.connection import connect
 
 # Longer than any pause, so that no call is given up while it may still be carried out.
 _TIMEOUT_S = 60

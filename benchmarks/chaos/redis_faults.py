@@ -9,7 +9,7 @@ from contextlib import contextmanager, nullcontext
 
 from benchmarks.chaos.faults import wait_for
 from benchmarks.chaos.redis_nodes import DOWN_AFTER_MS, SERVICES, Clustered, Node, Nodes
-from ridematch.store.connection import space_at
+from ridematch.store.redis.connection import space_at
 
 _SHARED = (
     "kill the primary",

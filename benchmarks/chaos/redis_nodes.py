@@ -16,8 +16,8 @@ from redis.retry import Retry
 
 from benchmarks.chaos.faults import wait_for
 from benchmarks.chaos.links import Links
-from ridematch.store.clients import Space
-from ridematch.store.connection import space_at
+from ridematch.store.redis.clients import Space
+from ridematch.store.redis.connection import space_at
 from ridematch_cli.local import ports, redis_binary
 
 SERVICES = ports.LOOPBACK

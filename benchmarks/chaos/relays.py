@@ -3,9 +3,9 @@
 from datetime import datetime, timedelta
 
 from ridematch import Offer, Place, Request, RoadMap
+from ridematch.booking.fitter import Fitter
 from ridematch.journeys.changing import Changing
 from ridematch.packed.layout import ALWAYS
-from ridematch.planning.fitter import Fitter
 
 # Midway between a request's least and most time to change, so that it suits a slower map too.
 _CHANGE_S = 690

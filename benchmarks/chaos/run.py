@@ -28,7 +28,7 @@ from benchmarks.chaos.redis_faults import RedisFaults
 from benchmarks.chaos.redis_nodes import Clustered, Watched
 from benchmarks.chaos.relays import place_to_change, relay
 from ridematch import Offer, Place, Request, RoadMap, UnavailableError
-from ridematch.models import ChosenJourney
+from ridematch.model.inputs import ChosenJourney
 from ridematch_cli.client import GatewayClient
 from ridematch_cli.local import LocalCluster
 from ridematch_matcher import Matcher

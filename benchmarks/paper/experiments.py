@@ -11,7 +11,7 @@ from benchmarks.paper.published import EPSILONS, Cost
 from benchmarks.plain_scan import PlainScan
 from benchmarks.timing import interleaved, seconds
 from ridematch import Result, RoadMap
-from ridematch.jit import FloatArray
+from ridematch.runtime.jit import FloatArray
 from ridematch_matcher import Matcher
 
 # How many offers are removed and added again, one at a time.

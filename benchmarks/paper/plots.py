@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from benchmarks.paper import published
 from benchmarks.paper.published import EPSILONS, RATE_EPSILONS, WORKLOADS
 from benchmarks.paper.tables import Outcomes, epsilon_name
-from ridematch.jit import FloatArray
+from ridematch.runtime.jit import FloatArray
 
 _COLOURS = ("#2456d6", "#d97917", "#0e7a55")
 _PLOTTED_TRIPS = 30_000

@@ -11,11 +11,11 @@ from benchmarks.plans.instances import Instance, instances, people_of
 from benchmarks.speed.report import print_table
 from benchmarks.timing import peak_bytes
 from ridematch import Offer, Place, Request, RoadMap
-from ridematch.usage import usable_threads
+from ridematch.runtime.usage import usable_threads
 from ridematch_cli.console import Stages
 from ridematch_cli.map_sources import storage_for
 from ridematch_matcher import Matcher, Plan, plan, plan_people
-from tests.plans.checker import check_plan
+from tests.support.plan_checker import check_plan
 
 # Of VROOM's time, our search gets this share. The target allows a quarter for all that we do.
 _SHARE = 0.2

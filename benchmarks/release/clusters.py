@@ -25,7 +25,7 @@ from benchmarks.speed.report import Figure, ms
 from benchmarks.timing import seconds
 from benchmarks.workloads import Workloads, offers, requests, write_trips
 from ridematch import Offer, RoadMap
-from ridematch.store import keys
+from ridematch.store.redis import keys
 from ridematch_cli.local import LocalCluster
 
 _CALLERS, _CALLING_S, _ROUNDS = 64, 3, 5

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ridematch.cache import cache_folder
+from ridematch.runtime.cache import cache_folder
 
 RELEASE = "75bbe44"
 _ROOT = Path(__file__).parents[2]

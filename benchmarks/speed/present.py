@@ -11,7 +11,7 @@ from benchmarks.speed.targets import REQUESTS
 from benchmarks.timing import interleaved
 from benchmarks.workloads import Workloads, offers, requests
 from ridematch import Offer, Request, RoadMap
-from ridematch.jit import FloatArray
+from ridematch.runtime.jit import FloatArray
 from ridematch_matcher import Matcher
 
 # A Tuesday, far enough ahead for a cluster. Departures are spread normally around it.

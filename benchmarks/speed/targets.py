@@ -15,9 +15,9 @@ from benchmarks.speed.report import Figure, ms
 from benchmarks.timing import interleaved, private_bytes, seconds
 from benchmarks.workloads import Workloads, offers, requests
 from ridematch import RoadMap
+from ridematch.booking.planner import Planner
 from ridematch.packed.layout import ALWAYS
-from ridematch.planning.planner import Planner
-from ridematch.usage import usable_threads
+from ridematch.runtime.usage import usable_threads
 from ridematch_matcher import Matcher
 from ridematch_matcher.search.searcher import Query, Searcher
 from ridematch_matcher.shard import Shard

@@ -12,7 +12,7 @@ from benchmarks.speed.targets import REQUESTS
 from benchmarks.timing import interleaved
 from benchmarks.workloads import Workloads, offers, requests, with_curve
 from ridematch import Offer, Request, RoadMap
-from ridematch.roads.paces import SLOTS
+from ridematch.routing.paces import SLOTS
 from ridematch_matcher import Matcher
 
 # Hours of a weekday and their factors, in the shape of a city's day.

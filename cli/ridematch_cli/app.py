@@ -7,18 +7,18 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ridematch.errors import RidematchError
+from ridematch.model.errors import RidematchError
 from ridematch_cli.commands import (
     calibration,
     demo,
     local,
     maps,
+    matching,
     plans,
     services,
     simulation,
     status,
     transfer,
-    trips,
 )
 from ridematch_cli.console import notice
 
@@ -30,8 +30,8 @@ _COMMANDS = (
     maps.preprocess,
     maps.prune,
     calibration.calibrate,
-    trips.route,
-    trips.match,
+    matching.route,
+    matching.match,
     plans.plan,
     simulation.simulate,
     local.up,

@@ -9,9 +9,9 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
-from ridematch.errors import InvalidInputError
-from ridematch_cli.bad_rows import BadRows
+from ridematch.model.errors import InvalidInputError
 from ridematch_cli.client import GatewayClient
+from ridematch_cli.files.bad_rows import BadRows
 from ridematch_cli.uploads import Item
 
 BACKUP_FORMAT = 1

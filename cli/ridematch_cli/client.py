@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import httpx
 
-from ridematch import errors
+from ridematch.model import errors
 
 _ERRORS: dict[int, type[errors.RidematchError]] = {
     404: errors.NotFoundError,

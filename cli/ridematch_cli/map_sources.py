@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import unquote, urlsplit
 
-from ridematch.cache import cache_folder
-from ridematch.errors import MapError
+from ridematch.model.errors import MapError
+from ridematch.runtime.cache import cache_folder
 from ridematch_cli.console import Stages
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ def _cached(identity: str, build: Callable[[Path], None]) -> str:
 def _builder() -> bytes:
     """A hash of the preprocessing code, so that a new version does not reuse an old map."""
     digest = hashlib.sha256()
-    for package in ("ridematch_preprocess", "ridematch.roads"):
+    for package in ("ridematch_preprocess", "ridematch.maps", "ridematch.routing"):
         spec = importlib.util.find_spec(package)
         for folder in (spec and spec.submodule_search_locations) or ():
             for file in sorted(Path(folder).rglob("*")):

@@ -6,9 +6,9 @@ Nobody matches a trip of their own `user`, so the two get one. Those that have a
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ridematch.models import Offer, Request
+from ridematch.model.inputs import Offer, Request
 from ridematch_cli.console import counted
-from ridematch_cli.trip_input import Good
+from ridematch_cli.files.trip_input import Good
 
 _MARK = "\0trip "
 

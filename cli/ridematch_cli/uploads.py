@@ -10,10 +10,10 @@ from typing import IO, Any, NamedTuple
 
 import msgpack
 
-from ridematch.errors import ConflictError, InvalidInputError, RidematchError, TooLargeError
-from ridematch_cli.bad_rows import BadRows
+from ridematch.model.errors import ConflictError, InvalidInputError, RidematchError, TooLargeError
 from ridematch_cli.client import GatewayClient
 from ridematch_cli.console import Stages
+from ridematch_cli.files.bad_rows import BadRows
 
 # Well within a gateway's limits, and small enough not to hold up its other callers.
 _BATCH_ITEMS = 1_000

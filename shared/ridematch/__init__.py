@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from ridematch.errors import (
+from ridematch.model.errors import (
     ConflictError,
     InvalidInputError,
     MapError,
@@ -12,8 +12,8 @@ from ridematch.errors import (
     TooLargeError,
     UnavailableError,
 )
-from ridematch.models import MeetingPlace, Offer, Person, Place, Position, Repeat, Request
-from ridematch.results import (
+from ridematch.model.inputs import MeetingPlace, Offer, Person, Place, Position, Repeat, Request
+from ridematch.model.results import (
     BookedJourney,
     Booking,
     BookingEvent,
@@ -32,7 +32,7 @@ from ridematch.results import (
 )
 
 if TYPE_CHECKING:
-    from ridematch.roads.road_map import RoadMap
+    from ridematch.maps.road_map import RoadMap
 
 __all__ = [
     "BookedJourney",
@@ -72,7 +72,7 @@ __all__ = [
 def __getattr__(name: str) -> object:
     """Import `RoadMap` on first use, so that the models do not load numba."""
     if name == "RoadMap":
-        from ridematch.roads.road_map import RoadMap
+        from ridematch.maps.road_map import RoadMap
 
         return RoadMap
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

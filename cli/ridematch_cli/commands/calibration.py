@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from ridematch.errors import InvalidInputError
+from ridematch.model.errors import InvalidInputError
 from ridematch_cli.commands import options
 from ridematch_cli.console import Stages, counted, notice, printable, table
-from ridematch_cli.hour_plot import plot_hours
-from ridematch_cli.trip_files import Row
-from ridematch_cli.trip_input import TripFiles
+from ridematch_cli.files import Row
+from ridematch_cli.files.trip_input import TripFiles
+from ridematch_cli.reports.hour_plot import plot_hours
 
 if TYPE_CHECKING:
     from ridematch_preprocess import Calibration

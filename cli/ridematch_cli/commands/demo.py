@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ridematch.errors import InvalidInputError
+from ridematch.model.errors import InvalidInputError
 from ridematch_cli.commands import options
 from ridematch_cli.commands.local import serving
 from ridematch_cli.console import Stages, notice
@@ -57,7 +57,7 @@ def _usual_port() -> int:
 
 def _load_and_match(cluster: LocalCluster) -> str:
     from ridematch import RoadMap
-    from ridematch_cli import second_chance, story
+    from ridematch_cli.demo import second_chance, story
 
     roads = RoadMap.open(cluster.storage)
     offers = story.drivers(roads)

@@ -8,8 +8,8 @@ from typing import Annotated
 
 from typer import Option
 
-from ridematch.errors import NotFoundError
-from ridematch.redis_urls import public_url
+from ridematch.model.errors import NotFoundError
+from ridematch.runtime.redis_urls import public_url
 from ridematch_cli.commands import options
 from ridematch_cli.console import Stages, counted, notice, printable, warnings_shown
 from ridematch_cli.lifetime import UntilStopped, fork_to_background

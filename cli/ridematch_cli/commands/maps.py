@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ridematch.errors import MapError
+from ridematch.model.errors import MapError
 from ridematch_cli.commands import options
 from ridematch_cli.console import Stages, counted, notice, printable, warnings_shown
 
@@ -71,7 +71,7 @@ def prune(
     keep: Annotated[int, Option(min=1, metavar="N", help="How many of the newest to keep.")] = 2,
 ) -> None:
     """Delete old versions of a map, never the current one."""
-    from ridematch.roads import storage as maps
+    from ridematch.maps import storage as maps
 
     if not maps.versions(storage):
         raise MapError("there is no map there", field="--storage")

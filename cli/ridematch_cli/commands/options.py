@@ -8,11 +8,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ridematch.errors import InvalidInputError
-from ridematch.settings import ServiceSettings
+from ridematch.model.errors import InvalidInputError
+from ridematch.runtime.settings import ServiceSettings
 from ridematch_cli.client import GatewayClient
+from ridematch_cli.files import DateOrder
 from ridematch_cli.local import RunningCluster
-from ridematch_cli.trip_files import DateOrder
 
 DEFAULT_PORT = 8000
 DEFAULT_URL = f"http://127.0.0.1:{DEFAULT_PORT}"

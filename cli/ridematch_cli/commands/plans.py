@@ -7,17 +7,17 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from ridematch import limits
-from ridematch.errors import InvalidInputError, RidematchError
-from ridematch.models import Offer, Person, Request
-from ridematch_cli import plan_tables
+from ridematch.model import limits
+from ridematch.model.errors import InvalidInputError, RidematchError
+from ridematch.model.inputs import Offer, Person, Request
 from ridematch_cli.backups import write_backup
 from ridematch_cli.commands import options
 from ridematch_cli.console import Stages, notice
+from ridematch_cli.files.saving import if_asked_for
+from ridematch_cli.files.trip_input import Good, TripFile, TripFiles, request_defaults
 from ridematch_cli.map_sources import open_map
 from ridematch_cli.own_trips import OwnTrips, unmarked
-from ridematch_cli.saving import if_asked_for
-from ridematch_cli.trip_input import Good, TripFile, TripFiles, request_defaults
+from ridematch_cli.reports import plan_tables
 
 
 def _file(text: str) -> Any:

@@ -22,7 +22,7 @@ def matcher(
     shards: Annotated[int | None, Option(help="How many shards there are.")] = None,
 ) -> None:
     """Run one matcher. Every setting is also a RIDEMATCH_* variable."""
-    from ridematch.settings import MatcherSettings
+    from ridematch.runtime.settings import MatcherSettings
     from ridematch_matcher.worker import run_matcher
 
     settings = MatcherSettings.read(
@@ -38,7 +38,7 @@ def gateway(
     port: Annotated[int | None, Option(help="The HTTP port.")] = None,
 ) -> None:
     """Run one gateway. Every setting is also a RIDEMATCH_* variable."""
-    from ridematch.settings import GatewaySettings
+    from ridematch.runtime.settings import GatewaySettings
     from ridematch_gateway import run_gateway
 
     settings = GatewaySettings.read(map=storage_for(source), redis_url=redis, host=host, port=port)

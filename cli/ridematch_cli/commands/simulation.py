@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from ridematch import limits
-from ridematch.errors import InvalidInputError, RidematchError
-from ridematch.fields import Duration
-from ridematch.models import Input, Request, parse
-from ridematch_cli.bad_rows import BadRows
+from ridematch.model import limits
+from ridematch.model.errors import InvalidInputError, RidematchError
+from ridematch.model.fields import Duration
+from ridematch.model.inputs import Input, Request, parse
 from ridematch_cli.commands import options
 from ridematch_cli.console import Stages
+from ridematch_cli.files.bad_rows import BadRows
+from ridematch_cli.files.saving import if_asked_for
+from ridematch_cli.files.trip_input import Good, TripFile, TripFiles
 from ridematch_cli.map_sources import open_map
-from ridematch_cli.saving import if_asked_for
-from ridematch_cli.trip_input import Good, TripFile, TripFiles
 
 if TYPE_CHECKING:
     from ridematch import RoadMap
@@ -72,7 +72,7 @@ def simulate(
 ) -> None:
     """Replay requests in time against a fleet of shared taxis, and print JSON. Needs no Redis."""
     _check_durations(max_wait_s=max_wait_s, max_delay_s=max_delay_s, stop_s=stop_s)
-    from ridematch_cli.replay import Fleet, replay
+    from ridematch_cli.simulation.replay import Fleet, replay
 
     defaults: dict[str, Any] = {"flex_s": max_wait_s, "max_delay_s": max_delay_s, "epsilon": None}
     files = TripFiles(timezone, encoding, date_order, column, skip_bad=skip_bad)
@@ -109,7 +109,7 @@ def _check_durations(**given: float | None) -> None:
 
 def _timed(riders: TripFile[Request]) -> list[Good[Request]]:
     """The requests that have a time to ask at."""
-    from ridematch_cli.replay import asked_at
+    from ridematch_cli.simulation.replay import asked_at
 
     found, times, path = [], [], riders.path
     for row in riders.at_most(MAX_REQUESTS, "a replay"):

@@ -8,17 +8,17 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from ridematch.errors import InvalidInputError
-from ridematch.models import Offer, Request
-from ridematch.usage import calm_collector
+from ridematch.model.errors import InvalidInputError
+from ridematch.model.inputs import Offer, Request
+from ridematch.runtime.usage import calm_collector
 from ridematch_cli.backups import fetch_records, is_backup, read_backup, write_backup
-from ridematch_cli.bad_rows import BadRows
 from ridematch_cli.commands import options
 from ridematch_cli.console import Stages, counted, notice
-from ridematch_cli.saving import whole_or_nothing
-from ridematch_cli.trip_files import Row
-from ridematch_cli.trip_files.unpacking import rereadable, unpacked
-from ridematch_cli.trip_input import TripFiles
+from ridematch_cli.files import Row
+from ridematch_cli.files.bad_rows import BadRows
+from ridematch_cli.files.saving import whole_or_nothing
+from ridematch_cli.files.trip_input import TripFiles
+from ridematch_cli.files.unpacking import rereadable, unpacked
 from ridematch_cli.uploads import Item, upload
 
 

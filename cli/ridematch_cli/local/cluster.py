@@ -9,10 +9,10 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
-from ridematch.cache import cache_folder
-from ridematch.errors import ConflictError, InvalidInputError, UnavailableError
-from ridematch.settings import GatewaySettings
-from ridematch.store.connection import open_store
+from ridematch.model.errors import ConflictError, InvalidInputError, UnavailableError
+from ridematch.runtime.cache import cache_folder
+from ridematch.runtime.settings import GatewaySettings
+from ridematch.store.redis.connection import open_store
 from ridematch_cli.local import ports, programs
 from ridematch_cli.local.data_folder import write_private
 from ridematch_cli.local.embedded_redis import EmbeddedRedis

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import IO
 
-from ridematch.errors import InvalidInputError
+from ridematch.model.errors import InvalidInputError
 
 
 def write_private(path: Path, text: str) -> None:

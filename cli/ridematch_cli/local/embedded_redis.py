@@ -7,7 +7,7 @@ import shutil
 from contextlib import ExitStack
 from pathlib import Path
 
-from ridematch.errors import InvalidInputError, UnavailableError
+from ridematch.model.errors import InvalidInputError, UnavailableError
 from ridematch_cli.local.data_folder import write_private
 from ridematch_cli.local.ports import LOOPBACK, claim, port_of
 from ridematch_cli.local.programs import Program

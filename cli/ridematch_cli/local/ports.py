@@ -3,7 +3,7 @@
 import errno
 import socket
 
-from ridematch.errors import InvalidInputError
+from ridematch.model.errors import InvalidInputError
 
 LOOPBACK = "127.0.0.1"
 

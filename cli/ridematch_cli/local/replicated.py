@@ -6,9 +6,9 @@ from typing import Any
 
 import redis
 
-from ridematch.errors import ConflictError, InvalidInputError, UnavailableError
-from ridematch.redis_urls import read_url
-from ridematch.store.connection import connect
+from ridematch.model.errors import ConflictError, InvalidInputError, UnavailableError
+from ridematch.runtime.redis_urls import read_url
+from ridematch.store.redis.connection import connect
 from ridematch_cli.local.embedded_redis import PRIMARY_NAME
 from ridematch_cli.local.supervision import POLL_S
 

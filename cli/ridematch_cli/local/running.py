@@ -10,7 +10,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
-from ridematch.errors import ConflictError, InvalidInputError, NotFoundError, UnavailableError
+from ridematch.model.errors import ConflictError, InvalidInputError, NotFoundError, UnavailableError
 from ridematch_cli.client import GatewayClient
 from ridematch_cli.local import programs
 from ridematch_cli.local.data_folder import DataFolder, write_private

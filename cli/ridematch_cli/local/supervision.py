@@ -10,7 +10,7 @@ from typing import Any
 from supervisor.states import STOPPED_STATES
 from supervisor.xmlrpc import SupervisorTransport
 
-from ridematch.errors import UnavailableError
+from ridematch.model.errors import UnavailableError
 from ridematch_cli.local.data_folder import DataFolder, write_private
 from ridematch_cli.local.programs import Program, supervisor_config
 

@@ -9,8 +9,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ridematch.cache import cache_folder
-from ridematch.usage import usable_threads
+from ridematch.runtime.cache import cache_folder
+from ridematch.runtime.usage import usable_threads
 from ridematch_cli.local.programs import PYTHON
 
 
@@ -20,8 +20,8 @@ def compiling_beside(*storage: str) -> Iterator[subprocess.Popen[bytes] | None]:
 
     If that process fails, this one comes to its share later, and meets the same fault.
     """
-    from ridematch.fitting.trips import find_nearest_fit
-    from ridematch.jit import is_cached
+    from ridematch.insertion.best_fit import find_nearest_fit
+    from ridematch.runtime.jit import is_cached
 
     if usable_threads() == 1 or is_cached(find_nearest_fit):
         yield None
@@ -42,7 +42,7 @@ def compiling_beside(*storage: str) -> Iterator[subprocess.Popen[bytes] | None]:
 def warm_up(storage: str) -> None:
     """Check the map, and compile or load the kernels."""
     from ridematch import RoadMap
-    from ridematch.planning.planner import Planner
+    from ridematch.booking.planner import Planner
     from ridematch_matcher import Matcher
 
     roads = RoadMap.open(storage)
@@ -55,9 +55,9 @@ def warm_up(storage: str) -> None:
 
 def _second_share(storage: str | None = None) -> None:
     from ridematch import RoadMap
+    from ridematch.booking.fitter import compile_fitting
+    from ridematch.booking.planner import Planner
     from ridematch.journeys.changing import warm_up_journeys
-    from ridematch.planning.fitter import compile_fitting
-    from ridematch.planning.planner import Planner
 
     compile_fitting()
     if storage is not None:

@@ -4,8 +4,8 @@ from typing import TextIO
 
 from ridematch import RoadMap
 from ridematch_cli.console import counted
-from ridematch_cli.match_summary import MatchSummary
 from ridematch_cli.reports.drawing import Drawing
+from ridematch_cli.reports.match_summary import MatchSummary
 from ridematch_cli.reports.pages import Bar, Figure, bars_by_minutes, write_page
 
 

@@ -4,12 +4,12 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple, TextIO
 
 from ridematch import Booking, OfferDetail, Place, RoadMap, Stop
+from ridematch.booking.planner import Planner
 from ridematch.packed.timetables import timetables_of
-from ridematch.planning.planner import Planner
 from ridematch_cli.console import Stages
-from ridematch_cli.plan_tables import why
 from ridematch_cli.reports.drawing import Drawing
 from ridematch_cli.reports.pages import Figure, write_page
+from ridematch_cli.reports.plan_tables import why
 from ridematch_matcher import Plan
 
 # More routes would only paint the map over.

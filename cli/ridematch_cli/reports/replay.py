@@ -5,9 +5,9 @@ from typing import TextIO
 
 from ridematch import RoadMap
 from ridematch_cli.console import counted
-from ridematch_cli.replay import Fleet, Replay
 from ridematch_cli.reports.drawing import Drawing
 from ridematch_cli.reports.pages import Bar, Figure, bars_by_minutes, write_page
+from ridematch_cli.simulation.replay import Fleet, Replay
 
 
 def write_replay(output: TextIO, roads: RoadMap, fleet: Fleet, replay: Replay) -> None:

@@ -1,4 +1,4 @@
-"""The gateway's fixed limits, each with its reason. Those of one trip are in `ridematch.limits`."""
+"""The gateway's fixed limits, each with its reason. `ridematch.model.limits` has a trip's."""
 
 # A batch is stored by one script, during which Redis answers nobody else.
 MAX_BATCH = 10_000

@@ -11,23 +11,23 @@ from contextlib import suppress
 import uvicorn
 import uvloop
 
-from ridematch.errors import InvalidInputError, UnavailableError
+from ridematch.booking.planner import Planner
 from ridematch.journeys.changing import warm_up_journeys
-from ridematch.logs import start_logging
-from ridematch.planning.planner import Planner
-from ridematch.roads.watching import MapWatch
-from ridematch.settings import GatewaySettings
-from ridematch.store.connection import connect, connect_async, open_store
-from ridematch.store.upgrade import raise_layout
-from ridematch.usage import calm_collector
-from ridematch_gateway.http.app import create_app
+from ridematch.maps.watching import MapWatch
+from ridematch.model.errors import InvalidInputError, UnavailableError
+from ridematch.runtime.logs import start_logging
+from ridematch.runtime.settings import GatewaySettings
+from ridematch.runtime.usage import calm_collector
+from ridematch.store.records.migration import raise_layout
+from ridematch.store.redis.connection import connect, connect_async, open_store
+from ridematch_gateway.app import create_app
+from ridematch_gateway.background.maintenance import Maintenance
 from ridematch_gateway.http.protocol import BoundedProtocol
-from ridematch_gateway.jobs.queue import JobQueue
-from ridematch_gateway.jobs.runner import JobRunner
-from ridematch_gateway.jobs.sharing import Sharing
-from ridematch_gateway.service import Service
-from ridematch_gateway.service.maintenance import Maintenance
-from ridematch_gateway.service.metrics import Metrics
+from ridematch_gateway.operations import Service
+from ridematch_gateway.operations.metrics import Metrics
+from ridematch_gateway.rq.queue import JobQueue
+from ridematch_gateway.rq.runner import JobRunner
+from ridematch_gateway.rq.sharing import Sharing
 
 log = logging.getLogger(__name__)
 

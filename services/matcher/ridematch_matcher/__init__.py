@@ -2,6 +2,6 @@
 
 from ridematch_matcher.matcher import Detours, Matcher
 from ridematch_matcher.plans.outcome import Plan, PlanReason
-from ridematch_matcher.plans.planning import plan, plan_people
+from ridematch_matcher.plans.steps import plan, plan_people
 
 __all__ = ["Detours", "Matcher", "Plan", "PlanReason", "plan", "plan_people"]

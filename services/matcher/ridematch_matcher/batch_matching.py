@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import TypeVar
 
-from ridematch.errors import RidematchError
-from ridematch.models import Request
+from ridematch.booking.findings import DataRoom, Findings
+from ridematch.model.errors import RidematchError
+from ridematch.model.inputs import Request
 from ridematch.packed.completion import Outcome
 from ridematch.packed.drafts import draft_request
 from ridematch.packed.packer import Packed
-from ridematch.planning.findings import DataRoom, Findings
-from ridematch.structs import listed
+from ridematch.runtime.structs import listed
 from ridematch_matcher.fit_results import findings_for
 from ridematch_matcher.parallel import collector_paused, in_chunks, side_by_side
 from ridematch_matcher.search.searcher import Query, Searcher

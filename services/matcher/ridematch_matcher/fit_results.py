@@ -5,16 +5,16 @@ from collections.abc import Iterable
 from itertools import repeat
 from typing import Any
 
-from ridematch.fitting.fits import Found
-from ridematch.jit import IntArray
-from ridematch.models import Request, has_meeting_points
+from ridematch.booking.findings import DataRoom, Findings, ShownTrip, shown_offer, shown_trip
+from ridematch.booking.meetings import Meetings
+from ridematch.insertion.fits import Found
+from ridematch.maps.road_map import RoadMap
+from ridematch.model.inputs import Request, has_meeting_points
+from ridematch.model.records import RequestRecord
 from ridematch.packed.layout import DESTINATION, ORIGIN
 from ridematch.packed.reading import id_at, record_at, ride_of, snapped_place
-from ridematch.planning.findings import DataRoom, Findings, ShownTrip, shown_offer, shown_trip
-from ridematch.planning.meetings import Meetings
-from ridematch.records import RequestRecord
-from ridematch.roads.road_map import RoadMap
-from ridematch.structs import Rows, listed, positions
+from ridematch.runtime.jit import IntArray
+from ridematch.runtime.structs import Rows, listed, positions
 from ridematch_matcher.index.trip_index import TripIndex
 
 # A request whose record has none of these is not worth decoding.

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from ridematch.jit import IntArray
 from ridematch.journeys.options import Ask, Options
 from ridematch.packed.layout import ALWAYS, NEVER, NONE
 from ridematch.packed.legs import Aim, Legs, take_aims
 from ridematch.packed.reading import id_at
-from ridematch.structs import rows_of
+from ridematch.runtime.jit import IntArray
+from ridematch.runtime.structs import rows_of
 from ridematch_matcher.index.trip_index import TripIndex
 from ridematch_matcher.search.searcher import Query, Searcher
 

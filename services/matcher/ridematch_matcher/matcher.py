@@ -8,21 +8,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ridematch.errors import InvalidInputError, RidematchError
-from ridematch.jit import IntArray
+from ridematch.booking.findings import DataRoom, Findings
+from ridematch.booking.planner import Planner
+from ridematch.booking.presenting import result_of, riders_of
 from ridematch.journeys import booking as journeys
 from ridematch.journeys.changing import check_journey
 from ridematch.journeys.options import Ask, Options
 from ridematch.journeys.search import find_journeys, for_direct_rides
-from ridematch.models import ChosenJourney, Edit, Offer, Position, Request, parse
-from ridematch.packed.clock import horizon
-from ridematch.packed.layout import ALWAYS, NEVER
-from ridematch.packed.legs import FIRST, Legs
-from ridematch.planning.findings import DataRoom, Findings
-from ridematch.planning.planner import Planner
-from ridematch.planning.presenting import result_of, riders_of
-from ridematch.records import OfferRecord
-from ridematch.results import (
+from ridematch.maps.road_map import RoadMap
+from ridematch.model.errors import InvalidInputError, RidematchError
+from ridematch.model.inputs import ChosenJourney, Edit, Offer, Position, Request, parse
+from ridematch.model.records import OfferRecord
+from ridematch.model.results import (
     BookedJourney,
     Booking,
     BookingEvent,
@@ -34,8 +31,11 @@ from ridematch.results import (
     RiderResult,
     UserData,
 )
-from ridematch.roads.road_map import RoadMap
-from ridematch.usage import usable_threads
+from ridematch.packed.clock import horizon
+from ridematch.packed.layout import ALWAYS, NEVER
+from ridematch.packed.legs import FIRST, Legs
+from ridematch.runtime.jit import IntArray
+from ridematch.runtime.usage import usable_threads
 from ridematch_matcher.batch_matching import match_batch
 from ridematch_matcher.fit_results import findings_for, fits_after, riders_for
 from ridematch_matcher.index.trip_index import TripIndex

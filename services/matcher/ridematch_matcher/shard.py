@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import date, datetime
 from typing import TypeVar
 
-from ridematch.errors import NotFoundError, RidematchError
-from ridematch.models import Offer
+from ridematch.booking.planner import Planner
+from ridematch.model.errors import NotFoundError, RidematchError
+from ridematch.model.inputs import Offer
+from ridematch.model.records import OfferRecord, RequestRecord, user_mention
+from ridematch.model.results import BookingEvent, Cause
 from ridematch.packed.packer import Packed
 from ridematch.packed.reading import record_at
-from ridematch.planning.planner import Planner
-from ridematch.records import OfferRecord, RequestRecord, user_mention
-from ridematch.results import BookingEvent, Cause
 from ridematch_matcher.index.memory import set_aside
 from ridematch_matcher.index.trip_index import TripIndex
 from ridematch_matcher.journey_links import JourneyLinks

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
-from ridematch.errors import MapError
-from ridematch.roads import storage as maps
-from ridematch.roads.artifact import LAYOUT, to_arrays
+from ridematch.maps import storage as maps
+from ridematch.model.errors import MapError
+from ridematch.routing.stored_arrays import LAYOUT, to_arrays
 from ridematch_preprocess.car.profile import Profile, load_profile
 from ridematch_preprocess.car.rules import WANTED
 from ridematch_preprocess.graph.assembly import assemble

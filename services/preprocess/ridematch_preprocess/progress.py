@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Protocol, TypeVar
 
-from ridematch.usage import usable_threads
+from ridematch.runtime.usage import usable_threads
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import osmium
 
-from ridematch.roads.sphere import DEGREE, METRES_PER_UNIT
+from ridematch.routing.sphere import DEGREE, METRES_PER_UNIT
 
 Point = tuple[float, float]
 

@@ -5,17 +5,17 @@ from datetime import datetime
 
 import numpy as np
 
-from ridematch.errors import ConflictError, NotFoundError
+from ridematch.booking import bookings
+from ridematch.booking.pairing import Pairing
+from ridematch.booking.planner import Planner
+from ridematch.booking.showing import Bookings
 from ridematch.journeys.changing import Changing
-from ridematch.models import ChosenJourney, Place
+from ridematch.model.errors import ConflictError, NotFoundError
+from ridematch.model.inputs import ChosenJourney, Place
+from ridematch.model.records import BookingRecord, ConnectionRecord, OfferRecord
+from ridematch.model.results import BookedJourney
 from ridematch.packed.clock import horizon, tenths
 from ridematch.packed.legs import FIRST, SECOND
-from ridematch.planning import bookings
-from ridematch.planning.pairing import Pairing
-from ridematch.planning.planner import Planner
-from ridematch.planning.showing import Bookings
-from ridematch.records import BookingRecord, ConnectionRecord, OfferRecord
-from ridematch.results import BookedJourney
 
 # In degrees, about a metre: a place to change that was shown is found again within this.
 _SAME_PLACE = 1e-5

@@ -4,25 +4,25 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ridematch.errors import InvalidInputError, old_map_error
-from ridematch.fitting.connections import Connection, Terms
-from ridematch.fitting.fits import Figures
-from ridematch.jit import IntArray
-from ridematch.limits import MAX_WALK_S
-from ridematch.models import Request
+from ridematch.booking.findings import shown_offer
+from ridematch.booking.fitter import Fitter
+from ridematch.booking.meetings import Meetings
+from ridematch.booking.presenting import offer_fields
+from ridematch.insertion.connections import Connection, Terms
+from ridematch.insertion.fits import Figures
+from ridematch.maps.road_map import RoadMap
+from ridematch.model.errors import InvalidInputError, old_map_error
+from ridematch.model.inputs import Request
+from ridematch.model.limits import MAX_WALK_S
+from ridematch.model.results import Journey
 from ridematch.packed.clock import max_delay_of, tenths, zone_of
 from ridematch.packed.durations import ROUNDING, bounds_of_ride
 from ridematch.packed.layout import ALWAYS, NEVER, UNBOUNDED
 from ridematch.packed.legs import FIRST, SECOND, Aim, Leg, Legs, change_end, take_aims
 from ridematch.packed.reading import base_ride_of, ride_of
-from ridematch.planning.findings import shown_offer
-from ridematch.planning.fitter import Fitter
-from ridematch.planning.meetings import Meetings
-from ridematch.planning.presenting import offer_fields
-from ridematch.results import Journey
-from ridematch.roads.road_map import RoadMap
-from ridematch.roads.sphere import DEGREE
-from ridematch.structs import Rows, as_values, copy_of, rows_of
+from ridematch.routing.sphere import DEGREE
+from ridematch.runtime.jit import IntArray
+from ridematch.runtime.structs import Rows, as_values, copy_of, rows_of
 
 # A place by its number among the request's, and where the first and the second offer start.
 Trial = tuple[int, int, int]

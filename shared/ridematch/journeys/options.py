@@ -6,10 +6,10 @@ from typing import NamedTuple, Protocol
 
 import msgpack
 
-from ridematch.jit import IntArray
-from ridematch.models import Request
+from ridematch.model.inputs import Request
 from ridematch.packed.layout import ALWAYS, NEVER
 from ridematch.packed.legs import Leg, Legs
+from ridematch.runtime.jit import IntArray
 
 
 class Ask(NamedTuple):

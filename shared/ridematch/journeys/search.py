@@ -8,16 +8,16 @@ import heapq
 from collections.abc import Container, Iterator
 from itertools import islice
 
+from ridematch.booking.fitter import Fitter
 from ridematch.journeys.changing import Change, Changing
 from ridematch.journeys.lists import Key, OfferList, pairs_within, too_short
 from ridematch.journeys.options import Ask, Offers
-from ridematch.limits import MAX_JOURNEY_STEPS
-from ridematch.models import Request
+from ridematch.model.inputs import Request
+from ridematch.model.limits import MAX_JOURNEY_STEPS
+from ridematch.model.results import Journey, JourneyResult, Match, Result
 from ridematch.packed.durations import ROUNDING
 from ridematch.packed.layout import ALWAYS, NEVER, NONE
 from ridematch.packed.legs import SECOND
-from ridematch.planning.fitter import Fitter
-from ridematch.results import Journey, JourneyResult, Match, Result
 
 # How many offers a leg's list begins with, and by what that is multiplied each time.
 _FIRST_DEPTH, _DEEPER = 8, 4

@@ -5,7 +5,6 @@ ride between the two. One merged label for each end then bounds the detour of ev
 a request is searched for, and indexed, like any other.
 """
 
-from ridematch.jit import IntArray, part, step, wide
 from ridematch.packed.durations import ride_bounds
 from ridematch.packed.layout import (
     DESTINATION,
@@ -23,8 +22,8 @@ from ridematch.packed.layout import (
     rides_of,
     trip_at,
 )
-from ridematch.roads.heap import pop, push
-from ridematch.roads.labels import (
+from ridematch.routing.heap import pop, push
+from ridematch.routing.labels import (
     HUB_WORDS,
     LABEL_WORDS,
     Search,
@@ -33,7 +32,8 @@ from ridematch.roads.labels import (
     label_at,
     time_between,
 )
-from ridematch.roads.network import GAIN, UNREACHABLE, Hierarchy, Roads
+from ridematch.routing.network import GAIN, UNREACHABLE, Hierarchy, Roads
+from ridematch.runtime.jit import IntArray, part, step, wide
 
 
 @step

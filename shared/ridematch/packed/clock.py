@@ -5,11 +5,11 @@ from datetime import UTC, date, datetime, tzinfo
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
-from ridematch.errors import InvalidInputError
-from ridematch.models import Offer, Request, wish_of
+from ridematch.model.errors import InvalidInputError
+from ridematch.model.inputs import Offer, Request, wish_of
 from ridematch.packed.layout import ALWAYS, NONE
-from ridematch.roads.zones import offset_changes
-from ridematch.structs import Struct, joined, new_rows, rows_of
+from ridematch.routing.zones import offset_changes
+from ridematch.runtime.structs import Struct, joined, new_rows, rows_of
 
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ridematch.jit import FloatArray, IntArray, kernel, part, step, wide
 from ridematch.packed.choices import complete_choice, widen_anchors
 from ridematch.packed.durations import longest_detour, next_arrival, ride_at, ride_bounds
 from ridematch.packed.layout import (
@@ -38,12 +37,13 @@ from ridematch.packed.layout import (
     timetable_of,
     trip_at,
 )
-from ridematch.roads.labels import Search, farthest_hub, hub_of, time_between, write_label
-from ridematch.roads.network import GAIN, UNREACHABLE, Hierarchy, Roads
-from ridematch.roads.paces import TIMED, arrival, at_worst
-from ridematch.roads.snapping import Grid, snap_as
-from ridematch.roads.sphere import DEGREE
-from ridematch.structs import Rows, Struct
+from ridematch.routing.labels import Search, farthest_hub, hub_of, time_between, write_label
+from ridematch.routing.network import GAIN, UNREACHABLE, Hierarchy, Roads
+from ridematch.routing.paces import TIMED, arrival, at_worst
+from ridematch.routing.snapping import Grid, snap_as
+from ridematch.routing.sphere import DEGREE
+from ridematch.runtime.jit import FloatArray, IntArray, kernel, part, step, wide
+from ridematch.runtime.structs import Rows, Struct
 
 # Why a trip could not be packed.
 OFF_MAP, NO_ROUTE, SAME_PLACE, NO_WALKWAYS = 1, 2, 3, 4

@@ -9,9 +9,11 @@ import struct
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
-from ridematch.fields import WEEKDAY_NAMES
-from ridematch.limits import LAST_DATE
-from ridematch.models import Offer, Repeat, Request, has_meeting_points
+from ridematch.maps.road_map import RoadMap
+from ridematch.model.fields import WEEKDAY_NAMES
+from ridematch.model.inputs import Offer, Repeat, Request, has_meeting_points
+from ridematch.model.limits import LAST_DATE
+from ridematch.model.records import OfferRecord
 from ridematch.packed.clock import (
     clock_changes,
     day_number,
@@ -37,9 +39,7 @@ from ridematch.packed.repeats import FIRST_WEEKDAY
 from ridematch.packed.route_drafts import Places, append_routes
 from ridematch.packed.timetables import Timetable, timetables_of
 from ridematch.packed.traits import trait_words
-from ridematch.records import OfferRecord
-from ridematch.roads.road_map import RoadMap
-from ridematch.structs import as_values, as_words
+from ridematch.runtime.structs import as_values, as_words
 
 _ALL_DAYS = range(day_number(LAST_DATE) + 1)
 _LAST_DAY, _BITS = _ALL_DAYS[-1], {name: 1 << day for day, name in enumerate(WEEKDAY_NAMES)}

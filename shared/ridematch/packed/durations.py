@@ -1,6 +1,5 @@
 """How long a packed trip's ride and routes take in traffic."""
 
-from ridematch.jit import step, wide
 from ridematch.packed.layout import (
     NONE,
     UNBOUNDED,
@@ -10,7 +9,8 @@ from ridematch.packed.layout import (
     leg_of,
     stop_of,
 )
-from ridematch.roads.paces import Paces, arrival, at_worst, last_start
+from ridematch.routing.paces import Paces, arrival, at_worst, last_start
+from ridematch.runtime.jit import step, wide
 
 # Keeps 0.29 × 100 from falling short of 29.
 ROUNDING = 1e-6

@@ -1,7 +1,6 @@
 """When a packed trip is over."""
 
-from ridematch.jit import IntArray, kernel, step, wide
-from ridematch.limits import LAST_DATE
+from ridematch.model.limits import LAST_DATE
 from ridematch.packed.clock import ClockChange, day_number
 from ridematch.packed.durations import finish
 from ridematch.packed.layout import (
@@ -22,8 +21,9 @@ from ridematch.packed.layout import (
     trip_at,
 )
 from ridematch.packed.repeats import departure_on_day, last_run
-from ridematch.roads.paces import TIMED, Paces, arrival
-from ridematch.structs import Rows
+from ridematch.routing.paces import TIMED, Paces, arrival
+from ridematch.runtime.jit import IntArray, kernel, step, wide
+from ridematch.runtime.structs import Rows
 
 _OPEN_ENDED = day_number(LAST_DATE)
 

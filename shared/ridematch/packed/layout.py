@@ -2,13 +2,13 @@
 
 It is a `PackedTrip`, then the parts that this points to. Pointers count words from the trip's
 first, durations are tenths of a second, and an *instant* is tenths of a second since 1970. The
-layout lives only in memory; what is stored is in `ridematch.records`.
+layout lives only in memory; what is stored is in `ridematch.model.records`.
 """
 
-from ridematch.jit import IntArray, step, view
-from ridematch.roads.labels import Label, label_at
-from ridematch.roads.network import UNREACHABLE
-from ridematch.structs import Struct, finder, words_at
+from ridematch.routing.labels import Label, label_at
+from ridematch.routing.network import UNREACHABLE
+from ridematch.runtime.jit import IntArray, step, view
+from ridematch.runtime.structs import Struct, finder, words_at
 
 DAY_LENGTH = 864_000
 # Earlier and later than any instant, with room to add durations.

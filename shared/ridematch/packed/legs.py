@@ -8,8 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ridematch.jit import IntArray, kernel, step
-from ridematch.models import Request, wish_of
+from ridematch.model.inputs import Request, wish_of
 from ridematch.packed.clock import instant
 from ridematch.packed.drafts import draft_request, ends_of, with_door
 from ridematch.packed.layout import (
@@ -28,8 +27,9 @@ from ridematch.packed.layout import (
 )
 from ridematch.packed.packer import Packer
 from ridematch.packed.points import Point
-from ridematch.roads.paces import EVEN, MOST_LEGS
-from ridematch.structs import Rows, Struct, read
+from ridematch.routing.paces import EVEN, MOST_LEGS
+from ridematch.runtime.jit import IntArray, kernel, step
+from ridematch.runtime.structs import Rows, Struct, read
 
 # A journey's rides.
 FIRST, SECOND = 0, 1

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.errors import InvalidInputError, old_map_error
-from ridematch.jit import IntArray, unchecked
-from ridematch.models import Offer, Place, Request
+from ridematch.maps.road_map import RoadMap
+from ridematch.model.errors import InvalidInputError, old_map_error
+from ridematch.model.inputs import Offer, Place, Request
+from ridematch.model.records import OfferRecord, RequestRecord, encode_bare
 from ridematch.packed.completion import NO_WALKWAYS, OFF_MAP, SAME_PLACE, Outcome, complete_drafts
 from ridematch.packed.drafts import (
     draft_bare,
@@ -22,11 +23,10 @@ from ridematch.packed.drafts import (
 from ridematch.packed.layout import DOOR, NONE
 from ridematch.packed.route_drafts import Places
 from ridematch.packed.timetables import Timetable
-from ridematch.pools import Pool
-from ridematch.records import OfferRecord, RequestRecord, encode_bare
-from ridematch.roads.labels import new_search
-from ridematch.roads.road_map import RoadMap
-from ridematch.structs import Rows, copy_of, empty_rows, positions
+from ridematch.routing.labels import new_search
+from ridematch.runtime.jit import IntArray, unchecked
+from ridematch.runtime.pools import Pool
+from ridematch.runtime.structs import Rows, copy_of, empty_rows, positions
 
 # A first guess at the words that labels add to a draft. It is doubled while it falls short.
 _LABEL_WORDS, _SPARE_WORDS = 256, 2048

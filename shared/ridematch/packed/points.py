@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from ridematch import limits
-from ridematch.models import MeetingPlace, Place, Request
+from ridematch.maps.road_map import RoadMap
+from ridematch.model import limits
+from ridematch.model.inputs import MeetingPlace, Place, Request
 from ridematch.packed.clock import tenths
 from ridematch.packed.layout import DOOR, ORIGIN
-from ridematch.roads.road_map import RoadMap
-from ridematch.roads.sphere import DEGREE
+from ridematch.routing.sphere import DEGREE
 
 
 class Point(NamedTuple):

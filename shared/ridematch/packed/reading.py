@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from ridematch.jit import IntArray
-from ridematch.models import Request, wish_of
+from ridematch.model.inputs import Request, wish_of
 from ridematch.packed.clock import instant
 from ridematch.packed.layout import (
     DESTINATION,
@@ -17,9 +16,10 @@ from ridematch.packed.layout import (
     PackedStop,
     PackedTrip,
 )
-from ridematch.roads.sphere import DEGREE
-from ridematch.roads.traffic import Traffic
-from ridematch.structs import positions, read, word_of
+from ridematch.routing.sphere import DEGREE
+from ridematch.routing.traffic import Traffic
+from ridematch.runtime.jit import IntArray
+from ridematch.runtime.structs import positions, read, word_of
 
 # Each match of a result passes through here, so its few words are read one by one.
 _AT = positions(PackedTrip)

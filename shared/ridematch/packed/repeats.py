@@ -1,6 +1,5 @@
 """The days of a packed trip that repeats."""
 
-from ridematch.jit import part, step
 from ridematch.packed.clock import ClockChange
 from ridematch.packed.layout import (
     ALWAYS,
@@ -12,7 +11,8 @@ from ridematch.packed.layout import (
     exceptions_of,
     repeat_of,
 )
-from ridematch.structs import Rows
+from ridematch.runtime.jit import part, step
+from ridematch.runtime.structs import Rows
 
 # 1 January 1970 was a Thursday.
 FIRST_WEEKDAY = 3

@@ -1,7 +1,7 @@
 """The words of an offer's routes, before the map has timed them."""
 
-from ridematch.limits import MAX_VIA
-from ridematch.models import Offer, Place
+from ridematch.model.inputs import Offer, Place
+from ridematch.model.limits import MAX_VIA
 from ridematch.packed.clock import day_number, max_delay_of, tenths
 from ridematch.packed.layout import (
     DAY_LENGTH,
@@ -16,7 +16,7 @@ from ridematch.packed.layout import (
 )
 from ridematch.packed.timetables import Timetable, awaits_no_time, walk_to, windows_of
 from ridematch.packed.traits import trait_words
-from ridematch.structs import as_values, as_words
+from ridematch.runtime.structs import as_values, as_words
 
 _OWN_FIELDS = ["origin", "destination", *(f"via.{number}" for number in range(MAX_VIA))]
 

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Literal, NamedTuple
 
-from ridematch.models import Offer, Place
+from ridematch.maps.road_map import MovingPlace
+from ridematch.model.inputs import Offer, Place
+from ridematch.model.records import BookingRecord, OfferRecord, PositionRecord, TimetableRecord
 from ridematch.packed.clock import departure_on, instant, tenths
 from ridematch.packed.layout import ALWAYS, NEVER
-from ridematch.records import BookingRecord, OfferRecord, PositionRecord, TimetableRecord
-from ridematch.roads.road_map import MovingPlace
-from ridematch.roads.traffic import NO_TRAFFIC, Traffic
+from ridematch.routing.traffic import NO_TRAFFIC, Traffic
 
 
 class _Anywhere(Place):

@@ -9,10 +9,10 @@ import struct
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 
-from ridematch.jit import IntArray, LongArray, step, view
-from ridematch.models import Request, Trip
+from ridematch.model.inputs import Request, Trip
 from ridematch.packed.layout import NONE, PackedTrip, words_of
-from ridematch.structs import Struct, as_values, positions
+from ridematch.runtime.jit import IntArray, LongArray, step, view
+from ridematch.runtime.structs import Struct, as_values, positions
 
 _Value = bool | int | float | str
 _Requirements = Mapping[str, Sequence[_Value]]

@@ -9,8 +9,8 @@ from fastapi.requests import HTTPConnection
 from fastapi.security import HTTPBearer
 from pydantic import SecretStr
 
-from ridematch.errors import RidematchError
-from ridematch_gateway.service import Service
+from ridematch.model.errors import RidematchError
+from ridematch_gateway.operations import Service
 
 # A page on any site can point its own name at this machine, but not one of these.
 _LOCAL_HOST = re.compile(r"([\d.]*|\[[\da-f:.]+\]|([\w-]+\.)*localhost\.?)(:\d*)?", re.IGNORECASE)

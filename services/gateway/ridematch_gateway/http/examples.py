@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ridematch.roads.road_map import RoadMap
+from ridematch.maps.road_map import RoadMap
 
 # In the description of a body, the name of the example that is still to be put there.
 EXAMPLE_OF = "x-example-of"

@@ -13,8 +13,8 @@ from pydantic import BeforeValidator, StringConstraints
 from pydantic_core import from_json
 from starlette.requests import ClientDisconnect
 
-from ridematch.errors import InvalidInputError
-from ridematch.limits import MAX_ID_LENGTH
+from ridematch.model.errors import InvalidInputError
+from ridematch.model.limits import MAX_ID_LENGTH
 from ridematch_gateway.call_limits import BODY_TIMEOUT_S, MAX_BATCH, MAX_PAGE
 from ridematch_gateway.http.access import headers_of
 from ridematch_gateway.http.examples import EXAMPLE_OF

@@ -8,10 +8,10 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.routing import compile_path
 
-from ridematch import errors
-from ridematch.models import cause_of
+from ridematch.model import errors
+from ridematch.model.inputs import cause_of
 from ridematch_gateway.http.access import ForbiddenError, UnauthorizedError
-from ridematch_gateway.service.responses import Problem
+from ridematch_gateway.operations.responses import Problem
 
 MEDIA_TYPE = "application/problem+json"
 

@@ -5,8 +5,8 @@ from collections import deque
 from collections.abc import Awaitable, Callable
 from typing import NamedTuple
 
-from ridematch.errors import OverloadedError
-from ridematch.models import Request, has_meeting_points
+from ridematch.model.errors import OverloadedError
+from ridematch.model.inputs import Request, has_meeting_points
 from ridematch_gateway.shards.membership import Membership
 from ridematch_gateway.shards.scatter import Gathered
 

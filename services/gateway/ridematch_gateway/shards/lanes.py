@@ -6,10 +6,10 @@ from typing import Any
 
 from redis import RedisError
 
-from ridematch.store import keys
-from ridematch.store.clients import AsyncStore
-from ridematch.store.pipelining import Callback, PipelinedConnection
-from ridematch.store.shard_jobs import POST
+from ridematch.store.cluster.shard_jobs import POST
+from ridematch.store.redis import keys
+from ridematch.store.redis.clients import AsyncStore
+from ridematch.store.redis.pipelining import Callback, PipelinedConnection
 
 _POPS_AT_ONCE = 256
 _PAUSE_S = 0.05

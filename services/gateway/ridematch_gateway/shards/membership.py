@@ -6,11 +6,11 @@ import time
 from collections import Counter
 from contextlib import suppress
 
-from ridematch.errors import UnavailableError
-from ridematch.roads.watching import MapWatch
-from ridematch.store.clients import AsyncStore
-from ridematch.store.coverage import Coverage, best_coverage, is_foreign
-from ridematch.store.heartbeats import WorkerStatus, read_workers
+from ridematch.maps.watching import MapWatch
+from ridematch.model.errors import UnavailableError
+from ridematch.store.cluster.coverage import Coverage, best_coverage, is_foreign
+from ridematch.store.cluster.heartbeats import WorkerStatus, read_workers
+from ridematch.store.redis.clients import AsyncStore
 
 log = logging.getLogger(__name__)
 

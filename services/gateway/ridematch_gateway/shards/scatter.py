@@ -11,12 +11,12 @@ from uuid import uuid4
 
 from redis import RedisError
 
-from ridematch.errors import OverloadedError, UnavailableError
-from ridematch.settings import GatewaySettings
-from ridematch.store import keys
-from ridematch.store.clients import AsyncStore, unavailable
-from ridematch.store.coverage import Coverage
-from ridematch.store.shard_jobs import STAMP, Answer, Question, Reply, ShardJob
+from ridematch.model.errors import OverloadedError, UnavailableError
+from ridematch.runtime.settings import GatewaySettings
+from ridematch.store.cluster.coverage import Coverage
+from ridematch.store.cluster.shard_jobs import STAMP, Answer, Question, Reply, ShardJob
+from ridematch.store.redis import keys
+from ridematch.store.redis.clients import AsyncStore, unavailable
 from ridematch_gateway.shards.lanes import Lane
 from ridematch_gateway.shards.membership import POLL_S, Membership, name_shards, unserved
 

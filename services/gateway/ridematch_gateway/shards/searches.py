@@ -5,18 +5,18 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Sequen
 from functools import partial
 from typing import Any
 
-from ridematch.errors import InvalidInputError, RidematchError, TooLargeError
+from ridematch.booking.findings import Finding, Findings, best_among, decode_findings, with_data
+from ridematch.booking.presenting import result_json, riders_json
 from ridematch.journeys.options import Ask, Options, decode_options, encode_asks, merge_options
-from ridematch.limits import MAX_LIMIT
-from ridematch.models import Request
-from ridematch.planning.findings import Finding, Findings, best_among, decode_findings, with_data
-from ridematch.planning.presenting import result_json, riders_json
-from ridematch.records import OfferRecord
-from ridematch.results import Result
-from ridematch.settings import GatewaySettings
-from ridematch.store.keys import OFFERS, REQUESTS, Kind
-from ridematch.store.shard_jobs import Answer, refused
-from ridematch.store.trips import TripStore
+from ridematch.model.errors import InvalidInputError, RidematchError, TooLargeError
+from ridematch.model.inputs import Request
+from ridematch.model.limits import MAX_LIMIT
+from ridematch.model.records import OfferRecord
+from ridematch.model.results import Result
+from ridematch.runtime.settings import GatewaySettings
+from ridematch.store.cluster.shard_jobs import Answer, refused
+from ridematch.store.records.trip_store import TripStore
+from ridematch.store.redis.keys import OFFERS, REQUESTS, Kind
 from ridematch_gateway.call_limits import MAX_ANSWER_BYTES
 from ridematch_gateway.shards.grouping import Grouping, for_shards, goes_alone
 from ridematch_gateway.shards.membership import Membership

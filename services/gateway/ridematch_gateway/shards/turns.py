@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from ridematch.errors import OverloadedError
+from ridematch.model.errors import OverloadedError
 from ridematch_gateway.shards.membership import Membership
 
 

@@ -9,9 +9,9 @@ four are plain arrays, so that a scan reads them with vector instructions.
 
 from typing import NamedTuple
 
-from ridematch.jit import ByteArray, IntArray, LongArray, view
 from ridematch.packed.layout import NONE
-from ridematch.structs import Rows, Struct, finder
+from ridematch.runtime.jit import ByteArray, IntArray, LongArray, view
+from ridematch.runtime.structs import Rows, Struct, finder
 
 PAGE_LENGTH = 256
 # A sketch has this many words for each end, so that both fill one cache line.

@@ -5,9 +5,9 @@ a scan can pass over a whole branch. Below the smallest regions it is just cut i
 that have grown short are joined again. A tree is thus as fine as its trips are dense.
 """
 
-from ridematch.jit import part, step, wide
 from ridematch.packed.layout import NONE
-from ridematch.roads.network import UNREACHABLE
+from ridematch.routing.network import UNREACHABLE
+from ridematch.runtime.jit import part, step, wide
 from ridematch_matcher.index.arrays import (
     PAGE_LENGTH,
     SKETCH_NODES,

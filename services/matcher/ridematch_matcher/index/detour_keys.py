@@ -10,11 +10,11 @@ on that side. By the triangle inequality the two times less the allowance are, i
 
 import numpy as np
 
-from ridematch.jit import IntArray, step, wide
 from ridematch.packed.completion import Outcome
 from ridematch.packed.layout import NONE, PackedTrip, is_offer, is_taxi
-from ridematch.roads.network import UNREACHABLE
-from ridematch.roads.paces import Paces, most_added
+from ridematch.routing.network import UNREACHABLE
+from ridematch.routing.paces import Paces, most_added
+from ridematch.runtime.jit import IntArray, step, wide
 
 # Longer than any real detour, yet short enough that no allowance makes up for a missing way.
 FAR = UNREACHABLE // 4

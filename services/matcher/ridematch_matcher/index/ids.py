@@ -6,8 +6,8 @@ A chain is linked through the trips' prefixes and ends at 0, which is no trip's 
 
 import numpy as np
 
-from ridematch.jit import ByteArray, IntArray, kernel, part, step, view, wide
 from ridematch.packed.layout import trip_at
+from ridematch.runtime.jit import ByteArray, IntArray, kernel, part, step, view, wide
 from ridematch_matcher.index.arrays import PIVOT_BYTES, IndexArrays, prefix_of
 
 _MULTIPLIER = 0x2545F4914F6CDD1D

@@ -5,8 +5,7 @@ the last `base_instant` at which its car would pass its origin's anchor, had it 
 scan knows the time from that anchor by way of the origin to the pickup, to within the bound.
 """
 
-from ridematch.fitting.timing import pickup_window
-from ridematch.jit import part, step, wide
+from ridematch.insertion.timing import pickup_window
 from ridematch.packed.completion import Outcome
 from ridematch.packed.layout import (
     ALWAYS,
@@ -18,7 +17,8 @@ from ridematch.packed.layout import (
     is_offer,
     is_taxi,
 )
-from ridematch.roads.paces import EVEN, Paces, base_instant, covered
+from ridematch.routing.paces import EVEN, Paces, base_instant, covered
+from ridematch.runtime.jit import part, step, wide
 from ridematch_matcher.index.arrays import Entry
 from ridematch_matcher.index.detour_keys import FAR
 

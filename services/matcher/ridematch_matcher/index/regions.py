@@ -13,11 +13,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ridematch.jit import IntArray, LongArray, ShortArray, kernel, step, wide
+from ridematch.maps.road_map import RoadMap
 from ridematch.packed.layout import DESTINATION, ORIGIN
-from ridematch.roads.network import BACKWARD_TIME, FORWARD_TIME, HEAD, UNREACHABLE, WEIGHT, Arcs
-from ridematch.roads.road_map import RoadMap
-from ridematch.structs import Rows, Struct, new_rows
+from ridematch.routing.network import BACKWARD_TIME, FORWARD_TIME, HEAD, UNREACHABLE, WEIGHT, Arcs
+from ridematch.runtime.jit import IntArray, LongArray, ShortArray, kernel, step, wide
+from ridematch.runtime.structs import Rows, Struct, new_rows
 from ridematch_matcher.index.arrays import Branch
 from ridematch_matcher.index.detour_keys import allowance_of, anchors_of
 

@@ -17,7 +17,6 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ridematch.jit import IntArray, part, step, wide
 from ridematch.packed.completion import Outcome
 from ridematch.packed.layout import (
     NEVER,
@@ -30,8 +29,9 @@ from ridematch.packed.layout import (
     leaving_label,
     place_at,
 )
-from ridematch.roads.labels import hub_of
-from ridematch.roads.network import FIRST_ARC, HEAD_NODE, UNREACHABLE, Hierarchy, Roads
+from ridematch.routing.labels import hub_of
+from ridematch.routing.network import FIRST_ARC, HEAD_NODE, UNREACHABLE, Hierarchy, Roads
+from ridematch.runtime.jit import IntArray, part, step, wide
 from ridematch_matcher.index.arrays import SKETCH_NODES
 from ridematch_matcher.index.detour_keys import FAR, anchors_of
 from ridematch_matcher.index.regions import Regions

@@ -7,14 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ridematch.errors import TooLargeError
-from ridematch.jit import ByteArray, IntArray, unchecked
+from ridematch.maps.road_map import RoadMap
+from ridematch.model.errors import TooLargeError
 from ridematch.packed.clock import clock_changes
 from ridematch.packed.layout import MAX_WORDS, NONE
 from ridematch.packed.packer import Packed
 from ridematch.packed.reading import id_sizes, record_at
-from ridematch.roads.road_map import RoadMap
-from ridematch.structs import as_values, copy_of, rows_of
+from ridematch.runtime.jit import ByteArray, IntArray, unchecked
+from ridematch.runtime.structs import as_values, copy_of, rows_of
 from ridematch_matcher.index.arrays import (
     PAGE_LENGTH,
     PIVOT_BYTES,

@@ -4,15 +4,15 @@ New trips go at the end of `words`. Once an eighth of that is dead, a sweep slid
 down over the gaps. Each change pays for a few steps of it, so nothing ever waits for a rebuild.
 """
 
-from ridematch.jit import ByteArray, IntArray, kernel, step, wide
 from ridematch.packed.clock import ClockChange
 from ridematch.packed.completion import Outcome
 from ridematch.packed.expiry import last_arrival
 from ridematch.packed.layout import NEVER, NONE, is_offer, trip_at, words_of
 from ridematch.packed.traits import needed_signature, stated_signature
-from ridematch.roads.network import Hierarchy, Roads
-from ridematch.roads.paces import TIMED, Paces
-from ridematch.structs import Rows
+from ridematch.routing.network import Hierarchy, Roads
+from ridematch.routing.paces import TIMED, Paces
+from ridematch.runtime.jit import ByteArray, IntArray, kernel, step, wide
+from ridematch.runtime.structs import Rows
 from ridematch_matcher.index.arrays import (
     PAGE_LENGTH,
     PREFIX_WORDS,

@@ -7,8 +7,7 @@ only if their windows overlap. The window of a trip that repeats is a time of da
 
 from typing import NamedTuple
 
-from ridematch.fitting.terms import booked_detours
-from ridematch.jit import part, step, wide
+from ridematch.insertion.terms import booked_detours
 from ridematch.packed.clock import ClockChange
 from ridematch.packed.layout import (
     ALWAYS,
@@ -30,8 +29,9 @@ from ridematch.packed.layout import (
     timetable_of,
 )
 from ridematch.packed.repeats import offset_range
-from ridematch.roads.paces import Paces, at_worst, most_added
-from ridematch.structs import Rows
+from ridematch.routing.paces import Paces, at_worst, most_added
+from ridematch.runtime.jit import part, step, wide
+from ridematch.runtime.structs import Rows
 from ridematch_matcher.index.arrays import Counts
 
 # A group's number has the window's kind in its lowest bits, then its length's order of magnitude,

@@ -8,16 +8,16 @@ from datetime import date
 
 import numpy as np
 
-from ridematch import limits
-from ridematch.errors import ConflictError
-from ridematch.models import Request
+from ridematch.booking.pairing import Pairing
+from ridematch.booking.planner import Planner
+from ridematch.model import limits
+from ridematch.model.errors import ConflictError
+from ridematch.model.inputs import Request
+from ridematch.model.records import OfferRecord
 from ridematch.packed.drafts import draft_offer
 from ridematch.packed.layout import ALWAYS, NONE
 from ridematch.packed.timetables import with_timetables
-from ridematch.planning.pairing import Pairing
-from ridematch.planning.planner import Planner
-from ridematch.records import OfferRecord
-from ridematch.structs import listed
+from ridematch.runtime.structs import listed
 from ridematch_matcher.plans.candidates import OfferIndex
 from ridematch_matcher.plans.entrants import Entrants
 from ridematch_matcher.plans.problem import Problem

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch import limits
-from ridematch.jit import LongArray
-from ridematch.models import Request
+from ridematch.maps.road_map import RoadMap
+from ridematch.model import limits
+from ridematch.model.inputs import Request
 from ridematch.packed.layout import ALWAYS
 from ridematch.packed.packer import Packed, Packer
-from ridematch.roads.road_map import RoadMap
+from ridematch.runtime.jit import LongArray
 from ridematch_matcher.index.trip_index import TripIndex
 from ridematch_matcher.parallel import side_by_side
 from ridematch_matcher.plans.entrants import Entrants, pack_all

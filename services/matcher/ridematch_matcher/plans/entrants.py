@@ -6,15 +6,15 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ridematch import limits
-from ridematch.errors import InvalidInputError, RidematchError, TooLargeError
-from ridematch.jit import IntArray, LongArray
-from ridematch.models import Offer, Request, wish_of
+from ridematch.model import limits
+from ridematch.model.errors import InvalidInputError, RidematchError, TooLargeError
+from ridematch.model.inputs import Offer, Request, wish_of
+from ridematch.model.records import OfferRecord
 from ridematch.packed.drafts import draft_bare, draft_request, ends_of
 from ridematch.packed.layout import PackedRequest
 from ridematch.packed.packer import Packed, Packer
-from ridematch.records import OfferRecord
-from ridematch.structs import joined, picked
+from ridematch.runtime.jit import IntArray, LongArray
+from ridematch.runtime.structs import joined, picked
 from ridematch_matcher.parallel import in_chunks
 
 AnyTrip = TypeVar("AnyTrip", bound=Offer | Request)

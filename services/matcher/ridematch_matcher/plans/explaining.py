@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ridematch import limits
-from ridematch.models import Offer, Request, wish_of
+from ridematch.booking.pairing import Pairing
+from ridematch.booking.planner import Planner
+from ridematch.model import limits
+from ridematch.model.inputs import Offer, Request, wish_of
+from ridematch.model.records import OfferRecord
 from ridematch.packed.layout import ALWAYS
 from ridematch.packed.packer import Packer
-from ridematch.planning.pairing import Pairing
-from ridematch.planning.planner import Planner
-from ridematch.records import OfferRecord
 from ridematch_matcher.plans.bookings import seatless
 from ridematch_matcher.plans.candidates import OfferIndex
 from ridematch_matcher.plans.entrants import Entrants, pack_all

@@ -7,11 +7,11 @@ of the cars and riders, and each has its own random numbers, so their number cha
 import math
 from typing import NamedTuple
 
-from ridematch import limits
-from ridematch.fitting.workspace import ANY_LEGS, legs_code
-from ridematch.jit import ByteArray, IntArray, LongArray, kernel, part, step, view, wide
+from ridematch.insertion.workspace import ANY_LEGS, legs_code
+from ridematch.model import limits
 from ridematch.packed.layout import NEVER, NONE
-from ridematch.structs import Rows, Struct, copy_struct, new_rows
+from ridematch.runtime.jit import ByteArray, IntArray, LongArray, kernel, part, step, view, wide
+from ridematch.runtime.structs import Rows, Struct, copy_struct, new_rows
 from ridematch_matcher.plans.seating import (
     Fitting,
     Fleet,

@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from ridematch.records import OfferRecord
-from ridematch.results import OfferDetail, ReasonCode
+from ridematch.model.records import OfferRecord
+from ridematch.model.results import OfferDetail, ReasonCode
 
 
 class PlanReason(BaseModel):

@@ -4,9 +4,8 @@ A car is a packed offer, followed by room for more places and for a booked route
 the riders' traits point into the packed requests, which come after all cars, so nothing is copied.
 """
 
-from ridematch.fitting.fits import Fit
-from ridematch.fitting.timing import wish_window
-from ridematch.jit import IntArray, LongArray, kernel, part, step, view, wide
+from ridematch.insertion.fits import Fit
+from ridematch.insertion.timing import wish_window
 from ridematch.packed.completion import Outcome, time_routes
 from ridematch.packed.layout import (
     ALWAYS,
@@ -31,8 +30,9 @@ from ridematch.packed.layout import (
     timetable_of,
     trip_at,
 )
-from ridematch.roads.network import Hierarchy, Roads
-from ridematch.structs import Rows, Struct, copy_struct, finder
+from ridematch.routing.network import Hierarchy, Roads
+from ridematch.runtime.jit import IntArray, LongArray, kernel, part, step, view, wide
+from ridematch.runtime.structs import Rows, Struct, copy_struct, finder
 
 
 class Car(Struct, wide=True):

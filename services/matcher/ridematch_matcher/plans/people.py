@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ridematch.errors import RidematchError
-from ridematch.models import Offer, Person, Request
+from ridematch.model.errors import RidematchError
+from ridematch.model.inputs import Offer, Person, Request
 from ridematch.packed.clock import instant, moment, tenths
 from ridematch.packed.packer import Packer
 from ridematch.packed.reading import base_ride_of
-from ridematch.roads.traffic import Traffic
+from ridematch.routing.traffic import Traffic
 from ridematch_matcher.plans.entrants import Entrants, Skip, pack_all, usable
 
 _OF_DRIVERS = Offer.model_fields.keys() & Person.model_fields.keys()

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch import limits
-from ridematch.errors import TooLargeError
-from ridematch.jit import FloatArray, LongArray
-from ridematch.models import Offer
+from ridematch.model import limits
+from ridematch.model.errors import TooLargeError
+from ridematch.model.inputs import Offer
 from ridematch.packed.clock import departure_on, instant, moment, zone_of
 from ridematch.packed.layout import MAX_WORDS, NEVER, NONE, PackedTrip
 from ridematch.packed.packer import Packer
 from ridematch.packed.reading import ride_of
-from ridematch.structs import new_rows, positions
+from ridematch.runtime.jit import FloatArray, LongArray
+from ridematch.runtime.structs import new_rows, positions
 from ridematch_matcher.plans.candidates import Candidates
 from ridematch_matcher.plans.entrants import Entrants, pack_all
 from ridematch_matcher.plans.improving import Lists, Pairs

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.fitting.workspace import ANY_LEGS, legs_code
-from ridematch.jit import kernel, step, wide
+from ridematch.insertion.workspace import ANY_LEGS, legs_code
 from ridematch.packed.layout import NONE, trip_at
-from ridematch.structs import Rows, Struct, copy_struct, new_rows
+from ridematch.runtime.jit import kernel, step, wide
+from ridematch.runtime.structs import Rows, Struct, copy_struct, new_rows
 from ridematch_matcher.plans.seating import (
     Fitting,
     Fleet,

@@ -11,11 +11,11 @@ from itertools import count
 import numpy as np
 from numpy.typing import NDArray
 
-from ridematch.jit import ByteArray, LongArray, unchecked
+from ridematch.maps.road_map import RoadMap
 from ridematch.packed.clock import clock_changes
 from ridematch.packed.layout import NONE
-from ridematch.roads.road_map import RoadMap
-from ridematch.structs import as_values, joined
+from ridematch.runtime.jit import ByteArray, LongArray, unchecked
+from ridematch.runtime.structs import as_values, joined
 from ridematch_matcher.plans.improving import Journal, Parts, Turn, new_journal, take_turn
 from ridematch_matcher.plans.problem import Problem
 from ridematch_matcher.plans.seating import Fitting, Seating, new_fitting, new_seating

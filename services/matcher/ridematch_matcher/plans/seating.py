@@ -8,16 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.fitting.trips import find_fit
-from ridematch.fitting.workspace import BEST, FEASIBLE, NEAREST, Workspace, legs_code, new_workspace
-from ridematch.jit import IntArray, LongArray, keep_apart, part, step, view, wide
+from ridematch.insertion.best_fit import find_fit
+from ridematch.insertion.workspace import (
+    BEST,
+    FEASIBLE,
+    NEAREST,
+    Workspace,
+    legs_code,
+    new_workspace,
+)
+from ridematch.maps.road_map import RoadMap
 from ridematch.packed.clock import ClockChange
 from ridematch.packed.completion import Outcome
 from ridematch.packed.layout import ALWAYS, NEVER, NONE, trip_at
-from ridematch.roads.network import Hierarchy, Roads
-from ridematch.roads.paces import TIMED
-from ridematch.roads.road_map import RoadMap
-from ridematch.structs import Rows, Struct, new_rows
+from ridematch.routing.network import Hierarchy, Roads
+from ridematch.routing.paces import TIMED
+from ridematch.runtime.jit import IntArray, LongArray, keep_apart, part, step, view, wide
+from ridematch.runtime.structs import Rows, Struct, new_rows
 from ridematch_matcher.plans.packing import Car, empty, take_in
 
 

@@ -4,8 +4,8 @@ A *score* is a detour, with the wait in its upper half if that ranks first. An *
 candidate is known, is a bound on its detour in the upper half and a trip's start in the lower.
 """
 
-from ridematch.jit import IntArray, part, step
-from ridematch.structs import Rows, Struct, copy_struct
+from ridematch.runtime.jit import IntArray, part, step
+from ridematch.runtime.structs import Rows, Struct, copy_struct
 from ridematch_matcher.index.ids import compare_ids, id_of
 
 

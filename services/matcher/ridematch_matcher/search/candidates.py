@@ -1,10 +1,9 @@
 """Checking the trips that their keys did not rule out, the most promising first."""
 
-from ridematch.fitting.fits import Fit
-from ridematch.fitting.gaps import FROM_PICKUP, TO_DROPOFF, leaves_rider, rider_label
-from ridematch.fitting.trips import find_fit
-from ridematch.fitting.workspace import BEST, FEASIBLE, Workspace
-from ridematch.jit import IntArray, part, prefetch, step, view, wide
+from ridematch.insertion.best_fit import find_fit
+from ridematch.insertion.fits import Fit
+from ridematch.insertion.gaps import FROM_PICKUP, TO_DROPOFF, leaves_rider, rider_label
+from ridematch.insertion.workspace import BEST, FEASIBLE, Workspace
 from ridematch.packed.clock import ClockChange
 from ridematch.packed.layout import (
     ALWAYS,
@@ -18,13 +17,14 @@ from ridematch.packed.layout import (
     is_taxi,
     trip_at,
 )
-from ridematch.roads.network import Hierarchy, Roads
-from ridematch.roads.one_to_many import tabulate_label
-from ridematch.roads.paces import (
+from ridematch.routing.network import Hierarchy, Roads
+from ridematch.routing.one_to_many import tabulate_label
+from ridematch.routing.paces import (
     EVEN,
     most_added,
 )
-from ridematch.structs import Rows
+from ridematch.runtime.jit import IntArray, part, prefetch, step, view, wide
+from ridematch.runtime.structs import Rows
 from ridematch_matcher.index.detour_keys import FAR
 from ridematch_matcher.search.best import (
     Ranked,

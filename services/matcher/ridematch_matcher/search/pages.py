@@ -5,10 +5,10 @@ Whatever takes a whole index is a step: passing its arrays would take longer tha
 
 import numpy as np
 
-from ridematch.jit import LongArray, part, prefetch, step, wide
 from ridematch.packed.layout import DESTINATION, NEVER, ORIGIN, PackedTrip, is_offer
 from ridematch.packed.traits import has_requirements, stated_signature, strike_unmet
-from ridematch.roads.paces import Paces
+from ridematch.routing.paces import Paces
+from ridematch.runtime.jit import LongArray, part, prefetch, step, wide
 from ridematch_matcher.index.arrays import PAGE_LENGTH, SKETCH_NODES, IndexArrays
 from ridematch_matcher.index.detour_keys import TIGHT, allowance_of, anchors_of, bound_from
 from ridematch_matcher.index.passing import may_pass

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ridematch.fitting.fits import Figures, Found
-from ridematch.fitting.workspace import BEST, CHEAPEST, FEASIBLE
-from ridematch.jit import FloatArray, IntArray, kernel, step, wide
+from ridematch.insertion.fits import Figures, Found
+from ridematch.insertion.workspace import BEST, CHEAPEST, FEASIBLE
 from ridematch.packed.clock import ClockChange
 from ridematch.packed.durations import detour_limit
 from ridematch.packed.layout import ALWAYS, NEVER, NONE, PackedTrip, details_of, is_offer, trip_at
-from ridematch.roads.network import Hierarchy, Roads
-from ridematch.roads.paces import EVEN, TIMED, Paces
-from ridematch.structs import Rows, Struct, copy_struct, finder
+from ridematch.routing.network import Hierarchy, Roads
+from ridematch.routing.paces import EVEN, TIMED, Paces
+from ridematch.runtime.jit import FloatArray, IntArray, kernel, step, wide
+from ridematch.runtime.structs import Rows, Struct, copy_struct, finder
 from ridematch_matcher.index.arrays import Counts, IndexArrays
 from ridematch_matcher.index.detour_keys import FAR, LOOSE, TAXI, TIGHT
 from ridematch_matcher.index.ids import id_of, rank_of

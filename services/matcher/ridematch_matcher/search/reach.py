@@ -4,11 +4,18 @@ The faster the traffic, the more base time a detour within the bound may have. O
 one time narrows that down from the whole week's.
 """
 
-from ridematch.fitting.pairs import most_spared
-from ridematch.fitting.timing import wish_window
-from ridematch.jit import part, step, wide
+from ridematch.insertion.pairs import most_spared
+from ridematch.insertion.timing import wish_window
 from ridematch.packed.layout import NEVER, NONE, PackedTrip, departure_of, details_of, is_offer
-from ridematch.roads.paces import Paces, arrival, at_worst, fastest_between, least_lost, most_added
+from ridematch.routing.paces import (
+    Paces,
+    arrival,
+    at_worst,
+    fastest_between,
+    least_lost,
+    most_added,
+)
+from ridematch.runtime.jit import part, step, wide
 from ridematch_matcher.index.arrays import Counts
 from ridematch_matcher.index.passing import with_walks
 from ridematch_matcher.search.scratch import TAIL_BITS, TAILS, SearchState

@@ -3,10 +3,10 @@
 The query is a request among offers, or an offer among standing requests.
 """
 
-from ridematch.jit import part, prefetch, step, wide
 from ridematch.packed.layout import DESTINATION, NEVER, NONE, ORIGIN, PackedTrip, is_offer
-from ridematch.roads.network import UNREACHABLE
-from ridematch.roads.paces import Paces
+from ridematch.routing.network import UNREACHABLE
+from ridematch.routing.paces import Paces
+from ridematch.runtime.jit import part, prefetch, step, wide
 from ridematch_matcher.index.arrays import Branch, IndexArrays
 from ridematch_matcher.index.detour_keys import FAR, GRADES, LOOSE
 from ridematch_matcher.index.regions import CENTRED_DEPTH, NOWHERE, Regions, least_across

@@ -4,10 +4,10 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ridematch.fitting.workspace import Workspace, new_workspace
-from ridematch.jit import IntArray, LongArray, ShortArray
-from ridematch.roads.road_map import RoadMap
-from ridematch.structs import Rows, Struct, new_rows
+from ridematch.insertion.workspace import Workspace, new_workspace
+from ridematch.maps.road_map import RoadMap
+from ridematch.runtime.jit import IntArray, LongArray, ShortArray
+from ridematch.runtime.structs import Rows, Struct, new_rows
 from ridematch_matcher.index.arrays import PAGE_LENGTH
 from ridematch_matcher.index.regions import SMALLEST
 

@@ -1,8 +1,7 @@
 """What two labels tell of one candidate, before any insertion is tried."""
 
-from ridematch.fitting.timing import pickup_window
-from ridematch.fitting.workspace import Workspace
-from ridematch.jit import keep_apart, part, step, wide
+from ridematch.insertion.timing import pickup_window
+from ridematch.insertion.workspace import Workspace
 from ridematch.packed.choices import is_on_road
 from ridematch.packed.clock import ClockChange
 from ridematch.packed.durations import detour_limit
@@ -20,10 +19,11 @@ from ridematch.packed.layout import (
     is_taxi,
 )
 from ridematch.packed.repeats import first_run
-from ridematch.roads.network import Roads
-from ridematch.roads.one_to_many import time_from_tables
-from ridematch.roads.paces import EVEN, TIMED, Paces, last_start, least_lost, most_added
-from ridematch.structs import Rows
+from ridematch.routing.network import Roads
+from ridematch.routing.one_to_many import time_from_tables
+from ridematch.routing.paces import EVEN, TIMED, Paces, last_start, least_lost, most_added
+from ridematch.runtime.jit import keep_apart, part, step, wide
+from ridematch.runtime.structs import Rows
 from ridematch_matcher.index.detour_keys import FAR
 from ridematch_matcher.index.passing import with_walks
 from ridematch_matcher.search.reach import fastest_after

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.fitting.fits import Found
-from ridematch.jit import FloatArray, IntArray, LongArray, unchecked
+from ridematch.insertion.fits import Found
+from ridematch.maps.road_map import RoadMap
 from ridematch.packed.clock import clock_changes
-from ridematch.pools import Pool
-from ridematch.roads.road_map import RoadMap
-from ridematch.structs import Rows, empty_rows, joined, picked, rows_of
+from ridematch.runtime.jit import FloatArray, IntArray, LongArray, unchecked
+from ridematch.runtime.pools import Pool
+from ridematch.runtime.structs import Rows, empty_rows, joined, picked, rows_of
 from ridematch_matcher.index.trip_index import TripIndex
 from ridematch_matcher.search.best import Ranked
 from ridematch_matcher.search.queries import QueryRow, find_best, measure_detours

@@ -3,13 +3,13 @@
 import logging
 from datetime import UTC, datetime
 
-from ridematch.errors import InvalidInputError, RidematchError, TooLargeError, internal_error
+from ridematch.booking.findings import DataRoom, Findings, encode_findings
 from ridematch.journeys.options import decode_asks, encode_options
-from ridematch.limits import MAX_FRONT
-from ridematch.models import Request
-from ridematch.planning.findings import DataRoom, Findings, encode_findings
-from ridematch.records import OfferRecord
-from ridematch.store.shard_jobs import Answer, ShardJob, refusal
+from ridematch.model.errors import InvalidInputError, RidematchError, TooLargeError, internal_error
+from ridematch.model.inputs import Request
+from ridematch.model.limits import MAX_FRONT
+from ridematch.model.records import OfferRecord
+from ridematch.store.cluster.shard_jobs import Answer, ShardJob, refusal
 from ridematch_matcher import Matcher
 from ridematch_matcher.search.searcher import SearchStoppedError
 

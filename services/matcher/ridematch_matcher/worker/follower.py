@@ -7,12 +7,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ridematch.errors import RidematchError
-from ridematch.records import OfferRecord, RequestRecord
-from ridematch.roads.road_map import RoadMap
-from ridematch.store.feed import Entry, ShardFeed, reaches
-from ridematch.store.heartbeats import Loading
-from ridematch.store.keys import KINDS, OFFERS, REQUESTS, Kind
+from ridematch.maps.road_map import RoadMap
+from ridematch.model.errors import RidematchError
+from ridematch.model.records import OfferRecord, RequestRecord
+from ridematch.store.cluster.heartbeats import Loading
+from ridematch.store.records.feed import Entry, ShardFeed, reaches
+from ridematch.store.redis.keys import KINDS, OFFERS, REQUESTS, Kind
 from ridematch_matcher import Matcher
 from ridematch_matcher.parallel import collector_paused
 from ridematch_matcher.worker.snapshot_file import (

@@ -6,11 +6,11 @@ from contextlib import suppress
 
 from redis import RedisError
 
-from ridematch.roads.watching import MapWatch
-from ridematch.store.clients import Store
-from ridematch.store.coverage import is_foreign
-from ridematch.store.heartbeats import BEAT_S, WorkerStatus, beat, claim_shard, leave
-from ridematch.usage import resident_bytes
+from ridematch.maps.watching import MapWatch
+from ridematch.runtime.usage import resident_bytes
+from ridematch.store.cluster.coverage import is_foreign
+from ridematch.store.cluster.heartbeats import BEAT_S, WorkerStatus, beat, claim_shard, leave
+from ridematch.store.redis.clients import Store
 from ridematch_matcher.worker.in_hand import InHand
 
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ridematch.store.shard_jobs import Answer, ShardJob
+from ridematch.store.cluster.shard_jobs import Answer, ShardJob
 from ridematch_matcher import Matcher
 from ridematch_matcher.worker.answers import answer
 

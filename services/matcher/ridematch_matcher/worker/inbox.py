@@ -5,9 +5,9 @@ from typing import Any
 
 from redis import RedisError
 
-from ridematch.store import keys
-from ridematch.store.clients import Store
-from ridematch.store.shard_jobs import PUSH, Reply
+from ridematch.store.cluster.shard_jobs import PUSH, Reply
+from ridematch.store.redis import keys
+from ridematch.store.redis.clients import Store
 
 
 class Inbox:

@@ -9,15 +9,15 @@ from uuid import uuid4
 
 from redis import RedisError
 
-from ridematch.records import RECORD_FORMAT
-from ridematch.roads.watching import MapWatch
-from ridematch.settings import MatcherSettings
-from ridematch.store.clients import Store, brief
-from ridematch.store.coverage import best_coverage, next_to_move
-from ridematch.store.feed import ShardFeed
-from ridematch.store.heartbeats import WorkerStatus, claim_shard
-from ridematch.store.keys import OFFERS, REQUESTS, job_queue
-from ridematch.store.shard_jobs import Reply, StampedJob
+from ridematch.maps.watching import MapWatch
+from ridematch.model.records import RECORD_FORMAT
+from ridematch.runtime.settings import MatcherSettings
+from ridematch.store.cluster.coverage import best_coverage, next_to_move
+from ridematch.store.cluster.heartbeats import WorkerStatus, claim_shard
+from ridematch.store.cluster.shard_jobs import Reply, StampedJob
+from ridematch.store.records.feed import ShardFeed
+from ridematch.store.redis.clients import Store, brief
+from ridematch.store.redis.keys import OFFERS, REQUESTS, job_queue
 from ridematch_matcher.worker.follower import Follower, LostPlaceError
 from ridematch_matcher.worker.heartbeat import Heartbeat
 from ridematch_matcher.worker.in_hand import InHand

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
-from ridematch.errors import InvalidInputError
+from ridematch.model.errors import InvalidInputError
 
 
 class Probes:

@@ -4,12 +4,12 @@ import signal
 
 from redis import RedisError
 
-from ridematch.logs import start_logging
-from ridematch.roads.watching import MapWatch
-from ridematch.settings import MatcherSettings
-from ridematch.store.clients import unavailable
-from ridematch.store.connection import open_store
-from ridematch.usage import calm_collector
+from ridematch.maps.watching import MapWatch
+from ridematch.runtime.logs import start_logging
+from ridematch.runtime.settings import MatcherSettings
+from ridematch.runtime.usage import calm_collector
+from ridematch.store.redis.clients import unavailable
+from ridematch.store.redis.connection import open_store
 from ridematch_matcher import Matcher
 from ridematch_matcher.worker.loop import Worker
 from ridematch_matcher.worker.probes import Probes

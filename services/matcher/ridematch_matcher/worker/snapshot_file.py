@@ -18,9 +18,9 @@ import msgspec
 
 import ridematch
 import ridematch_matcher
+from ridematch.maps.road_map import RoadMap
 from ridematch.packed.clock import clock_changes
-from ridematch.roads.road_map import RoadMap
-from ridematch.usage import usable_threads
+from ridematch.runtime.usage import usable_threads
 from ridematch_matcher import Matcher
 
 _CHUNK_BYTES = 1 << 22

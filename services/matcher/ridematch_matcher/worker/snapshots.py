@@ -17,9 +17,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO, NoReturn
 
-from ridematch.cache import cache_folder
-from ridematch.redis_urls import public_url
-from ridematch.settings import MatcherSettings
+from ridematch.runtime.cache import cache_folder
+from ridematch.runtime.redis_urls import public_url
+from ridematch.runtime.settings import MatcherSettings
 from ridematch_matcher.worker.snapshot_file import code_digest
 
 log = logging.getLogger(__name__)

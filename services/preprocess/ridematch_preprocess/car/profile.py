@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
-from ridematch.errors import InvalidInputError
+from ridematch.model.errors import InvalidInputError
 
 _MOST_BYTES = 1 << 20
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from ridematch.roads.snapping import KINDS
+from ridematch.routing.snapping import KINDS
 from ridematch_preprocess.car.access import (
     SIZE_KEYS,
     Access,

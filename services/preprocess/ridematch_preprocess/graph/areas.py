@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from ridematch.jit import IntArray
+from ridematch.runtime.jit import IntArray
 from ridematch_preprocess.graph.splitting import Graph
 from ridematch_preprocess.graph.streets import BoolArray, Streets
 

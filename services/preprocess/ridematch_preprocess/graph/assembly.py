@@ -4,8 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from ridematch.roads.artifact import Artifact, frozen
-from ridematch.roads.network import (
+from ridematch.routing.network import (
     BACKWARD_TIME,
     FIRST_ARC,
     FORWARD_TIME,
@@ -15,6 +14,7 @@ from ridematch.roads.network import (
     TAIL_NODE,
     Roads,
 )
+from ridematch.routing.stored_arrays import Artifact, frozen
 from ridematch_preprocess.graph.areas import add_layers, strong_components
 from ridematch_preprocess.graph.gains import bound_gains
 from ridematch_preprocess.graph.grid import build_grid

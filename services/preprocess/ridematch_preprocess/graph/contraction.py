@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.jit import IntArray, LongArray, kernel, part, step, wide
-from ridematch.roads.heap import pop, push
-from ridematch.roads.network import UNREACHABLE
-from ridematch.structs import Rows, Struct, copy_struct, empty_rows, new_rows
+from ridematch.routing.heap import pop, push
+from ridematch.routing.network import UNREACHABLE
+from ridematch.runtime.jit import IntArray, LongArray, kernel, part, step, wide
+from ridematch.runtime.structs import Rows, Struct, copy_struct, empty_rows, new_rows
 
 
 class ListedArc(Struct):

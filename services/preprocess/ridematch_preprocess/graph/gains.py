@@ -9,9 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.jit import NO, YES, IntArray, LongArray, kernel, wide
-from ridematch.roads.artifact import frozen
-from ridematch.roads.labels import (
+from ridematch.routing.labels import (
     LABEL_WORDS,
     Hub,
     Search,
@@ -21,7 +19,7 @@ from ridematch.roads.labels import (
     time_between,
     write_label,
 )
-from ridematch.roads.network import (
+from ridematch.routing.network import (
     FIRST_ARC,
     FORWARD_TIME,
     HEAD_NODE,
@@ -31,7 +29,9 @@ from ridematch.roads.network import (
     Hierarchy,
     Roads,
 )
-from ridematch.structs import Rows, Struct, empty_rows, new_rows
+from ridematch.routing.stored_arrays import frozen
+from ridematch.runtime.jit import NO, YES, IntArray, LongArray, kernel, wide
+from ridematch.runtime.structs import Rows, Struct, empty_rows, new_rows
 from ridematch_preprocess.graph.areas import ENTRY, EXIT, Layered
 from ridematch_preprocess.graph.streets import BoolArray
 

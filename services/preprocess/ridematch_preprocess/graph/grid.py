@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from ridematch.errors import MapError
-from ridematch.jit import IntArray, LongArray, kernel
-from ridematch.roads.artifact import frozen
-from ridematch.roads.cells import Cells
-from ridematch.roads.snapping import (
+from ridematch.model.errors import MapError
+from ridematch.routing.cells import Cells
+from ridematch.routing.snapping import (
     CELL_BITS,
     COLUMN,
     FIRST_POINT,
@@ -24,7 +22,9 @@ from ridematch.roads.snapping import (
     Grid,
     short_way,
 )
-from ridematch.roads.sphere import HALF_TURN
+from ridematch.routing.sphere import HALF_TURN
+from ridematch.routing.stored_arrays import frozen
+from ridematch.runtime.jit import IntArray, LongArray, kernel
 from ridematch_preprocess.graph.networks import judge_networks
 from ridematch_preprocess.graph.splitting import Graph
 from ridematch_preprocess.graph.streets import GATEWAY, BoolArray, Streets

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.jit import IntArray, kernel
-from ridematch.roads.artifact import frozen
-from ridematch.roads.network import HEAD, UNREACHABLE, WEIGHT, Arcs, Hierarchy
-from ridematch.roads.paths import Middles
-from ridematch.structs import Rows, empty_rows, joined, new_rows, picked
+from ridematch.routing.network import HEAD, UNREACHABLE, WEIGHT, Arcs, Hierarchy
+from ridematch.routing.paths import Middles
+from ridematch.routing.stored_arrays import frozen
+from ridematch.runtime.jit import IntArray, kernel
+from ridematch.runtime.structs import Rows, empty_rows, joined, new_rows, picked
 from ridematch_preprocess.graph.contraction import Arc, Node, arcs_at, contract_cell, new_cell
 from ridematch_preprocess.graph.splitting import Graph
 from ridematch_preprocess.progress import Progress, in_threads

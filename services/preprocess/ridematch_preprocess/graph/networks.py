@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ridematch.jit import FloatArray, IntArray, LongArray, kernel
-from ridematch.roads.artifact import frozen
-from ridematch.roads.geometry import ranges
-from ridematch.roads.snapping import HANDICAP_CM, KINDS, LAT, LON, POINT_ROAD, Grid, snap
-from ridematch.roads.sorted_arrays import distinct
-from ridematch.roads.sphere import DEGREE
+from ridematch.maps.geometry import ranges
+from ridematch.routing.snapping import HANDICAP_CM, KINDS, LAT, LON, POINT_ROAD, Grid, snap
+from ridematch.routing.sorted_arrays import distinct
+from ridematch.routing.sphere import DEGREE
+from ridematch.routing.stored_arrays import frozen
+from ridematch.runtime.jit import FloatArray, IntArray, LongArray, kernel
 from ridematch_preprocess.graph.splitting import Graph
 from ridematch_preprocess.graph.streets import BoolArray, Streets
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.jit import LongArray
-from ridematch.roads.network import UNREACHABLE
+from ridematch.routing.network import UNREACHABLE
+from ridematch.runtime.jit import LongArray
 from ridematch_preprocess.car.profile import Profile
 from ridematch_preprocess.car.rules import restriction_value
 from ridematch_preprocess.graph.streets import Streets

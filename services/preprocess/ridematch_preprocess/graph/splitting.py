@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from ridematch.jit import IntArray, LongArray
-from ridematch.roads.network import UNREACHABLE
+from ridematch.routing.network import UNREACHABLE
+from ridematch.runtime.jit import IntArray, LongArray
 from ridematch_preprocess.graph.restrictions import Moves, Turns
 from ridematch_preprocess.graph.streets import BoolArray, Streets, with_passages
 from ridematch_preprocess.graph.turning import Turning

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ridematch.jit import FloatArray, IntArray, LongArray
-from ridematch.roads.network import ROAD_END, UNREACHABLE
-from ridematch.roads.snapping import KINDS, LAT, LON, POINT_POSITION, POINT_ROAD
-from ridematch.roads.sphere import HALF_TURN, metres_between
+from ridematch.routing.network import ROAD_END, UNREACHABLE
+from ridematch.routing.snapping import KINDS, LAT, LON, POINT_POSITION, POINT_ROAD
+from ridematch.routing.sphere import HALF_TURN, metres_between
+from ridematch.runtime.jit import FloatArray, IntArray, LongArray
 from ridematch_preprocess.car.access import Access
 from ridematch_preprocess.car.profile import Delays, Profile
 from ridematch_preprocess.car.rules import NodeRule, WayRule, node_rule, way_rule

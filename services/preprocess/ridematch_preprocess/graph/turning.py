@@ -8,9 +8,9 @@ junction, with its delay, is quicker than driving on and turning for nothing.
 
 import numpy as np
 
-from ridematch.jit import IntArray, LongArray
-from ridematch.roads.geometry import ranges
-from ridematch.roads.network import UNREACHABLE
+from ridematch.maps.geometry import ranges
+from ridematch.routing.network import UNREACHABLE
+from ridematch.runtime.jit import IntArray, LongArray
 from ridematch_preprocess.graph.streets import BoolArray, Streets
 
 

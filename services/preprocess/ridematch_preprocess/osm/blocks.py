@@ -8,9 +8,9 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ridematch.jit import LongArray
-from ridematch.roads.sorted_arrays import index_in
-from ridematch.roads.sphere import DEGREE
+from ridematch.routing.sorted_arrays import index_in
+from ridematch.routing.sphere import DEGREE
+from ridematch.runtime.jit import LongArray
 from ridematch_preprocess.osm.tags import Selection, StringTable, Tagged, Tags
 from ridematch_preprocess.osm.wire import Messages
 

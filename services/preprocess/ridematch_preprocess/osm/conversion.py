@@ -4,7 +4,7 @@ from pathlib import Path
 
 import osmium
 
-from ridematch.errors import MapError
+from ridematch.model.errors import MapError
 from ridematch_preprocess.osm.blocks import read_frames
 from ridematch_preprocess.osm.xml_files import fit_for_osmium
 from ridematch_preprocess.progress import Progress

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 from urllib.parse import unquote, urlsplit
 
-from ridematch.errors import MapError
+from ridematch.model.errors import MapError
 from ridematch_preprocess.progress import Progress
 
 # How long a server may stay silent.

@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ridematch.errors import MapError
-from ridematch.jit import IntArray, LongArray
-from ridematch.roads.geometry import ranges
-from ridematch.roads.sorted_arrays import index_in
+from ridematch.maps.geometry import ranges
+from ridematch.model.errors import MapError
+from ridematch.routing.sorted_arrays import index_in
+from ridematch.runtime.jit import IntArray, LongArray
 from ridematch_preprocess.osm.blocks import (
     Block,
     BlockWays,

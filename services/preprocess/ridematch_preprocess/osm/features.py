@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.jit import IntArray, LongArray
-from ridematch.roads.geometry import ranges
-from ridematch.roads.sorted_arrays import distinct, index_in
-from ridematch.roads.sphere import between
+from ridematch.maps.geometry import ranges
+from ridematch.routing.sorted_arrays import distinct, index_in
+from ridematch.routing.sphere import between
+from ridematch.runtime.jit import IntArray, LongArray
 from ridematch_preprocess.osm.blocks import Block, BlockWays, Located, is_on_earth
 from ridematch_preprocess.osm.outlines import NO_OUTLINES, OutlineReader, Outlines, WantedOutlines
 from ridematch_preprocess.osm.tags import Selection, Tagged, Tags

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.jit import LongArray
+from ridematch.runtime.jit import LongArray
 from ridematch_preprocess.osm.wire import Messages
 
 Tags = tuple[tuple[str, str], ...]

@@ -5,8 +5,8 @@ Every kernel raises ValueError rather than read past a span.
 
 import numpy as np
 
-from ridematch.jit import ByteArray, LongArray, kernel, step
-from ridematch.structs import Rows, Struct, empty_rows, picked, rows_of
+from ridematch.runtime.jit import ByteArray, LongArray, kernel, step
+from ridematch.runtime.structs import Rows, Struct, empty_rows, picked, rows_of
 
 _VARINT, _FIXED_64, _DELIMITED, _FIXED_32 = 0, 1, 2, 5
 

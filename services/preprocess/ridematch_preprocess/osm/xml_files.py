@@ -15,7 +15,7 @@ from typing import TextIO
 from xml.parsers import expat
 from xml.sax.saxutils import quoteattr
 
-from ridematch.errors import MapError
+from ridematch.model.errors import MapError
 from ridematch_preprocess.progress import Progress
 
 _OPENERS: dict[str, Callable[[Path], BufferedIOBase]] = {

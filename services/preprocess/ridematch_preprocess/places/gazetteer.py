@@ -8,13 +8,13 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ridematch.jit import IntArray, LongArray
-from ridematch.roads.artifact import frozen
-from ridematch.roads.names import tables
-from ridematch.roads.names.tables import KIND, NAME, Named, NameTables, Texts, WordIndex
-from ridematch.roads.names.words import WORD_BYTES, key_of, words_of
-from ridematch.roads.snapping import LAT, LON
-from ridematch.roads.sphere import between
+from ridematch.maps.names import name_arrays as tables
+from ridematch.maps.names.name_arrays import KIND, NAME, Named, NameTables, Texts, WordIndex
+from ridematch.maps.names.words import WORD_BYTES, key_of, words_of
+from ridematch.routing.snapping import LAT, LON
+from ridematch.routing.sphere import between
+from ridematch.routing.stored_arrays import frozen
+from ridematch.runtime.jit import IntArray, LongArray
 from ridematch_preprocess.graph.grid import index_cells
 from ridematch_preprocess.osm.features import Features
 from ridematch_preprocess.places import tagged

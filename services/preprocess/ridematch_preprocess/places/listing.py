@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.jit import IntArray, LongArray
-from ridematch.roads.sphere import DEGREE
-from ridematch.roads.walking.network import OPERATORS, POOLING, STATION
+from ridematch.routing.sphere import DEGREE
+from ridematch.routing.walking.footways import OPERATORS, POOLING, STATION
+from ridematch.runtime.jit import IntArray, LongArray
 from ridematch_preprocess.graph.streets import BoolArray
 from ridematch_preprocess.osm.features import Features
 from ridematch_preprocess.places.tagged import NAME, Feature

@@ -7,12 +7,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ridematch.errors import InvalidInputError
-from ridematch.roads.names.words import words_of
-from ridematch.text_files.cells import as_text, quoted
-from ridematch.text_files.decoding import TextFile, check_encoding, text_file
-from ridematch.text_files.numbers import degrees
-from ridematch.text_files.tables import find_header, read_rows
+from ridematch.files.cells import as_text, quoted
+from ridematch.files.decoding import TextFile, check_encoding, text_file
+from ridematch.files.numbers import degrees
+from ridematch.files.tables import find_header, read_rows
+from ridematch.maps.names.words import words_of
+from ridematch.model.errors import InvalidInputError
 from ridematch_preprocess.places.listing import OperatorsPlace
 
 MOST_PLACES, MOST_BYTES, LONGEST_NAME = 100_000, 64 << 20, 200

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from ridematch.errors import InvalidInputError, MapError
-from ridematch.fields import Zone
-from ridematch.jit import FloatArray
-from ridematch.models import explain
-from ridematch.roads.network import UNREACHABLE
-from ridematch.roads.snapping import POINT_ROAD
-from ridematch.roads.traffic import Curve
+from ridematch.model.errors import InvalidInputError, MapError
+from ridematch.model.fields import Zone
+from ridematch.model.inputs import explain
+from ridematch.routing.network import UNREACHABLE
+from ridematch.routing.snapping import POINT_ROAD
+from ridematch.routing.traffic import Curve
+from ridematch.runtime.jit import FloatArray
 from ridematch_preprocess.car.profile import Profile
 from ridematch_preprocess.graph.streets import GATEWAY, Streets
 from ridematch_preprocess.osm.extract import Nodes

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch import limits
-from ridematch.errors import InvalidInputError
-from ridematch.jit import FloatArray, LongArray
-from ridematch.roads.artifact import Artifact
-from ridematch.roads.traffic import Curve, Traffic
+from ridematch.model import limits
+from ridematch.model.errors import InvalidInputError
+from ridematch.routing.stored_arrays import Artifact
+from ridematch.routing.traffic import Curve, Traffic
+from ridematch.runtime.jit import FloatArray, LongArray
 from ridematch_preprocess.graph.streets import Streets
 from ridematch_preprocess.progress import Progress
 from ridematch_preprocess.traffic.base_times import with_tiles

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.jit import FloatArray
+from ridematch.runtime.jit import FloatArray
 
 HONEST, ERRAND = 0, 1
 

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from ridematch.errors import InvalidInputError, TooLargeError
-from ridematch.fields import Duration, Id, Number, Time
-from ridematch.jit import FloatArray
-from ridematch.models import Input, Place, parse
+from ridematch.model.errors import InvalidInputError, TooLargeError
+from ridematch.model.fields import Duration, Id, Number, Time
+from ridematch.model.inputs import Input, Place, parse
+from ridematch.runtime.jit import FloatArray
 from ridematch_preprocess.progress import Progress
 
 # Far more than a fit needs, and some hundreds of megabytes.

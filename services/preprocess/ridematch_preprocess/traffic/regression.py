@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.sparse import csr_array
 
-from ridematch.jit import FloatArray
+from ridematch.runtime.jit import FloatArray
 from ridematch_preprocess.progress import Progress
 from ridematch_preprocess.traffic.noise import HONEST, Medians, Mixture, likeliest_mixture
 from ridematch_preprocess.traffic.observed import Observations

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from ridematch.jit import FloatArray, LongArray
-from ridematch.roads.artifact import Artifact
-from ridematch.roads.network import ROAD_END, UNREACHABLE
-from ridematch.roads.paths import PathFinder
-from ridematch.roads.snapping import snap
-from ridematch.roads.sphere import DEGREE, metres_between
-from ridematch.structs import joined
+from ridematch.routing.network import ROAD_END, UNREACHABLE
+from ridematch.routing.paths import PathFinder
+from ridematch.routing.snapping import snap
+from ridematch.routing.sphere import DEGREE, metres_between
+from ridematch.routing.stored_arrays import Artifact
+from ridematch.runtime.jit import FloatArray, LongArray
+from ridematch.runtime.structs import joined
 from ridematch_preprocess.graph.streets import Streets
 from ridematch_preprocess.progress import Progress
 from ridematch_preprocess.traffic.segments import Segments

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ridematch.jit import FloatArray, LongArray
+from ridematch.runtime.jit import FloatArray, LongArray
 from ridematch_preprocess.traffic.observed import Observations
 from ridematch_preprocess.traffic.routes import Routes
 

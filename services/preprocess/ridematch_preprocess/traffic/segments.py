@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.jit import FloatArray, IntArray, LongArray
-from ridematch.roads.network import ROAD_END, UNREACHABLE
-from ridematch.roads.snapping import POINT_POSITION, POINT_ROAD
+from ridematch.routing.network import ROAD_END, UNREACHABLE
+from ridematch.routing.snapping import POINT_POSITION, POINT_ROAD
+from ridematch.runtime.jit import FloatArray, IntArray, LongArray
 from ridematch_preprocess.graph.streets import GATEWAY, LONGEST_ROAD_TENTHS, Streets
 
 

@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ridematch.errors import InvalidInputError
-from ridematch.jit import FloatArray, LongArray
-from ridematch.text_files.decoding import unpiped
+from ridematch.files.decoding import unpiped
+from ridematch.model.errors import InvalidInputError
+from ridematch.runtime.jit import FloatArray, LongArray
 from ridematch_preprocess.progress import Progress, silent
 
 WEEKLY_STEPS = (168, 2016)

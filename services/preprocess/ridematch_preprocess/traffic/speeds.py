@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ridematch import limits
-from ridematch.jit import FloatArray, LongArray
-from ridematch.roads.network import UNREACHABLE
-from ridematch.roads.snapping import LAT, LON
-from ridematch.roads.sorted_arrays import index_in
+from ridematch.model import limits
+from ridematch.routing.network import UNREACHABLE
+from ridematch.routing.snapping import LAT, LON
+from ridematch.routing.sorted_arrays import index_in
+from ridematch.runtime.jit import FloatArray, LongArray
 from ridematch_preprocess.graph.streets import Streets
 from ridematch_preprocess.osm.extract import Nodes
 from ridematch_preprocess.progress import Progress

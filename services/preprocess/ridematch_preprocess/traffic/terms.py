@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 from scipy.spatial import KDTree
 
-from ridematch.jit import FloatArray, LongArray
-from ridematch.roads.snapping import KINDS
+from ridematch.routing.snapping import KINDS
+from ridematch.runtime.jit import FloatArray, LongArray
 from ridematch_preprocess.traffic.routes import PATCH_ZOOM
 from ridematch_preprocess.traffic.tiles import (
     BY_HEADING,

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ridematch.errors import InvalidInputError
-from ridematch.jit import FloatArray, LongArray
-from ridematch.roads.snapping import KINDS, LAT, LON
-from ridematch.roads.sorted_arrays import index_in
-from ridematch.roads.sphere import RADIANS_PER_UNIT
+from ridematch.model.errors import InvalidInputError
+from ridematch.routing.snapping import KINDS, LAT, LON
+from ridematch.routing.sorted_arrays import index_in
+from ridematch.routing.sphere import RADIANS_PER_UNIT
+from ridematch.runtime.jit import FloatArray, LongArray
 from ridematch_preprocess.graph.streets import Streets
 from ridematch_preprocess.traffic.segments import Segments
 

@@ -13,11 +13,11 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import AfterValidator, Field, TypeAdapter, ValidationError
 
-from ridematch import limits
-from ridematch.errors import InvalidInputError, RidematchError
-from ridematch.fields import WEEKDAY_NAMES, Number, Zone
-from ridematch.models import Input, explain, parse
-from ridematch.roads.traffic import Curve
+from ridematch.model import limits
+from ridematch.model.errors import InvalidInputError, RidematchError
+from ridematch.model.fields import WEEKDAY_NAMES, Number, Zone
+from ridematch.model.inputs import Input, explain, parse
+from ridematch.routing.traffic import Curve
 from ridematch_preprocess.traffic.tiles import (
     GREATEST_FACTOR,
     LEAST_FACTOR,

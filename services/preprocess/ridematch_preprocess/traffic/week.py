@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from ridematch.jit import FloatArray
+from ridematch.runtime.jit import FloatArray
 
 # A fitted curve has a step for each half hour.
 STEPS = 336

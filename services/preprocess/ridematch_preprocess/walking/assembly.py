@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ridematch.jit import IntArray, LongArray
-from ridematch.roads.artifact import Artifact, frozen
-from ridematch.roads.names.tables import names_to_arrays
-from ridematch.roads.walking.network import JUNCTION, OPERATORS, network_to_arrays
+from ridematch.maps.names.name_arrays import names_to_arrays
+from ridematch.routing.stored_arrays import Artifact, frozen
+from ridematch.routing.walking.footways import JUNCTION, OPERATORS, network_to_arrays
+from ridematch.runtime.jit import IntArray, LongArray
 from ridematch_preprocess.car.profile import Profile
 from ridematch_preprocess.graph.streets import Streets
 from ridematch_preprocess.osm.extract import Extract

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ridematch.jit import IntArray, kernel
-from ridematch.roads.artifact import frozen
-from ridematch.roads.cells import Cells, entries_in, offset, strips_around, viewpoint
-from ridematch.roads.snapping import LAT, LON, SEGMENT
-from ridematch.roads.sphere import METRES_PER_UNIT
-from ridematch.roads.walking.network import JUNCTION, OPERATORS, STATION
+from ridematch.routing.cells import Cells, entries_in, offset, strips_around, viewpoint
+from ridematch.routing.snapping import LAT, LON, SEGMENT
+from ridematch.routing.sphere import METRES_PER_UNIT
+from ridematch.routing.stored_arrays import frozen
+from ridematch.routing.walking.footways import JUNCTION, OPERATORS, STATION
+from ridematch.runtime.jit import IntArray, kernel
 from ridematch_preprocess.graph.grid import index_cells
 from ridematch_preprocess.graph.streets import BoolArray
 from ridematch_preprocess.walking.edges import order_by

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ridematch.jit import IntArray, LongArray
-from ridematch.roads.artifact import frozen
-from ridematch.roads.geometry import ranges
-from ridematch.roads.sphere import HALF_TURN
-from ridematch.roads.walking.network import (
+from ridematch.maps.geometry import ranges
+from ridematch.routing.sphere import HALF_TURN
+from ridematch.routing.stored_arrays import frozen
+from ridematch.routing.walking.footways import (
     BEND_EDGE,
     FIRST_ARC,
     FIRST_BEND,
@@ -17,6 +16,7 @@ from ridematch.roads.walking.network import (
     TIME,
     WalkNetwork,
 )
+from ridematch.runtime.jit import IntArray, LongArray
 from ridematch_preprocess.graph.grid import index_cells
 from ridematch_preprocess.graph.streets import BoolArray
 from ridematch_preprocess.walking.paths import Paths, lengths_m

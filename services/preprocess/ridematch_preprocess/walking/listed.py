@@ -4,13 +4,12 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from ridematch.jit import FloatArray, IntArray, LongArray, kernel
-from ridematch.roads.cells import viewpoint
-from ridematch.roads.snapping import LAT, LON, Grid
-from ridematch.roads.sorted_arrays import distinct
-from ridematch.roads.sphere import between
-from ridematch.roads.walking.first_step import first_step
-from ridematch.roads.walking.network import (
+from ridematch.routing.cells import viewpoint
+from ridematch.routing.snapping import LAT, LON, Grid
+from ridematch.routing.sorted_arrays import distinct
+from ridematch.routing.sphere import between
+from ridematch.routing.walking.first_step import first_step
+from ridematch.routing.walking.footways import (
     HEAD,
     OPERATORS,
     TAIL,
@@ -18,6 +17,7 @@ from ridematch.roads.walking.network import (
     TIME,
     WalkNetwork,
 )
+from ridematch.runtime.jit import FloatArray, IntArray, LongArray, kernel
 from ridematch_preprocess.graph.streets import BoolArray
 from ridematch_preprocess.places.listing import Listing
 from ridematch_preprocess.walking.edges import build_network

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ridematch.jit import FloatArray, IntArray, LongArray, kernel
-from ridematch.roads.artifact import Artifact
-from ridematch.roads.network import FIRST_ARC, HEAD_NODE, IS_BACKWARD, TAIL_NODE
-from ridematch.roads.snapping import HANDICAP_CM, LAT, LON, Grid, snap
-from ridematch.roads.sphere import DEGREE
+from ridematch.routing.network import FIRST_ARC, HEAD_NODE, IS_BACKWARD, TAIL_NODE
+from ridematch.routing.snapping import HANDICAP_CM, LAT, LON, Grid, snap
+from ridematch.routing.sphere import DEGREE
+from ridematch.routing.stored_arrays import Artifact
+from ridematch.runtime.jit import FloatArray, IntArray, LongArray, kernel
 from ridematch_preprocess.graph.streets import GATEWAY, BoolArray, Streets
 from ridematch_preprocess.walking.paths import Paths, Pieces, lengths_m, with_nodes
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.jit import FloatArray, IntArray, LongArray
-from ridematch.roads.geometry import ranges
-from ridematch.roads.sphere import between, metres_between
+from ridematch.maps.geometry import ranges
+from ridematch.routing.sphere import between, metres_between
+from ridematch.runtime.jit import FloatArray, IntArray, LongArray
 from ridematch_preprocess.car.profile import Profile
 from ridematch_preprocess.graph.streets import GATEWAY, BoolArray, Streets, straight_pieces
 from ridematch_preprocess.osm.extract import Extract

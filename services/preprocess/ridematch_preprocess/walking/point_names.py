@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ridematch.jit import NO, IntArray, LongArray, kernel
-from ridematch.roads.names.nearby import place_near
-from ridematch.roads.names.tables import DISTRICT, KIND, NAME, NUMBER, STREET, Named
-from ridematch.roads.names.wording import (
+from ridematch.maps.names.name_arrays import DISTRICT, KIND, NAME, NUMBER, STREET, Named
+from ridematch.maps.names.nearby import place_near
+from ridematch.maps.names.wording import (
     BESIDE,
     CROSSING,
     FIRST,
@@ -15,7 +14,8 @@ from ridematch.roads.names.wording import (
     SECOND_NUMBER,
     VAGUE,
 )
-from ridematch.roads.snapping import KINDS, LAT, LON
+from ridematch.routing.snapping import KINDS, LAT, LON
+from ridematch.runtime.jit import NO, IntArray, LongArray, kernel
 from ridematch_preprocess.graph.streets import BoolArray, Streets
 from ridematch_preprocess.osm.extract import Ways
 from ridematch_preprocess.walking.meeting import Spots

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ridematch.jit import IntArray, kernel
-from ridematch.roads.snapping import HANDICAP_CM, LAT, LON, Grid, snap
-from ridematch.roads.sphere import DEGREE
+from ridematch.routing.snapping import HANDICAP_CM, LAT, LON, Grid, snap
+from ridematch.routing.sphere import DEGREE
+from ridematch.runtime.jit import IntArray, kernel
 from ridematch_preprocess.graph.streets import BoolArray
 from ridematch_preprocess.walking.paths import Paths, lengths_m
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.jit import IntArray
-from ridematch.roads import water
-from ridematch.roads.artifact import frozen
-from ridematch.roads.chains import Line, chains, is_closed
-from ridematch.roads.snapping import KIND, KINDS, LAT, LON, POINT_ROAD, Grid
-from ridematch.roads.views import east_of, moves
+from ridematch.maps import water
+from ridematch.maps.chains import Line, chains, is_closed
+from ridematch.maps.views import east_of, moves
+from ridematch.routing.snapping import KIND, KINDS, LAT, LON, POINT_ROAD, Grid
+from ridematch.routing.stored_arrays import frozen
+from ridematch.runtime.jit import IntArray
 from ridematch_preprocess.osm.blocks import Relation
 from ridematch_preprocess.osm.outlines import Outlines
 from ridematch_preprocess.water.rings import encloses

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ridematch.roads.chains import Line
-from ridematch.roads.geometry import ranges
+from ridematch.maps.chains import Line
+from ridematch.maps.geometry import ranges
 
 
 def encloses(ring: Line, points: NDArray[np.number]) -> NDArray[np.bool_]:

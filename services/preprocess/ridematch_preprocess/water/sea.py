@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ridematch.jit import FloatArray
-from ridematch.roads.chains import Line, is_closed
+from ridematch.maps.chains import Line, is_closed
+from ridematch.runtime.jit import FloatArray
 from ridematch_preprocess.water.rings import encloses, signed_area
 
 # How far the frame reaches past the roads, as a share of their box's longer side. Beyond a cut

@@ -2,12 +2,12 @@
 
 from fastapi import APIRouter, Request
 
-from ridematch.models import parse
-from ridematch.store.keys import KINDS, KindName
+from ridematch.model.inputs import parse
+from ridematch.store.redis.keys import KINDS, KindName
 from ridematch_gateway.http.access import ServiceDep
 from ridematch_gateway.http.inputs import read_json, takes, takes_batch
-from ridematch_gateway.service.parsing import PreparedOffers
-from ridematch_gateway.service.responses import BatchOutcome
+from ridematch_gateway.operations.parsing import PreparedOffers
+from ridematch_gateway.operations.responses import BatchOutcome
 
 router = APIRouter(prefix="/v1", tags=["checks"])
 

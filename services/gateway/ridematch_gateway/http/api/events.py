@@ -4,10 +4,10 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from ridematch.store.streams import CURSOR
+from ridematch.store.records.streams import CURSOR
 from ridematch_gateway.call_limits import MAX_EVENT_PAGE
 from ridematch_gateway.http.access import ServiceDep
-from ridematch_gateway.service.responses import EventPage
+from ridematch_gateway.operations.responses import EventPage
 
 router = APIRouter(prefix="/v1", tags=["events"])
 

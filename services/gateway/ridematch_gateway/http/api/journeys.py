@@ -2,11 +2,11 @@
 
 from fastapi import APIRouter, Request
 
-from ridematch.results import BookedJourney, JourneyResult
+from ridematch.model.results import BookedJourney, JourneyResult
 from ridematch_gateway.http.access import ServiceDep
 from ridematch_gateway.http.inputs import PathId, read_json, takes
 from ridematch_gateway.http.problems import documented
-from ridematch_gateway.service.parsing import read_journey, read_request
+from ridematch_gateway.operations.parsing import read_journey, read_request
 
 router = APIRouter(prefix="/v1/journeys", tags=["journeys"])
 

@@ -6,14 +6,19 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from ridematch.errors import RidematchError
-from ridematch.limits import MAX_LIMIT
-from ridematch.results import Quote, Result, RiderResult
+from ridematch.model.errors import RidematchError
+from ridematch.model.limits import MAX_LIMIT
+from ridematch.model.results import Quote, Result, RiderResult
 from ridematch_gateway.call_limits import MAX_MATCH_BATCH
 from ridematch_gateway.http.access import ServiceDep, require_key, service_of
 from ridematch_gateway.http.inputs import PathId, read_json, takes
 from ridematch_gateway.http.problems import documented, problem
-from ridematch_gateway.service.parsing import OfferSearch, RiderSearch, read_request, read_requests
+from ridematch_gateway.operations.parsing import (
+    OfferSearch,
+    RiderSearch,
+    read_request,
+    read_requests,
+)
 
 router = APIRouter(prefix="/v1", tags=["matches"])
 

@@ -4,14 +4,14 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
 
-from ridematch.fields import Day
-from ridematch.results import Booking, OfferDetail
-from ridematch.store.keys import OFFERS
+from ridematch.model.fields import Day
+from ridematch.model.results import Booking, OfferDetail
+from ridematch.store.redis.keys import OFFERS
 from ridematch_gateway.http.access import ServiceDep
 from ridematch_gateway.http.inputs import Cursor, PageSize, PathId, read_json, takes, takes_batch
 from ridematch_gateway.http.problems import documented
-from ridematch_gateway.service.parsing import read_offer, read_position, read_request
-from ridematch_gateway.service.responses import (
+from ridematch_gateway.operations.parsing import read_offer, read_position, read_request
+from ridematch_gateway.operations.responses import (
     BatchOutcome,
     CancelledBooking,
     OfferPage,

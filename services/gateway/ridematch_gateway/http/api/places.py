@@ -5,8 +5,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from ridematch.errors import InvalidInputError
-from ridematch.roads.names.found import DEFAULT_PLACES, LONGEST_QUERY, MOST_PLACES, FoundPlaces
+from ridematch.maps.names.found import DEFAULT_PLACES, LONGEST_QUERY, MOST_PLACES, FoundPlaces
+from ridematch.model.errors import InvalidInputError
 from ridematch_gateway.http.access import ServiceDep
 
 router = APIRouter(prefix="/v1", tags=["places"])

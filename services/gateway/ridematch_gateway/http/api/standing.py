@@ -2,13 +2,13 @@
 
 from fastapi import APIRouter, Request
 
-from ridematch import models
-from ridematch.store.keys import REQUESTS
+from ridematch.model import inputs as models
+from ridematch.store.redis.keys import REQUESTS
 from ridematch_gateway.http.access import ServiceDep
 from ridematch_gateway.http.inputs import Cursor, PageSize, PathId, read_json, takes, takes_batch
 from ridematch_gateway.http.problems import documented
-from ridematch_gateway.service.parsing import read_request
-from ridematch_gateway.service.responses import BatchOutcome, RemovedRequest, RequestPage
+from ridematch_gateway.operations.parsing import read_request
+from ridematch_gateway.operations.responses import BatchOutcome, RemovedRequest, RequestPage
 
 router = APIRouter(prefix="/v1/requests", tags=["standing requests"])
 

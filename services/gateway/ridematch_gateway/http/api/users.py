@@ -5,7 +5,7 @@ from fastapi import APIRouter
 from ridematch_gateway.http.access import ServiceDep
 from ridematch_gateway.http.inputs import PathId
 from ridematch_gateway.http.problems import documented
-from ridematch_gateway.service.responses import ErasedUser, StoredUser
+from ridematch_gateway.operations.responses import ErasedUser, StoredUser
 
 router = APIRouter(prefix="/v1/users", tags=["users"])
 

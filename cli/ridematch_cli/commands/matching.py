@@ -1,0 +1,169 @@
+"""`route` and `match`: trip files in, CSV out, with no Redis."""
+
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from ridematch.model.errors import RidematchError, old_map_error
+from ridematch.model.fields import Time
+from ridematch.model.inputs import Offer, Request
+from ridematch.model.results import JourneyResult
+from ridematch_cli.commands import options
+from ridematch_cli.console import Stages, notice
+from ridematch_cli.files import CsvWriter, Ends
+from ridematch_cli.files.bad_rows import BadRows
+from ridematch_cli.files.saving import if_asked_for
+from ridematch_cli.files.trip_input import Good, TripFiles, request_defaults
+from ridematch_cli.map_sources import is_storage, open_map
+from ridematch_cli.own_trips import OwnTrips
+from ridematch_cli.reports.match_summary import MatchSummary
+from ridematch_cli.reports.match_table import MatchTable
+
+if TYPE_CHECKING:
+    from ridematch_matcher import Matcher
+
+ROUTE_COLUMNS = ("id", "duration_s", "distance_m", "error")
+# Enough for the matcher's threads, and little enough to hold as Python objects.
+_OFFERS_AT_ONCE = 20_000
+_REQUESTS_AT_ONCE = 256
+
+
+class _TimedEnds(Ends):
+    departure: Time | None = None
+
+
+def route(
+    source: options.Map,
+    trips: Annotated[Path, Option(metavar="FILE", help="A trip file.")],
+    snap_radius_m: options.SnapRadius = options.SNAP_RADIUS_M,
+    encoding: options.Encoding = None,
+    timezone: options.Timezone = None,
+    date_order: options.DatesOrder = None,
+    column: options.Columns = None,
+) -> None:
+    """Print each trip's driving time and distance as CSV: in traffic, from its departure."""
+    # A departure is read only if it matters. A map that is yet to be built has no traffic.
+    roads = open_map(source, snap_radius_m) if is_storage(source) else None
+    shape = Ends if roads is None or roads.traffic.is_even else _TimedEnds
+    rows = TripFiles(timezone, encoding, date_order, column).rows(trips, shape)
+    roads = roads or open_map(source, snap_radius_m)
+    writer = CsvWriter(sys.stdout, ROUTE_COLUMNS)
+    with Stages(beside_results=True) as stages:
+        for done, row in enumerate(rows):
+            stages("Routing", done)
+            try:
+                if row.trip is None:
+                    raise row.error or AssertionError
+                way = roads.route(**row.trip.model_dump(exclude={"id"}))
+            except RidematchError as error:
+                writer.write((row.id, None, None, f"{row.where}: {error}"))
+            else:
+                writer.write((row.id, way.duration_s, way.distance_m, None))
+    sys.stdout.flush()
+
+
+def match(
+    source: options.Map,
+    offers: Annotated[Path, Option(metavar="FILE", help="The drivers' trip file.")],
+    requests: Annotated[Path, Option(metavar="FILE", help="The riders' trip file.")],
+    epsilon: options.Epsilon = None,
+    limit: Annotated[
+        int | None,
+        Option(metavar="K", help="Matches for each request that states none.  [default: 10]"),
+    ] = None,
+    skip_bad: options.SkipBad = False,
+    timezone: options.Timezone = None,
+    snap_radius_m: options.SnapRadius = options.SNAP_RADIUS_M,
+    encoding: options.Encoding = None,
+    date_order: options.DatesOrder = None,
+    max_walk_s: options.MaxWalk = None,
+    journeys: Annotated[
+        bool, Option("--journeys", help="After the direct rides, list those with a change of cars.")
+    ] = False,
+    column: options.Columns = None,
+    report: options.Report = None,
+) -> None:
+    """Print the best offers for each request as CSV. Needs no Redis."""
+    defaults = request_defaults(epsilon=epsilon, limit=limit, max_walk_s=max_walk_s)
+    files = TripFiles(timezone, encoding, date_order, column, skip_bad=skip_bad)
+    drivers = files.open(offers, Offer, is_last=False)
+    riders = files.open(requests, Request, **defaults)
+    from ridematch_matcher import Matcher
+
+    matcher = Matcher(roads := open_map(source, snap_radius_m))
+    if (journeys or max_walk_s) and not roads.walkways:
+        raise old_map_error("places to change cars" if journeys else "walking network")
+    own = OwnTrips()
+    with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as file:
+        with if_asked_for(report, "--report") as page, Stages() as stages:
+            stages("Adding offers (the first run compiles the kernels)")
+            for added in drivers.chunks(_OFFERS_AT_ONCE):
+                _add(matcher, added, drivers.bad)
+                own.note(added)
+                stages("Adding offers", len(matcher))
+            table, done = MatchTable(file, of_journeys=journeys), 0
+            summary = MatchSummary(len(matcher), keeps_places=page is not None)
+            for chunk in riders.chunks(_REQUESTS_AT_ONCE):
+                asked = _apart_from_own(matcher, own, chunk)
+                results = _journeys(matcher, asked) if journeys else matcher.match_many(asked)
+                for row, request, result in zip(chunk, asked, results, strict=True):
+                    if isinstance(result, RidematchError):
+                        riders.bad.add(row.where, result)
+                    else:
+                        table.add(row.id, request, result)
+                        summary.add(request, result)
+                done += len(chunk)
+                stages("Matching requests", done)
+            stages("Finding out why some have no ride")
+            summary.explain(matcher)
+            if page:
+                from ridematch_cli.reports.match import write_matches
+
+                write_matches(page, roads, summary)
+        drivers.bad.sum_up()
+        riders.bad.sum_up()
+        table.print(sys.stdout)
+    sys.stdout.flush()
+    for line in *own.lines(), *summary.lines():
+        notice(line)
+
+
+def _apart_from_own(matcher: "Matcher", own: OwnTrips, chunk: list[Good[Request]]) -> list[Request]:
+    """The requests, each sharing a user with the stored offer that is the same trip."""
+    asked, offers = [], []
+    for row in chunk:
+        if row.id in matcher and (user := own.user_for(row)):
+            stored = matcher.get(row.id)
+            fields = {name: getattr(stored, name) for name in Offer.model_fields}
+            offers.append(Offer.model_validate(fields | {"user": user}))
+            asked.append(row.trip.model_copy(update={"user": user}))
+        else:
+            asked.append(row.trip)
+    if offers:
+        matcher.add_many(offers)
+    return asked
+
+
+def _add(matcher: "Matcher", chunk: list[Good[Offer]], bad: BadRows) -> None:
+    try:
+        matcher.add_many([row.trip for row in chunk])
+    except RidematchError:  # None was added, and only the first fault is known.
+        for row in chunk:
+            try:
+                matcher.add(row.trip)
+            except RidematchError as error:
+                bad.add(row.where, error)
+
+
+def _journeys(
+    matcher: "Matcher", requests: list[Request]
+) -> Iterator[JourneyResult | RidematchError]:
+    for request in requests:
+        try:
+            yield matcher.journeys(request)
+        except RidematchError as error:
+            yield error

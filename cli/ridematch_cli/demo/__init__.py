@@ -1,0 +1,1 @@
+"""What `ridematch demo` shows."""

@@ -1,0 +1,86 @@
+"""Parquet files, read in batches with pyarrow if that is installed."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import date, time, timedelta
+from decimal import Decimal
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from ridematch.model.errors import InvalidInputError
+from ridematch.model.inputs import Input
+from ridematch_cli.files.columns import ChosenColumns, Layout
+from ridematch_cli.files.rows import Entry, Source
+from ridematch_cli.files.table_rows import SAMPLE_ROWS, check_layout, tell_of
+from ridematch_cli.files.unpacking import MOST_BYTES
+
+_ROWS_AT_ONCE = 4_096
+
+
+def open_parquet(
+    path: Path, shape: type[Input], chosen: ChosenColumns, notice: Callable[[str], None]
+) -> Source:
+    """Only the columns that the shape has a use for are unpacked."""
+    with _opened(path) as file:
+        groups = map(file.metadata.row_group, range(file.num_row_groups))
+        if any(group.total_byte_size > MOST_BYTES for group in groups):
+            raise InvalidInputError(f"has a group of rows of over {MOST_BYTES >> 20:,} MiB")
+        names = file.schema_arrow.names
+        samples = [*islice(_rows(file, None, SAMPLE_ROWS), SAMPLE_ROWS)]
+    layout = Layout(names, samples, shape, chosen)
+    check_layout(layout, names, shape, "this Parquet file")
+    tell_of(layout, notice)
+
+    def entries() -> Iterator[Entry]:
+        with _opened(path) as file:
+            rows = _rows(file, [names[at] for at in layout.places.values()], _ROWS_AT_ONCE)
+            for number, row in enumerate(rows, 1):
+                values = {f: v for f, v in zip(layout.places, row, strict=True) if v is not None}
+                yield Entry(number, values, layout.complete(values), is_row=True)
+
+    return Source(entries, has_lines=False, has_ids="id" in layout.places)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    try:
+        from pyarrow import ArrowException, parquet
+    except ImportError:
+        cause = "is a Parquet file; to read it, run: pip install 'ridematch[parquet]'"
+        raise InvalidInputError(cause) from None
+    try:
+        with path.open("rb") as stream:
+            yield parquet.ParquetFile(stream)
+    except InvalidInputError:
+        raise
+    except (ArrowException, OSError, ValueError, OverflowError, KeyError) as error:
+        raise InvalidInputError(f"is a Parquet file that cannot be read: {error}") from None
+
+
+def _rows(file: Any, names: list[str] | None, at_once: int) -> Iterator[tuple[Any, ...]]:
+    for batch in file.iter_batches(at_once, columns=names, use_threads=False):
+        columns = batch.columns if names is None else map(batch.column, names)
+        yield from zip(*map(_cells, columns), strict=True)
+
+
+def _cells(column: Any) -> list[Any]:
+    import pyarrow
+
+    if pyarrow.types.is_timestamp(column.type):  # Python's times have no nanoseconds.
+        column = column.cast(pyarrow.timestamp("us", column.type.tz), safe=False)
+    return [*map(_plain, column.to_pylist(maps_as_pydicts="lossy"))]
+
+
+def _plain(cell: Any) -> Any:
+    """A value as JSON would have it."""
+    if isinstance(cell, (float, Decimal)):
+        return None if math.isnan(cell) else int(cell) if float(cell).is_integer() else float(cell)
+    if isinstance(cell, (date, time)):
+        return cell.isoformat()
+    if isinstance(cell, timedelta):
+        return f"{cell.total_seconds()} s"
+    if isinstance(cell, dict):
+        return {key: _plain(value) for key, value in cell.items() if value is not None}
+    return [*map(_plain, cell)] if isinstance(cell, list) else cell

@@ -1,0 +1,91 @@
+"""The way from a file to its rows."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from pathlib import Path
+
+from ridematch.files.cells import quoted
+from ridematch.files.decoding import check_encoding
+from ridematch.model.errors import InvalidInputError, RidematchError
+from ridematch_cli.files.column_names import REPEAT_PARTS, TIME_FIELDS
+from ridematch_cli.files.columns import ChosenColumns
+from ridematch_cli.files.formats import open_source
+from ridematch_cli.files.rows import Entry, Row, Source, TripShape, position
+from ridematch_cli.files.schedules import zone_named
+from ridematch_cli.files.seen_ids import SeenIds
+from ridematch_cli.files.times import DateOrder, TimeReader
+from ridematch_cli.files.trip_building import TripBuilder, written_id
+
+_DATED = (*TIME_FIELDS, *REPEAT_PARTS, "date", "arrival")
+
+
+def read_trips(
+    path: Path,
+    shape: type[TripShape],
+    *,
+    notice: Callable[[str], None],
+    timezone: str | None = None,
+    encoding: str | None = None,
+    date_order: DateOrder | None = None,
+    columns: ChosenColumns | None = None,
+    to_store: bool = False,
+) -> Iterator[Row[TripShape]]:
+    """Each trip of a file as `shape`, or the reason why it cannot be used.
+
+    A fault of the whole file raises InvalidInputError, perhaps after some rows. Whatever is
+    assumed or ignored goes to `notice`. Memory does not grow with a text file.
+
+    In a file with no ids, the seventh trip is `#7`. Trips `to_store` are named by their content
+    instead, so that they do not replace those of another such file.
+    """
+    zone = None if timezone is None else zone_named(timezone, "--timezone")
+    if encoding is not None:
+        check_encoding(encoding)
+
+    @cache  # A file may be gone through twice.
+    def about_file(text: str) -> None:
+        notice(f"{path}: {text}")
+
+    chosen = columns or ChosenColumns()
+    try:
+        with open_source(path, shape, chosen, encoding, about_file) as source, SeenIds() as seen:
+            times = TimeReader(zone, date_order, lambda: _times(source.entries()))
+            builder = TripBuilder(shape, times, source.separator, about_file)
+            needs_id = to_store or shape.model_fields["id"].is_required()
+            yield from _rows(source, seen, builder, needs_id, to_store)
+    except OSError as error:
+        cause = (error.strerror or "cannot be read").lower()
+        raise InvalidInputError(f"{path}: {cause}", code="bad_file") from None
+    except InvalidInputError as error:
+        raise InvalidInputError(f"{path}: {error}", code="bad_file") from None
+
+
+def _rows(
+    source: Source, seen: SeenIds, builder: TripBuilder[TripShape], needs_id: bool, to_store: bool
+) -> Iterator[Row[TripShape]]:
+    has_ids, has_lines = source.has_ids, source.has_lines
+    for count, (line, values, error, item, is_row) in enumerate(source.entries(), 1):
+        trip, trip_id = None, written_id(values)
+        has_ids = has_ids or "id" in values
+        if trip_id and (first := seen.earlier(trip_id, line, item)):
+            both = f"{position(*first, has_lines)} and again on {position(line, item, has_lines)}"
+            cause = f"{quoted(trip_id)} is on {both}"
+            error = InvalidInputError(cause, code="duplicate_id", field="id")
+        elif error is None:
+            if not has_ids and to_store:
+                trip_id = hashlib.sha256(ascii(sorted(values.items())).encode()).hexdigest()[:16]
+                trip_id += f"-{count}" if seen.earlier(trip_id, line, item) else ""
+            elif not has_ids and needs_id:
+                trip_id = f"#{count}"
+            try:
+                trip = builder.build(values, trip_id, is_row)
+            except RidematchError as fault:
+                error = fault.with_traceback(None)
+        name = trip_id.encode(errors="replace").decode() if trip_id else f"#{count}"
+        yield Row(line, name, trip, error, item, has_lines)
+
+
+def _times(entries: Iterable[Entry]) -> Iterator[str]:
+    values = (entry.values.get(name) for entry in entries for name in _DATED)
+    return (text for text in values if isinstance(text, str))

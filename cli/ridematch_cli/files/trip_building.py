@@ -1,0 +1,134 @@
+"""From an entry's values, as they were written, to a checked trip."""
+
+import unicodedata
+from collections.abc import Callable
+from typing import Any, Generic
+
+from ridematch.files import numbers
+from ridematch.files.cells import as_text
+from ridematch.files.numbers import Mark
+from ridematch.model.errors import InvalidInputError
+from ridematch.model.inputs import parse
+from ridematch_cli.files.cells import is_blank, listed, truth
+from ridematch_cli.files.column_names import COORDINATES, PLACE_LISTS, SCALARS, TIME_FIELDS
+from ridematch_cli.files.places import coordinate, place, read_line, read_lists
+from ridematch_cli.files.rows import TripShape
+from ridematch_cli.files.schedules import ScheduleReader
+from ridematch_cli.files.times import TimeReader
+from ridematch_cli.files.traits import read_traits
+
+_UNBOUNDED = frozenset({"inf", "infinity", "∞", "null"})
+_USER_FIELDS = ("user", "exclude_users")
+_SCALARS = frozenset(SCALARS)
+_PLAIN = frozenset(("id", "origin", "destination", *TIME_FIELDS, *SCALARS))
+_AXES_OF = {"origin": COORDINATES[:2], "destination": COORDINATES[2:]}
+
+
+def written_id(values: dict[str, Any]) -> str | None:
+    """An entry's id, with accents composed: some systems store them apart from their letters."""
+    found = values.get("id")
+    if isinstance(found, str):
+        return unicodedata.normalize("NFC", found)
+    return str(found) if type(found) is int else None
+
+
+class TripBuilder(Generic[TripShape]):
+    """Turns text into the numbers and times that a shape takes, and leaves the checks to it."""
+
+    def __init__(
+        self,
+        shape: type[TripShape],
+        times: TimeReader,
+        separator: str | None,
+        notice: Callable[[str], None],
+    ) -> None:
+        self._shape: type[TripShape] = shape
+        self._schedules, self._notice = ScheduleReader(shape, times, notice), notice
+        # Where commas separate cells, one inside a number can only group its digits.
+        self._thousands: Mark | None = "," if separator == "," else None
+
+    def build(self, values: dict[str, Any], trip_id: str | None, is_row: bool) -> TripShape:
+        """The trip, or an error that names the column or the field at fault."""
+        document, thousands = dict(values), self._thousands
+        if trip_id is not None:
+            document["id"] = trip_id
+        if is_row:
+            for name in COORDINATES:
+                if isinstance(cell := values.get(name), str) and "," in cell:
+                    thousands = "."
+            self._read_ends(document)
+        else:
+            for end in filter(document.__contains__, _AXES_OF):
+                document[end] = place(document[end], end)
+        self._schedules.read(document, is_row)
+        if is_row and not _PLAIN.issuperset(document):
+            read_traits(document)
+            read_lists(document)
+        elif not document.keys().isdisjoint(PLACE_LISTS):
+            read_lists(document)
+        for name in filter(_SCALARS.__contains__, values):
+            _convert(document, name, thousands, is_row)
+        try:
+            return parse(self._shape, document)
+        except InvalidInputError as error:
+            if is_row and error.field and (column := error.field.replace(".", "_")) in values:
+                error.field = column
+            raise
+
+    def _read_ends(self, document: dict[str, Any]) -> None:
+        if "line" in document:
+            read_line(document, "via" in self._shape.model_fields, self._notice)
+            return
+        for end, (lat, lon) in _AXES_OF.items():
+            first, second = document.pop(lat, None), document.pop(lon, None)
+            cell = document.pop(end, None)
+            if cell is not None and not is_blank(cell):
+                document[end] = place(cell, end)
+            elif (
+                end == "origin"
+                or is_blank(document.get("until"))
+                or not (is_blank(first) and is_blank(second))
+            ):
+                document[end] = {"lat": coordinate(first, lat), "lon": coordinate(second, lon)}
+
+
+def _convert(document: dict[str, Any], name: str, thousands: Mark | None, is_row: bool) -> None:
+    value = document[name]
+    if type(value) is int and name != "user":
+        return
+    word = value.strip().lower() if isinstance(value, str) else None
+    if name == "epsilon" and (value is None or word in _UNBOUNDED):
+        document[name] = None
+    elif name in _USER_FIELDS and not is_row:
+        return  # In JSON a user is exactly its text, even if that is "none".
+    elif name == "user" and type(value) is int:
+        document[name] = str(value)
+    elif name == "seats" and word == "none":
+        document[name] = 0
+    elif is_blank(value) and (is_row or value is not None):
+        del document[name]
+    elif word is not None:
+        try:
+            document[name] = _read(name, value.strip(), thousands)
+        except ValueError as error:
+            raise InvalidInputError(str(error), field=name) from None
+
+
+def _read(name: str, text: str, thousands: Mark | None) -> object:
+    if name == "user":
+        return _user(text)
+    if name == "exclude_users":
+        return [_user(str(user)) for user in listed(text)]
+    if name in ("rank", "pricing"):
+        return text.lower()
+    if name in ("allow_partial", "closed"):
+        return truth(text)
+    if name in ("cost_per_hour", "max_price"):
+        return numbers.money(text, thousands)
+    if name.endswith("_s"):
+        return numbers.seconds(text, thousands)
+    return numbers.number(text, thousands)
+
+
+def _user(text: str) -> str:
+    return unicodedata.normalize("NFC", as_text(text))

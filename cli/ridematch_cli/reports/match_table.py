@@ -1,0 +1,85 @@
+"""The table that `match` prints. Some of its columns are there only if a request needs them."""
+
+import csv
+import shutil
+from itertools import compress, islice
+from typing import TextIO
+
+from ridematch.model.inputs import Request, has_meeting_points
+from ridematch.model.results import JourneyResult, Match, Meeting, Result
+from ridematch_cli.files import CsvWriter
+
+MATCH_COLUMNS = (
+    "request_id",
+    "rank",
+    "offer_id",
+    "detour_s",
+    "detour_factor",
+    "ride_s",
+    "pickup_at",
+    "dropoff_at",
+    "price",
+)
+_WEEKLY = ("days",)
+MEETING_COLUMNS = (
+    "pickup_lat",
+    "pickup_lon",
+    "pickup_name",
+    "walk_to_s",
+    "dropoff_lat",
+    "dropoff_lon",
+    "dropoff_name",
+    "walk_from_s",
+)
+_JOURNEY = ("ride", "rides", "journey_detour_s")
+_ALL = (*MATCH_COLUMNS, *_WEEKLY, *MEETING_COLUMNS, *_JOURNEY)
+
+
+class MatchTable:
+    """Rows wait in a file, so that a bad last request leaves standard output empty."""
+
+    def __init__(self, file: TextIO, *, of_journeys: bool) -> None:
+        self._file, self._writer = file, CsvWriter(file, MATCH_COLUMNS)
+        self._further = {*MEETING_COLUMNS, *_JOURNEY} if of_journeys else set()
+
+    def add(self, request_id: str, request: Request, result: Result | JourneyResult) -> None:
+        """A row for each match, or for each ride of each journey."""
+        self._further.update(_WEEKLY if request.repeat else ())
+        self._further.update(MEETING_COLUMNS if has_meeting_points(request) else ())
+        if isinstance(result, Result):
+            for rank, match in enumerate(result.matches, 1):
+                self._writer.write((request_id, rank, *_cells(match, result.ride_s)))
+            return
+        for rank, journey in enumerate(result.journeys, 1):
+            for ride, match in enumerate(journey.rides, 1):
+                whole = ride, len(journey.rides), journey.detour_s
+                self._writer.write((request_id, rank, *_cells(match, result.ride_s), *whole))
+
+    def print(self, output: TextIO) -> None:
+        """All rows so far. The last cells of a row that has no use for them were never written."""
+        self._file.seek(0)
+        if not self._further:
+            shutil.copyfileobj(self._file, output)
+            return
+        shown = [name in MATCH_COLUMNS or name in self._further for name in _ALL]
+        rows, writer = csv.reader(self._file), CsvWriter(output, compress(_ALL, shown))
+        for row in islice(rows, 1, None):
+            writer.copy(compress([*row, *[""] * len(_ALL)], shown))
+
+
+def _cells(match: Match, ride_s: float) -> list[object]:
+    cells: list[object] = [match.offer_id, match.detour_s, match.detour_factor, ride_s]
+    cells += match.pickup_at, match.dropoff_at, match.price
+    if match.days or match.pickup:
+        cells.append(" ".join(map(str, match.days or ())))
+    return cells + meeting_cells(match)
+
+
+def meeting_cells(ride: Meeting) -> list[object]:
+    """Those of `MEETING_COLUMNS`, or none if the ride is from door to door."""
+    if not ride.pickup or not ride.dropoff:
+        return []
+    return [
+        *(ride.pickup.lat, ride.pickup.lon, ride.pickup_name, ride.walk_to_s),
+        *(ride.dropoff.lat, ride.dropoff.lon, ride.dropoff_name, ride.walk_from_s),
+    ]

@@ -1,0 +1,1 @@
+"""What `ridematch simulate` runs."""

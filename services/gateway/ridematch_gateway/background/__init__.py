@@ -1,0 +1,1 @@
+"""The work that no caller asks for: expiry, announcements, and moving to a new map."""

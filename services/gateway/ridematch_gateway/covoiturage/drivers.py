@@ -1,0 +1,134 @@
+"""A passenger looks for drivers: the offers that fit a request."""
+
+from contextlib import aclosing
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+from starlette.concurrency import run_in_threadpool
+
+from ridematch.model import limits
+from ridematch.model.errors import RidematchError
+from ridematch.model.inputs import Offer, Request
+from ridematch.model.records import OfferRecord
+from ridematch.model.results import Match, Result
+from ridematch.packed.clock import instant, tenths
+from ridematch.store.redis.keys import OFFERS
+from ridematch_gateway.covoiturage import translation
+from ridematch_gateway.covoiturage.queries import JourneySearch, RegularSearch, Search
+from ridematch_gateway.covoiturage.shapes import (
+    DriverJourney,
+    DriverRegularTrip,
+    JourneySchedule,
+    Schedule,
+    SharedTrip,
+)
+from ridematch_gateway.operations import Service
+
+
+async def driver_journeys(service: Service, search: JourneySearch) -> list[DriverJourney]:
+    """The offers that can pick the passenger up around one time, smallest detour first."""
+    operator, journeys = service.settings.operator, []
+    [result] = await _match(service, search, [search.departure], search.limit)
+    matches = {match.offer_id: match for match in result.matches[: search.count]}
+    async for record in service.records(OFFERS, [*matches]):
+        offer = _offer_of(record, match := matches[record.id])
+        journey = DriverJourney(
+            **dict(_shared_trip(operator, offer, result, match)),
+            **dict(_journey(offer, match, search.departure)),
+            driver=translation.user(operator, offer, translation.name_of(offer.id)),
+            available_seats=match.seats_free,
+            price=translation.price(match, service.settings.currency),
+        )
+        journeys.append(journey)
+    return journeys
+
+
+async def driver_regular_trips(service: Service, search: RegularSearch) -> list[DriverRegularTrip]:
+    """The repeating offers that fit on at least one of the days, smallest detour first."""
+    operator, zone = service.settings.operator, ZoneInfo(service.settings.timezone)
+    departures = search.departures(zone, datetime.now(UTC))
+    results = await _match(service, search, departures, limits.MAX_LIMIT)
+    rides: dict[str, list[tuple[Match, datetime]]] = {}
+    for wished, result in zip(departures, results, strict=True):
+        for match in result.matches:
+            if search.covers(round((match.pickup_at or wished).timestamp())):
+                rides.setdefault(match.offer_id, []).append((match, wished))
+    best = {name: min((match for match, _ in own), key=_rank) for name, own in rides.items()}
+    trips: list[DriverRegularTrip] = []
+    ranked = sorted(best, key=lambda name: _rank(best[name]))
+    async with aclosing(service.records(OFFERS, ranked)) as records:
+        async for record in records:
+            if len(trips) == min(search.count, search.limit):
+                break
+            if record.offer.repeat:
+                offer = _offer_of(record, best[record.id])
+                trip = DriverRegularTrip(
+                    **dict(_shared_trip(operator, offer, results[0], best[record.id])),
+                    driver=translation.user(operator, offer, translation.name_of(offer.id)),
+                    schedules=await run_in_threadpool(_schedules, record, rides[record.id], zone),
+                )
+                trips.append(trip)
+    return trips
+
+
+def _schedules(
+    record: OfferRecord, rides: list[tuple[Match, datetime]], zone: ZoneInfo
+) -> list[Schedule]:
+    journeys = (_journey(_offer_of(record, match), match, wished) for match, wished in rides)
+    return translation.weekly_schedules(journeys, zone)
+
+
+async def _match(
+    service: Service, search: Search, departures: list[datetime], limit: int
+) -> list[Result]:
+    """One result for each wished time, with ε set so that it allows just the radii's detour."""
+    ride = await run_in_threadpool(service.roads.route, search.origin, search.destination)
+
+    def epsilon(departure: datetime) -> float:
+        start = instant(departure)
+        timed = service.roads.traffic.arrival(start, tenths(ride.duration_s)) - start
+        # Detours are whole tenths of a second: half of one keeps rounding off the boundary.
+        return (tenths(search.max_detour_s) + 0.5) / max(timed, 1)
+
+    requests = [
+        Request(
+            origin=search.origin,
+            destination=search.destination,
+            departure=departure,
+            flex_s=search.time_delta,
+            epsilon=epsilon(departure),
+            limit=limit,
+        )
+        for departure in departures
+    ]
+    results = []
+    for outcome in await service.searches.match_many(requests, wants_data=False):
+        if isinstance(outcome, RidematchError):
+            raise outcome
+        results.append(await run_in_threadpool(Result.model_validate_json, outcome))
+    return results
+
+
+def _offer_of(record: OfferRecord, match: Match) -> Offer:
+    """As it is on the match's day. A departure is given in its own version's zone."""
+    return record.offer_on(match.departure and match.departure.date())
+
+
+def _shared_trip(operator: str, offer: Offer, result: Result, match: Match) -> SharedTrip:
+    ends = result.origin, result.destination
+    return translation.shared_trip(
+        operator, offer, passenger=ends, driver=offer, match=match, ride_s=result.ride_s
+    )
+
+
+def _journey(offer: Offer, match: Match, wished: datetime) -> JourneySchedule:
+    day = None
+    if offer.repeat and match.departure:
+        day = match.departure.astimezone(ZoneInfo(offer.repeat.timezone)).date()
+    return translation.journey_schedule(
+        translation.name_of(offer.id), day, match.pickup_at or wished, match.leave_at
+    )
+
+
+def _rank(match: Match) -> tuple[float, str]:
+    return match.detour_s, match.offer_id

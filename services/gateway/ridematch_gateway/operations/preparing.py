@@ -1,0 +1,50 @@
+"""*Prepared* batches: what a check has worked out, kept by the caller so that it is done only once.
+
+One is signed, since its records are stored unread. The key lives and dies with this gateway.
+"""
+
+import hmac
+import secrets
+from base64 import b64decode, b64encode
+from collections.abc import Sequence
+
+import msgpack
+
+from ridematch.model.errors import ConflictError
+from ridematch.store.records.trip_store import Change
+
+_DIGEST, _DIGEST_BYTES = "sha256", 32
+
+
+def stale() -> ConflictError:
+    """The error for a prepared batch that cannot be stored as it is."""
+    cause = "another gateway or map prepared this, or one of its ids is now in use: send the offers"
+    return ConflictError(cause, code="stale_batch")
+
+
+class Preparing:
+    """For batches of new offers."""
+
+    def __init__(self) -> None:
+        self._key = secrets.token_bytes(_DIGEST_BYTES)
+
+    def seal(self, map_version: str, changes: Sequence[Change]) -> str | None:
+        """None if any of them replaces an offer, whose bookings may change meanwhile."""
+        if any(change.before for change in changes):
+            return None
+        rows = msgpack.packb([(change.id, change.after, change.expires_at) for change in changes])
+        return b64encode(self._signature(map_version, rows) + rows).decode()
+
+    def open(self, map_version: str, prepared: str) -> list[Change]:
+        """The changes that were sealed on this map."""
+        try:
+            sealed = b64decode(prepared)
+        except ValueError:
+            raise stale() from None
+        signature, rows = sealed[:_DIGEST_BYTES], sealed[_DIGEST_BYTES:]
+        if not hmac.compare_digest(signature, self._signature(map_version, rows)):
+            raise stale()
+        return [Change(name, None, after, ends) for name, after, ends in msgpack.unpackb(rows)]
+
+    def _signature(self, map_version: str, rows: bytes) -> bytes:
+        return hmac.digest(self._key, map_version.encode() + b" " + rows, _DIGEST)

@@ -1,5 +1,0 @@
-"""The service layer: all that a route or a job can do, apart from how it was asked."""
-
-from ridematch_gateway.service.service import Service
-
-__all__ = ["Service"]

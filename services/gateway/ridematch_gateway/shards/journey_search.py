@@ -1,0 +1,112 @@
+"""Finding journeys. The shards list each leg's offers, and the gateway joins the two legs."""
+
+import asyncio
+import time
+from collections.abc import Callable, Coroutine, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from contextlib import closing, suppress
+from datetime import UTC, datetime
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ridematch.booking.planner import Planner
+from ridematch.journeys.changing import check_journey
+from ridematch.journeys.options import Ask, Options
+from ridematch.journeys.search import find_journeys, for_direct_rides
+from ridematch.model.errors import InvalidInputError, OverloadedError
+from ridematch.model.inputs import Request
+from ridematch.model.records import OfferRecord
+from ridematch.model.results import JourneyResult, Result
+from ridematch.packed.clock import horizon
+from ridematch.packed.layout import NONE
+from ridematch.packed.legs import Legs
+from ridematch.runtime.jit import IntArray
+from ridematch.store.records.trip_store import TripStore
+from ridematch.store.redis.keys import OFFERS
+from ridematch_gateway.call_limits import JOURNEYS_AT_ONCE
+from ridematch_gateway.shards.searches import Searches
+
+Answer = TypeVar("Answer")
+
+
+class _ClusterOffers:
+    """The `Offers` of all shards, for a search that runs in a thread beside the event loop."""
+
+    def __init__(
+        self, searches: Searches, trips: TripStore, planner: Planner, request: Request
+    ) -> None:
+        self.complete = True
+        self._searches, self._trips, self._planner = searches, trips, planner
+        self._request, self._loop = request, asyncio.get_running_loop()
+        self._words: IntArray = np.empty(0, np.int32)
+        self._starts: dict[str, int] = {}
+        self._closed: Future[Any] = Future()
+
+    def close(self) -> None:
+        """End the search at its next question, which a loop that has stopped would never answer."""
+        self._closed.set_result(None)
+
+    def options(self, legs: Legs, asks: Sequence[Ask]) -> list[Options]:
+        answers, complete = self._wait(self._searches.legs(self._request, asks))
+        self.complete &= complete
+        return answers
+
+    def packed(self, ids: Sequence[str]) -> tuple[IntArray, list[int]]:
+        if new := [offer_id for offer_id in ids if offer_id not in self._starts]:
+            stored = self._wait(self._trips.read(OFFERS, new))
+            records = [*map(self._planner.upgrade, _sound(stored))]
+            self._words, starts = self._planner.packer.records(records).appended_to(self._words)
+            self._starts |= dict.fromkeys(new, NONE)
+            self._starts.update(zip((record.id for record in records), starts, strict=True))
+        return self._words, [self._starts[offer_id] for offer_id in ids]
+
+    def _wait(self, work: Coroutine[Any, Any, Answer]) -> Answer:
+        if self._closed.done():
+            work.close()
+            raise CancelledError
+        answer = asyncio.run_coroutine_threadsafe(work, self._loop)
+        wait([answer, self._closed], return_when=FIRST_COMPLETED)
+        answer.cancel()
+        return answer.result()
+
+
+def _sound(stored: Sequence[bytes | None]) -> Iterator[OfferRecord]:
+    """A damaged record matches nothing, here as in a matcher."""
+    for encoded in filter(None, stored):
+        with suppress(InvalidInputError):
+            yield OfferRecord.decode(encoded)
+
+
+class JourneySearch:
+    """It has threads of its own, so that writes never wait behind it."""
+
+    def __init__(
+        self,
+        searches: Searches,
+        trips: TripStore,
+        planner: Callable[[], Planner],
+        patience_s: float,
+    ) -> None:
+        self._searches, self._trips, self._planner = searches, trips, planner
+        self._threads = ThreadPoolExecutor(JOURNEYS_AT_ONCE, "journeys")
+        self._patience_s = patience_s
+
+    async def find(self, request: Request) -> JourneyResult:
+        """The direct rides, and then those with a change."""
+        planner = self._planner()
+        check_journey(planner.packer.roads, request)
+        found = await self._searches.match(for_direct_rides(request))
+        offers = _ClusterOffers(self._searches, self._trips, planner, request)
+        deadline = time.monotonic() + self._patience_s
+
+        def search() -> JourneyResult:
+            if time.monotonic() > deadline:
+                raise OverloadedError("too many searches for journeys are waiting")
+            direct, now = Result.model_validate_json(found), horizon(datetime.now(UTC))
+            return find_journeys(planner.fitter, offers, request, direct, now)
+
+        with closing(offers):
+            result = await asyncio.get_running_loop().run_in_executor(self._threads, search)
+        result.complete &= offers.complete
+        return result

@@ -1,0 +1,106 @@
+"""The kernels that planning needs, with their scratch memory."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ridematch.insertion.best_fit import find_nearest_fit
+from ridematch.insertion.connections import Connection, Terms, connect
+from ridematch.insertion.fits import Figures, Fit
+from ridematch.insertion.progress import Progress, follow_trip
+from ridematch.insertion.workspace import BEST, new_workspace
+from ridematch.maps.change_places import change_labels, choose_changes
+from ridematch.maps.road_map import RoadMap, spot_of
+from ridematch.maps.storage import PublishedMap
+from ridematch.model import limits
+from ridematch.model.inputs import Place
+from ridematch.packed.clock import clock_changes
+from ridematch.packed.legs import Aim
+from ridematch.packed.packer import Packer
+from ridematch.packed.reading import door_labels
+from ridematch.packed.timetables import ANYWHERE, Timetable
+from ridematch.routing.network import UNREACHABLE
+from ridematch.routing.stored_arrays import blank_arrays
+from ridematch.routing.time_tables import time_table
+from ridematch.runtime.jit import IntArray, compile_for, unchecked
+from ridematch.runtime.pools import Pool
+from ridematch.runtime.structs import Rows, copy_of, empty_rows
+
+_connect, _choose_changes = unchecked(connect), unchecked(choose_changes)
+
+
+class Insertion(NamedTuple):
+    """A fit, the progress of its trip, and the times of that trip's stops from there on."""
+
+    is_reached: bool
+    fit: Fit
+    progress: Progress
+    times: list[int]
+
+
+class Fitter:
+    """Calls kernels on one map. Any number of threads may use it at once."""
+
+    def __init__(self, roads: RoadMap) -> None:
+        self.roads, self.packer, self.traffic = roads, Packer(roads), roads.traffic
+        self._workspaces = Pool(partial(new_workspace, roads))
+
+    def nearest_fit(self, offer: IntArray, request: IntArray, now: int, legs: int) -> Insertion:
+        """The best insertion that fits, or else that with the fewest faults."""
+        network = self.roads.hierarchy, self.roads.roads, clock_changes.rows
+        with self._workspaces.lent() as work:
+            is_reached = find_nearest_fit(*network, work, offer, request, now, legs)
+            fit, progress = copy_of(Fit, work.fits, BEST), copy_of(Progress, work.progress, BEST)
+            return Insertion(is_reached, fit, progress, work.times[BEST].tolist())
+
+    def progress(self, trip: Timetable, now: int) -> Progress:
+        """How far a trip with times has got. Raises an error if it is off the map."""
+        packed, roads = self.packer.trip(trip), self.roads
+        with self._workspaces.lent() as work:
+            follow_trip(roads.hierarchy, roads.roads, work.locator, packed, now, work.progress)
+            return copy_of(Progress, work.progress)
+
+    def times_between(self, places: Sequence[Place]) -> IntArray:
+        """The base time from each place to each. It is UNREACHABLE for one off the map."""
+        roads, spots = self.roads, [spot_of(self.roads, place)[:2] for place in places]
+        with self.packer.searches.lent() as search:
+            table = time_table(roads.hierarchy, roads.roads, search, spots, spots)
+        for index, place in enumerate(places):
+            if place is ANYWHERE:
+                table[index], table[:, index] = UNREACHABLE, 0
+        return table
+
+    def places_to_change(self, request: IntArray, longest: int) -> list[int]:
+        """The map's most important points by which a request's ride takes at most a base time."""
+        roads, chosen = self.roads, np.empty(limits.CHANGE_PLACES, np.int32)
+        assert roads.walkways is not None
+        network, doors = (roads.hierarchy, roads.roads, change_labels(roads)), door_labels(request)
+        with self._workspaces.lent() as work:
+            count = _choose_changes(*network, work.gaps.tables, request, doors, longest, chosen)
+        points: list[int] = roads.walkways.changes[chosen[:count]].tolist()
+        return points
+
+    def connect(
+        self,
+        offers: IntArray,
+        legs: IntArray,
+        terms: Rows[Terms],
+        now: int,
+        connections: Rows[Connection],
+    ) -> tuple[Rows[Aim], Rows[Figures]]:
+        """Fill in the connections' detours, and give two aims and two fits for each."""
+        network = self.roads.hierarchy, self.roads.roads, clock_changes.rows
+        rows = 2 * len(connections) + 2
+        aims, figures = empty_rows(Aim, rows), empty_rows(Figures, rows)
+        with self._workspaces.lent() as work:
+            _connect(*network, work, offers, legs, terms, now, connections, aims, figures)
+        return aims, figures
+
+
+def compile_fitting() -> None:
+    """Compile or load the largest kernel, which needs no map for that."""
+    roads = RoadMap(PublishedMap("", {"layout": 1}, blank_arrays()), 1)
+    network, trips = (roads.hierarchy, roads.roads, clock_changes.rows), np.empty((2, 1), np.int32)
+    compile_for(find_nearest_fit, *network, new_workspace(roads), *trips, 0, 0)

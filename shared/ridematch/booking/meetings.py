@@ -1,0 +1,108 @@
+"""Where a fit meets its rider, as results show it and as a booking keeps it."""
+
+from typing import Any
+
+from ridematch.insertion.fits import Figures
+from ridematch.maps.road_map import RoadMap
+from ridematch.model.inputs import Place, Request
+from ridematch.model.records import PointRecord
+from ridematch.model.results import Route
+from ridematch.packed.layout import DESTINATION, DOOR, ORIGIN, PackedPoint
+from ridematch.packed.points import door_of, listed_at, map_place, point_name
+from ridematch.packed.reading import packed_point, snapped_place
+from ridematch.runtime.jit import IntArray
+
+
+class Meetings:
+    """The points of a request, which starts `packed`.
+
+    If that is a leg of a journey, `change` is its end at the place to change, and that point.
+    """
+
+    def __init__(
+        self,
+        roads: RoadMap,
+        request: Request,
+        packed: IntArray,
+        change: tuple[int, int] | None = None,
+    ) -> None:
+        self.packed = packed
+        self._roads, self._request, self._change = roads, request, change
+        self._shown: dict[int, tuple[dict[str, float], str | None, float]] = {}
+
+    def fields(self, fit: Figures) -> dict[str, Any]:
+        """Those of a `Meeting`."""
+        start, end = (
+            self._show(ORIGIN, fit.pickup_place),
+            self._show(DESTINATION, fit.dropoff_place),
+        )
+        return _fields(start, end)
+
+    def records(self, fit: Figures) -> tuple[PointRecord, PointRecord]:
+        """The pickup and the drop-off."""
+        return self._record(ORIGIN, fit.pickup_place), self._record(DESTINATION, fit.dropoff_place)
+
+    def places(self, fit: Figures) -> tuple[Place, Place]:
+        """What the car is routed through."""
+        return self._asked(ORIGIN, fit.pickup_place), self._asked(DESTINATION, fit.dropoff_place)
+
+    def walks(self, fit: Figures) -> tuple[Route | None, Route | None]:
+        """The way to the pickup and that from the drop-off, where it is walked."""
+        there, back = (
+            self._walk(ORIGIN, fit.pickup_place),
+            self._walk(DESTINATION, fit.dropoff_place),
+        )
+        if back:
+            back.geometry.coordinates.reverse()
+        return there, back
+
+    def _point(self, end: int, place: int) -> PackedPoint:
+        if self._change and self._change[0] == end:
+            return PackedPoint(0, self._change[1])
+        return packed_point(self.packed, place)
+
+    def _show(self, end: int, place: int) -> tuple[dict[str, float], str | None, float]:
+        if place not in self._shown:
+            point = self._point(end, place)
+            name = point_name(self._roads, self._request, end, point.source)
+            self._shown[place] = snapped_place(self.packed, place), name, point.walk / 10
+        return self._shown[place]
+
+    def _asked(self, end: int, place: int) -> Place:
+        if (source := self._point(end, place).source) > DOOR:
+            return map_place(self._roads, source)
+        if source < DOOR:
+            return listed_at(self._request, end)[DOOR - source - 1].place
+        return door_of(self._request, end)
+
+    def _record(self, end: int, place: int) -> PointRecord:
+        (degrees, name, walk_s), asked = self._show(end, place), self._asked(end, place)
+        met = Place(**degrees)
+        return PointRecord(
+            place=met, asked=None if asked == met else asked, name=name, walk_s=walk_s
+        )
+
+    def _walk(self, end: int, place: int) -> Route | None:
+        source, walkways = packed_point(self.packed, place).source, self._roads.walkways
+        return (
+            walkways.walk(door_of(self._request, end), source)
+            if walkways and source > DOOR
+            else None
+        )
+
+
+def stored_fields(points: tuple[PointRecord, PointRecord] | None) -> dict[str, Any]:
+    """The fields of a `Meeting` that a booking has kept."""
+    return _fields(*((p.place, p.name, p.walk_s) for p in points)) if points else {}
+
+
+def _fields(*ends: tuple[object, str | None, float]) -> dict[str, Any]:
+    (pickup, pickup_name, walk_to_s), (dropoff, dropoff_name, walk_from_s) = ends
+    return {
+        "pickup": pickup,
+        "dropoff": dropoff,
+        "pickup_name": pickup_name,
+        "dropoff_name": dropoff_name,
+        "walk_to_s": walk_to_s,
+        "walk_from_s": walk_from_s,
+    }

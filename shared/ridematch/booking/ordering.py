@@ -1,0 +1,106 @@
+"""Looking for an order of a trip's remaining stops that keeps every promise."""
+
+import numpy as np
+
+from ridematch.booking.promises import Plan, Promises
+from ridematch.model import limits
+from ridematch.routing.paces import EVEN
+
+# Once there is an order, a better one is looked for only this much longer.
+_IMPROVING_STEPS = 2_000
+
+
+class OrderSearch:
+    """Tries orders depth first, and leaves each once a bound shows that it is lost.
+
+    Waypoints keep their order, and so do the riders' stops if `keeps_order`.
+    """
+
+    def __init__(self, promises: Promises, *, keeps_order: bool) -> None:
+        self._promises, self._tasks = promises, promises.tasks
+        self._driving: list[list[int]] = promises.driving.tolist()
+        # A way by another stop can be the faster, so bounds need the closure.
+        least = promises.driving.astype(np.int64)
+        for middle in range(len(least)):
+            least = np.minimum(least, least[:, middle, None] + least[middle])
+        self._least: list[list[int]] = least.tolist()
+        traffic = promises.traffic
+        self._soonest: list[list[int]] = (least * EVEN // traffic.fastest).tolist()
+        # In base time, no ride can be longer than this from its pickup.
+        self._longest_rides = [
+            promises.most_driving(
+                task.stay
+                + traffic.at_worst(task.longest_drive)
+                + task.max_delay
+                + traffic.rounding * len(self._tasks)
+            )
+            for task in self._tasks
+        ]
+        self._follows = [self._must_follow(n, keeps_order) for n in range(len(self._tasks))]
+        self.steps_left = limits.MAX_ORDER_STEPS
+        self._best: Plan | None = None
+
+    def run(self) -> Plan | None:
+        """The order that drives least and then moves told times least, among those tried."""
+        self._extend({0: 0}, self._tasks[0].opens, 0)
+        return self._best
+
+    def _must_follow(self, number: int, keeps_order: bool) -> int:
+        task, before = self._tasks[number], self._tasks[number - 1]
+        if task.stop.booking:
+            return number - 1 if keeps_order else task.pickup or 0
+        return 0 if before.stop.booking else number - 1
+
+    def _extend(self, after: dict[int, int], earliest: int, taken: int) -> None:
+        """`after` has the order so far, each task with the driving and stopping before it."""
+        tasks, last = self._tasks, next(reversed(after))
+        left = [number for number in range(len(tasks) - 1) if number not in after]
+        leaves, driven = earliest + tasks[last].stay, after[last] + tasks[last].stay
+        self.steps_left -= 1
+        if self._is_lost(after, left, leaves, driven):
+            return
+        if not left:
+            self._consider([*after, len(tasks) - 1])
+        ready = [number for number in left if self._follows[number] in after]
+        arrival = self._promises.traffic.arrival
+        times = {n: max(arrival(leaves, self._driving[last][n]), tasks[n].opens) for n in ready}
+        for number in sorted(ready, key=lambda n: (times[n], self._driving[last][n])):
+            boarded = taken + tasks[number].boards
+            if self.steps_left > 0 and self._may_stop(number, boarded, after, left):
+                self._extend(
+                    after | {number: driven + self._driving[last][number]}, times[number], boarded
+                )
+
+    def _is_lost(self, after: dict[int, int], left: list[int], leaves: int, driven: int) -> bool:
+        tasks, last = self._tasks, next(reversed(after))
+        least, soonest = self._least[last], self._soonest[last]
+        longest = self._best.duration if self._best else self._promises.longest
+        for number in left:
+            task, reached = tasks[number], driven + least[number]
+            if (
+                leaves + soonest[number] > task.closes
+                or reached + self._least[number][-1] > longest
+            ):
+                return True
+            if task.pickup in after and reached - after[task.pickup] > self._longest_rides[number]:
+                return True
+        return False
+
+    def _may_stop(self, number: int, taken: int, after: dict[int, int], left: list[int]) -> bool:
+        task, tasks = self._tasks[number], self._tasks
+        if task.boards <= 0 or not task.stop.booking:
+            return True
+        aboard = (
+            rider.id
+            for other in left
+            if tasks[other].boards < 0 and (tasks[other].pickup or 0) in after
+            if (rider := tasks[other].stop.booking)
+        )
+        pairs = (frozenset((task.stop.booking.id, rider)) for rider in aboard)
+        return taken <= self._promises.seats_left and self._promises.apart.isdisjoint(pairs)
+
+    def _consider(self, order: list[int]) -> None:
+        plan = self._promises.judge(order)
+        if isinstance(plan, Plan) and (self._best is None or plan[:2] < self._best[:2]):
+            self._best = plan
+            self.steps_left = min(self.steps_left, _IMPROVING_STEPS)

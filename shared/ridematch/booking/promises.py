@@ -1,0 +1,282 @@
+"""What is left of a trip when its offer changes: stops to put in order, and all that binds them."""
+
+from collections.abc import Sequence
+from datetime import datetime, time, timedelta, tzinfo
+from itertools import accumulate, combinations, pairwise
+from typing import NamedTuple
+
+from ridematch.booking.fitter import Fitter
+from ridematch.booking.retiming import held_times, leaving_window
+from ridematch.insertion.visits import TOLD_DROPOFF, TOLD_PICKUP, Visit, choose_times
+from ridematch.model.inputs import Offer, Place
+from ridematch.model.records import BookingRecord
+from ridematch.packed.clock import instant, max_delay_of, moment, tenths
+from ridematch.packed.durations import bounds_of_ride
+from ridematch.packed.layout import ALWAYS, NEVER, NONE
+from ridematch.packed.timetables import PlannedStop, Timetable, own_stops, walk_to, windows_of
+from ridematch.packed.traits import can_share
+from ridematch.routing.network import UNREACHABLE
+from ridematch.routing.paces import EVEN
+from ridematch.runtime.structs import as_values, rows_of
+
+
+class Task(NamedTuple):
+    """A stop that is still to be made. Tasks are known by their numbers, and 0 is the start."""
+
+    stop: PlannedStop
+    stay: int = 0
+    boards: int = 0  # seats, which are below 0 at a drop-off
+    opens: int = ALWAYS
+    closes: int = NEVER
+    told: int | None = None
+    held: int = ALWAYS
+    pickup: int | None = None  # of a drop-off whose rider has yet to board
+    # Its ride may take as long as a base time, and a delay beyond that.
+    longest_drive: int = NONE
+    max_delay: int = 0
+
+
+class Plan(NamedTuple):
+    """An order of tasks that keeps every promise. Plans compare by their first two fields."""
+
+    duration: int
+    moved: int
+    order: Sequence[int]
+    times: list[int] | None
+
+
+class Broken(NamedTuple):
+    """Why an order will not do."""
+
+    booking: BookingRecord | None
+    cause: str
+
+
+class Promises:
+    """The rest of the trip `old`, to be made under the offer and on the day of `new`.
+
+    The tasks are the start, the riders' stops in their old order, the waypoints, and the end.
+    A trip under way must have its present place as its position.
+    """
+
+    def __init__(
+        self, fitter: Fitter, old: Timetable, new: Timetable, zone: tzinfo | None, now: int
+    ) -> None:
+        self._old, self._new = old, new
+        self.traffic = (old if old.times else new).traffic(fitter.traffic)
+        self.done = old.position.stops_done if old.position else 1
+        start = old.car_place() if old.position else new.offer.origin
+        passed = sum(stop.kind == "via" for stop in old.stops[: self.done])
+        own = own_stops(new.offer)
+        places = [*dict.fromkeys([start, *(stop.place for stop in (*old.stops, *own))])]
+        self._rows = {place: row for row, place in enumerate(places)}
+        self._table = fitter.times_between(places)
+
+        opens, closes = leaving_window(new, now)
+        if old.position:
+            opens = closes = tenths(old.position.at)
+        first = Task(own[0]._replace(place=start), opens=opens, closes=closes)
+        self.tasks = [first, *self._riders_tasks(zone, now), *map(Task, own[1 + passed :])]
+        if new.until is not None and new.departure is not None:
+            self._add_duty(new.departure, new.until)
+        rows = [self._rows[task.stop.place] for task in self.tasks]
+        self.driving = self._table[rows][:, rows]
+        self.seats_left = new.offer.seats - old.seats_taken()[self.done - 1]
+        self._stays = 2 * len(old.riders()) * tenths(new.offer.stop_s)
+        self._plain, self._allowed = self._budget()
+        self.longest = self._plain + self.most_driving(self._allowed)
+        riders = [booking for booking, _, dropoff in old.riders() if dropoff >= self.done]
+        self.apart = {
+            frozenset((one.id, other.id))
+            for one, other in combinations(riders, 2)
+            if not can_share(one.request, other.request)
+        }
+
+    def judge(self, order: Sequence[int]) -> Plan | Broken:
+        """The best times for an order in which nobody shares a ride with one whom they refuse."""
+        tasks = [self.tasks[number] for number in order]
+        legs = [int(self.driving[leg]) for leg in pairwise(order)]
+        after = [0, *accumulate(task.stay + leg for task, leg in zip(tasks, legs, strict=False))]
+        riders = [task.stop.booking for task in tasks if task.stop.booking]
+        somebody = riders[0] if riders else None
+        if max(legs) >= UNREACHABLE:
+            stuck = tasks[legs.index(max(legs)) :][:2]
+            rider = stuck[1].stop.booking or stuck[0].stop.booking or somebody
+            return Broken(rider, "no road joins the driver's route and the rider's")
+        for task, taken in zip(tasks, accumulate(task.boards for task in tasks), strict=True):
+            if taken > self.seats_left:
+                return Broken(task.stop.booking or somebody, "the car has too few seats")
+        too_far = Broken(somebody, "the detours pass max_detour_s, or what epsilon allows")
+        if after[-1] > self.longest:
+            return too_far
+        if times := self._times(order, after, len(order)):
+            end, added = _arrival(self._new, times), after[-1] - self._plain
+            if self.traffic.time_lost(end, added, self._stays) > self._allowed:
+                return too_far
+            told = zip(times, (task.told for task in tasks), strict=True)
+            moved = sum(abs(at - then) for at, then in told if then is not None)
+            is_timed = self._old.times is not None or self._new.departure is not None
+            return Plan(after[-1], moved, order, times if is_timed else None)
+        return Broken(None, "no timetable keeps the times that it was promised")
+
+    def most_driving(self, duration: int) -> int:
+        """The most base time that a car can cover in a duration."""
+        return max(duration * self.traffic.fastest // EVEN, duration)
+
+    def first_broken(self, order: Sequence[int]) -> BookingRecord | None:
+        """The booking up to which no times suit an order."""
+        steps = (
+            self.tasks[one].stay + int(self.driving[one, other]) for one, other in pairwise(order)
+        )
+        after = [0, *accumulate(steps)]
+        failing = (n for n in range(len(order)) if not self._times(order, after, n + 1))
+        return self.tasks[order[next(failing, 0)]].stop.booking
+
+    def timetable(self, plan: Plan) -> Timetable:
+        """The whole trip by a plan."""
+        old, stops = self._old, [self.tasks[number].stop for number in plan.order]
+        if not (old.position and old.times and plan.times):
+            return self._new._replace(stops=stops, times=plan.times)
+        return self._new._replace(
+            stops=[*old.stops[: self.done], *stops[1:]],
+            times=[*old.times[: self.done], *plan.times[1:]],
+            position=old.position,
+        )
+
+    def _add_duty(self, departure: int, until: int) -> None:
+        """A taxi picks nobody up before its duty begins, and makes its last stop when that ends."""
+        for number, task in enumerate(self.tasks):
+            if task.boards > 0:
+                self.tasks[number] = task._replace(opens=max(task.opens, departure))
+        self.tasks[-1] = self.tasks[-1]._replace(opens=until, closes=until)
+
+    def _between(self, places: Sequence[Place]) -> int:
+        return sum(int(self._table[self._rows[a], self._rows[b]]) for a, b in pairwise(places))
+
+    def _riders_tasks(self, zone: tzinfo | None, now: int) -> list[Task]:
+        old, stay, tasks = self._old, tenths(self._new.offer.stop_s), {}
+        ahead = [n for n, stop in enumerate(old.stops) if stop.booking and n >= self.done]
+        held = held_times(old) if old.times else [ALWAYS] * len(old.stops)
+        for booking, pickup, dropoff in old.riders():
+            request = booking.request
+            told = (old.times[pickup], old.times[dropoff]) if old.times else None
+            opens, closes, *arrival = windows_of(booking, told)
+            if walk := walk_to(booking):
+                opens = max(opens, min(told[0] if told else NEVER, now + walk))
+            ride = self._between(booking.places)
+            drive, delay = bounds_of_ride(ride, max_delay_of(request))
+            latest = NEVER
+            if told:
+                midnight, next_midnight = _day_around(told[0], zone)
+                opens, closes = max(opens, midnight), min(closes, next_midnight - 1)
+                direct = self.traffic.arrival(told[0] + stay, drive)
+                delay = max(delay, told[1] - direct)
+                latest = direct + delay
+            tasks[pickup] = Task(
+                old.stops[pickup],
+                stay,
+                request.seats,
+                opens,
+                closes,
+                told and told[0],
+                held[pickup],
+            )
+            alighting = Task(
+                old.stops[dropoff],
+                stay,
+                -request.seats,
+                arrival[0],
+                arrival[1],
+                told and told[1],
+                held[dropoff],
+            )
+            if told and pickup < self.done:
+                tasks[dropoff] = alighting._replace(closes=min(alighting.closes, latest))
+            else:
+                tasks[dropoff] = alighting._replace(
+                    pickup=1 + ahead.index(pickup), longest_drive=drive, max_delay=delay
+                )
+        return [tasks[stop] for stop in ahead]
+
+    def _budget(self) -> tuple[int, int]:
+        """The base time of the rest if the whole trip had no detour, and what the detours may cost.
+
+        They may grow by what the riders' epsilons allow.
+        """
+        old, offer = self._old, self._new.offer
+        places, stays = [stop.place for stop in old.stops], old.stays()
+        car = [old.car_place()] if old.position else []
+        driven = [*places[: self.done], *car]
+        past = self._between(driven) + sum(stays[: self.done])
+        was = past + self._between([driven[-1], *places[self.done :]]) + sum(stays[self.done :])
+        spent = was - self._between([stop.place for stop in own_stops(old.offer)])
+        spent = spent if abs(spent) < UNREACHABLE // 2 else 0
+        if old.times:
+            spent = self.traffic.time_lost(_arrival(old, old.times), spent, sum(stays))
+        allowed = max(spent, 0)
+        for booking, _, _ in old.riders():
+            epsilon = booking.request.epsilon
+            allowed += (
+                NEVER if epsilon is None else int(min(epsilon * tenths(booking.ride_s), NEVER))
+            )
+            allowed += tenths(booking.ride_s) if offer.until else 0
+        if offer.max_detour_s is not None:
+            budget = tenths(offer.max_detour_s)
+            is_lower = lowers_budget(old.offer, offer)
+            allowed = min(allowed, budget if is_lower else max(budget, spent))
+        return self._between([stop.place for stop in own_stops(offer)]) - past, allowed
+
+    def _may_wait(self, order: Sequence[int], after: list[int]) -> int:
+        """The driver's own bound, or the waiting that keeps both the told times and the start."""
+        old, allowed = self._old, tenths(self._new.offer.max_wait_s) + self.traffic.rounding
+        if self._new.offer.until:
+            return NEVER
+        if old.times is None:
+            return allowed
+        at, waiting = tenths(old.position.at) if old.position else old.times[0], 0
+        for (last, start), (number, end) in pairwise(zip(order, after, strict=True)):
+            stay = self.tasks[last].stay
+            arrives = self.traffic.arrival(at + stay, end - start - stay)
+            at = max(arrives, self.tasks[number].held)
+            waiting += at - arrives
+        return max(allowed - (tenths(old.position.waited_s) if old.position else 0), waiting)
+
+    def _times(self, order: Sequence[int], after: list[int], bound_up_to: int) -> list[int] | None:
+        visits = []
+        for index, (number, driven) in enumerate(zip(order, after, strict=True)):
+            task = self.tasks[number]
+            if index >= bound_up_to:
+                task = Task(task.stop, task.stay)
+            visit = Visit(driven, task.stay, task.opens, task.closes)
+            if task.told is not None:
+                visit.role = TOLD_PICKUP if task.boards > 0 else TOLD_DROPOFF
+                visit.told = task.told
+            if task.pickup is not None:
+                visit.partner = order.index(task.pickup)
+                visit.direct, visit.slack = task.longest_drive, task.max_delay
+            visits.append(visit)
+        rows, may_wait = rows_of(Visit, [*map(as_values, visits)]), self._may_wait(order, after)
+        # A taxi whose riders have their times sets off as late as those allow.
+        leaves = NEVER if self._new.offer.until and self._old.times else self._new.departure or 0
+        if not choose_times(self.traffic.paces, rows, may_wait, leaves):
+            return None
+        times: list[int] = rows["earliest"].tolist()
+        return times
+
+
+def _arrival(trip: Timetable, times: list[int]) -> int:
+    """When the driving ends. After that a taxi only waits."""
+    return times[-2 if trip.offer.until else -1]
+
+
+def _day_around(at: int, zone: tzinfo | None) -> tuple[int, int]:
+    local = moment(at, zone)
+    start = datetime.combine(local.date(), time(), local.tzinfo)
+    return instant(start), instant(start + timedelta(1))
+
+
+def lowers_budget(old: Offer, new: Offer) -> bool:
+    """Only then must an edit's budget hold of what the car has spent already."""
+    return new.max_detour_s is not None and (
+        old.max_detour_s is None or new.max_detour_s < old.max_detour_s
+    )

@@ -1,0 +1,132 @@
+"""An offer's trips and bookings, as callers see them."""
+
+from datetime import date, datetime, tzinfo
+from functools import cached_property
+
+from ridematch.booking.calendar import Calendar
+from ridematch.booking.meetings import stored_fields
+from ridematch.model.errors import InvalidInputError
+from ridematch.model.records import BookingRecord, OfferRecord
+from ridematch.model.results import Booking, LastPosition, OfferDetail, Stop
+from ridematch.packed.clock import moment, tenths, zone_of
+from ridematch.packed.timetables import Timetable, timetables_of
+from ridematch.routing.traffic import Traffic
+
+
+class Bookings:
+    """A record's bookings. Their times are stored, so this needs no map."""
+
+    def __init__(self, record: OfferRecord) -> None:
+        self.record, self.trips = record, timetables_of(record)
+
+    @cached_property
+    def _rider_zones(self) -> dict[date | None, tzinfo]:
+        return {b.day: zone for b in self.record.bookings if (zone := zone_of(b.request))}
+
+    def zone(self, day: date | None) -> tzinfo | None:
+        """That of the offer, or else of the trip's newest rider who has one."""
+        return zone_of(self.record.offer_on(day)) or self._rider_zones.get(day)
+
+    def moment(self, day: date | None, at: int | None) -> datetime | None:
+        """An instant of one day's trip as a time."""
+        return None if at is None else moment(at, self.zone(day))
+
+    def times(self, booking: BookingRecord) -> tuple[int, int] | None:
+        """The instants of a booking's pickup and drop-off."""
+        times = self.trips[booking.day].times
+        return (times[booking.pickup], times[booking.dropoff]) if times else None
+
+    def leave_at(self, day: date | None) -> datetime | None:
+        """When a booked trip's driver sets off."""
+        trip = self.trips.get(day)
+        return self.moment(day, trip.times[0]) if trip and trip.times else None
+
+    def is_finished(self, booking: BookingRecord, now: int) -> bool:
+        """Whether its rider has arrived."""
+        return booking.dropoff < self.trips[booking.day].stops_done(now)
+
+    def show(self, booking: BookingRecord) -> Booking:
+        """One booking."""
+        day, (pickup, dropoff) = booking.day, self.times(booking) or (None, None)
+        told, held = booking.first_pickup_at, booking.held_until
+        return Booking(
+            id=booking.id,
+            offer_id=self.record.id,
+            status="booked" if held is None else "held",
+            request=booking.request,
+            day=day,
+            departure=self.moment(day, self.trips[day].departure),
+            leave_at=self.leave_at(day),
+            pickup_at=self.moment(day, pickup),
+            dropoff_at=self.moment(day, dropoff),
+            ride_s=booking.ride_s,
+            detour_s=booking.detour_s,
+            price=booking.price,
+            first_pickup_at=self.moment(day, None if told is None else tenths(told)),
+            held_until=self.moment(day, None if held is None else tenths(held)),
+            journey_id=booking.id if booking.in_journey else None,
+            **stored_fields(booking.points),
+        )
+
+
+def describe(record: OfferRecord, calendar: Calendar, day: date | None, now: int) -> OfferDetail:
+    """An offer with the stops of one trip."""
+    bookings = Bookings(record)
+    if not record.offer.repeat:
+        day = None
+    elif day is None:
+        day = calendar.next_day(now)
+    elif not calendar.runs_on(day):
+        raise InvalidInputError(f"the offer does not run on {day}", field="day")
+    trip = calendar.trip(day, now)
+    position = trip.position and LastPosition(
+        place=trip.position.place,
+        at=moment(tenths(trip.position.at), bookings.zone(day)),
+        stops_done=trip.position.stops_done,
+    )
+    return OfferDetail(
+        **dict(record.offer),
+        day=day,
+        stops=_stops(trip, calendar, bookings, now),
+        bookings=[*map(bookings.show, record.bookings)],
+        position=position,
+        from_day=record.earlier[-1].before if record.earlier else None,
+    )
+
+
+def _stops(trip: Timetable, calendar: Calendar, bookings: Bookings, now: int) -> list[Stop]:
+    times, after, waits = calendar.times(trip, now), calendar.after(trip), [0] * len(trip.stops)
+    if times and after:
+        after, waits = _as_driven(trip._replace(times=times), after, calendar.traffic)
+    return [
+        Stop(
+            kind=kind,
+            place=booking.points[kind == "dropoff"].place if booking and booking.points else place,
+            booking_id=booking.id if booking else None,
+            after_s=after[index] / 10 if after else None,
+            at=bookings.moment(trip.day, times[index] if times else None),
+            seats_free=trip.offer.seats - taken,
+            wait_s=wait / 10,
+        )
+        for index, ((kind, place, booking), taken, wait) in enumerate(
+            zip(trip.shown_stops, trip.seats_taken(), waits, strict=False)
+        )
+    ]
+
+
+def _as_driven(trip: Timetable, base: list[int], traffic: Traffic) -> tuple[list[int], list[int]]:
+    """The driving and stopping before each stop in traffic, and how long the car waits there.
+
+    Up to its last position, its waiting is not known.
+    """
+    assert trip.times is not None
+    after, waits, done = [0], [0], trip.position.stops_done if trip.position else 0
+    for stop, stay in enumerate(trip.stays()[:-1], 1):
+        start, driven, took = trip.times[stop - 1] + stay, base[stop - 1] + stay, stay
+        if trip.position and stop == done:  # After the stops, `base` has the position.
+            took += traffic.arrival(start, base[-1] - driven) - start
+            start, driven = tenths(trip.position.at), base[-1]
+        arrives = traffic.arrival(start, base[stop] - driven)
+        after.append(after[-1] + took + arrives - start)
+        waits.append(max(trip.times[stop] - arrives, 0) if stop >= done else 0)
+    return after, waits

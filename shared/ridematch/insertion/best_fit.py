@@ -1,0 +1,326 @@
+"""The best of an offer's trips for one rider: over its versions, its routes and its days."""
+
+from ridematch.insertion import fits
+from ridematch.insertion.fits import Fit
+from ridematch.insertion.gaps import gaps_of, measure_gaps
+from ridematch.insertion.pairs import list_pairs, next_pair, use_doors, use_pair
+from ridematch.insertion.placements import NEAR_MISS, try_trip
+from ridematch.insertion.progress import find_progress, is_in_force
+from ridematch.insertion.terms import driver_faults
+from ridematch.insertion.timing import pickup_window, wish_at_stop
+from ridematch.insertion.workspace import (
+    ANY_LEGS,
+    BEST,
+    CHEAPEST,
+    FEASIBLE,
+    NEAREST,
+    OF_TRIP,
+    TRIAL,
+    Workspace,
+)
+from ridematch.model.limits import WEEKLY_DAYS
+from ridematch.packed.clock import ClockChange
+from ridematch.packed.durations import detour_limit
+from ridematch.packed.layout import (
+    ALWAYS,
+    DAY_LENGTH,
+    NEVER,
+    NONE,
+    PackedRoute,
+    PackedTrip,
+    base_of,
+    departure_of,
+    details_of,
+    duration_of,
+    earlier_version,
+    first_route,
+    has_choice,
+    has_times,
+    is_taxi,
+    next_route,
+    price_of,
+    repeat_of,
+    time_of,
+    trip_at,
+)
+from ridematch.packed.repeats import day_before, departure_on_day, first_run, runs_on
+from ridematch.routing.network import UNREACHABLE, Hierarchy, Roads
+from ridematch.routing.paces import TIMED, Paces, at_worst, least_lost, most_added
+from ridematch.runtime.jit import IntArray, kernel, part, step, view, wide
+from ridematch.runtime.structs import Rows, copy_struct
+
+# The six days that follow one, with room for a change of the clocks.
+_OTHER_WEEKDAYS = 13 * DAY_LENGTH // 2
+
+
+@step
+def _merit(request: PackedTrip, fit: Fit, goal: int) -> tuple[int, int, int, int, int, int, int]:
+    """What the best fits of two trips are compared by. A rider with no time takes the next."""
+    first = fit.wait if request.by_wait else 0
+    if request.day == NONE and goal != CHEAPEST:
+        first = fit.departure
+    return fit.fault_count, first, fit.detour, fit.wait, fit.ride, fit.wish, fit.off_day
+
+
+@step
+def _first_wish_day(clocks: Rows[ClockChange], request: PackedTrip, now: int) -> int:
+    """Where a weekly rider's four weeks begin: on the first of their days that is not past."""
+    past = now if request.arrives else now - request.flex
+    day = day_before(request, past)
+    while departure_on_day(request, clocks, day) < past:
+        day += 1
+    return day
+
+
+@step
+def _is_another_day(
+    paces: Paces, work: Workspace, offer: PackedTrip, route: PackedRoute, request: PackedTrip
+) -> bool:
+    """Whether a booked day of a repeating offer is surely not the one to take."""
+    if route.day == NONE or not has_times(route) or request.repeat != NONE:
+        return False
+    if request.day == NONE:
+        return work.fits[BEST].fault_count == 0 and work.fits[BEST].departure < base_of(route)
+    wish = wish_at_stop(request, work.fits[TRIAL], departure_of(request))
+    opens, closes = pickup_window(paces, wide(offer.stop), request, wish)
+    first = min(base_of(route) - offer.flex, time_of(route, 0))
+    last = time_of(route, route.stop_count - 1) + 2 * offer.flex + offer.max_wait
+    longest = duration_of(route) + most_added(paces.fastest, wide(request.max_detour), 0)
+    longer = at_worst(paces, longest) - least_lost(paces.fastest, duration_of(route), 0)
+    return closes < first or last + longer < opens
+
+
+@step
+def _farthest_pickup(paces: Paces, work: Workspace, offer: PackedTrip, route: PackedRoute) -> int:
+    """The longest from a departure to the pickup, on the route with no riders."""
+    farthest = 0
+    for leg in range(route.stop_count - 1):
+        if gaps_of(work.gaps, leg).to_pickup < UNREACHABLE:
+            farthest = max(farthest, gaps_of(work.gaps, leg).to_pickup)
+    return offer.flex + offer.max_wait + at_worst(paces, duration_of(route) + farthest)
+
+
+@step
+def _next_trip(
+    paces: Paces,
+    clocks: Rows[ClockChange],
+    work: Workspace,
+    offer: PackedTrip,
+    route: PackedRoute,
+    request: PackedTrip,
+    now: int,
+    goal: int,
+    previous: int,
+    last: int,
+) -> tuple[int, int]:
+    """The day and departure of a repeating offer's next unbooked trip to try, or NONE.
+
+    Those under way come first. Then come those near the wish, up to the departure `last`.
+    """
+    wish = work.fits[TRIAL].wish
+    opens, closes = pickup_window(paces, wide(offer.stop), request, wish)
+    earliest, latest = opens - _farthest_pickup(paces, work, offer, route), closes + offer.flex
+    if goal == NEAREST:
+        earliest, latest = earliest - NEAR_MISS, latest + NEAR_MISS
+    not_left = now - offer.flex
+    under_way = max(previous + 1, now - at_worst(paces, duration_of(route)))
+    if now != ALWAYS and under_way < not_left:
+        day, departure = first_run(offer, clocks, under_way, min(not_left - 1, latest))
+        if day != NONE:
+            return day, departure
+    return first_run(offer, clocks, max(previous + 1, not_left, earliest), min(latest, last))
+
+
+@view
+def _try_days(
+    hierarchy: Hierarchy,
+    roads: Roads,
+    clocks: Rows[ClockChange],
+    work: Workspace,
+    offer: PackedTrip,
+    route: PackedRoute,
+    request: PackedTrip,
+    now: int,
+    goal: int,
+    bound: int,
+    faults: int,
+) -> bool:
+    """Try each trip on one route for the trial's wish, and tell whether any of them fits."""
+    trial, found, best = work.fits[TRIAL], work.fits[OF_TRIP], work.fits[BEST]
+    progress, has_days = work.progress[OF_TRIP], offer.repeat != NONE and route.day == NONE
+    paces, last = roads.paces[TIMED], wide(NEVER)
+    day, departure, is_first, any_fits = wide(route.day), ALWAYS, True, False
+    while is_first or has_days:
+        if has_days and goal != CHEAPEST:
+            day, departure = _next_trip(
+                paces, clocks, work, offer, route, request, now, goal, departure, last
+            )
+        elif day != NONE:
+            departure = departure_on_day(offer, clocks, day)
+        else:
+            departure = NEVER if offer.day == NONE or has_days else departure_of(offer)
+        runs = not has_days or day != NONE
+        if not runs and (goal == FEASIBLE or not is_first):
+            break
+        is_first = False
+        find_progress(paces, offer, route, departure, now, progress)
+        missing = fits.NO_TRIP * (progress.is_over or not runs)
+        if missing and goal == FEASIBLE:
+            continue
+        trial.trip_day, trial.departure = day, departure
+        try_trip(hierarchy, roads, work, offer, route, request, goal, bound, faults | missing)
+        if trial.wish == NEVER and departure + offer.flex >= now + trial.walk_to:
+            # A rider with no time takes the next trip that fits. Only traffic tells days apart.
+            is_settled = paces.is_even or found.fault_count == 0
+            last = min(last, departure if is_settled else departure + _OTHER_WEEKDAYS)
+        if found.fault_count == NEVER:
+            continue
+        any_fits |= found.faults == 0
+        ours, theirs = _merit(request, found, goal), _merit(request, best, goal)
+        if ours < theirs or (ours == theirs and found.departure < best.departure):
+            copy_struct(best, found)
+            if goal == NEAREST:
+                copy_struct(work.progress[BEST], progress)
+                for index in range(route.stop_count - progress.leg + 2):
+                    work.times[BEST, index] = work.times[OF_TRIP, index]
+    return any_fits
+
+
+@view
+def _try_routes(
+    hierarchy: Hierarchy,
+    roads: Roads,
+    clocks: Rows[ClockChange],
+    work: Workspace,
+    offer: PackedTrip,
+    request: PackedTrip,
+    now: int,
+    goal: int,
+    bound: int,
+    fastest: int,
+    faults: int,
+) -> None:
+    """`find_fit` for the trial's pair of places. `faults` are those of the newest version."""
+    trial, best, version = work.fits[TRIAL], work.fits[BEST], offer
+    if work.choice[0].ways == 0:
+        best.fault_count, best.faults = NEVER, fits.UNREACHED | faults
+    # Unless trips are compared by their detours, one beyond the bound may beat one within it.
+    by_detour = offer.repeat == NONE and request.repeat == NONE
+    by_detour |= request.day != NONE and not request.by_wait
+    paces, trial.fastest, pruning = roads.paces[TIMED], fastest, bound
+    if goal == FEASIBLE and not by_detour:
+        trial.fastest, pruning = paces.fastest, detour_limit(paces, request, is_taxi(offer))
+    first_day, wish_days, days = 0, 1, 0
+    if request.repeat != NONE and goal != CHEAPEST:
+        first_day, wish_days = _first_wish_day(clocks, request, now), WEEKLY_DAYS
+    trial.version, known = 0, faults
+    while True:
+        route = first_route(version)
+        for number in range(0 if known and goal == FEASIBLE else version.route_count):
+            skipped = goal == FEASIBLE and _is_another_day(paces, work, version, route, request)
+            skipped |= not is_in_force(version, number, now)
+            most = most_added(trial.fastest, pruning, 2 * version.stop)
+            if not skipped and measure_gaps(
+                hierarchy, roads, work.gaps, version, route, request, trial, most
+            ):
+                trial.route = number
+                for day in range(first_day, first_day + wish_days):
+                    trial.wish = NEVER if request.day == NONE else departure_of(request)
+                    if wish_days > 1:
+                        if not runs_on(repeat_of(request), day):
+                            continue
+                        trial.wish = departure_on_day(request, clocks, day)
+                    if trial.wish != NEVER:
+                        trial.wish = wish_at_stop(request, trial, trial.wish)
+                    if _try_days(
+                        hierarchy,
+                        roads,
+                        clocks,
+                        work,
+                        version,
+                        route,
+                        request,
+                        now,
+                        goal,
+                        pruning,
+                        known,
+                    ):
+                        days |= 1 << day - first_day
+            route = next_route(route)
+        if version.earlier == NONE:
+            break
+        version = earlier_version(version)
+        trial.version, known = trial.version + 1, driver_faults(version, request)
+    best.days, best.first_day = days if wish_days > 1 else 0, first_day
+
+
+@part
+def find_fit(
+    hierarchy: Hierarchy,
+    roads: Roads,
+    clocks: Rows[ClockChange],
+    work: Workspace,
+    offer: PackedTrip,
+    request: PackedTrip,
+    now: int,
+    goal: int,
+    bound: int,
+    fastest: int,
+) -> bool:
+    """Put the best insertion for `goal` in `work.fits[BEST]`, and tell whether there is one.
+
+    If its detour is above `bound` there is none, and a weekly rider's `days` lack those above it.
+    No detour within the bound and `most_spared` may be driven at a pace above `fastest`. Of a
+    request's pairs of places, the best that fits is taken, or else the most promising.
+    """
+    best, choice, faults = work.fits[BEST], work.choice[0], driver_faults(offer, request)
+    best.fault_count, choice.ways = NEVER, 0
+    is_refused = faults != 0 and offer.earlier == NONE
+    if goal == FEASIBLE and (
+        is_refused or (details_of(request).shuns_repeats and offer.repeat != NONE)
+    ):
+        return False
+    is_choosing = has_choice(request) and goal != CHEAPEST
+    if is_choosing:
+        list_pairs(hierarchy, roads, work, offer, request, now, bound, fastest)
+    else:
+        use_doors(request, work.fits[TRIAL])
+    while True:
+        aim, most = goal, bound
+        if is_choosing and next_pair(work, request, bound):
+            aim, most = wide(FEASIBLE), choice.bound
+        elif is_choosing:
+            if details_of(request).lists_ways:
+                break
+            if goal == FEASIBLE and (choice.chosen == NEVER or choice.detour > bound):
+                return False
+            is_choosing = False
+            use_pair(
+                request, choice.first if choice.chosen == NEVER else choice.chosen, work.fits[TRIAL]
+            )
+        _try_routes(hierarchy, roads, clocks, work, offer, request, now, aim, most, fastest, faults)
+        if not is_choosing:
+            break
+    if choice.ways and request.price != NONE and best.price > price_of(request).amount:
+        return False
+    return best.fault_count != NEVER and best.detour <= bound
+
+
+@kernel
+def find_nearest_fit(
+    hierarchy: Hierarchy,
+    roads: Roads,
+    clocks: Rows[ClockChange],
+    work: Workspace,
+    offer: IntArray,
+    request: IntArray,
+    now: int,
+    legs: int,
+) -> bool:
+    """`find_fit` for Python: the best insertion that fits, or else that with the fewest faults."""
+    driver, rider = trip_at(offer, 0), trip_at(request, 0)
+    goal, bound, fastest = wide(NEAREST), wide(NEVER), roads.paces[TIMED].fastest
+    work.choice[0].only_legs = legs
+    found = find_fit(hierarchy, roads, clocks, work, driver, rider, now, goal, bound, fastest)
+    work.choice[0].only_legs = ANY_LEGS
+    return found

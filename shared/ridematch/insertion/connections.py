@@ -1,0 +1,126 @@
+"""The best way for two offers to share a rider, who changes cars at a given place."""
+
+from ridematch.insertion.best_fit import find_fit
+from ridematch.insertion.fits import Figures
+from ridematch.insertion.workspace import BEST, FEASIBLE, Workspace
+from ridematch.packed.clock import ClockChange
+from ridematch.packed.durations import ROUNDING
+from ridematch.packed.layout import ALWAYS, NEVER, PackedTrip, trip_at
+from ridematch.packed.legs import Aim, take_aim
+from ridematch.routing.network import Hierarchy, Roads
+from ridematch.routing.paces import TIMED
+from ridematch.runtime.jit import IntArray, kernel, step, view, wide
+from ridematch.runtime.structs import Rows, Struct, copy_struct, finder
+
+_figures_at = finder(Figures)
+
+
+class Terms(Struct, wide=True):
+    """What a request asks of both rides together."""
+
+    # From the leading ride's stop at the change to the other's. Both are below 0 if that is first.
+    least_gap: int
+    most_gap: int
+    max_detour: int
+    max_price: float
+
+
+class Connection(Struct, wide=True):
+    """Where two offers and their legs start. `connect` fills in the rest."""
+
+    leading_offer: int
+    following_offer: int
+    leading_leg: int
+    following_leg: int
+    detour: int = NEVER  # of both rides, or NEVER if they do not connect
+
+
+@step
+def _shifted(at: int, by: int) -> int:
+    return at if at in (ALWAYS, NEVER) else at + by
+
+
+@step
+def _set_aim(aim: Aim, start: int, window: tuple[int, int], detour: int, price: float) -> None:
+    aim.start, aim.opens, aim.closes = start, window[0], window[1]
+    aim.max_detour, aim.max_price = detour, price
+
+
+@step
+def _change_time(leg: PackedTrip, fit: Figures) -> int:
+    """When the rider of a leading leg gets out, or gets in if that is the second."""
+    return fit.pickup if leg.arrives else fit.pickup + fit.ride
+
+
+@view
+def _fits(
+    hierarchy: Hierarchy,
+    roads: Roads,
+    clocks: Rows[ClockChange],
+    work: Workspace,
+    offer: PackedTrip,
+    legs: IntArray,
+    aim: Aim,
+    now: int,
+) -> bool:
+    leg, goal, pace = take_aim(legs, aim), wide(FEASIBLE), roads.paces[TIMED].fastest
+    return find_fit(hierarchy, roads, clocks, work, offer, leg, now, goal, aim.max_detour, pace)
+
+
+@kernel
+def connect(
+    hierarchy: Hierarchy,
+    roads: Roads,
+    clocks: Rows[ClockChange],
+    work: Workspace,
+    offers: IntArray,
+    legs: IntArray,
+    all_terms: Rows[Terms],
+    now: int,
+    connections: Rows[Connection],
+    aims: Rows[Aim],
+    figures: Rows[Figures],
+) -> None:
+    """Give each connection its two fits, with the aims that led to them: the leading one's first.
+
+    Each way of the following offer is tried. The leading ride gets its best fit that could connect
+    with that way, and the other then its best that does. The least detour wins, then the shortest
+    walk, the nearest to the wish, and the quickest change. `aims` and `figures` have two rows for
+    each connection, and two more at the end to work in.
+    """
+    terms, best, lead = all_terms[0], work.fits[BEST], figures[len(figures) - 2]
+    leads, follows = aims[len(aims) - 2], aims[len(aims) - 1]
+    least, most, budget = terms.least_gap, terms.most_gap, terms.max_detour
+    for row, link in enumerate(connections):
+        one, other = trip_at(offers, link.leading_offer), trip_at(offers, link.following_offer)
+        leads.lists_ways = follows.lists_ways = True
+        _set_aim(leads, link.leading_leg, (wide(ALWAYS), wide(NEVER)), budget, terms.max_price)
+        if not _fits(hierarchy, roads, clocks, work, one, legs, leads, now):
+            continue
+        window = _shifted(best.opens, least), _shifted(best.closes, most)
+        _set_aim(follows, link.following_leg, window, budget, terms.max_price)
+        if not _fits(hierarchy, roads, clocks, work, other, legs, follows, now):
+            continue
+
+        leads.lists_ways = follows.lists_ways = False
+        kept = wide(NEVER), wide(0), wide(0), wide(0), wide(0), wide(0)
+        for way in work.ways[: work.choice[0].ways]:
+            window = _shifted(way.opens, -most), _shifted(way.closes, -least)
+            _set_aim(leads, link.leading_leg, window, budget - max(way.detour, 0), terms.max_price)
+            if not _fits(hierarchy, roads, clocks, work, one, legs, leads, now):
+                continue
+            copy_struct(lead, _figures_at(best, 0))
+            at, walk = _change_time(trip_at(legs, leads.start), lead), best.walk_to + best.walk_from
+            window = (wide(ALWAYS), wide(NEVER)) if lead.leave == NEVER else (at + least, at + most)
+            detour, unspent = max(lead.detour, 0), terms.max_price - max(lead.price, 0) + ROUNDING
+            _set_aim(follows, link.following_leg, window, budget - detour, unspent)
+            if not _fits(hierarchy, roads, clocks, work, other, legs, follows, now):
+                continue
+            total, walk = detour + max(best.detour, 0), walk + best.walk_to + best.walk_from
+            merit = total, walk, lead.wait, best.wait, at, detour
+            if (lead.leave == NEVER) == (best.leave == NEVER) and merit < kept:
+                link.detour, kept = total, merit
+                copy_struct(aims[2 * row], leads)
+                copy_struct(aims[2 * row + 1], follows)
+                copy_struct(figures[2 * row], lead)
+                copy_struct(figures[2 * row + 1], _figures_at(best, 0))

@@ -1,0 +1,85 @@
+"""A *fit*: one way to put a rider into a route."""
+
+from ridematch.runtime.structs import Struct
+
+FAULT_BITS = 17
+# The bits of `Fit.faults`.
+(
+    UNREACHED,
+    OVER_EPSILON,
+    OVER_MAX_DETOUR,
+    OVER_MAX_DELAY,
+    NO_SEAT,
+    OFF_TIME,
+    NO_TRIP,
+    OTHER_OFF_TIME,
+    OTHER_DELAYED,
+    OFFER_REQUIRES,
+    REQUEST_REQUIRES,
+    RIDER_REQUIRES,
+    OTHER_REQUIRES,
+    OWN_TRIP,
+    EXCLUDED_USER,
+    CLOSED,
+    OVER_MAX_PRICE,
+) = (1 << bit for bit in range(FAULT_BITS))
+
+NO_PRICE = -1.0
+
+
+class Figures(Struct, wide=True):
+    """What a match shows of a fit."""
+
+    detour: int  # below 0 where a stop allows a short cut
+    wait: int
+    ride: int  # with the stops and the waiting on the way
+    direct_ride: int  # from door to door with none, at the wished time or else from this pickup
+    departure: int  # NEVER if the offer has none
+    leave: int  # NEVER if nobody has a time
+    pickup: int
+    seats_free: int
+    price: float
+    version: int  # of the offer, from 0 at the newest
+    days: int  # of a weekly rider, a bit for each day that fits, from `first_day` up
+    first_day: int
+    # Which of the request's places it joins.
+    pickup_place: int
+    dropoff_place: int
+    # If ways were asked for, the first and the last instant at which any lets the rider change.
+    opens: int
+    closes: int
+
+
+class Found(Figures, wide=True):
+    """A fit, with the start of the trip that a search found."""
+
+    trip: int
+
+
+class Fit(Figures, wide=True):
+    """An insertion, with what it costs and which constraints it breaks."""
+
+    faults: int
+    fault_count: int  # NEVER until an insertion is found
+    moved: int  # how far the booked riders' times move, in all
+    wish: int  # the instant that the rider asks for, less their own way; or NEVER
+    is_timed: int  # 1 if anybody has a time
+    # Of its pair of places: the rider's own ways, the base time between them, and the most that
+    # the ride may take, as a base time and a delay.
+    walk_to: int
+    walk_from: int
+    base_ride: int
+    longest_drive: int
+    max_delay: int
+    off_day: int  # how far a repeating offer's departure lies from the wished one
+    route: int  # which of its version's
+    trip_day: int
+    pickup_leg: int
+    dropoff_leg: int
+    end: int  # when the driver arrives, or a taxi drops this rider off
+    fastest: int  # a pace that holds for any detour within the bound
+    # In base time: the driving and stopping that the rider adds, that from leaving to the pickup,
+    # and what the pickup alone adds.
+    added: int
+    pickup_after: int
+    pickup_cost: int

@@ -1,0 +1,85 @@
+"""What one thread needs to fit one rider at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ridematch.insertion.fits import Fit
+from ridematch.insertion.gaps import MAX_STOPS, Gaps, new_gaps
+from ridematch.insertion.progress import Progress
+from ridematch.insertion.visits import Visit
+from ridematch.maps.road_map import RoadMap
+from ridematch.model import limits
+from ridematch.routing.en_route import Locator, new_locator
+from ridematch.runtime.jit import LongArray, step
+from ridematch.runtime.structs import Rows, Struct, new_rows
+
+# What to look for: an insertion with no fault, that with the fewest, or the cheapest of all.
+FEASIBLE, NEAREST, CHEAPEST = 0, 1, 2
+# The rows of `fits`: the best of all trips, the best of the trip in hand, and the next to try.
+BEST, OF_TRIP, TRIAL = 0, 1, 2
+# The places that a request may have at one end.
+MAX_POINTS = limits.WALKED_PLACES + limits.MAX_OWN_PLACES
+# Far more than a real car has. Any further ones are joined to the last.
+MAX_WAYS = 256
+ANY_LEGS = 0
+
+
+@step
+def legs_code(pickup_leg: int, dropoff_leg: int) -> int:
+    """The legs of a route on which a rider gets in and out, as one number."""
+    return 1 + pickup_leg * MAX_STOPS + dropoff_leg
+
+
+class Choice(Struct, wide=True):
+    """How far the choice among a request's pairs of places has got, for one offer."""
+
+    waiting: int  # how many pairs are still to try
+    first: int  # the most promising of all
+    tried: int  # the one in hand, or NONE
+    chosen: int  # the best so far with its true cost, or NEVER
+    detour: int  # of that one
+    limit: int  # the longest detour that the request allows this offer
+    bound: int  # beyond which the one in hand is of no use
+    ways: int  # how many have been listed
+    only_legs: int  # if not ANY_LEGS, no other insertion is tried
+
+
+class Way(Struct, wide=True):
+    """The instants between which some insertion lets a rider change cars, and its least detour."""
+
+    opens: int
+    closes: int
+    detour: int
+
+
+class Workspace(NamedTuple):
+    """`progress` and `times` have the rows BEST and OF_TRIP.
+
+    A row of `times` has the instant of each of its fit's visits. Only the goal NEAREST fills it.
+    """
+
+    gaps: Gaps
+    locator: Locator
+    fits: Rows[Fit]
+    progress: Rows[Progress]
+    visits: Rows[Visit]
+    times: LongArray
+    choice: Rows[Choice]  # just one
+    pairs: LongArray  # after two bounds for each place at each end
+    ways: Rows[Way]
+
+
+def new_workspace(roads: RoadMap) -> Workspace:
+    """Scratch memory for any offer on this map."""
+    return Workspace(
+        new_gaps(roads.hierarchy),
+        new_locator(roads.hierarchy, roads.middles, roads.grid),
+        new_rows(Fit, 3),
+        new_rows(Progress, 2),
+        new_rows(Visit, MAX_STOPS + 2),
+        np.zeros((2, MAX_STOPS + 2), np.int64),
+        new_rows(Choice, 1),
+        np.zeros((4 + MAX_POINTS) * MAX_POINTS, np.int64),
+        new_rows(Way, MAX_WAYS),
+    )

@@ -1,0 +1,34 @@
+"""A search for a place, and what it gives. The results may gain fields in later versions."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, Field
+
+from ridematch.model.fields import Count
+from ridematch.model.inputs import Input, Place
+
+DEFAULT_PLACES, MOST_PLACES, LONGEST_QUERY = 10, 100, 200
+
+PlaceKind = Literal["town", "meeting_place", "station", "street", "landmark", "address", "point"]
+
+
+class PlaceSearch(Input):
+    """What to look for, and how many places to give."""
+
+    query: Annotated[str, Field(max_length=LONGEST_QUERY)]
+    limit: Annotated[Count, Field(le=MOST_PLACES)] = DEFAULT_PLACES
+
+
+class FoundPlace(BaseModel):
+    """A named place of the map."""
+
+    name: str
+    kind: PlaceKind = Field(description="`point` is a spot with nothing named near it.")
+    place: Place = Field(description="Where it is. For a street, a point near its middle.")
+    town: str | None = Field(None, description="The nearest town or district, if one is near.")
+
+
+class FoundPlaces(BaseModel):
+    """The places that fit a query, the best first."""
+
+    places: list[FoundPlace]

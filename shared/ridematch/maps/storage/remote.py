@@ -1,0 +1,148 @@
+"""A storage behind an fsspec URL, read through a copy in the local cache.
+
+Object stores cannot rename. So a version's manifest is written last and deleted first, and a
+version exists only while its manifest does.
+"""
+
+import fcntl
+import hashlib
+import secrets
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+from urllib.parse import urlsplit
+
+from ridematch.maps.storage.contents import (
+    MANIFEST,
+    DamageError,
+    PublishedMap,
+    is_version,
+    read_contents,
+    read_manifest,
+)
+from ridematch.maps.storage.folder import (
+    ABANDONED_AFTER_S,
+    MAX_POINTER_BYTES,
+    POINTER,
+    VERSIONS,
+    Folder,
+)
+from ridematch.model.errors import MapError
+from ridematch.runtime.cache import cache_folder
+
+# The version in use, and the one before it for workers that have not moved yet.
+_CACHED_VERSIONS = 2
+
+
+class Remote:
+    # Each file system has exceptions of its own, with no common root.
+    failures: tuple[type[Exception], ...] = (Exception,)
+
+    def __init__(self, url: str) -> None:
+        try:
+            parts = urlsplit(url)
+        except ValueError:
+            raise MapError("the storage is neither a folder nor a well-formed URL") from None
+        self._name = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+        try:
+            from fsspec.core import url_to_fs
+
+            self._files, root = url_to_fs(url, use_listings_cache=False)
+        except ImportError as error:
+            missing = 'the "s3" extra: pip install ".[s3]"' if parts.scheme == "s3" else error
+            raise MapError(f"the storage {self} needs {missing}") from None
+        except Exception as error:
+            raise MapError(f"cannot use the storage {self}: {error}") from None
+        self._root = root.rstrip("/")
+        self._key = hashlib.sha256(self._name.rstrip("/").encode()).hexdigest()[:16]
+
+    def __str__(self) -> str:
+        return self._name
+
+    def read_pointer(self) -> bytes | None:
+        try:
+            return bytes(self._files.cat_file(f"{self._root}/{POINTER}"))[:MAX_POINTER_BYTES]
+        except FileNotFoundError:
+            return None
+
+    def write_pointer(self, version: str) -> None:
+        self._files.pipe_file(f"{self._root}/{POINTER}", f"{version}\n".encode())
+
+    def versions(self) -> list[str]:
+        return sorted(version for version, files in self._listing().items() if MANIFEST in files)
+
+    @contextmanager
+    def draft(self) -> Iterator[Path]:
+        with TemporaryDirectory(prefix="upload-", dir=cache_folder()) as draft:
+            yield Path(draft)
+
+    def add(self, draft: Path, version: str) -> None:
+        try:
+            self._files.makedirs(self._path(version), exist_ok=True)
+            for file in sorted(draft.iterdir(), key=lambda file: file.name == MANIFEST):
+                self._files.put_file(str(file), f"{self._path(version)}/{file.name}")
+        except BaseException:
+            with suppress(Exception):
+                self.remove(version)
+            raise
+
+    def read(self, version: str) -> PublishedMap:
+        copies = Folder(cache_folder() / "remote-maps" / self._key)
+        with suppress(DamageError):
+            return copies.read(version)
+        copies.root.mkdir(parents=True, exist_ok=True)
+        with (copies.root / "lock").open("a") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            with suppress(DamageError):  # Whoever held the lock may have fetched it.
+                return copies.read(version)
+            copies.remove(version)
+            copies.remove_abandoned(after_s=0)
+            others = copies.versions()
+            for stale in others[: max(len(others) + 1 - _CACHED_VERSIONS, 0)]:
+                copies.remove(stale)
+            with copies.draft() as draft:
+                self._fetch(version, MANIFEST, draft)
+                for name in read_manifest(draft, version)["arrays"]:
+                    self._fetch(version, f"{name}.npy", draft)
+                published = read_contents(draft, version)
+                copies.add(draft, version)
+            return published
+
+    def remove(self, version: str) -> None:
+        with suppress(FileNotFoundError):
+            self._files.rm_file(f"{self._path(version)}/{MANIFEST}")
+        with suppress(FileNotFoundError):
+            self._files.rm(self._path(version), recursive=True)
+
+    def remove_abandoned(self) -> None:
+        for version, files in self._listing().items():
+            if MANIFEST not in files:
+                written = max(self._files.modified(path) for path in files.values())
+                if time.time() - written.timestamp() >= ABANDONED_AFTER_S:
+                    self.remove(version)
+
+    def try_writing(self) -> None:
+        probe = f"{self._root}/.probe-{secrets.token_hex(8)}"
+        self._files.pipe_file(probe, b"")
+        self._files.rm_file(probe)
+
+    def _path(self, version: str) -> str:
+        return f"{self._root}/{VERSIONS}/{version}"
+
+    def _listing(self) -> dict[str, dict[str, Any]]:
+        """The path of each file, by version and name, whether or not the version is whole."""
+        listing: dict[str, dict[str, Any]] = {}
+        for path in self._files.find(f"{self._root}/{VERSIONS}"):
+            version, name = path.split("/")[-2:]
+            if is_version(version):
+                listing.setdefault(version, {})[name] = path
+        return listing
+
+    def _fetch(self, version: str, name: str, draft: Path) -> None:
+        try:
+            self._files.get_file(f"{self._path(version)}/{name}", str(draft / name))
+        except FileNotFoundError:
+            raise DamageError(f"{name} is missing") from None

@@ -1,0 +1,1 @@
+"""The shapes of inputs, results and stored records, with their limits and errors."""

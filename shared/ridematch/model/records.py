@@ -1,0 +1,314 @@
+"""The stored form of offers and standing requests, in Redis, in backups and in a matcher.
+
+A record holds coordinates and no map positions, so it outlives any map.
+"""
+
+from datetime import date
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+import msgpack
+import msgspec
+from pydantic import Field, model_validator
+
+from ridematch.model import limits
+from ridematch.model.errors import InvalidInputError
+from ridematch.model.fields import STORED, Day, Duration, Id, Number, Tally
+from ridematch.model.inputs import Input, Offer, Place, Request, parse
+
+# Each format only adds fields. `planning.upgrading` gives those of format 1 their timetables.
+RECORD_FORMAT = 4
+_write_offer = Offer.__pydantic_serializer__.to_python
+
+# Seconds since 1970, up to well past the last year that a trip may have.
+Seconds = Annotated[Number, Field(ge=0, le=2**33)]
+
+
+class Record(Input):
+    """A versioned document. Fields at their defaults are left out."""
+
+    expires_at: Number | None = None
+    """Seconds since 1970 after which the trip is over; None if it never is."""
+
+    def to_document(self) -> dict[str, Any]:
+        """Plain JSON values, with the format's version."""
+        return {"format": RECORD_FORMAT, **self.model_dump(mode="json", exclude_defaults=True)}
+
+    @classmethod
+    def from_document(cls, document: dict[str, Any], context: object = None) -> Self:
+        """Read what `to_document` wrote, in this version or an earlier one."""
+        fields = dict(document)
+        if (found := fields.pop("format", None)) not in range(1, RECORD_FORMAT + 1):
+            cause = f"this version reads records of format 1 to {RECORD_FORMAT}, not {found!r}"
+            raise InvalidInputError(cause, code="unknown_format", field="format")
+        return parse(cls, fields, context)
+
+    def encode(self) -> bytes:
+        """The document in msgpack."""
+        return bytes(msgpack.packb(self.to_document()))
+
+    @classmethod
+    def decode(cls, encoded: bytes) -> Self:
+        """Read what `encode` wrote."""
+        try:
+            document = msgpack.unpackb(encoded)
+        except ValueError:
+            document = None
+        if not isinstance(document, dict):
+            raise InvalidInputError("the stored record is damaged", code="damaged_record")
+        return cls.from_document(document, STORED)
+
+
+class PointRecord(Input):
+    """Where a rider is met or gets out. `asked` is the place that snapped to it, if another."""
+
+    place: Place
+    asked: Place | None = None
+    name: str | None = None
+    walk_s: Duration = 0
+
+
+class ConnectionRecord(Input):
+    """The stop at which a rider changes cars, and the times between which it must stay.
+
+    Any two times within the windows of the two rides connect, so neither offer need know of the
+    other. If nobody in either car has a time there is no window, and the trip may get none.
+    """
+
+    stop: Literal["pickup", "dropoff"]
+    other_offer_id: Id
+    window: tuple[Seconds, Seconds] | None = None
+
+
+class BookingRecord(Input):
+    """A booked request. `pickup` and `dropoff` index its trip's stops; the origin is 0."""
+
+    id: Id
+    request: Request
+    day: date | None = None
+    pickup: int
+    dropoff: int
+    ride_s: Number
+    detour_s: Number
+    price: Number | None = None
+    first_pickup_at: Seconds | None = None
+    held_until: Seconds | None = None
+    points: tuple[PointRecord, PointRecord] | None = None
+    in_journey: bool = False
+    """Whether it was booked as a ride of the journey that has its id."""
+    connection: ConnectionRecord | None = None
+
+    @property
+    def places(self) -> tuple[Place, Place]:
+        """What the car is routed through."""
+        if self.points is None:
+            return self.request.origin, self.request.destination
+        start, end = self.points
+        return start.asked or start.place, end.asked or end.place
+
+
+class PositionRecord(Input):
+    """A point that a car has passed, between two stops of its trip."""
+
+    place: Place
+    at: Seconds
+    stops_done: Annotated[Tally, Field(ge=1)]
+    stops_reported: Tally = 0
+    """How many of those the driver said were done. The timetable alone vouches for the others."""
+    waited_s: Duration = 0
+
+
+class TimetableRecord(Input):
+    """When one trip is at each of its stops. A taxi's last time is the end of its duty."""
+
+    day: Day | None = None
+    times: list[Seconds]
+    position: PositionRecord | None = None
+
+
+class EarlierVersion(Input):
+    """A repeating offer as it was, which still holds before a day."""
+
+    offer: Offer
+    before: Day
+
+
+class OfferRecord(Record):
+    """An offer with its bookings, oldest first, and the ids of those that are gone.
+
+    A trip has a timetable once it has a rider or a position, and anybody in it has a time.
+    """
+
+    offer: Offer
+    bookings: list[BookingRecord] = Field(
+        default_factory=list, max_length=limits.MAX_BOOKINGS_PER_OFFER
+    )
+    cancelled: list[Id] = Field(default_factory=list, max_length=limits.MAX_CANCELLED_PER_OFFER)
+    lapsed: list[Id] = Field(default_factory=list, max_length=limits.MAX_CANCELLED_PER_OFFER)
+    timetables: list[TimetableRecord] = Field(
+        default_factory=list, max_length=2 * limits.MAX_BOOKINGS_PER_OFFER
+    )
+    earlier: list[EarlierVersion] = Field(
+        default_factory=list, max_length=limits.MAX_EARLIER_VERSIONS
+    )
+
+    @property
+    def id(self) -> str:
+        """The offer's id."""
+        return self.offer.id
+
+    @property
+    def users(self) -> set[str]:
+        """Its driver and its riders."""
+        trips = [self.offer, *(booking.request for booking in self.bookings)]
+        return {trip.user for trip in trips if trip.user}
+
+    @property
+    def journeys(self) -> set[str]:
+        """The ids of the journeys that ride with it."""
+        return {booking.id for booking in self.bookings if booking.in_journey}
+
+    @property
+    def lapses_at(self) -> float | None:
+        """When the first of its holds lapses."""
+        return min((b.held_until for b in self.bookings if b.held_until is not None), default=None)
+
+    def offer_on(self, day: date | None) -> Offer:
+        """The version of the offer that holds on a day."""
+        return next((old.offer for old in self.earlier if day and day < old.before), self.offer)
+
+    def version(self, age: int) -> Offer:
+        """A version of the offer, counted from 0 at the newest."""
+        return self.earlier[-age].offer if age else self.offer
+
+    def trips(self) -> dict[date | None, list[BookingRecord]]:
+        """The bookings of each day that has some, or a timetable.
+
+        An offer that runs once has the day None.
+        """
+        trips: dict[date | None, list[BookingRecord]] = {}
+        for booking in self.bookings:
+            trips.setdefault(booking.day, []).append(booking)
+        for timetable in self.timetables:
+            trips.setdefault(timetable.day, [])
+        return trips
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        if self.earlier:
+            self._check_versions()
+        if self.bookings or self.timetables:
+            trips = self.trips()
+            self._check_bookings(trips)
+            self._check_timetables(trips)
+            if self.offer.until:
+                self._check_duty(self.offer.until.timestamp())
+        return self
+
+    def _check_duty(self, until: float) -> None:
+        if not self.timetables or round(self.timetables[0].times[-1] * 10) < round(until * 10):
+            raise ValueError("a taxi with bookings needs a timetable that lasts until `until`")
+        [table] = self.timetables
+        done = table.position.stops_done if table.position else 0
+        if done == len(table.times):
+            raise ValueError("a position has more stops done than its trip has")
+        if sum(b.dropoff >= done for b in self.bookings) > limits.MAX_BOOKINGS_PER_TRIP:
+            raise ValueError(f"a taxi has at most {limits.MAX_BOOKINGS_PER_TRIP} rides to make")
+
+    def _check_versions(self) -> None:
+        offers = [self.offer, *(old.offer for old in self.earlier)]
+        if any(not o.repeat or (o.id, o.user) != (self.id, self.offer.user) for o in offers):
+            raise ValueError("an offer's versions must all repeat, with one id and one user")
+        if any(one.before >= other.before for one, other in pairwise(self.earlier)):
+            raise ValueError("an offer's earlier versions must be in order of their days")
+
+    def _check_bookings(self, trips: dict[date | None, list[BookingRecord]]) -> None:
+        if len({booking.id for booking in self.bookings}) < len(self.bookings):
+            raise ValueError("two bookings have one id")
+        for day, bookings in trips.items():
+            if (day is None) != (self.offer.repeat is None):
+                raise ValueError("bookings have a day exactly when the offer repeats")
+            if len(bookings) > limits.MAX_BOOKINGS_PER_TRIP and not self.offer.until:
+                raise ValueError(f"a trip takes at most {limits.MAX_BOOKINGS_PER_TRIP} bookings")
+            last = len(self.offer_on(day).via) + 2 * len(bookings)
+            taken = {stop for booking in bookings for stop in (booking.pickup, booking.dropoff)}
+            in_order = all(1 <= b.pickup < b.dropoff <= last for b in bookings)
+            if not in_order or len(taken) < 2 * len(bookings):
+                raise ValueError("the bookings' stops do not form a route")
+
+    def _check_timetables(self, trips: dict[date | None, list[BookingRecord]]) -> None:
+        if len({timetable.day for timetable in self.timetables}) < len(self.timetables):
+            raise ValueError("two timetables have one day")
+        for table in self.timetables:
+            stops = 2 + len(self.offer_on(table.day).via) + 2 * len(trips[table.day])
+            if len(table.times) != stops or table.times != sorted(table.times):
+                raise ValueError("a timetable needs one time for each stop, in order")
+            if table.position and table.position.stops_done > stops:
+                raise ValueError("a position has more stops done than its trip has")
+
+
+class RequestRecord(Record):
+    """A standing request."""
+
+    request: Request
+
+    @property
+    def id(self) -> str:
+        """The request's id."""
+        return self.request.id or ""
+
+    @property
+    def users(self) -> set[str]:
+        """Its rider."""
+        return {self.request.user} if self.request.user else set()
+
+    @model_validator(mode="after")
+    def _has_an_id(self) -> Self:
+        if self.request.id is None:
+            raise ValueError("a standing request needs an id")
+        return self
+
+
+def encode_bare(offer: Offer) -> bytes:
+    """`OfferRecord(offer=offer).encode()`, in half the time."""
+    document = _write_offer(offer, mode="json", exclude_defaults=True)
+    return msgspec.msgpack.encode({"format": RECORD_FORMAT, "offer": document})
+
+
+def user_mention(user: str | None = None) -> bytes:
+    """Bytes that every encoded record with this user holds; with None, with any user."""
+    named = b"" if user is None else msgpack.packb(user, unicode_errors="surrogatepass")
+    return bytes(msgpack.packb("user") + named)
+
+
+_ANY_USER, _BOOKINGS = user_mention(), msgpack.packb("bookings")
+_IN_JOURNEY = msgpack.packb("in_journey")
+
+
+def has_bookings(encoded: bytes | None) -> bool:
+    """A quick look at an encoded offer: False only if it has none."""
+    return encoded is not None and _BOOKINGS in encoded
+
+
+def users_in(encoded: bytes | None) -> set[str]:
+    """The `users` of an encoded record of either kind, without the time that decoding takes."""
+    if encoded is None or _ANY_USER not in encoded:
+        return set()
+    try:
+        document = msgpack.unpackb(encoded)
+        trips = [document.get("offer") or document["request"]]
+        trips += [booking["request"] for booking in document.get("bookings", ())]
+        return {trip["user"] for trip in trips if isinstance(trip.get("user"), str)}
+    except (ValueError, LookupError, TypeError, AttributeError):  # It is damaged.
+        return set()
+
+
+def journeys_in(encoded: bytes | None) -> set[str]:
+    """The `journeys` of an encoded offer, as quickly."""
+    if encoded is None or _IN_JOURNEY not in encoded:
+        return set()
+    try:
+        bookings = msgpack.unpackb(encoded).get("bookings", ())
+        return {str(booking["id"]) for booking in bookings if booking.get("in_journey")}
+    except (ValueError, LookupError, TypeError, AttributeError):
+        return set()

@@ -1,1 +1,0 @@
-"""The map: its arrays, snapping, searches and storage."""

@@ -1,0 +1,60 @@
+"""The arrays that walks are found in.
+
+An *edge* joins two vertices, is walked both ways, and may have *bends* between them. The meeting
+points are the first vertices. Times are whole tenths of a second.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from ridematch.routing.cells import Cells, cells_to_arrays
+from ridematch.routing.stored_arrays import frozen, stored
+from ridematch.runtime.jit import IntArray
+
+METRES_PER_SECOND = 1.25
+TENTHS_PER_METRE = 10 / METRES_PER_SECOND
+
+# Columns of `WalkNetwork.vertices`, after latitude and longitude.
+FIRST_ARC = 2
+# Columns of `WalkNetwork.edges`.
+TAIL, HEAD, TIME, FIRST_BEND = 0, 1, 2, 3
+# Columns of `WalkNetwork.bends`, after latitude and longitude.
+BEND_EDGE, FROM_TAIL = 2, 3
+# The values of `WalkNetwork.precedence` for listed places: the operator's, those tagged for car
+# pooling or parking, and fuel stations and stations. A junction's is JUNCTION or more.
+OPERATORS, POOLING, STATION, JUNCTION = 0, 1, 2, 3
+
+
+class WalkNetwork(NamedTuple):
+    """Vertex v's arcs are `arcs[vertices[v, FIRST_ARC]]` up to those of v + 1, and likewise an
+    edge's bends. An arc is 2 * edge from the tail, and 1 more from the head.
+
+    An entry of `cells` is 2 * edge for an edge's first segment, and 2 * bend + 1 for the one
+    after a bend. ~bend is a segment of an *obstacle*, such as a river, whose bends have no edge.
+    The less a meeting point's `precedence`, the sooner it is a candidate.
+    """
+
+    vertices: IntArray
+    arcs: IntArray
+    edges: IntArray
+    bends: IntArray
+    precedence: IntArray
+    cells: Cells
+
+
+_NAMES = tuple(
+    f"walk_{name}" for name in (*WalkNetwork._fields[:-1], "first_row", "first_entry", "entries")
+)
+
+
+def network_to_arrays(network: WalkNetwork) -> dict[str, IntArray]:
+    """Name each array for storage."""
+    return dict(zip(_NAMES, (*network[:-1], *cells_to_arrays(network.cells)), strict=True))
+
+
+def network_from_arrays(arrays: Mapping[str, NDArray[Any]]) -> WalkNetwork:
+    """The reverse of `network_to_arrays`."""
+    vertices, arcs, edges, bends, precedence, row, *cells = map(frozen, stored(arrays, *_NAMES))
+    return WalkNetwork(vertices, arcs, edges, bends, precedence, Cells(row.item(), *cells))

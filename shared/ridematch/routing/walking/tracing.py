@@ -1,0 +1,54 @@
+"""The line of a walk, traced back through what a search left in its scratch."""
+
+import numpy as np
+
+from ridematch.routing.walking.footways import (
+    FIRST_ARC,
+    FIRST_BEND,
+    FROM_TAIL,
+    HEAD,
+    TAIL,
+    TIME,
+    WalkNetwork,
+)
+from ridematch.routing.walking.search import Scratch, Start
+from ridematch.runtime.jit import IntArray
+from ridematch.runtime.structs import copy_of
+
+
+def trace(network: WalkNetwork, scratch: Scratch, max_walk: int, vertex: int) -> IntArray:
+    """Rows of latitude and longitude, from the end of the first step to a vertex in reach."""
+    start = copy_of(Start, scratch.start)
+    tail, head, time, _ = network.edges[start.edge].tolist()
+    at_start = max_walk + 1 - start.step_time
+    backwards = []
+    while True:
+        backwards.append(network.vertices[vertex : vertex + 1, :2])
+        walked = at_start - scratch.spare[vertex]
+        from_tail = (vertex, walked) == (tail, start.along)
+        if from_tail or (vertex, walked) == (head, time - start.along):
+            break
+        edge, side = divmod(_arc_back(network, scratch, vertex), 2)
+        backwards.append(_bends(network, edge)[:: 1 if side == TAIL else -1, :2])
+        vertex = network.edges[edge, 1 - side]
+    bends = _bends(network, start.edge)
+    if from_tail:
+        backwards.append(bends[bends[:, FROM_TAIL] < start.along, :2])
+    else:
+        backwards.append(bends[bends[:, FROM_TAIL] > start.along][::-1, :2])
+    backwards.append(np.rint([[start.lat, start.lon]]).astype(np.int32))
+    return np.concatenate(backwards)[::-1]
+
+
+def _arc_back(network: WalkNetwork, scratch: Scratch, vertex: int) -> int:
+    """An arc to the vertex before this one on its shortest walk."""
+    first, end = network.vertices[vertex : vertex + 2, FIRST_ARC]
+    arcs = network.arcs[first:end]
+    edges = network.edges[arcs >> 1]
+    before = np.where(arcs & 1, edges[:, TAIL], edges[:, HEAD])
+    return int(arcs[scratch.spare[before] - edges[:, TIME] == scratch.spare[vertex]][0])
+
+
+def _bends(network: WalkNetwork, edge: int) -> IntArray:
+    first, end = network.edges[edge : edge + 2, FIRST_BEND]
+    return network.bends[first:end]

@@ -1,0 +1,1 @@
+"""What every process needs: settings, logs, the cache folder, and the means to compile kernels."""

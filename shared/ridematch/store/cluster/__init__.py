@@ -1,0 +1,1 @@
+"""How gateways and matchers find and call each other through Redis."""

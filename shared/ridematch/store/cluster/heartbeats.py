@@ -1,0 +1,143 @@
+"""How matchers announce themselves. There is no coordinator, and all times are Redis's."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field, ValidationError
+
+from ridematch.store.redis import keys
+from ridematch.store.redis.clients import AsyncStore, Store
+
+BEAT_S = 0.5
+# A worker that is silent for this long serves no shard.
+LAPSE_S = 3.0
+
+# A heartbeat is its time, a space and a WorkerStatus in JSON.
+_LIVING = f"""{keys.AS_PRIMARY}
+local time = redis.call('TIME')
+local now = time[1] + time[2] / 1e6
+local function living()
+  local beats, statuses, lapsed = redis.call('HGETALL', '{keys.WORKERS}'), {{}}, {{}}
+  for i = 1, #beats, 2 do
+    local at, status = string.match(beats[i + 1], '^(%d+%.%d+) (.*)$')
+    if at and math.abs(now - at) < {LAPSE_S} then statuses[#statuses + 1] = status
+    else lapsed[#lapsed + 1] = beats[i] end
+  end
+  return statuses, lapsed
+end
+local function record(id, status)
+  redis.call('HSET', '{keys.WORKERS}', id, string.format('%.3f ', now) .. status)
+end
+"""
+
+_READ = _LIVING + "return (living())"
+
+_BEAT = f"""{_LIVING}
+record(ARGV[1], ARGV[2])
+local statuses, lapsed = living()
+for _, id in ipairs(lapsed) do redis.call('HDEL', '{keys.WORKERS}', id) end
+return {{string.format('%.6f', now), statuses}}
+"""
+
+_CLAIM = f"""{_LIVING}
+local id, shards, held, cover = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3]), {{}}
+for shard = 0, shards - 1 do cover[shard] = 0 end
+local ignored = {{[id] = true}}
+for i = 4, #ARGV do ignored[ARGV[i]] = true end
+for _, status in ipairs((living())) do
+  local worker = cjson.decode(status)
+  if not ignored[worker.id] and worker.shards == shards and worker.state ~= 'stopping' then
+    cover[worker.shard] = cover[worker.shard] + 1
+  end
+end
+local least = held or 0
+for shard = 0, shards - 1 do
+  if cover[shard] < cover[least] then least = shard end
+end
+if least ~= held then
+  record(id, cjson.encode({{id = id, shard = least, shards = shards, state = 'loading'}}))
+end
+return least
+"""
+
+
+class Loading(BaseModel):
+    """How far a worker is with loading its shard's records onto a map."""
+
+    map: str
+    done: int
+    total: int
+
+
+class WorkerStatus(BaseModel):
+    """A matcher worker, as of its last heartbeat."""
+
+    id: str
+    shard: int
+    shards: int
+    state: Literal["loading", "ready", "stopping"]
+    ready: bool = False
+    self_assigned: bool = Field(False, description="Whether it may move to another shard.")
+    map: str = Field("", description="The newest map that it serves, or else the one it loads.")
+    maps: list[str] = Field([], description="The maps that it serves: two, during a change.")
+    map_seen_at: float = Field(0, description="When it found `map`, in seconds since 1970.")
+    bounds: tuple[float, float, float, float] | None = Field(
+        None, description="Of `map`: south, west, north and east."
+    )
+    loading: Loading | None = None
+    in_hand: str | None = Field(None, description="The job that it is working on.")
+    indexing: bool = Field(False, description="Whether it is held up by a large write.")
+    offers: int = 0
+    requests: int = 0
+    lag: int = Field(0, description="How many changes it has yet to read.")
+    unplaced: int = Field(0, description="Records that are kept, but that its map cannot place.")
+    unplaced_offers: list[str] = Field([], description="The ids of the first of them.")
+    unplaced_requests: list[str] = []
+    jobs: int = Field(0, description="Jobs answered.")
+    dropped_jobs: int = Field(0, description="Jobs whose time was up before their turn came.")
+    reloads: int = Field(0, description="How often it lost its place in the stream of changes.")
+    memory_bytes: int = Field(0, description="Of its indexes.")
+    rss_bytes: int = 0
+    cpu_s: float = 0
+    record_format: int = Field(1, description="The newest format of records that it reads.")
+    host: str = ""
+    pid: int = 0
+    started_at: float = Field(0, description="In seconds since 1970.")
+
+
+def _decode(statuses: list[bytes]) -> list[WorkerStatus]:
+    workers = []
+    for status in statuses:
+        with suppress(ValidationError):
+            workers.append(WorkerStatus.model_validate_json(status))
+    return sorted(workers, key=lambda worker: (worker.shards, worker.shard, worker.started_at))
+
+
+async def read_workers(client: AsyncStore) -> list[WorkerStatus]:
+    """The living workers, by shard."""
+    return _decode(await client.script(_READ)())
+
+
+def list_workers(client: Store) -> list[WorkerStatus]:
+    """`read_workers`, outside an event loop."""
+    return _decode(client.script(_READ)())
+
+
+def beat(client: Store, status: WorkerStatus) -> tuple[float, list[WorkerStatus]]:
+    """Announce a worker. Gives Redis's time and the living workers."""
+    now, statuses = client.script(_BEAT)(args=[status.id, status.model_dump_json()])
+    return float(now), _decode(statuses)
+
+
+def claim_shard(
+    client: Store, worker_id: str, shards: int, held: int | None, ignored: Sequence[str] = ()
+) -> int:
+    """Take the shard with the fewest other workers, or keep `held` if it is one such."""
+    args: list[Any] = [worker_id, shards, "" if held is None else held, *ignored]
+    return int(client.script(_CLAIM)(args=args))
+
+
+def leave(client: Store, worker_id: str) -> None:
+    """Take a worker off the list at once."""
+    client.hdel(client.space.key(keys.WORKERS), worker_id)

@@ -1,0 +1,1 @@
+"""The trips and events that Redis stores."""

@@ -1,0 +1,109 @@
+"""The events that tell a platform when an offer has come to fit a standing request.
+
+Storing an offer notes it as unannounced, in the same script. Its events go out a page at a time,
+each in one script with the memory of its pair, and then the note is cleared. So no crash or repeat
+can lose or double one. A pair is forgotten if the offer did not fit just before a seat came free.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from ridematch.store.records.streams import EVENT_FORMAT
+from ridematch.store.redis import keys
+from ridematch.store.redis.clients import AsyncStore
+
+# Each script ends at once if its offer has been stored again since. A request is known by the
+# number of the change that made it, and is told only of offers that were stored later.
+_UNCHANGED = f"""
+local offer, change, told = ARGV[1], tonumber(ARGV[2]), '{keys.ANNOUNCED}' .. ARGV[1]
+if tonumber(redis.call('ZSCORE', '{keys.UNANNOUNCED}', offer) or -1) ~= change then return false end
+local function earlier(request_id)
+  local request = redis.call('HGET', '{keys.REQUESTED}', request_id)
+  return request and tonumber(request) < change and request
+end
+"""
+
+_FORGET = f"""{_UNCHANGED}
+if redis.call('HEXISTS', '{keys.FULLER}', offer) == 0 then return end
+for i = 4, #ARGV do redis.call('SREM', told, earlier(ARGV[i]) or '') end
+if ARGV[3] == '1' then redis.call('HDEL', '{keys.FULLER}', offer) end
+"""
+
+_UNTOLD = f"""{_UNCHANGED}
+local untold = {{}}
+for i = 3, #ARGV do
+  local request = earlier(ARGV[i])
+  if request and redis.call('SISMEMBER', told, request) == 0 then untold[#untold + 1] = ARGV[i] end
+end
+return untold
+"""
+
+_PUBLISH = f"""{_UNCHANGED}
+for i = 4, #ARGV, 3 do
+  local request = earlier(ARGV[i])
+  if request and redis.call('SADD', told, request) == 1 then
+    redis.call('XADD', '{keys.EVENTS}', 'MAXLEN', ARGV[3], '*', 'format', {EVENT_FORMAT},
+      'type', 'match', 'offer_id', offer, 'request_id', ARGV[i], 'detour_s', ARGV[i + 1],
+      'match', ARGV[i + 2])
+  end
+end
+"""
+
+_FINISH = f"""{_UNCHANGED}
+redis.call('ZREM', '{keys.UNANNOUNCED}', offer)
+redis.call('HDEL', '{keys.FULLER}', offer)
+"""
+
+
+class Owed(NamedTuple):
+    """An unannounced offer, with the number of the change that stored it."""
+
+    id: str
+    change: int
+
+
+class Told(NamedTuple):
+    """One event, with its match in JSON."""
+
+    request_id: str
+    detour_s: float
+    match: bytes
+
+
+class EventStore:
+    """The offers that are owed events, and the capped stream that the events go to."""
+
+    def __init__(self, redis: AsyncStore, max_events: int) -> None:
+        self._redis, self._key = redis, redis.space.key
+        self._max_events = max_events
+        self._forget, self._untold = redis.script(_FORGET), redis.script(_UNTOLD)
+        self._publish, self._finish = redis.script(_PUBLISH), redis.script(_FINISH)
+
+    async def unannounced(self, limit: int) -> list[Owed]:
+        """The oldest such offers."""
+        key = self._key(keys.UNANNOUNCED)
+        found: Any = await self._redis.zrange(key, 0, limit - 1, withscores=True)
+        return [Owed(offer_id.decode(), int(change)) for offer_id, change in found]
+
+    async def fuller(self, offer_id: str) -> bytes | None:
+        """If a seat came free in an offer, its record before that."""
+        found: Any = await self._redis.hget(self._key(keys.FULLER), offer_id)
+        return found or None
+
+    async def forget(self, offer: Owed, request_ids: Sequence[str], *, is_last: bool) -> None:
+        """Let requests that did not fit the `fuller` record be told again. The last drops that."""
+        await self._forget(args=[*offer, int(is_last), *request_ids])
+
+    async def untold(self, offer: Owed, request_ids: Sequence[str]) -> set[str] | None:
+        """Those of some requests that are owed an event. None if the offer has changed."""
+        untold = await self._untold(args=[*offer, *request_ids])
+        return None if untold is None else {request_id.decode() for request_id in untold}
+
+    async def publish(self, offer: Owed, events: Sequence[Told]) -> None:
+        """Send those events whose pairs are still untold."""
+        parts = (part for event in events for part in event)
+        await self._publish(args=[*offer, self._max_events, *parts])
+
+    async def finish(self, offer: Owed) -> None:
+        """Note that an offer is owed nothing more."""
+        await self._finish(args=offer)

@@ -1,0 +1,166 @@
+"""Clients of one namespace of a Redis, and how their failures are worded.
+
+A client is redis-py's own, bound to the primary that has all keys of one prefix. So scripts and
+WAIT work on a Redis Cluster as they do on one server. None repeats a command by itself: a write
+whose answer was lost may have been made.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import redis
+import redis.asyncio
+import redis.asyncio.connection
+import redis.asyncio.retry
+import redis.connection
+from redis.backoff import NoBackoff
+from redis.crc import key_slot
+from redis.exceptions import NoScriptError, OutOfMemoryError
+from redis.retry import Retry
+
+from ridematch.model.errors import UnavailableError
+from ridematch.runtime.redis_urls import RedisUrl
+from ridematch.store.redis import keys
+from ridematch.store.redis.following import following, route_to
+
+# Longer than any blocking command here, and short enough for a prompt 503 from a frozen Redis.
+TIMEOUT_S = 5.0
+REDIS_UNAVAILABLE = "redis_unavailable"
+REDIS_REFUSED = "redis_refused"
+_POOL_SIZE = 32
+_OPTIONS: dict[str, Any] = {
+    "protocol": 2,
+    "socket_timeout": TIMEOUT_S,
+    "socket_connect_timeout": TIMEOUT_S,
+}
+_LENGTHS = """
+for i, key in ipairs(KEYS) do KEYS[i] = redis.call('LLEN', key) end
+return KEYS
+"""
+
+# Takes `args`.
+Script = Callable[..., Any]
+
+
+class FullError(UnavailableError):
+    """Redis is at its `maxmemory`, and has written nothing."""
+
+    code = REDIS_REFUSED
+
+
+class Space(NamedTuple):
+    """The keys of one prefix in one Redis."""
+
+    url: RedisUrl
+    prefix: str
+
+    @property
+    def anchors(self) -> list[str]:
+        """The keys that every script declares.
+
+        One is never there. So while their hash slot is being moved, a cluster refuses a script
+        before it begins, instead of failing it halfway at a key that has gone ahead.
+        """
+        return [self.key(keys.LAYOUT), self.key(keys.ABSENT)]
+
+    def key(self, name: str) -> str:
+        """One of `keys`, as it is called here."""
+        return self.prefix + name.removeprefix(keys.PREFIX)
+
+    def text(self, script: str) -> str:
+        """A script with those of `keys` that it quotes as they are called here."""
+        return script.replace(f"'{keys.PREFIX}", f"'{self.prefix}")
+
+    def lane(self, shard: int) -> "Space":
+        """Where a shard's jobs and replies go. Outside a cluster, that is here."""
+        if self.url.topology != "cluster":
+            return self
+        return self._replace(prefix=keys.lane_prefix(self.prefix, shard % keys.LANES))
+
+
+class Store(redis.Redis):
+    """A blocking client."""
+
+    space: Space
+
+    @classmethod
+    def of(cls, space: Space) -> Self:
+        """It connects on first use."""
+        options = _options(space, redis.connection, Retry(NoBackoff(), 0))
+        store: Any = cls.from_pool(redis.ConnectionPool(max_connections=2**16, **options))
+        store.space = space
+        return store  # type: ignore[no-any-return]
+
+    def script(self, text: str) -> Script:
+        """A Lua script, which may use any key of this space."""
+        return partial(self.register_script(self.space.text(text)), self.space.anchors)
+
+
+class AsyncStore(redis.asyncio.Redis):
+    """A client for the event loop, with few connections. Its failures are `UnavailableError`s."""
+
+    space: Space
+    _further: list["AsyncStore"]
+
+    @classmethod
+    def of(cls, space: Space) -> Self:
+        """It connects on first use."""
+        options = _options(
+            space, redis.asyncio.connection, redis.asyncio.retry.Retry(NoBackoff(), 0)
+        )
+        pool = redis.asyncio.BlockingConnectionPool(_POOL_SIZE, TIMEOUT_S, **options)
+        store: Any = cls.from_pool(pool)
+        store.space, store._further = space, []  # noqa: SLF001
+        return store  # type: ignore[no-any-return]
+
+    def further(self, space: Space) -> "AsyncStore":
+        """A client with connections of its own, which is closed with this one."""
+        self._further.append(store := AsyncStore.of(space))
+        return store
+
+    def script(self, text: str) -> Script:
+        """A Lua script, which may use any key of this space."""
+        return partial(self.register_script(self.space.text(text)), self.space.anchors)
+
+    async def lengths(self, lists: Sequence[str]) -> list[int]:
+        """Of some lists, by their whole keys."""
+        return list(await self.register_script(_LENGTHS)(lists))
+
+    async def execute_command(self, *args: Any, **options: Any) -> Any:
+        try:
+            return await super().execute_command(*args, **options)  # type: ignore[no-untyped-call]
+        except NoScriptError:  # The client loads the script and tries again.
+            raise
+        except redis.RedisError as error:
+            raise unavailable(error) from None
+
+    async def aclose(self, close_connection_pool: bool | None = None) -> None:
+        for store in self._further:
+            await store.aclose()
+        await super().aclose(close_connection_pool)
+
+
+def _options(space: Space, connections: Any, retry: object) -> dict[str, Any]:
+    options: dict[str, Any] = _OPTIONS | {"retry": retry} | connections.parse_url(space.url.plain)
+    slot = key_slot(space.prefix.encode()) if space.url.topology == "cluster" else 0
+    kind = following(options.get("connection_class", connections.Connection))
+    return options | {"connection_class": kind, "route": route_to(space.url, slot)}
+
+
+def unavailable(error: redis.RedisError) -> UnavailableError:
+    """A Redis failure as callers may see it, without Redis's address."""
+    if isinstance(error, OutOfMemoryError) or "OOM command not allowed" in str(error):
+        return FullError("Redis is full: remove trips, or raise its maxmemory")
+    if isinstance(error, redis.exceptions.AskError | redis.exceptions.TryAgainError):
+        return UnavailableError("Redis is moving these keys to another node", code=REDIS_REFUSED)
+    if isinstance(error, redis.ResponseError):
+        return UnavailableError(f"Redis refused the call: {brief(error)}", code=REDIS_REFUSED)
+    return UnavailableError("Redis does not answer", code=REDIS_UNAVAILABLE)
+
+
+def brief(error: redis.RedisError) -> str:
+    """One line of a failure."""
+    if isinstance(error, redis.AuthenticationError):
+        return "the user or password is missing or wrong"
+    return str(error).partition("\n")[0].partition(" script:")[0][:200]

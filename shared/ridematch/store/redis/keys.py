@@ -1,0 +1,115 @@
+"""The names and shapes of the Redis keys. Those that hold trips are a stored format.
+
+They are written as the default namespace has them on one server. Elsewhere a client puts its own
+prefix in the place of PREFIX, in a script's text too.
+"""
+
+import zlib
+from dataclasses import dataclass
+from itertools import count
+from typing import Any, Generic, Literal, TypeVar
+
+from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
+
+from ridematch.model.records import OfferRecord, RequestRecord
+from ridematch.runtime.settings import DEFAULT_NAMESPACE
+
+# Each layout only adds keys. It tells earlier services that they cannot read its records.
+LAYOUT_VERSION = 4
+# Records are hashed to slots, and slot s belongs to shard s % shards. Changing this number
+# would move every record.
+SLOTS = 4_096
+
+PREFIX = "ridematch:"
+# On a Redis Cluster, the shards' jobs and replies are spread over this many hash slots.
+LANES = 16
+# Steps of this share of a range lie evenly in it, however many are taken.
+_GOLDEN_STEP = 0.381966
+
+# Lasting keys. With these, `offers:{slot}` and `requests:{slot}` are hashes of id → record, and
+# `expiry:offers` and `expiry:requests` are sorted sets of id → `expires_at`.
+LAYOUT = PREFIX + "layout"  # LAYOUT_VERSION
+COUNTS = PREFIX + "counts"  # hash: offers, requests, and changes ever made
+CHANGES = PREFIX + "changes"  # capped stream: n (the change's number), kind, slot, id
+EVENTS = PREFIX + "events"  # capped stream of offers that fit standing requests, for the platform
+BOOKINGS = PREFIX + "bookings"  # capped stream of changes to bookings, for the platform
+HOLDS = PREFIX + "holds"  # sorted set: offer id → when its first hold lapses
+USER = PREFIX + "user:"  # + user; set of `offers:{id}` and `requests:{id}` that have them
+JOURNEY = PREFIX + "journey:"  # + journey id; set of `offers:{id}`, and `broken` if it lost a ride
+RETIMING = PREFIX + "retiming"  # hash: the map that timetables are brought to; a cursor until done
+REQUESTED = PREFIX + "requested"  # hash: request id → the number of the change that made it
+UNANNOUNCED = PREFIX + "unannounced"  # sorted set: offer id → the number of its change
+ANNOUNCED = PREFIX + "announced:"  # + offer id; set of the REQUESTED numbers that had their event
+FULLER = PREFIX + "fuller"  # hash: unannounced offer's id → its record before a seat came free
+RECEIPT = PREFIX + "receipt:"  # + a digest of an RQ job; what its write came to
+
+# Passing keys, which running services make again.
+WORKERS = PREFIX + "workers"  # hash: worker id → its last heartbeat
+LEASE = PREFIX + "lease"  # which gateway does the work that time brings
+QUEUE_LEASE = PREFIX + "lease:"  # + an RQ queue's name; which gateway takes its jobs
+TAKERS = PREFIX + "takers"  # hash: gateway id → the RQ queues that it would take
+JOBS = PREFIX + "jobs:"  # + map:shards:shard; list
+REPLIES = PREFIX + "replies:"  # + gateway id; list
+
+# Beside RQ's own keys, and in no namespace.
+FENCE = PREFIX + "fence:"  # + a queue's key; the newest term that took its jobs, and whose it is
+
+# Never written. A script that begins by deleting it may write even when Redis is full, and is
+# refused by a replica.
+ABSENT = PREFIX + "absent"
+AS_PRIMARY = f"redis.call('DEL', '{ABSENT}')"
+
+Stored = TypeVar("Stored", OfferRecord, RequestRecord)
+
+
+@dataclass(frozen=True)
+class Kind(Generic[Stored]):
+    """Offers or standing requests, which are stored and sharded alike."""
+
+    name: str
+    noun: str
+    record: type[Stored]
+
+    @property
+    def slots(self) -> str:
+        """The key of a slot's hash, but for its number."""
+        return f"{PREFIX}{self.name}:"
+
+    @property
+    def expiry(self) -> str:
+        """The key of the expiry index."""
+        return f"{PREFIX}expiry:{self.name}"
+
+
+OFFERS = Kind("offers", "offer", OfferRecord)
+REQUESTS = Kind("requests", "request", RequestRecord)
+KindName = Literal["offers", "requests"]
+KINDS: dict[str, Kind[Any]] = {OFFERS.name: OFFERS, REQUESTS.name: REQUESTS}
+
+
+def prefix_for(namespace: str, *, is_spread: bool) -> str:
+    """Braces make a hash tag, which keeps all of a namespace's records on one node of a cluster."""
+    return (
+        PREFIX if namespace == DEFAULT_NAMESPACE and not is_spread else f"{PREFIX}{{{namespace}}}:"
+    )
+
+
+def lane_prefix(prefix: str, lane: int) -> str:
+    """That of one lane. Lanes take turns over the thirds of all hash slots, the records' last.
+
+    So three shards use all three nodes of the smallest cluster, and more spread over more.
+    """
+    slots = REDIS_CLUSTER_HASH_SLOTS
+    aim = key_slot(prefix.encode()) + round((lane + 1 + lane // 3 * _GOLDEN_STEP % 1) * slots / 3)
+    tried = (prefix.replace("}", f".{number}}}") for number in count())
+    return next(own for own in tried if (key_slot(own.encode()) - aim) % slots < slots // 128)
+
+
+def slot_of(record_id: str) -> int:
+    """The slot that holds an id."""
+    return zlib.crc32(record_id.encode()) % SLOTS
+
+
+def job_queue(map_version: str, shards: int, shard: int) -> str:
+    """The list that a shard's replicas pop. Naming the map keeps one answer from mixing two."""
+    return f"{JOBS}{map_version}:{shards}:{shard}"

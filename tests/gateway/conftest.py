@@ -1,8 +1,0 @@
-import pytest
-
-from tests.cluster.callers import random_trips
-
-
-@pytest.fixture(scope="module")
-def trip(region):
-    return random_trips(region, 1, seed=3)[0]

@@ -1,0 +1,45 @@
+"""Meeting points and changes of cars are those of trying every pair, place and two offers."""
+
+from collections import Counter
+
+import pytest
+
+from benchmarks.workloads import with_curve
+from tests.support.game import Game
+from tests.support.random_trips import random_curve
+
+WALKING = {"add": 6, "remove": 1, "match": 4, "book": 8, "cancel": 1, "edit": 1, "report": 1}
+WALKING |= {"stand": 3, "match_offer": 3}
+CHANGING = {"journeys": 6, "book": 3, "remove": 1, "cancel": 1, "edit": 1, "report": 0.5}
+
+
+@pytest.fixture(params=["even", "traffic"])
+def maps(request, town, region):
+    """Two random towns and the region, by seed."""
+    plain = {1: town(1), 2: town(2), 3: region}
+    if request.param == "even":
+        return plain
+    return {seed + 3: with_curve(roads, **random_curve(seed)) for seed, roads in plain.items()}
+
+
+def test_riders_who_walk_or_list_places(maps):
+    seen = Counter()
+    for seed, roads in maps.items():
+        game = Game(roads, seed, rich=True, ids=8, walking=0.8, taxis=0.3)
+        game.play(130, **WALKING)
+        seen += game.seen
+    kinds = "walks", "walkers booked", "walking riders", "shared", "under way", "taxis"
+    assert [kind for kind in kinds if not seen[kind]] == []
+
+
+def test_journeys(maps, monkeypatch):
+    """With so few offers, only lists that begin very short have to be made longer."""
+    seen = Counter()
+    for seed, roads in maps.items():
+        monkeypatch.setattr("ridematch.journeys.search._FIRST_DEPTH", 1 + seed % 2)
+        monkeypatch.setattr("ridematch.journeys.search._FIRST_PLACES", seed)
+        game = Game(roads, seed, rich=True, ids=16, walking=0.4, taxis=0.5 * (seed % 3 == 2))
+        game.play(80, **CHANGING)
+        seen += game.seen
+    kinds = "timed changes", "shared changes", "changes under way", "changes with walks"
+    assert [kind for kind in kinds if not seen[kind]] == []
