@@ -82,7 +82,7 @@ def test_nothing_is_stored_by_halves_while_the_records_move_to_another_node(http
 def test_a_releases_backup_moves_its_trips_to_a_namespace_of_a_cluster(
     start_cluster, nodes, release
 ):
-    environment = {"RIDEMATCH_NAMESPACE": "moved"}
+    environment = {"RIDEMATCH_NAMESPACE": f"moved-{release}"}
     cluster = start_cluster(map_of(release), redis_url=nodes.url, environment=environment)
     backup = FOLDER / release / "backup.jsonl"
     subprocess.run(

@@ -1,12 +1,11 @@
-"""What each release offered and stored, as it wrote that itself: a folder of `recordings/` each."""
+"""Reads `tests/samples/releases/`: what each release stored, and what it answered about that."""
 
 import base64
 import json
-from pathlib import Path
 
-from tests.support.sample_map import SAMPLES
+from tests.support.paths import SAMPLES
 
-FOLDER = Path(__file__).parent / "recordings"
+FOLDER = SAMPLES / "releases"
 RELEASES = sorted(folder.name for folder in FOLDER.glob("*/"))
 
 
@@ -16,7 +15,7 @@ def read(release, name):
 
 def map_of(release):
     """The storage with the map on which a release's times were recorded."""
-    return SAMPLES / read(release, "shown.json")["map"]
+    return (SAMPLES / "maps" / read(release, "shown.json")["map"]).resolve()
 
 
 def replay(redis, commands):

@@ -59,8 +59,9 @@ def as_then(today, then):
 def check_all_is_shown_as_it_was(shown, http):
     urls = {url: http.get(url).json() for url in shown["urls"]}
     assert as_then(urls, shown["urls"]) == shown["urls"]
-    request, result = shown["search"]["request"], shown["search"]["result"]
-    assert as_then(http.ok("POST", "/v1/matches", request), result) == result
+    match = "/v1/matches", shown["search"]["request"], shown["search"]["result"]
+    for url, request, result in [match, *shown.get("searches", ())]:
+        assert as_then(http.ok("POST", url, request), result) == result
     again = shown["urls"]["/v1/offers/commute/bookings/first"]["request"]
     refusal = http.refused(409, "PUT", "/v1/offers/commute/bookings/gone", again)
     assert refusal["code"] == "booking_cancelled"
@@ -81,6 +82,25 @@ def test_the_events_that_a_release_owed_are_sent_and_none_twice(from_redis):
     assert as_then(events_in(redis), expected) == expected
 
 
+def test_both_streams_of_a_release_are_read_as_they_were(from_redis):
+    shown, http, _ = from_redis
+    then = shown.get("streams", shown["events_sent"])
+    events = http.ok("GET", "/v1/events", limit=len(then))["events"]
+    told = ("type", "offer_id", "request_id")
+    if "streams" not in shown:  # The first release had no route for events.
+        then = [{name: event[name] for name in told} for event in then]
+    assert as_then(events, then) == then
+
+
+def test_the_holds_journeys_and_users_of_a_release_can_still_be_changed(start_cluster):
+    with opening(start_cluster, "10bc255", read("10bc255", "redis.json")) as (_, http, _):
+        assert http.ok("POST", "/v1/offers/taxi/bookings/held/confirm")["status"] == "booked"
+        assert http.ok("DELETE", "/v1/journeys/whole")["status"] == "cancelled"
+        assert http.ok("GET", "/v1/offers/second-20")["bookings"] == []
+        erased = http.ok("DELETE", "/v1/users/rider")
+        assert (erased["requests"], erased["bookings"]) == (1, 2)
+
+
 def test_the_first_recording_holds_the_hard_cases():
     shown = read("75bbe44", "shown.json")
     bookings = shown["urls"]["/v1/offers/commute"]["bookings"]
@@ -91,3 +111,21 @@ def test_the_first_recording_holds_the_hard_cases():
         assert took.total_seconds() > last["after_s"] + 30
     told, owed = ({e["offer_id"] for e in shown[kind]} for kind in ("events_sent", "events_owed"))
     assert (told, owed) == ({"commute"}, {"commute", "new"})
+
+
+def test_the_second_recording_holds_the_hard_cases():
+    shown = read("10bc255", "shown.json")
+    urls = shown["urls"]
+    journeys = [urls[f"/v1/journeys/{name}"] for name in ("whole", "broken")]
+    assert [(j["status"], len(j["rides"])) for j in journeys] == [("booked", 2), ("broken", 1)]
+    taxi = urls["/v1/offers/taxi"]
+    assert taxi["position"]["stops_done"] == 3
+    assert [booking["status"] for booking in taxi["bookings"]] == ["booked", "booked", "held"]
+    [late] = urls["/v1/offers/late"]["bookings"]
+    assert late["pickup_at"] > late["first_pickup_at"]
+    assert [b["walk_to_s"] for b in urls["/v1/offers/passing"]["bookings"]] == [160, 90]
+    assert urls["/v1/offers/terms"]["from_day"] == "2090-04-03"
+    kinds = {"made", "held", "confirmed", "moved", "cancelled", "lapsed", "broken", "match"}
+    assert {event["type"] for event in shown["streams"]} == kinds
+    # The same road, in the morning and in the evening's traffic.
+    assert (late["ride_s"], taxi["bookings"][1]["ride_s"]) == (45, 90)
