@@ -17,7 +17,7 @@ full = $(if $(filter-out 0,$(FULL)),--full)
 export MAP DATA PORT SHARDS REPLICAS SEED DURATION REDIS FAULTS
 
 .DEFAULT_GOAL := help
-.PHONY: help demo up down status scale logs test test-installs lint chaos bench bench-release bench-cluster paper constraints
+.PHONY: help demo up down status scale logs test test-installs lint chaos bench bench-cluster paper constraints
 
 help:
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-14s %s\n", $$1, $$2 }' Makefile
@@ -63,9 +63,6 @@ chaos: $(VENV)/.installed ## Break a cluster under load, then audit it. REDIS= S
 
 bench: $(VENV)/.installed-bench ## Measure the speed targets. FULL=1 takes the full-size map
 	$(BIN)/python -m benchmarks $(full) $(ARGS)
-
-bench-release: $(VENV)/.installed-bench ## Measure against the last release, in turns with it
-	$(BIN)/python -m benchmarks.release $(ARGS)
 
 bench-cluster: $(VENV)/.installed-bench ## Measure a million offers in four shards. FULL=1 MAP=
 	$(BIN)/python -m benchmarks.cluster $(full) $(call option,--map,MAP) $(ARGS)

@@ -1,1 +1,0 @@
-"""The working tree against the last release, in turns: `python -m benchmarks.release`."""
