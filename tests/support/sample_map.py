@@ -1,4 +1,4 @@
-"""The drawing behind `samples/`, which holds a published map of each layout there has been.
+"""The drawing behind `samples/`, which holds a published map of each released layout.
 
 Never rebuild a sample: later versions must go on reading it. When the layout changes, add the new
 one with `python -m tests.support.sample_map`.
@@ -30,15 +30,15 @@ d---e---f-g
     .way("fg", {"access": "private"})
     .restrict("no_left_turn", "de", "e", "be")
 )
-# From layout 3 on: the streets' names, a winding path, a river, a house and a town.
+# From layout 4 on: the streets' names, a winding path, a river, a house and a town.
 DRAWING.node("p", 150, -50).way("ape", {"highway": "footway"})
 DRAWING.node("r", 500, -20).node("s", 700, -20).ways.append((("r", "s"), {"waterway": "river"}))
 DRAWING.node("h", 600, -190).tag("h", {"addr:street": "High Street", "addr:housenumber": "7"})
 DRAWING.node("t", 400, 300).tag("t", {"place": "town", "name": "Sampleton"})
-# From layout 4 on: that river is drawn, and so is a pond.
+# And a pond.
 DRAWING.node("x", 900, 100).node("y", 1000, 100).node("z", 950, 200)
 DRAWING.ways.append((("x", "y", "z", "x"), {"natural": "water"}))
-# From layout 2 on. Driving takes twice as long on the evenings of working days.
+# From layout 4 on. Driving takes twice as long on the evenings of working days.
 TRAFFIC = {"timezone": "Europe/Berlin", "curve": {"weekdays": [1, 1, 1, 2], "weekend": [1]}}
 
 if __name__ == "__main__":

@@ -12,10 +12,12 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from ridematch.maps import storage as maps
-from ridematch.maps.geometry import Atlas, line_string, path_length_m, path_points
+from ridematch.maps.layouts import ROADS_ONLY, current_arrays
 from ridematch.maps.names.found import DEFAULT_PLACES, FoundPlace, PlaceSearch
 from ridematch.maps.names.gazetteer import Gazetteer
 from ridematch.maps.names.name_arrays import names_from_arrays
+from ridematch.maps.path_geometry import line_string, path_length_m, path_points
+from ridematch.maps.views import View
 from ridematch.maps.walkways import Walkways
 from ridematch.model.errors import InvalidInputError, MapError, old_map_error
 from ridematch.model.fields import Time
@@ -28,10 +30,10 @@ from ridematch.routing.paths import PathFinder, Stretch
 from ridematch.routing.snapping import (
     FIRST_POINT,
     FLAGS,
-    HANDICAP_CM,
     IN_MAIN_NETWORK,
     LAT,
     LON,
+    PENALTY_CM,
     snap_as,
 )
 from ridematch.routing.sphere import DEGREE, HALF_TURN
@@ -61,23 +63,25 @@ class Bounds(NamedTuple):
 
 
 class RoadMap:
-    """One version of a map. It never changes, and any number of threads may use it at once."""
+    """One version of a map, on which places are snapped, routed between and named.
+
+    It never changes, and any number of threads may use it at once. A map that `is_old` has only
+    roads: its tables for walking, names and water are empty.
+    """
 
     def __init__(self, published: maps.PublishedMap, snap_radius_m: float) -> None:
         self.version = published.version
         self.manifest = published.manifest
         self.snap_radius_m = float(snap_radius_m)
-        artifact = from_arrays(published.arrays, self.manifest.get("layout"))
-        self.hierarchy, self.middles, roads, self.grid = artifact
+        self.arrays = current_arrays(published)
+        self.is_old = self.manifest["layout"] == ROADS_ONLY
+        self.hierarchy, self.middles, roads, self.grid = from_arrays(self.arrays)
         self.traffic = _traffic_of(self.manifest.get("traffic"))
         self.roads = roads._replace(paces=self.traffic.paces)
         self._finders = Pool(partial(PathFinder, self.hierarchy, self.middles, self.roads))
-        self.arrays = published.arrays
-        self.walkways: Walkways | None = None
-        self._gazetteer: Gazetteer | None = None
-        if "walk_vertices" in self.arrays:
-            names = names_from_arrays(self.arrays)
-            self.walkways, self._gazetteer = Walkways(self.arrays, names.texts), Gazetteer(names)
+        names = names_from_arrays(self.arrays)
+        self._gazetteer = Gazetteer(names)
+        self.walkways = None if self.is_old else Walkways(self.arrays, names.texts)
 
     @classmethod
     def open(
@@ -99,8 +103,13 @@ class RoadMap:
                 west, east = around
         return Bounds(*(side / DEGREE for side in (int(lat.min()), west, int(lat.max()), east)))
 
+    def require(self, what: str, field: str | None = None) -> None:
+        """Raise the error `old_map` if this map has only roads, and so lacks `what`."""
+        if self.is_old:
+            raise old_map_error(what, field)
+
     def snap(self, place: PlaceLike, field: str = "place") -> Place:
-        """The point of a road that stands for a place. An error names the place as `field`."""
+        """Give the point of a road that stands for a place. An error calls it `field`."""
         _, _, lat, lon = self._locate(place, field)
         return Place(lat=lat, lon=lon)
 
@@ -111,12 +120,12 @@ class RoadMap:
         via: Sequence[PlaceLike] = (),
         departure: datetime | str | None = None,
     ) -> Route:
-        """The fastest way through `via`. Its time is that from `departure`, or the base time."""
+        """Find the fastest way through `via`, timed from `departure` or without traffic."""
         leaves = None if departure is None else _instant(departure)
         return self.route_through([origin, *via, destination], leaves)
 
     def route_through(self, places: Sequence[PlaceLike], leaves: int | None) -> Route:
-        """`route` for the planner, which holds its times as instants."""
+        """Like `route`, for a departure in tenths of a second since 1970."""
         fields = ["origin", *(f"via.{index}" for index in range(len(places) - 2)), "destination"]
         stops = list(map(self._locate, places, fields))
         traffic, leaves = (NO_TRAFFIC, 0) if leaves is None else (self.traffic, leaves)
@@ -133,7 +142,7 @@ class RoadMap:
         return Route(duration_s=tenths / 10, distance_m=round(metres, 1), geometry=geometry)
 
     def table(self, origins: Sequence[PlaceLike], destinations: Sequence[PlaceLike]) -> FloatArray:
-        """The base seconds from each origin, a row, to each destination. Infinity is no way."""
+        """Give the base seconds from each origin (a row) to each destination, or infinity."""
         starts, ends = (
             [self._locate(place, f"{field}.{index}")[:2] for index, place in enumerate(places)]
             for field, places in (("origins", origins), ("destinations", destinations))
@@ -144,20 +153,22 @@ class RoadMap:
         return seconds
 
     def name_of(self, place: PlaceLike) -> str | None:
-        """A point's address, or else its street, a landmark or its town. None on an old map."""
-        return self._gazetteer.name_of(_checked(place, "place")) if self._gazetteer else None
+        """Name a point by its address, street, landmark or town. An old map gives None."""
+        return None if self.is_old else self._gazetteer.name_of(_checked(place, "place"))
 
     def place_at(self, place: PlaceLike) -> FoundPlace:
-        """A point with that name, its kind and its town, or the error `old_map`."""
-        return self._names().describe(_checked(place, "place"))
+        """Give a point's name, kind and town, or raise the error `old_map`."""
+        self.require("names")
+        return self._gazetteer.describe(_checked(place, "place"))
 
     def find_places(self, query: str, limit: int = DEFAULT_PLACES) -> list[FoundPlace]:
-        """The streets, addresses, towns and landmarks that fit best, or the error `old_map`."""
+        """Find streets, addresses, towns and landmarks by name, or raise `old_map`."""
         search = parse(PlaceSearch, {"query": query, "limit": limit})
-        return self._names().find(search.query, search.limit)
+        self.require("names")
+        return self._gazetteer.find(search.query, search.limit)
 
     def random_places(self, count: int, seed: int) -> list[Place]:
-        """Places on ordinary roads of the main network, so that each can reach every other."""
+        """Pick places on ordinary roads of the main network, which all reach each other."""
         chance = np.random.default_rng(seed)
         shapes, points = self.grid.shapes, self.grid.points
         roads = chance.choice(self._ordinary_roads, count)
@@ -170,33 +181,25 @@ class RoadMap:
     def lines(
         self, south: float, west: float, north: float, east: float, zoom: float
     ) -> dict[str, Any]:
-        """The roads to draw in a view, in GeoJSON: a feature for each `kind`, minor ones first."""
+        """Give the roads of a view as GeoJSON: a feature for each `kind`, minor ones first."""
         if not all(map(math.isfinite, (south, west, north, east, zoom))):
             raise InvalidInputError("a view's sides and zoom must be finite numbers")
-        south, north = (min(max(lat, -90), 90) for lat in (south, north))
-        return self._atlas.lines(south, west, north, east, zoom)
+        from ridematch.maps.drawing.roads import roads_in  # It loads shapely, which is slow.
 
-    @cached_property
-    def _atlas(self) -> Atlas:
-        return Atlas(self.grid)
+        return roads_in(self.grid, View.of(south, west, north, east), zoom)
 
     @cached_property
     def _ordinary_roads(self) -> IntArray:
         shapes = self.grid.shapes[:-1]
         main = (shapes[:, FLAGS] & IN_MAIN_NETWORK) != 0
         roads = np.flatnonzero(main) if main.any() else np.arange(len(shapes))
-        handicaps = shapes[roads, HANDICAP_CM]
-        ordinary: IntArray = roads[handicaps == handicaps.min()].astype(np.int32)
+        penalties = shapes[roads, PENALTY_CM]
+        ordinary: IntArray = roads[penalties == penalties.min()].astype(np.int32)
         return ordinary
 
     @cached_property
     def _sampled_points(self) -> IntArray:
         return sampled_points(self.grid)
-
-    def _names(self) -> Gazetteer:
-        if self._gazetteer is None:
-            raise old_map_error("names")
-        return self._gazetteer
 
     def _path(self, start: tuple[int, int], end: tuple[int, int]) -> tuple[int, Rows[Stretch]]:
         with self._finders.lent() as finder:
@@ -212,7 +215,7 @@ class RoadMap:
 
 
 def spot_of(roads: RoadMap, place: Place) -> tuple[int, int, float, float]:
-    """The road that a place snaps to or else -1, the position on it, and that point."""
+    """Snap a place: give its road or else -1, the position on it, and that point in degrees."""
     is_moving = isinstance(place, MovingPlace)
     return snap_as(roads.grid, float(place.lat), float(place.lon), roads.snap_radius_m, is_moving)
 

@@ -1,4 +1,4 @@
-"""Where riders can walk to: a map's meeting points, and its places to change cars."""
+"""A map's walking network with its meeting points, for Python callers."""
 
 from collections.abc import Mapping
 from functools import lru_cache, partial
@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ridematch.maps.geometry import line_string
+from ridematch.maps.names.formatting import point_name
 from ridematch.maps.names.name_arrays import Texts
-from ridematch.maps.names.wording import point_name
+from ridematch.maps.path_geometry import line_string
 from ridematch.model.errors import InvalidInputError
 from ridematch.model.inputs import Place
 from ridematch.model.results import Route
 from ridematch.routing.sphere import DEGREE
 from ridematch.routing.stored_arrays import frozen, stored
-from ridematch.routing.walking.footways import TENTHS_PER_METRE, network_from_arrays
-from ridematch.routing.walking.search import LONGEST_WALK, Scratch, find_near, new_scratch
+from ridematch.routing.walking.search import LONGEST_WALK, WalkScratch, find_near, new_scratch
 from ridematch.routing.walking.tracing import trace
+from ridematch.routing.walking.walk_network import TENTHS_PER_METRE, network_from_arrays
 from ridematch.runtime.jit import IntArray, unchecked
 from ridematch.runtime.pools import Pool
 
@@ -28,7 +28,7 @@ _find_near = unchecked(find_near)
 
 
 class Walkways:
-    """The walking network of one map. Any number of threads may use it at once.
+    """Finds and names the meeting points near a door. Any number of threads may use it.
 
     `points` has a row for each meeting point, which starts with its latitude and longitude in
     units. `changes` has the numbers of the places to change cars, most important first. Times are
@@ -44,18 +44,18 @@ class Walkways:
         self._scratch = Pool(partial(new_scratch, self.network))
 
     def near(self, place: Place, max_walk: int, count: int) -> IntArray:
-        """Rows of (point, walk) for the best `count` meeting points within a walk of a door."""
+        """Give rows of (point, walk) for the best `count` meeting points within a walk."""
         scratch, rows = self._scratch.take(), np.empty((count, 2), np.int32)
         found = self._search(scratch, place, min(max_walk, LONGEST_WALK), rows)
         self._scratch.give(scratch)
         return rows[:found]
 
     def name(self, point: int) -> str:
-        """What to call a meeting point, so that a person can find it."""
+        """Name a meeting point, so that a person can find it."""
         return self._name(point)
 
     def walk(self, place: Place, point: int) -> Route:
-        """The shortest walk from a door to a meeting point, or the error `no_route`."""
+        """Find the shortest walk from a door to a meeting point, or raise `no_route`."""
         scratch, limit, no_rows = self._scratch.take(), _FIRST_LIMIT, np.empty((0, 2), np.int32)
         try:
             self._search(scratch, place, limit, no_rows)
@@ -76,6 +76,6 @@ class Walkways:
             geometry=line_string(line),
         )
 
-    def _search(self, scratch: Scratch, place: Place, max_walk: int, rows: IntArray) -> int:
+    def _search(self, scratch: WalkScratch, place: Place, max_walk: int, rows: IntArray) -> int:
         lat, lon = float(round(place.lat * DEGREE)), float(round(place.lon * DEGREE))
         return _find_near(self.network, scratch, lat, lon, int(max_walk), rows)

@@ -8,9 +8,8 @@ from contextlib import suppress
 
 from ridematch.maps.road_map import RoadMap
 from ridematch.maps.storage import StorageError, current_version, versions
+from ridematch.maps.views import View
 from ridematch.model.errors import MapError
-from ridematch.routing.snapping import LAT, LON
-from ridematch.routing.sphere import DEGREE
 from ridematch.runtime.settings import ServiceSettings
 
 log = logging.getLogger(__name__)
@@ -23,7 +22,7 @@ _SAMPLED_POINTS = 32
 
 
 class MapWatch:
-    """`latest` is the newest sound map. After `start`, a thread keeps it so.
+    """Holds a storage's newest undamaged map as `latest`. After `start`, a thread updates it.
 
     `seen` has the version of each map that has been the latest.
     """
@@ -37,11 +36,10 @@ class MapWatch:
         self.seen = {self.latest.version}
 
     def lies_within(self, south: float, west: float, north: float, east: float) -> bool:
-        """Whether most of the latest map's roads are in a box, which may reach across 180°."""
+        """Tell whether most of the latest map's roads are in a box, even across 180°."""
         points = self.latest.grid.points
-        lat, lon = points[:: len(points) // _SAMPLED_POINTS + 1, [LAT, LON]].T / DEGREE
-        inside = (south <= lat) & (lat <= north) & ((lon - west) % 360 <= (east - west) % 360)
-        return bool(inside.mean() > 0.5)
+        sample = points[:: len(points) // _SAMPLED_POINTS + 1]
+        return bool(View.of(south, west, north, east).holds(sample).mean() > 0.5)
 
     def start(self) -> None:
         """Begin looking for new maps."""
@@ -63,9 +61,10 @@ class MapWatch:
         return self._open_sound()
 
     def _open_sound(self) -> RoadMap:
-        """The current map or, like the services that refused it while running, an earlier one.
+        """Open the current map or, if it is damaged, the newest earlier one that is not.
 
-        A later one has been rolled back. A storage that fails says nothing against any.
+        That is the map which running services have kept. A later version has been rolled back. If
+        the storage itself fails, no version is to blame, and the error is raised.
         """
         current, refusals = current_version(self._settings.map), []
         for version in self._from_current(current):

@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping
 from itertools import groupby
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ridematch.maps.geometry import ranges
-from ridematch.maps.views import View, east_of, in_degrees, moves
+from ridematch.maps.drawing.lines import linestrings, thinned
+from ridematch.maps.views import View
+from ridematch.routing.sorted_arrays import ranges
+from ridematch.routing.sphere import east_of
 from ridematch.routing.stored_arrays import stored
 from ridematch.runtime.jit import IntArray, LongArray
 
@@ -22,9 +25,10 @@ _FEWEST_PIXELS, _MOST_LINES = 2, 4_000
 
 
 class Water(NamedTuple):
-    """Points are rows of latitude and units east of `meridian[0]`, so no line jumps at 180°.
+    """The outlines of a map's water.
 
-    The lines of one SHAPE follow each other. An AREA is what lies within an odd number of them.
+    Points are rows of latitude and units east of `meridian[0]`, so no line jumps at 180°. The lines
+    of one SHAPE follow each other. An AREA is what lies within an odd number of them.
     """
 
     meridian: IntArray
@@ -41,9 +45,7 @@ def water_to_arrays(water: Water) -> dict[str, IntArray]:
 
 
 def water_in(arrays: Mapping[str, NDArray[Any]], view: View) -> list[dict[str, Any]]:
-    """Each shape in a view, with its `kind` and its `lines`. A map before layout 4 has none."""
-    if _NAMES[0] not in arrays:
-        return []
+    """List each shape of water in a view, with its `kind` and its `lines`."""
     water = Water(*stored(arrays, *_NAMES))
     meridian = water.meridian.item()
     middle = int(east_of(meridian, view.meridian))
@@ -52,22 +54,22 @@ def water_in(arrays: Mapping[str, NDArray[Any]], view: View) -> list[dict[str, A
     points = water.points[ranges(lines[:, FIRST_POINT], lines[:, SIZE])].astype(np.int64)
     # Of a run of points beyond the same sides of the view, the first and the last will do.
     beyond = (points < low) @ (1, 2) + (points > high) @ (4, 8)
-    turns = (beyond != np.roll(beyond, 1)) | (beyond != np.roll(beyond, -1))
-    kept = turns | (moves(points, view.pixel) & (beyond == 0))
+    kept = (beyond == 0) | (beyond != np.roll(beyond, 1)) | (beyond != np.roll(beyond, -1))
     ends = lines[:, SIZE].cumsum()
     kept[ends - 1] = kept[ends - lines[:, SIZE]] = True
-    pairs, stops = in_degrees(points[kept], meridian), kept.cumsum()[ends - 1].tolist()
-    spans = zip(lines[:, [SHAPE, KIND]].tolist(), [0, *stops], stops, strict=False)
+    sizes = np.diff(kept.cumsum()[ends - 1], prepend=0)
+    drawn = thinned(linestrings(points[kept], sizes), view.pixel, meridian)
+    by_shape = groupby(zip(lines[:, [SHAPE, KIND]].tolist(), drawn, strict=True), itemgetter(0))
     return [
-        {"kind": _KINDS[kind], "lines": [pairs[start:stop] for _, start, stop in parts]}
-        for (_, kind), parts in groupby(spans, key=lambda span: span[0])
+        {"kind": _KINDS[kind], "lines": [line for _, line in parts]}
+        for (_, kind), parts in by_shape
     ]
 
 
 def _lines_in(
     lines: IntArray, low: tuple[int, int], high: tuple[int, int], pixel: float
 ) -> LongArray:
-    """A ring is larger than its holes, so no hole is given without it."""
+    """Choose the largest lines in a box. A ring is larger than its holes, so it comes first."""
     overlaps = (lines[:, [NORTH, EAST]] >= low) & (lines[:, [SOUTH, WEST]] <= high)
     seen = lines[overlaps.all(axis=1)].astype(np.int64)
     across = (seen[:, [NORTH, EAST]] - seen[:, [SOUTH, WEST]]).max(axis=1)

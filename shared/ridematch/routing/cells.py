@@ -1,30 +1,40 @@
-"""Finding the segments around a point, in any grid with the cells of the snapping grid."""
+"""A grid of cells over line segments, and the kernels that find the segments around a point.
+
+Roads, walking paths and named places each have such a grid. A search reads:
+
+    for strip in strips_around(cells, at, reach):
+        for entry in entries_in(cells, at, reach, strip):
+            segment = cells.entries[entry, SEGMENT]
+"""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from ridematch.routing.snapping import CELL_BITS, first_from, short_way
 from ridematch.routing.sphere import HALF_TURN, RADIANS_PER_UNIT
 from ridematch.runtime.jit import IntArray, part, step, wide
 
+# A cell is 2^14 units high and wide: 182 m at the equator.
+CELL_BITS = 14
+# Columns of `Cells.entries`.
+COLUMN, SEGMENT = 0, 1
+
 
 class Cells(NamedTuple):
-    """The entries of the cells in row `first_row + i` start at `first_entry[i]`, by column."""
+    """A sparse grid in which a segment has one entry for each cell that it crosses.
+
+    The entries of the cells in row `first_row + i` start at `first_entry[i]`, in column order.
+    """
 
     first_row: int
     first_entry: IntArray
     entries: IntArray
 
 
-def cells_to_arrays(cells: Cells) -> tuple[IntArray, IntArray, IntArray]:
-    """Each field as an array, for storage."""
-    return np.array([cells.first_row], np.int32), cells.first_entry, cells.entries
+class LocalPlane(NamedTuple):
+    """A flat approximation of the earth around a point, whose coordinates are in units.
 
-
-class Viewpoint(NamedTuple):
-    """A point in units, around which the earth is flat: a unit east is `narrowing` units north."""
+    One unit of longitude there is as long as `narrowing` units of latitude.
+    """
 
     lat: float
     lon: float
@@ -32,20 +42,28 @@ class Viewpoint(NamedTuple):
 
 
 @step
-def viewpoint(lat: float, lon: float) -> Viewpoint:
-    """The viewpoint at some units of latitude and longitude."""
-    return Viewpoint(lat, lon, max(math.cos(lat * RADIANS_PER_UNIT), 1e-9))
+def short_way(east: float) -> float:
+    """Wrap a difference of longitudes, so that it goes the short way round the earth."""
+    if east > HALF_TURN:
+        return east - 2 * HALF_TURN
+    return east + 2 * HALF_TURN if east < -HALF_TURN else east
 
 
 @step
-def offset(at: Viewpoint, lat: int, lon: int) -> tuple[float, float]:
-    """How many units east and north of the viewpoint a point lies."""
+def plane_at(lat: float, lon: float) -> LocalPlane:
+    """Make the local plane around a latitude and a longitude in units."""
+    return LocalPlane(lat, lon, max(math.cos(lat * RADIANS_PER_UNIT), 1e-9))
+
+
+@step
+def offset(at: LocalPlane, lat: int, lon: int) -> tuple[float, float]:
+    """Measure how many units east and north of the plane's centre a point lies."""
     return short_way(lon - at.lon) * at.narrowing, lat - at.lat
 
 
 @step
 def nearest_on(x: float, y: float, to_x: float, to_y: float) -> tuple[float, float, float]:
-    """The offset of a segment's nearest point, and the share of the segment before it."""
+    """Give a segment's point nearest the centre, and the share of the segment before it."""
     east, north = to_x - x, to_y - y
     along, length = -(x * east + y * north), east * east + north * north
     if along <= 0:
@@ -56,26 +74,41 @@ def nearest_on(x: float, y: float, to_x: float, to_y: float) -> tuple[float, flo
     return x + share * east, y + share * north, share
 
 
-@part
-def strips_around(cells: Cells, at: Viewpoint, reach: float) -> tuple[int, int]:
-    """The range of strips within reach. A row has two: the second is what lies beyond 180°."""
+@step
+def strips_around(cells: Cells, at: LocalPlane, reach: float) -> range:
+    """List the strips of cells within `reach` units of the plane's centre.
+
+    A row of cells has two strips: the second is the part that lies beyond 180°.
+    """
     south = (int(at.lat - reach + HALF_TURN) >> CELL_BITS) - cells.first_row
     north = (int(at.lat + reach + HALF_TURN) >> CELL_BITS) - cells.first_row
-    return 2 * max(south, 0), 2 * min(north + 1, len(cells.first_entry) - 1)
+    return range(2 * max(south, 0), 2 * min(north + 1, len(cells.first_entry) - 1))
+
+
+@step
+def _first_from(entries: IntArray, start: int, end: int, column: int) -> int:
+    """Find the first of a row's entries that is not west of a column."""
+    while start < end:
+        middle = (start + end) >> 1
+        if entries[middle, COLUMN] < column:
+            start = middle + 1
+        else:
+            end = middle
+    return start
 
 
 @part
-def entries_in(cells: Cells, at: Viewpoint, reach: float, strip: int) -> tuple[int, int]:
-    """The range of a strip's entries that are within reach."""
+def entries_in(cells: Cells, at: LocalPlane, reach: float, strip: int) -> range:
+    """List the entries of one strip whose cells are within `reach` units of the centre."""
     width = min(reach / at.narrowing, HALF_TURN - 1.0)
     wraps, is_beyond = abs(at.lon) + width > HALF_TURN, strip & 1
     if is_beyond and not wraps:
-        return 0, 0
+        return range(0)
     start, end = wide(cells.first_entry[strip >> 1]), wide(cells.first_entry[(strip >> 1) + 1])
     if not is_beyond:
         west = int(short_way(at.lon - width) + HALF_TURN) >> CELL_BITS
-        start = first_from(cells.entries, start, end, west)
+        start = _first_from(cells.entries, start, end, west)
     if is_beyond or not wraps:
         east = int(short_way(at.lon + width) + HALF_TURN) >> CELL_BITS
-        end = first_from(cells.entries, start, end, east + 1)
-    return start, end
+        end = _first_from(cells.entries, start, end, east + 1)
+    return range(start, end)

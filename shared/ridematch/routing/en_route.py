@@ -1,7 +1,7 @@
-"""Where a car is, some time along the fastest way between two places.
+"""Finds where a car is after driving for some time on the fastest path between two places.
 
-The way is that of `paths`. But among the transit nodes only those on a fastest way are searched,
-and only the shortcuts that hold the car are unpacked.
+The path is the one that `paths` finds. To save time, only the transit nodes on a fastest path are
+searched, and only the shortcuts that hold the car are unpacked.
 """
 
 from typing import NamedTuple
@@ -47,7 +47,7 @@ _RADIUS_M = 25.0
 
 
 class Sighting(Struct):
-    """A way, a time along it, and the point that a car has then reached: in units, and snapped."""
+    """The point that a car reaches after `elapsed` on a path, in units and snapped to a road."""
 
     start_road: int
     start_position: int
@@ -67,7 +67,7 @@ _SEARCH_ARRAYS = len(Search._fields)
 
 
 class Locator(NamedTuple):
-    """One thread's means to find cars. Its room is not touched until a car is under way."""
+    """One thread's scratch memory for `find_car`, which is not touched until it is needed."""
 
     middles: Middles
     grid: Grid
@@ -75,7 +75,7 @@ class Locator(NamedTuple):
 
 
 def new_locator(hierarchy: Hierarchy, middles: Middles, grid: Grid) -> Locator:
-    """A locator for any way on a map."""
+    """Make the scratch memory for finding cars anywhere on a map."""
     per_node = 2 * _SEARCH_ARRAYS + HUB_WORDS
     words = _SEARCHES + per_node * len(hierarchy.up.first_out) + LABEL_WORDS
     return Locator(middles, grid, np.zeros(words, np.int32))
@@ -97,7 +97,7 @@ def _search(hierarchy: Hierarchy, room: IntArray, first: int) -> Search:
 def _unpack(
     hierarchy: Hierarchy, middles: Middles, lower: int, arc: int, is_up: bool, time: int
 ) -> tuple[int, int, int]:
-    """The road that lies some time along an arc, whether it is driven backward, and how long."""
+    """Find the road some time along an arc, whether it is driven backward, and the time on it."""
     while True:
         middle = wide((middles.up if is_up else middles.down)[arc])
         if middle < 0:
@@ -123,7 +123,7 @@ def _descend(
     leaving: bool,
     away: int,
 ) -> tuple[int, int, int]:
-    """As `_unpack`, for the tenth of a second that lies `away` from a place, towards a node."""
+    """Like `_unpack`, for the tenth of a second that lies `away` from a place towards a node."""
     arcs = hierarchy.up if leaving else hierarchy.down
     for index in range(found - 1, -1, -1):
         lower = wide(search.nodes[index])
@@ -147,7 +147,7 @@ def _descend(
 
 @step
 def _least_beyond(table: IntArray, row: int, other: Label) -> int:
-    """The time between a transit node and a label's place."""
+    """Give the time between a transit node and a label's place."""
     least = UNREACHABLE
     for index in range(other.access_count):
         hub = hub_of(other, index)
@@ -165,7 +165,7 @@ def _climb(
     leaving: bool,
     whole: int,
 ) -> int:
-    """As `search_up`, less the transit nodes by which the way to `other` takes over `whole`."""
+    """Like `search_up`, but skip the transit nodes that are on no fastest path to `other`."""
     arcs = hierarchy.up if leaving else hierarchy.down
     table = hierarchy.to_transit if leaving else hierarchy.from_transit
     lowest, waiting = len(search.time) - 1 - len(table), 0
@@ -193,7 +193,7 @@ def _climb(
 def _road_after(
     hierarchy: Hierarchy, roads: Roads, locator: Locator, start: Label, end: Label, elapsed: int
 ) -> tuple[int, int, int]:
-    """As `_unpack`, for the way between two places."""
+    """Like `_unpack`, for the whole path between two places."""
     ahead = _search(hierarchy, locator.room, 0)
     behind = _search(hierarchy, locator.room, _SEARCH_ARRAYS)
     road, position = wide(start.road), wide(start.position)
@@ -225,7 +225,7 @@ def _road_after(
 def find_car(
     hierarchy: Hierarchy, roads: Roads, locator: Locator, start: Label, end: Label, elapsed: int
 ) -> Sighting:
-    """Where a car is that has driven for a time above 0, and below that of the whole way.
+    """Find a car that has driven for `elapsed`, which is above 0 and below the path's time.
 
     The point lies in the middle of its tenth of a second, so that it snaps back to the same one.
     """
@@ -258,7 +258,7 @@ def find_car(
 def time_from_car(
     hierarchy: Hierarchy, roads: Roads, locator: Locator, car: Sighting, reaching: Label
 ) -> int:
-    """The time from a car to a place, which is the same once its position is stored."""
+    """Give the time from a car to a place, as it would be from the car's stored position."""
     road, position = wide(car.road), wide(car.position)
     search = _search(hierarchy, locator.room, 0)
     label = _SEARCHES + 2 * _SEARCH_ARRAYS * len(search.time)

@@ -5,7 +5,7 @@ from ridematch.runtime.jit import IntArray, LongArray, step
 
 @step
 def push(heap: IntArray | LongArray, size: int, key: int) -> int:
-    """Add a key to a heap of `size`, and give its new size."""
+    """Add a key to a heap that holds `size` keys, and give the new size."""
     hole = size
     while hole > 0 and heap[(hole - 1) >> 1] > key:
         heap[hole] = heap[(hole - 1) >> 1]
@@ -16,7 +16,7 @@ def push(heap: IntArray | LongArray, size: int, key: int) -> int:
 
 @step
 def pop(heap: IntArray | LongArray, size: int) -> int:
-    """Take the least key from a heap that has `size` left afterwards."""
+    """Remove and give the least key of a heap that holds `size` + 1 keys."""
     least, last, hole = heap[0], heap[size], 0
     while 2 * hole + 1 < size:
         child = 2 * hole + 1

@@ -1,7 +1,8 @@
-"""Labels: all that is needed of a place to give its time to or from any other.
+"""Hub labels, from which the driving time between two places is found without a search.
 
-The upward search from a place stops at transit nodes, because the table knows every time between
-those. What it found is written as words: a `Label`, and then its hubs.
+A place's label lists what an upward search in the hierarchy reaches from it. The search stops at
+transit nodes, because the map has a table of the times between those. A label is written as 32-bit
+words: a `Label`, and then its hubs.
 """
 
 from typing import NamedTuple
@@ -25,7 +26,7 @@ from ridematch.runtime.structs import Struct, finder
 
 
 class Label(Struct):
-    """A place on a road. Its first hubs are *access* nodes, and the rest *local* hubs."""
+    """The head of a place's label. Its first hubs are *access nodes*, and the rest local."""
 
     road: int
     position: int
@@ -50,12 +51,12 @@ label_at, _hub_at = finder(Label), finder(Hub)
 
 @view
 def hub_of(label: Label, index: int) -> Hub:
-    """One of the hubs that follow a label."""
+    """Give one of the hubs that follow a label."""
     return _hub_at(label, LABEL_WORDS + index * HUB_WORDS)
 
 
 class Search(NamedTuple):
-    """One thread's scratch arrays. `time` is UNREACHABLE everywhere between searches."""
+    """One thread's scratch arrays for upward searches. Between them, `time` is all UNREACHABLE."""
 
     time: IntArray
     heap: IntArray
@@ -63,7 +64,7 @@ class Search(NamedTuple):
 
 
 def new_search(hierarchy: Hierarchy) -> Search:
-    """Scratch arrays for any search on this hierarchy."""
+    """Make the scratch arrays for any search on a hierarchy."""
     nodes = len(hierarchy.up.first_out)
     time = np.full(nodes, UNREACHABLE, np.int32)
     return Search(time, np.empty(nodes, np.int32), np.empty(nodes, np.int32))
@@ -82,7 +83,7 @@ def _reach(search: Search, waiting: int, node: int, time: int) -> int:
 def search_up(
     arcs: Arcs, roads: Roads, search: Search, road: int, position: int, leaving: bool, top: int
 ) -> int:
-    """List all that lies above a place, in rank order, without going on from `top` or higher."""
+    """List the nodes above a place in rank order, not going on from those of `top` or more."""
     waiting = found = 0
     for arc in range(roads.roads[road, FIRST_ARC], roads.roads[road + 1, FIRST_ARC]):
         node, time = road_end(roads, road, position, arc, leaving)
@@ -103,9 +104,10 @@ def search_up(
 
 @kernel
 def drop_long_ways(opposite: Arcs, search: Search, count: int) -> None:
-    """Mark, by complementing them, those of the first `count` nodes that a way from above beats.
+    """Mark those of the first `count` nodes that are reached sooner by way of a higher node.
 
-    No fastest route peaks at such a node. Going from the top, every arc leads to a settled node.
+    No fastest path peaks at such a node. The mark is the complement of its number. Going from the
+    top, every arc leads to a settled node.
     """
     for index in range(count - 1, -1, -1):
         node = search.nodes[index]
@@ -187,7 +189,7 @@ def write_label(
 
 @part
 def time_between(hierarchy: Hierarchy, roads: Roads, leaving: Label, reaching: Label) -> int:
-    """The time from one label's place to another's, or UNREACHABLE."""
+    """Give the time from one label's place to another's, or UNREACHABLE."""
     best = UNREACHABLE
     if leaving.road == reaching.road:
         best = time_along(roads, leaving.road, leaving.position, reaching.position)
@@ -209,7 +211,7 @@ def time_between(hierarchy: Hierarchy, roads: Roads, leaving: Label, reaching: L
 
 @step
 def farthest_hub(label: Label) -> int:
-    """The greatest time in a label."""
+    """Give the greatest time between a label's place and one of its hubs."""
     farthest = 0
     for index in range(label.hub_count):
         farthest = max(farthest, hub_of(label, index).time)

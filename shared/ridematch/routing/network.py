@@ -1,9 +1,9 @@
-"""The arrays that searches run on, and how a place on a road joins them.
+"""The arrays of the road network, and how a place on a road connects to its nodes.
 
-A *road* is the stretch between two junctions. It has one arc for each direction that cars may
-take, and further copies of those where turn restrictions or destination-only areas split its
-junctions. A place is a road and a position on it. Times are whole tenths of a second, and
-base times: `paces` has what traffic makes of them.
+A *road* is the stretch between two junctions. It has one arc for each direction that cars may take,
+and further copies of those where turn restrictions or destination-only areas split its junctions. A
+place is a road and a position on it. Times are *base times*, without traffic, in whole tenths of a
+second. `paces` applies the traffic.
 """
 
 from typing import NamedTuple
@@ -48,7 +48,7 @@ class Hierarchy(NamedTuple):
 
 
 class Roads(NamedTuple):
-    """Road r's arcs are the rows roads[r, FIRST_ARC] up to roads[r + 1, FIRST_ARC] of `arcs`.
+    """Each road's times and arcs: r has the `arcs` from roads[r, FIRST_ARC] up to those of r + 1.
 
     A stop can allow a move that driving through does not: turning round beside a split junction,
     or crossing a destination-only area. GAIN bounds what that saves. For every place p that
@@ -66,14 +66,14 @@ class Roads(NamedTuple):
 
 @step
 def time_to(roads: Roads, road: int, position: int, backward: int) -> int:
-    """The time from the start of a road's arc to a position on it."""
+    """Give the time from the start of a road's arc to a position on it."""
     covered = ROAD_END - position if backward else position
     return int(roads.roads[road, FORWARD_TIME + backward]) * covered // ROAD_END
 
 
 @step
 def road_end(roads: Roads, road: int, position: int, arc: int, leaving: bool) -> tuple[int, int]:
-    """The node where a car leaves (or joins) one of a place's arcs, and the time between them.
+    """Give the node where a car leaves (or joins) an arc of a place's road, and the time.
 
     A place exactly on a junction may be left and reached through that junction, whichever way
     its own road runs.
@@ -92,7 +92,7 @@ def road_end(roads: Roads, road: int, position: int, arc: int, leaving: bool) ->
 
 @step
 def time_along(roads: Roads, road: int, start: int, end: int) -> int:
-    """The time between two positions without leaving their road, or UNREACHABLE."""
+    """Give the time between two positions without leaving their road, or UNREACHABLE."""
     if start == end:
         return 0
     backward = 1 if end < start else 0

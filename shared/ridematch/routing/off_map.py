@@ -1,4 +1,4 @@
-"""Telling a user why a place does not snap."""
+"""Explains to a user why a place could not be snapped to a road."""
 
 from typing import Any
 
@@ -16,16 +16,16 @@ _SAMPLED_POINTS = 8_192
 
 
 def sampled_points(grid: Grid) -> IntArray:
-    """Some of the roads' points, from all over the map."""
+    """Take a sample of the roads' points from all over the map."""
     return grid.points[:: len(grid.points) // _SAMPLED_POINTS + 1].copy()
 
 
 def why_off_map(grid: Grid, sample: IntArray, place: Place, radius_m: float) -> str:
-    """How far the nearest road is. `sample` is the grid's `sampled_points`."""
+    """Say how far the nearest road is. `sample` is the grid's `sampled_points`."""
     lat, lon = float(place.lat), float(place.lon)
     metres = _nearest_m(sample, lat, lon)
     reach, is_rough = _SEARCHED_M, True
-    # Snapping passes over a shunned road, until the reach leaves nothing else.
+    # Snapping passes over a road with a penalty, until the reach leaves nothing else.
     while reach > 0 and (found := snap(grid, lat, lon, reach))[0] >= 0:
         metres, is_rough = _nearest_m(np.array([found[2:]]) * DEGREE, lat, lon), False
         reach = 0.99 * min(metres, reach)

@@ -1,4 +1,4 @@
-"""One-to-many queries: a label as lookup tables, for measuring its place against thousands."""
+"""One-to-many queries: a label is spread into lookup tables, then met with thousands of others."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ _MARKS = 2048
 
 
 class LabelTables(NamedTuple):
-    """Rows of tables, one for each label that may be tabulated at a time.
+    """Lookup tables with one row for each label that is being measured against many.
 
     `transit[row, a]` is the time between the place and transit node a. One more column holds 0,
     a time that is safe to assume where no transit node applies. `marks[row]` rules out most
@@ -25,7 +25,7 @@ class LabelTables(NamedTuple):
 
 
 def new_label_tables(hierarchy: Hierarchy, rows: int) -> LabelTables:
-    """Room for `rows` labels."""
+    """Make tables that hold `rows` labels at a time."""
     transit = np.zeros((rows, len(hierarchy.from_transit) + 1), np.int32)
     return LabelTables(transit, np.zeros((rows, _MARKS), np.uint8))
 
@@ -54,7 +54,7 @@ def tabulate_label(
 def time_from_tables(
     roads: Roads, label: Label, leaving: bool, tables: LabelTables, row: int, other: Label
 ) -> int:
-    """The time between the place of `label`, which is tabulated in `row`, and that of `other`."""
+    """Give the time between `label`, which is tabulated in `row`, and `other`."""
     best = UNREACHABLE
     times, marks = tables.transit[row], tables.marks[row]
     for index in range(other.access_count):

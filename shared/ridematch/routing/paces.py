@@ -1,4 +1,4 @@
-"""Driving through the week's traffic, in kernels.
+"""Kernels that turn base driving times into real ones, by the week's traffic.
 
 A map's own times are *base* times. A *pace* is how much of those a car covers in one real tenth of
 a second, in units of which EVEN is one tenth. All roads have one pace at a time, so the fastest way
@@ -34,7 +34,7 @@ MOST_LEGS = 128
 
 
 class Paces(Struct, wide=True):
-    """The pace of each slot of the local week, and the zone's offset from each change on."""
+    """A map's traffic: the pace in each slot of the local week, and its zone's clock changes."""
 
     is_even: int  # 1 if there is no traffic, and then no array is filled in
     # Of the whole week, with EVEN among them.
@@ -52,7 +52,7 @@ class Paces(Struct, wide=True):
 
 
 def even_paces() -> Rows[Paces]:
-    """The rows TIMED and UNTIMED, with no traffic in either."""
+    """Make the rows TIMED and UNTIMED, with no traffic in either."""
     rows = new_rows(Paces, 2)
     rows["is_even"][:], rows["fastest"][:], rows["slowest"][:] = 1, EVEN, EVEN
     return rows
@@ -60,7 +60,7 @@ def even_paces() -> Rows[Paces]:
 
 @step
 def _in_week(paces: Paces, at: int) -> tuple[int, int]:
-    """The last clock change by an instant, and how far into the local week that instant is."""
+    """Give the last clock change by an instant, and how far into the local week that is."""
     change = paces.first_changes[min(max(at >> ERA_BITS, 0), ERAS - 1)]
     while paces.changes[change + 1] <= at:
         change += 1
@@ -69,7 +69,7 @@ def _in_week(paces: Paces, at: int) -> tuple[int, int]:
 
 @step
 def _total_by(paces: Paces, time: int) -> int:
-    """What is covered from the start of a week until a time since then, if no clock changes."""
+    """Give what a car covers from the start of a week until `time`, if no clock changes."""
     weeks = 0
     if not 0 <= time < _WEEK:
         weeks, time = divmod(time, _WEEK)
@@ -80,7 +80,7 @@ def _total_by(paces: Paces, time: int) -> int:
 
 @step
 def _time_beyond(paces: Paces, total: int) -> int:
-    """The first time whose `_total_by` is above a total."""
+    """Give the first time whose `_total_by` is above a total."""
     weeks = 0
     if not 0 <= total < paces.totals[SLOTS]:
         weeks, total = divmod(total, paces.totals[SLOTS])
@@ -121,7 +121,7 @@ def _drive_back(paces: Paces, at: int, left: int) -> int:
 
 @step
 def arrival(paces: Paces, start: int, driving: int) -> int:
-    """The first instant by which a car that leaves at `start` has covered a base time."""
+    """Give the instant at which a car that leaves at `start` has covered a base time."""
     if _is_plain(paces, start, driving):
         return start + driving
     return _drive_on(paces, start, driving * EVEN)
@@ -129,7 +129,7 @@ def arrival(paces: Paces, start: int, driving: int) -> int:
 
 @step
 def last_start(paces: Paces, end: int, driving: int) -> int:
-    """The last instant whose `arrival` is no later than `end`."""
+    """Give the last instant at which a car can leave and still cover a base time by `end`."""
     if _is_plain(paces, end, driving):
         return end - driving
     return _drive_back(paces, end, driving * EVEN)
@@ -137,13 +137,13 @@ def last_start(paces: Paces, end: int, driving: int) -> int:
 
 @step
 def covered(paces: Paces, start: int, end: int) -> int:
-    """The base time that a car covers between two instants, rounded up."""
+    """Give the base time that a car covers between two instants, rounded up."""
     return end - start if _is_plain(paces, start, end - start) else _covered(paces, start, end)
 
 
 @step
 def base_instant(paces: Paces, at: int) -> int:
-    """What is covered from 1970 until an instant. On that clock, driving takes its base time."""
+    """Convert an instant to a clock without traffic: the base time covered since 1970."""
     return at if paces.is_even else _covered(paces, wide(0), at)
 
 
@@ -161,7 +161,7 @@ def _covered(paces: Paces, start: int, end: int) -> int:
 
 @step
 def time_lost(paces: Paces, end: int, added: int, stays: int) -> int:
-    """What some driving and stopping costs a driver who arrives at `end` with it.
+    """Give the real time that added driving and stops cost a driver who arrives at `end`.
 
     `added` is base time, but for the `stays` in it. The driving is taken off the end of the trip.
     """
@@ -170,7 +170,7 @@ def time_lost(paces: Paces, end: int, added: int, stays: int) -> int:
 
 @part
 def fastest_between(paces: Paces, start: int, end: int) -> int:
-    """A pace that none between two instants exceeds."""
+    """Give an upper bound on the pace between two instants."""
     keep_apart()
     if paces.is_even or end - start >= _WEEK:
         return paces.fastest
@@ -185,7 +185,7 @@ def fastest_between(paces: Paces, start: int, end: int) -> int:
 
 @step
 def most_added(pace: int, lost: int, stays: int) -> int:
-    """The most driving and stopping whose `time_lost` can be within `lost`, at most at a pace."""
+    """Give the most base time whose `time_lost` can be within `lost`, at no more than a pace."""
     if not 0 < lost - stays < _FAR_DURATION:
         return lost
     return (lost - stays) * pace // EVEN + stays
@@ -193,7 +193,7 @@ def most_added(pace: int, lost: int, stays: int) -> int:
 
 @step
 def least_lost(pace: int, added: int, stays: int) -> int:
-    """The least `time_lost` of some driving and stopping, at most at a pace."""
+    """Give a lower bound on the `time_lost` by a base time, at no more than a pace."""
     if pace == EVEN or not 0 < added - stays < _FAR_DURATION:
         return added
     return (added - stays) * EVEN // pace + stays
@@ -201,7 +201,7 @@ def least_lost(pace: int, added: int, stays: int) -> int:
 
 @step
 def at_worst(paces: Paces, driving: int) -> int:
-    """The most that some driving and stopping can take, at any hour and in any number of legs."""
+    """Give an upper bound on the real time of a base time, at any hour and in any legs."""
     if paces.is_even or abs(driving) >= _FAR_DURATION:
         return driving
     return driving * EVEN // paces.slowest + MOST_LEGS * paces.rounding

@@ -1,4 +1,4 @@
-"""The fastest path between two places, unpacked from the hierarchy into roads."""
+"""Finds the fastest path between two places, and unpacks its shortcuts into roads."""
 
 from typing import NamedTuple
 
@@ -44,7 +44,7 @@ class Middles(NamedTuple):
 
 
 class PathFinder:
-    """Owns the scratch arrays for one thread's paths."""
+    """Finds paths for one thread, and owns the scratch arrays for that."""
 
     def __init__(self, hierarchy: Hierarchy, middles: Middles, roads: Roads) -> None:
         self._map = hierarchy, middles, roads
@@ -52,7 +52,7 @@ class PathFinder:
         self._rows = 1024
 
     def find(self, start: tuple[int, int], end: tuple[int, int]) -> tuple[int, Rows[Stretch]]:
-        """The time between two (road, position) pairs or UNREACHABLE, and the stretches driven."""
+        """Give the time between two (road, position) pairs or UNREACHABLE, and the path."""
         hierarchy, _, roads = self._map
         ahead, behind = self._searches
         nodes = len(hierarchy.up.first_out)
@@ -90,7 +90,7 @@ def _time_along(roads: Roads, road: int, start: int, end: int) -> int:
 
 @kernel
 def arc_to(arcs: Arcs, node: int, head: int) -> int:
-    """The arc between a node and a higher one, or -1."""
+    """Find the arc between a node and a higher one, or give -1."""
     for arc in range(arcs.first_out[node], arcs.first_out[node + 1]):
         if arcs.arcs[arc, HEAD] == head:
             return arc

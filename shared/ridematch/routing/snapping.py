@@ -1,21 +1,30 @@
-"""The roads' shapes, a grid over them, and the kernel that puts a place on a road."""
+"""The roads' geometry, and the kernels that snap a point to the nearest suitable road."""
 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from ridematch.routing.cells import (
+    SEGMENT,
+    Cells,
+    LocalPlane,
+    entries_in,
+    nearest_on,
+    offset,
+    plane_at,
+    short_way,
+    strips_around,
+)
 from ridematch.routing.network import ROAD_END
 from ridematch.routing.sphere import DEGREE, HALF_TURN, METRES_PER_UNIT
 from ridematch.runtime.jit import NO, IntArray, kernel, part, step, wide
+from ridematch.runtime.structs import Rows, Struct, empty_rows
 
-# A cell is 2^14 units high and wide: 182 m at the equator.
-CELL_BITS = 14
-
-# Columns of `Grid.entries`.
-COLUMN, SEGMENT = 0, 1
 # Columns of `Grid.points`.
 LAT, LON, POINT_ROAD, POINT_POSITION = 0, 1, 2, 3
-# Columns of `Grid.shapes`. A road counts as its handicap farther away than it is.
-FIRST_POINT, LENGTH_CM, KIND, HANDICAP_CM, FLAGS = 0, 1, 2, 3, 4
+# Columns of `Grid.shapes`. Snapping adds a road's penalty to its distance.
+FIRST_POINT, LENGTH_CM, KIND, PENALTY_CM, FLAGS = 0, 1, 2, 3, 4
 # No place lies exactly on a junction that is split into several nodes, but just beside it.
 # The main network is the largest in which every road leads to every other.
 SPLIT_START, SPLIT_END, IN_MAIN_NETWORK = 1, 2, 4
@@ -26,87 +35,56 @@ _FIRST_REACH_M = 25.0
 
 
 class Grid(NamedTuple):
-    """Road r's points are the rows shapes[r, FIRST_POINT] up to shapes[r + 1, FIRST_POINT].
+    """The geometry of all roads, with a grid of cells over their segments.
 
-    Segment s runs from point s to point s + 1. It has an entry in each cell that it crosses.
-    The entries of the cells in row `first_row + i` start at `first_entry[i]`, in column order.
+    Road r's points are the rows shapes[r, FIRST_POINT] up to shapes[r + 1, FIRST_POINT]. Segment s
+    runs from point s to point s + 1.
     """
 
-    first_row: int
-    first_entry: IntArray
-    entries: IntArray
+    cells: Cells
     points: IntArray
     shapes: IntArray
 
 
-@step
-def short_way(east: float) -> float:
-    """A difference of longitudes, taken the short way round the earth."""
-    if east > HALF_TURN:
-        return east - 2 * HALF_TURN
-    return east + 2 * HALF_TURN if east < -HALF_TURN else east
+class Snapped(Struct):
+    """Where a point snaps to: a road or else -1, the position on it, and that point in units."""
+
+    road: int
+    position: int
+    lat: int
+    lon: int
 
 
 @step
-def _project(
-    points: IntArray, segment: int, lat: float, lon: float, narrowing: float
-) -> tuple[float, float]:
-    """The squared distance in units to a segment, and the share of it before its nearest point."""
-    x = short_way(points[segment, LON] - lon) * narrowing
-    y = points[segment, LAT] - lat
-    east = short_way(float(points[segment + 1, LON]) - points[segment, LON]) * narrowing
-    north = float(points[segment + 1, LAT]) - points[segment, LAT]
-    along, length = -(x * east + y * north), east * east + north * north
-    if along <= 0:
-        return x * x + y * y, 0.0
-    if along >= length:
-        # Worked out afresh, so that all roads that meet in a point are exactly as far.
-        x = short_way(points[segment + 1, LON] - lon) * narrowing
-        y = points[segment + 1, LAT] - lat
-        return x * x + y * y, 1.0
-    aside = x * north - y * east
-    return aside * aside / length, along / length
+def _project(points: IntArray, segment: int, at: LocalPlane) -> tuple[float, float]:
+    """Give the squared distance to a segment, and the share of it before its nearest point."""
+    x, y = offset(at, points[segment, LAT], points[segment, LON])
+    to_x, to_y = offset(at, points[segment + 1, LAT], points[segment + 1, LON])
+    x, y, share = nearest_on(x, y, to_x, to_y)
+    return x * x + y * y, share
 
 
 @step
-def first_from(entries: IntArray, start: int, end: int, column: int) -> int:
-    """The first of a row's entries that is not west of a column."""
-    while start < end:
-        middle = (start + end) >> 1
-        if entries[middle, COLUMN] < column:
-            start = middle + 1
-        else:
-            end = middle
-    return start
+def _point_along(points: IntArray, segment: int, share: float) -> tuple[int, int]:
+    """Give the latitude and longitude, in units, at a share of a segment's length."""
+    start, end = points[segment], points[segment + 1]
+    lon = short_way(start[LON] + share * short_way(float(end[LON]) - start[LON]))
+    return round(start[LAT] + share * (float(end[LAT]) - start[LAT])), round(lon)
 
 
 @part
-def _best_around(
-    grid: Grid, lat: float, lon: float, narrowing: float, reach: float, per_cm: float
-) -> tuple[int, float]:
-    """The segment within `reach` whose distance plus handicap is least, and that sum, in units."""
+def _best_around(grid: Grid, at: LocalPlane, reach: float, per_cm: float) -> tuple[int, float]:
+    """Find the segment in reach with the least distance plus penalty, and that sum in units."""
     best, least = -1, math.inf
-    width = min(reach / narrowing, HALF_TURN - 1.0)
-    west = int(short_way(lon - width) + HALF_TURN) >> CELL_BITS
-    east = int(short_way(lon + width) + HALF_TURN) >> CELL_BITS
-    wraps = abs(lon) + width > HALF_TURN
-    south = (int(lat - reach + HALF_TURN) >> CELL_BITS) - grid.first_row
-    north = (int(lat + reach + HALF_TURN) >> CELL_BITS) - grid.first_row
-    for row in range(max(south, 0), min(north + 1, len(grid.first_entry) - 1)):
-        start, end = wide(grid.first_entry[row]), wide(grid.first_entry[row + 1])
-        for half in range(1 + wraps):
-            first = start if half else first_from(grid.entries, start, end, west)
-            last_column = HALF_TURN if wraps and not half else east
-            for entry in range(first, end):
-                if grid.entries[entry, COLUMN] > last_column:
-                    break
-                segment = wide(grid.entries[entry, SEGMENT])
-                squared, _ = _project(grid.points, segment, lat, lon, narrowing)
-                if squared <= reach * reach and math.sqrt(squared) <= least:
-                    handicap = grid.shapes[grid.points[segment, POINT_ROAD], HANDICAP_CM]
-                    score = math.sqrt(squared) + handicap * per_cm
-                    if score < least or (score == least and segment < best):
-                        best, least = segment, score
+    for strip in strips_around(grid.cells, at, reach):
+        for entry in entries_in(grid.cells, at, reach, strip):
+            segment = wide(grid.cells.entries[entry, SEGMENT])
+            squared, _ = _project(grid.points, segment, at)
+            if squared <= reach * reach and math.sqrt(squared) <= least:
+                penalty = grid.shapes[grid.points[segment, POINT_ROAD], PENALTY_CM]
+                score = math.sqrt(squared) + penalty * per_cm
+                if score < least or (score == least and segment < best):
+                    best, least = segment, score
     return best, least
 
 
@@ -114,24 +92,23 @@ def _best_around(
 def snap_as(
     grid: Grid, lat: float, lon: float, radius_m: float, is_moving: bool
 ) -> tuple[int, int, float, float]:
-    """The road within the radius (or -1), the position on it, and that point in degrees.
+    """Snap a point: give the road in the radius (or -1), the position, and that point in degrees.
 
-    A car that is moving may be on any road, so no road has a handicap for it.
+    A car that is moving may be on any road, so penalties do not count for it.
     """
     per_cm = 0.0 if is_moving else 0.01 / METRES_PER_UNIT
-    narrowing = max(math.cos(math.radians(lat)), 1e-9)
-    y, x = float(round(lat * DEGREE)), float(round(lon * DEGREE))
+    at = plane_at(float(round(lat * DEGREE)), float(round(lon * DEGREE)))
     radius = min(radius_m / METRES_PER_UNIT, float(HALF_TURN))
     reach = min(_FIRST_REACH_M / METRES_PER_UNIT, radius)
     while True:
-        segment, score = _best_around(grid, y, x, narrowing, reach, per_cm)
+        segment, score = _best_around(grid, at, reach, per_cm)
         if score <= reach or reach >= radius:
             break
         reach = min(4 * reach, score + 1, radius)
     if segment < 0:
         return -1, 0, lat, lon
 
-    _, share = _project(grid.points, segment, y, x, narrowing)
+    _, share = _project(grid.points, segment, at)
     start, end = grid.points[segment], grid.points[segment + 1]
     road = wide(start[POINT_ROAD])
     position = start[POINT_POSITION] + round(share * (end[POINT_POSITION] - start[POINT_POSITION]))
@@ -139,24 +116,37 @@ def snap_as(
         position = max(position, 1)
     if grid.shapes[road, FLAGS] & SPLIT_END:
         position = min(position, ROAD_END - 1)
-    y = start[LAT] + share * (float(end[LAT]) - start[LAT])
-    x = short_way(start[LON] + share * short_way(float(end[LON]) - start[LON]))
-    return road, position, round(y) / DEGREE, round(x) / DEGREE
+    y, x = _point_along(grid.points, segment, share)
+    return road, position, y / DEGREE, x / DEGREE
 
 
 @kernel
 def snap(grid: Grid, lat: float, lon: float, radius_m: float) -> tuple[int, int, float, float]:
-    """`snap_as` for a place at which a car stops."""
+    """Snap a place at which a car stops. The result is that of `snap_as`."""
     return snap_as(grid, lat, lon, radius_m, NO)
+
+
+def snap_all(grid: Grid, points: IntArray, radius_m: float) -> Rows[Snapped]:
+    """Snap many points, given as rows that start with latitude and longitude in units."""
+    snapped = empty_rows(Snapped, len(points))
+    _snap_all(grid, np.array(points[:, :2], np.int32, order="C"), float(radius_m), snapped)
+    return snapped
+
+
+@kernel
+def _snap_all(grid: Grid, points: IntArray, radius_m: float, snapped: Rows[Snapped]) -> None:
+    for row in range(len(points)):
+        lat, lon, found = points[row, LAT] / DEGREE, points[row, LON] / DEGREE, snapped[row]
+        found.road, found.position, lat, lon = snap_as(grid, lat, lon, radius_m, NO)
+        found.lat, found.lon = round(lat * DEGREE), round(lon * DEGREE)
 
 
 @step
 def point_on(grid: Grid, road: int, position: int) -> tuple[int, int]:
-    """The latitude and longitude of a position on a road, in units."""
+    """Give the latitude and longitude of a position on a road, in units."""
     point, last = grid.shapes[road, FIRST_POINT], grid.shapes[road + 1, FIRST_POINT] - 2
     while point < last and grid.points[point + 1, POINT_POSITION] <= position:
         point += 1
     start, end = grid.points[point], grid.points[point + 1]
     share = (position - start[POINT_POSITION]) / max(end[POINT_POSITION] - start[POINT_POSITION], 1)
-    lon = short_way(start[LON] + share * short_way(float(end[LON]) - start[LON]))
-    return round(start[LAT] + share * (float(end[LAT]) - start[LAT])), round(lon)
+    return _point_along(grid.points, wide(point), share)

@@ -1,4 +1,4 @@
-"""The arrays of a published map, and the names that they are stored under."""
+"""The arrays of a map's road network, and the names under which they are stored."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -7,20 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ridematch.model.errors import MapError
+from ridematch.routing.cells import Cells
 from ridematch.routing.network import Arcs, Hierarchy, Roads
 from ridematch.routing.paths import Middles
 from ridematch.routing.snapping import Grid
 from ridematch.runtime.jit import IntArray
 
-# The version of these arrays' names and meaning. It is kept in the manifest.
-# Layout 2 has the same arrays, and its manifest may hold a curve that they must be read with.
-# Layout 3 adds the arrays of `walking/network.py` and `names/tables.py`.
-# Layout 4 adds those of `water.py`.
+# The version of the names and meaning of a map's arrays, which its manifest records.
+# `maps/layouts.py` brings a map of an earlier layout up to this one.
 LAYOUT = 4
 
 
 class Artifact(NamedTuple):
-    """All that preprocessing leaves behind for cars."""
+    """All the arrays by which cars are routed."""
 
     hierarchy: Hierarchy
     middles: Middles
@@ -29,7 +28,7 @@ class Artifact(NamedTuple):
 
 
 def frozen(values: ArrayLike) -> IntArray:
-    """The one kind of array that kernels take a map in, so that each is compiled once."""
+    """Make a read-only int32 array. Kernels take maps only so, and are compiled only once."""
     array = np.ascontiguousarray(values, np.int32).view()
     array.flags.writeable = False
     return array
@@ -49,43 +48,50 @@ def to_arrays(artifact: Artifact) -> dict[str, IntArray]:
         "to_transit": hierarchy.to_transit,
         "roads": roads.roads,
         "road_arcs": roads.arcs,
-        "grid_first_row": frozen([grid.first_row]),
-        "grid_first_entry": grid.first_entry,
-        "grid_entries": grid.entries,
+        **cells_to_arrays(grid.cells, "grid"),
         "points": grid.points,
         "shapes": grid.shapes,
     }
 
 
 def blank_arrays() -> dict[str, IntArray]:
-    """Arrays of no map, for which kernels compile as they do for any."""
+    """Make the arrays of an empty map, with which kernels compile as they do for any."""
     line, table = frozen([0]), frozen([[0]])
     hierarchy = Hierarchy(Arcs(line, table), Arcs(line, table), table, table)
-    grid = Grid(0, line, table, table, table)
+    grid = Grid(Cells(0, line, table), table, table)
     return to_arrays(Artifact(hierarchy, Middles(line, line), Roads(table, table), grid))
 
 
 def stored(arrays: Mapping[str, NDArray[Any]], *names: str) -> list[NDArray[Any]]:
-    """The arrays of these names, which a map must have."""
+    """Give the arrays of these names, or raise `MapError` if one is missing."""
     if missing := [name for name in names if name not in arrays]:
         raise MapError(f"this is not a road map: it has no array {missing[0]!r}")
     return [arrays[name] for name in names]
 
 
-def from_arrays(arrays: Mapping[str, NDArray[Any]], layout: object) -> Artifact:
-    """The reverse of `to_arrays`."""
-    if layout not in range(1, LAYOUT + 1):
-        raise MapError(f"the map has layout {layout}, and this ridematch reads 1 to {LAYOUT}")
+def cells_to_arrays(cells: Cells, prefix: str) -> dict[str, IntArray]:
+    """Name the arrays of a grid of cells for storage."""
+    arrays = frozen([cells.first_row]), cells.first_entry, cells.entries
+    return {f"{prefix}_{name}": array for name, array in zip(Cells._fields, arrays, strict=True)}
+
+
+def cells_from_arrays(arrays: Mapping[str, NDArray[Any]], prefix: str) -> Cells:
+    """Read back what `cells_to_arrays` stored."""
+    first_row, *others = map(frozen, stored(arrays, *(f"{prefix}_{n}" for n in Cells._fields)))
+    return Cells(first_row.item(), *others)
+
+
+def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> Artifact:
+    """Read back what `to_arrays` stored."""
 
     def named(*names: str) -> list[IntArray]:
         return [frozen(array) for array in stored(arrays, *names)]
 
     up, down = (Arcs(*named(f"{side}_first_out", f"{side}_arcs")) for side in ("up", "down"))
     roads, road_arcs = named("roads", "road_arcs")
-    first_row = named("grid_first_row")[0].item()
     return Artifact(
         Hierarchy(up, down, *named("from_transit", "to_transit")),
         Middles(*named("up_middles", "down_middles")),
         Roads(roads, road_arcs),
-        Grid(first_row, *named("grid_first_entry", "grid_entries", "points", "shapes")),
+        Grid(cells_from_arrays(arrays, "grid"), *named("points", "shapes")),
     )

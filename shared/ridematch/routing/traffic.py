@@ -1,4 +1,4 @@
-"""A map's traffic: the curve that it is published with, and driving by it from Python."""
+"""A map's weekly traffic curve, and driving times by it for Python callers."""
 
 import math
 from typing import Annotated
@@ -33,7 +33,7 @@ _Factor = Annotated[
 
 
 class Curve(Input):
-    """By what base times are multiplied, in equal steps over the local week from Monday 00:00."""
+    """The factors on base times, in equal steps over the local week from Monday 00:00."""
 
     timezone: Zone
     factors: Annotated[list[_Factor], Field(min_length=1, max_length=SLOTS)]
@@ -57,7 +57,7 @@ def _last_start(paces: Rows[Paces], end: int, driving: int) -> int:
 
 
 class Traffic:
-    """A curve as the `paces` that kernels take, and driving times by it. With none all is even."""
+    """Driving times under a curve, or with none the base times. Kernels take its `paces`."""
 
     def __init__(self, curve: Curve | None = None) -> None:
         self.paces, self.is_even = even_paces(), curve is None
@@ -68,19 +68,19 @@ class Traffic:
             self.last_start(self.arrival(0, 1), 1)  # Now no caller waits for them to compile.
 
     def arrival(self, start: int, driving: int) -> int:
-        """When a car that leaves at an instant has covered a base time."""
+        """Give the instant at which a car that leaves at `start` has covered a base time."""
         return start + driving if self.is_even else _arrival(self.paces, start, driving)
 
     def last_start(self, end: int, driving: int) -> int:
-        """When a car must leave to have covered a base time by an instant."""
+        """Give the instant at which a car must leave to cover a base time by `end`."""
         return end - driving if self.is_even else _last_start(self.paces, end, driving)
 
     def time_lost(self, end: int, added: int, stays: int) -> int:
-        """What some driving and stopping costs a driver who arrives at `end` with it."""
+        """Give what added driving and stops cost a driver who arrives at `end`."""
         return end - self.last_start(end, added - stays) + stays
 
     def at_worst(self, driving: int) -> int:
-        """About the most that a base time takes at any hour."""
+        """Estimate the most that a base time takes at any hour."""
         return driving * EVEN // self.slowest
 
     def _follow(self, curve: Curve) -> None:

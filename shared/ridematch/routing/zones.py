@@ -1,4 +1,4 @@
-"""When a time zone's clocks change."""
+"""Lists the instants at which a time zone's clocks change."""
 
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -11,7 +11,7 @@ _END_S = round(datetime(limits.LAST_YEAR + 1, 1, 4, tzinfo=UTC).timestamp())
 
 
 def offset_changes(zone: ZoneInfo) -> list[tuple[int, int]]:
-    """Each offset from UTC with the instant from which it holds, in tenths. The first is at 0."""
+    """List each offset from UTC after the instant when it starts, in tenths, from 0 on."""
 
     def offset(second: int) -> int:
         return round(

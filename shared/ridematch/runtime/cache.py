@@ -1,4 +1,4 @@
-"""Where compiled kernels, downloads and preprocessed maps are kept between runs."""
+"""The folder in which compiled kernels, downloads and preprocessed maps are kept between runs."""
 
 import atexit
 import os
@@ -19,7 +19,7 @@ def _candidates() -> Iterator[Path]:
 
 @cache
 def cache_folder() -> Path:
-    """The first writable cache folder. Compiled code is loaded from it, so it is private."""
+    """Give the first writable cache folder. It is private, as compiled code is loaded from it."""
     for folder in _candidates():
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)

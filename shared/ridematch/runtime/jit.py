@@ -1,4 +1,8 @@
-"""The decorators that compile kernels, and the array types that kernels take."""
+"""The decorators that compile kernels with numba, and the array types that kernels take.
+
+A *kernel* is a compiled function. Python may call a `@kernel`; only other kernels call a `@part`, a
+`@step` or a `@view`, which differ in how they are inlined.
+"""
 
 import fcntl
 import gc
@@ -45,7 +49,7 @@ def _source(module: str) -> str:
 
 @cache
 def _fingerprint(module: str) -> str:
-    """A hash of a module and of all that it imports from this project.
+    """Hash a module and all that it imports from this project, to name its cache folder.
 
     numba's own check misses a change to a kernel or a constant in another file.
     """
@@ -85,7 +89,7 @@ def _in_turn(compile_it: Callable[[Any], Any], lock: Path) -> Callable[[Any], An
 
 
 def is_cached(compiled: Callable[..., Any]) -> bool:
-    """Whether any process has compiled a kernel before."""
+    """Tell whether any process has compiled a kernel before."""
     return any(_folder(compiled).glob(f"*/*.{compiled.__name__}-*.nbi"))
 
 
@@ -120,15 +124,16 @@ def part(function: Function) -> Function:
 
 
 def step(function: Function) -> Function:
-    """Compile a part that is inlined wherever it is called."""
+    """Compile a small kernel that is inlined into every kernel that calls it."""
     return _compile(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
 def view(function: Function) -> Function:
-    """Compile a step by pasting it in: one that finds a struct, or returns part of an array.
+    """Compile a kernel by pasting its source into each caller.
 
-    numba allows the latter in no other way, and does not compile it anew for each type of index.
-    It also suits a step above a large part, which would be optimised once more for that step.
+    Use it to find a struct or to return part of an array. numba allows the latter in no other way,
+    and does not compile it anew for each type of index. It also suits a thin wrapper around a large
+    `part`, which as a `step` would be optimised a second time.
     """
     return _compile(function, inline="always")
 
@@ -145,9 +150,10 @@ def compile_for(compiled: Callable[..., Any], *arguments: Any) -> Callable[..., 
 
 
 def unchecked(compiled: Function) -> Function:
-    """A way into a kernel for a caller whose arguments are of the same types every time.
+    """Wrap a kernel so that only the first call checks the types of its arguments.
 
-    Only the first call looks at them. For dozens of arrays that takes longer than a small search.
+    Later calls must pass the same types. Checking dozens of arrays takes longer than a small
+    search.
     """
     entry: list[Callable[..., Any]] = []
 

@@ -1,4 +1,4 @@
-"""Scratch memory that is kept from one call to the next."""
+"""A pool of scratch memory, so that calls reuse their working arrays."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,7 +8,7 @@ Scratch = TypeVar("Scratch")
 
 
 class Pool(Generic[Scratch]):
-    """It grows to one for each thread that is at work at once.
+    """Lends scratch objects to threads, and makes a new one when all are in use.
 
     What a failed call was using is not given back, since it may be half written. `make` must not
     refer to the pool's owner: that cycle would keep an old map in memory.
@@ -20,7 +20,7 @@ class Pool(Generic[Scratch]):
         self.give = self.idle.append
 
     def take(self) -> Scratch:
-        """One that nobody else has, until it is handed to `give`."""
+        """Take a scratch object that nobody else uses until it is handed to `give`."""
         try:
             return self.idle.pop()
         except IndexError:
@@ -28,6 +28,6 @@ class Pool(Generic[Scratch]):
 
     @contextmanager
     def lent(self) -> Iterator[Scratch]:
-        """The same for a block, at the cost of a microsecond."""
+        """Take a scratch object for a `with` block. That costs a microsecond more than `take`."""
         yield (scratch := self.take())
         self.give(scratch)

@@ -42,10 +42,11 @@ _WORD_BYTES = 4
 
 @dataclass_transform()
 class Struct:
-    """Fields are 32-bit words, or with `wide=True` 64-bit. `Annotated[IntArray, n]` is n of them.
+    """The base class of a row of numbers with named fields.
 
-    A `float` is a double. A subclass adds its own fields after those that it inherits. Python can
-    copy only a struct whose fields are all single numbers.
+    Fields are 32-bit integers, called *words*, or with `wide=True` 64-bit ones. A `float` is a
+    double, and `Annotated[IntArray, n]` is n integers. A subclass adds its own fields after those
+    that it inherits. Python can copy only a struct whose fields are all single numbers.
     """
 
     dtype: ClassVar[np.dtype[Any]]
@@ -89,72 +90,73 @@ else:
 
 
 def new_rows(kind: type[Kind], count: int) -> Rows[Kind]:
-    """An array of structs, all 0."""
+    """Make an array of structs that are all 0."""
     return cast("Rows[Kind]", np.zeros(count, kind.dtype))
 
 
 def empty_rows(kind: type[Kind], count: int) -> Rows[Kind]:
-    """An array of structs that is yet to be written."""
+    """Make an array of structs without filling it in."""
     return cast("Rows[Kind]", np.empty(count, kind.dtype))
 
 
 def rows_of(kind: type[Kind], values: Sequence[tuple[float, ...]]) -> Rows[Kind]:
-    """An array of structs, from a tuple of the fields of each."""
+    """Make an array of structs from a tuple of the fields of each."""
     return cast("Rows[Kind]", np.array(values, kind.dtype))
 
 
 def joined(parts: Sequence[Rows[Kind]]) -> Rows[Kind]:
-    """Arrays of one kind as one, copied as bytes: numpy would go field by field."""
+    """Concatenate arrays of one struct as bytes, since numpy would go field by field."""
     as_bytes = [np.ascontiguousarray(part).view(np.uint8) for part in parts]
     return cast("Rows[Kind]", np.concatenate(as_bytes).view(parts[0].dtype))
 
 
 def picked(rows: Rows[Kind], which: NDArray[Any]) -> Rows[Kind]:
-    """`rows[which]` for a mask or for indices, but copied as bytes."""
+    """Give `rows[which]` for a mask or for indices, copied as bytes for speed."""
     return cast("Rows[Kind]", rows.take(np.flatnonzero(which) if which.dtype == bool else which))
 
 
 def read(kind: type[Kind], words: IntArray, at: int = 0) -> Kind:
-    """A copy of the struct that starts at a word."""
+    """Copy the struct that starts at index `at` of an array of words."""
     return kind(*kind.FORM.unpack_from(words.data, at * _WORD_BYTES))
 
 
 def copy_of(kind: type[Kind], rows: Rows[Kind], row: int = 0) -> Kind:
-    """A copy of one struct of an array."""
+    """Copy one struct of an array into a Python object."""
     return kind(*rows.item(row))
 
 
 def listed(kind: type[Kind], rows: Rows[Kind]) -> list[Kind]:
-    """A copy of each struct of an array."""
+    """Copy every struct of an array into a Python object."""
     return list(starmap(kind, kind.FORM.iter_unpack(rows.tobytes())))
 
 
 def as_values(given: Struct) -> tuple[int, ...]:
-    """A struct's fields, in order."""
+    """Give a struct's fields as a tuple."""
     return type(given).VALUES(given)
 
 
 def as_words(given: Struct) -> list[int]:
-    """A struct as words, even if it has doubles."""
+    """Give a struct's bytes as 32-bit words, even if it has doubles."""
     return memoryview(given.FORM.pack(*as_values(given))).cast("i").tolist()
 
 
 def positions(kind: type[Kind]) -> Kind:
-    """Each field's number, for Python that has no time to `read` them all.
+    """Give a struct in which each field holds its own index.
 
-    In a struct of words that is also where the field lies.
+    In a struct of words that is where the field lies, so Python can read one field without copying
+    them all.
     """
     return kind(*range(len(kind.dtype.names or ())))
 
 
 def word_of(kind: type[Struct], field: str) -> int:
-    """The word at which one field starts, in a struct that may have doubles."""
+    """Give the word at which one field starts, in a struct that may have doubles."""
     assert kind.dtype.fields is not None
     return int(kind.dtype.fields[field][1]) // _WORD_BYTES
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, words: int = 0) -> Any:
-    """Of some words, counted from an array's first or a struct's. Only an array has bounds."""
+    """Emit the address of a word after the start of an array or a struct."""
     start, word = arguments[:2]
     if isinstance(signature.args[0], types.Array):
         array = context.make_array(signature.args[0])(context, builder, start)
@@ -171,7 +173,7 @@ def _holds_words(start: Any) -> bool:
 
 
 def finder(kind: type[Kind]) -> Callable[[IntArray | Struct, int], Kind]:
-    """For kernels: gives the struct that lies some words after the start of an array or a struct.
+    """Make a kernel that gives the struct some words after the start of an array or a struct.
 
     That is how structs of several kinds, and lists of any length, share one array of words.
     """

@@ -1,4 +1,4 @@
-"""What this process costs, and keeping that down."""
+"""This process's use of cores, memory and the garbage collector."""
 
 import gc
 import os
@@ -11,13 +11,13 @@ _MAX_THREADS = 8
 
 
 def usable_threads() -> int:
-    """How many threads this process can keep busy."""
+    """Count the threads that this process can keep busy."""
     affinity = getattr(os, "sched_getaffinity", None)
     return min(len(affinity(0)) if affinity else os.cpu_count() or 1, _MAX_THREADS)
 
 
 def resident_bytes() -> int:
-    """Memory in use, with the shared pages of the map. Without /proc, its peak so far."""
+    """Measure the memory in use, with the map's shared pages. Without /proc, give the peak."""
     try:
         return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
     except OSError:
@@ -26,7 +26,7 @@ def resident_bytes() -> int:
 
 
 def calm_collector() -> None:
-    """For a process that has loaded its code, and now makes many objects with no cycles.
+    """Make garbage collection rarer and cheaper, once a process has loaded its code.
 
     Otherwise every full collection walks numba's objects while a caller waits, and the small ones
     take a tenth of a batch's time.

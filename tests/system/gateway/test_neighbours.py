@@ -17,7 +17,7 @@ from tests.support.stand_ins import open_gateway, working
 
 pytestmark = pytest.mark.anyio
 
-ELSEWHERE = SAMPLES / "layout-2"
+ELSEWHERE = SAMPLES / "layout-4"
 
 
 async def matched(http, trip):

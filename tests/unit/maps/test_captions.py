@@ -19,7 +19,7 @@ def test_a_wide_view_names_the_towns_and_a_close_one_its_streets_too(region):
 
 
 def test_a_street_is_given_with_its_line_and_an_old_map_has_no_names():
-    old, new = (RoadMap.open(SAMPLES / f"layout-{layout}") for layout in (2, 3))
+    old, new = (RoadMap.open(SAMPLES / f"layout-{layout}") for layout in (1, 4))
     view = View.of(*new.bounds, 17)
     lines = {caption["name"]: caption["lines"] for caption in captions_in(new.arrays, view)}
     assert lines["Mill Lane"] == [

@@ -2,7 +2,6 @@
 
 import pytest
 
-from ridematch.maps import geometry
 from tests.support.drawing import Drawing
 
 
@@ -27,7 +26,7 @@ def test_zooming_out_leaves_out_minor_roads(region):
 
 def test_a_view_too_full_to_scan_still_has_its_major_roads(region, monkeypatch):
     scanned = by_kind(region.lines(*region.bounds, 14))
-    monkeypatch.setattr(geometry, "_MOST_ENTRIES", 10)
+    monkeypatch.setattr("ridematch.maps.drawing.roads._MOST_ENTRIES", 10)
     major = by_kind(region.lines(*region.bounds, 14))
     assert major == {kind: scanned[kind] for kind in ("motorway", "trunk", "primary", "secondary")}
 

@@ -7,7 +7,7 @@ import pytest
 
 from ridematch import RoadMap
 from ridematch.maps.road_map import spot_of
-from ridematch.routing.snapping import HANDICAP_CM
+from ridematch.routing.snapping import PENALTY_CM
 from ridematch.routing.stored_arrays import Artifact, to_arrays
 from ridematch_preprocess import preprocess
 from tests.support.drawing import Drawing, random_town
@@ -87,7 +87,7 @@ def test_each_meeting_point_snaps_to_itself_on_a_public_road(draw_map, seed):
         roads = draw_map(town, snap_radius_m=radius_m)
         assert len(places := places_of(roads)) > 20
         assert max(metres(place, roads.snap(place)) for place in places) < 0.05
-    assert max(roads.grid.shapes[spot_of(roads, p)[0], HANDICAP_CM] for p in places) < 1_000
+    assert max(roads.grid.shapes[spot_of(roads, p)[0], PENALTY_CM] for p in places) < 1_000
 
 
 def test_a_scrap_has_no_meeting_point(draw_map):

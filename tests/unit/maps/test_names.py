@@ -131,10 +131,9 @@ def test_a_bad_search_is_refused(roads, query, limit, field):
     assert raised.value.field == field
 
 
-@pytest.mark.parametrize("layout", [1, 2])
-def test_an_old_map_has_no_names_and_says_to_preprocess_again(layout):
-    roads = RoadMap.open(SAMPLES / f"layout-{layout}")
-    assert (roads.walkways, roads.name_of(DRAWING["a"])) == (None, None)
+def test_an_old_map_has_no_names_and_says_to_preprocess_again():
+    roads = RoadMap.open(SAMPLES / "layout-1")
+    assert roads.name_of(DRAWING["a"]) is None
     for ask in (lambda: roads.find_places("High Street"), lambda: roads.place_at(DRAWING["a"])):
         with pytest.raises(InvalidInputError, match="preprocess it again") as raised:
             ask()

@@ -13,7 +13,7 @@ from benchmarks.accuracy import measure, read_trips
 from ridematch import InvalidInputError, Place, RoadMap
 from ridematch.maps.road_map import MovingPlace
 from ridematch.routing.network import ROAD_END
-from ridematch.routing.snapping import HANDICAP_CM, LAT, LENGTH_CM, LON, POINT_POSITION, POINT_ROAD
+from ridematch.routing.snapping import LAT, LENGTH_CM, LON, PENALTY_CM, POINT_POSITION, POINT_ROAD
 from ridematch.routing.sphere import DEGREE
 from ridematch.routing.stored_arrays import frozen
 from tests.support.dijkstra import PlainRouter
@@ -120,7 +120,7 @@ def test_no_route_makes_a_forbidden_move(reference, real_storage, name, at_least
     roads, tried = RoadMap.open(real_storage(name)), set()
     # With no road shunned, places stay on the restriction's own ways.
     shapes = roads.grid.shapes.copy()
-    shapes[:, HANDICAP_CM] = 0
+    shapes[:, PENALTY_CM] = 0
     roads.grid = roads.grid._replace(shapes=frozen(shapes))
     for number, points in forbidden_moves(next((reference / "maps").glob(f"{name}.osm*"))):
         ends = [np.mean(pair, axis=0) for pair in (points[:2], points[-2:])]
@@ -141,8 +141,8 @@ def mere_splits(roads):
     ends = points[np.isin(points[:, POINT_POSITION], (0, ROAD_END))]
     ends = ends[shapes[ends[:, POINT_ROAD], LENGTH_CM] > 0]
     degrees = list(map(tuple, (ends[:, [LON, LAT]] / DEGREE).tolist()))
-    handicaps = shapes[ends[:, POINT_ROAD], HANDICAP_CM].tolist()
-    restricted = {point for point, cm in zip(degrees, handicaps, strict=True) if cm % 100}
+    penalties = shapes[ends[:, POINT_ROAD], PENALTY_CM].tolist()
+    restricted = {point for point, cm in zip(degrees, penalties, strict=True) if cm % 100}
     return {point for point, count in Counter(degrees).items() if count == 2} - restricted
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from ridematch import Place
 from ridematch.maps.road_map import spot_of
-from ridematch.routing.snapping import HANDICAP_CM, KIND, KINDS
+from ridematch.routing.snapping import KIND, KINDS, PENALTY_CM
 from ridematch_preprocess.places.places_file import read_places
 from tests.support.walkers import metres, place_of
 from tests.support.waters import is_wet
@@ -19,7 +19,7 @@ def test_meeting_points_are_named_and_snap_to_themselves_where_cars_may_stop(rea
         place = place_of(roads.walkways, point)
         road, _, lat, lon = spot_of(roads, place)
         assert metres(place, Place(lat=lat, lon=lon)) < 0.05
-        assert roads.grid.shapes[road, HANDICAP_CM] < 1_000
+        assert roads.grid.shapes[road, PENALTY_CM] < 1_000
         assert KINDS[roads.grid.shapes[road, KIND]] != "motorway"
         assert roads.walkways.name(point).strip()
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ridematch import InvalidInputError, Place, RoadMap
-from ridematch.routing.snapping import HANDICAP_CM, LAT, LON, POINT_ROAD, snap
+from ridematch.routing.snapping import LAT, LON, PENALTY_CM, POINT_ROAD, snap
 from ridematch.routing.sphere import DEGREE
 from tests.support.drawing import METRES_PER_DEGREE, Drawing
 from tests.support.walkers import metres
@@ -172,7 +172,7 @@ def test_ways_that_end_on_either_side_of_180_degrees_are_joined(draw_map):
 
 
 def plain_scores_m(grid, place):
-    """Each segment's distance, and that plus its road's handicap."""
+    """Each segment's distance, and that plus its road's penalty."""
     points = grid.points.astype(float)
     east = (points[:, LON] / DEGREE - place.lon + 180) % 360 - 180
     spots = east * math.cos(math.radians(place.lat)) + 1j * (points[:, LAT] / DEGREE - place.lat)
@@ -180,7 +180,7 @@ def plain_scores_m(grid, place):
     start, step = spots[starts], np.diff(spots)[starts]
     away_m = abs(start + step * (-start / step).real.clip(0, 1)) * METRES_PER_DEGREE
     roads = grid.points[starts, POINT_ROAD]
-    return roads, away_m, away_m + grid.shapes[roads, HANDICAP_CM] / 100
+    return roads, away_m, away_m + grid.shapes[roads, PENALTY_CM] / 100
 
 
 @pytest.mark.parametrize(

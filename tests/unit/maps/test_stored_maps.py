@@ -6,11 +6,13 @@ import pytest
 
 from ridematch import MapError, RoadMap
 from ridematch.maps import storage
+from ridematch.maps.names.name_arrays import names_from_arrays
+from ridematch.maps.walkways import Walkways
 from ridematch.routing.stored_arrays import LAYOUT
 from tests.support.sample_map import DRAWING, SAMPLES
 
 
-@pytest.mark.parametrize("layout", range(1, LAYOUT + 1))
+@pytest.mark.parametrize("layout", [1, 4])
 def test_the_sample_of_each_layout_opens_and_routes_as_it_did(layout):
     roads = RoadMap.open(SAMPLES / f"layout-{layout}")
     trips = {
@@ -28,9 +30,16 @@ def test_the_sample_of_each_layout_opens_and_routes_as_it_did(layout):
     assert evening.duration_s == (102.5 if layout == 1 else 205)
 
 
-@pytest.mark.parametrize("layout", range(3, LAYOUT + 1))
-def test_the_samples_with_walkways_walk_and_name_as_they_did(layout):
-    roads = RoadMap.open(SAMPLES / f"layout-{layout}")
+def test_an_old_map_is_opened_with_the_arrays_of_a_new_one_and_nothing_in_them():
+    old, new = (RoadMap.open(SAMPLES / f"layout-{layout}").arrays for layout in (1, LAYOUT))
+    for name, array in new.items():
+        assert (old[name].dtype, old[name].ndim) == (array.dtype, array.ndim), name
+    walkways = Walkways(old, names_from_arrays(old).texts)
+    assert len(walkways.near(DRAWING["p"], 2_400, 15)) == len(walkways.changes) == 0
+
+
+def test_the_sample_with_walkways_walks_and_names_as_it_did():
+    roads = RoadMap.open(SAMPLES / "layout-4")
     walkways = roads.walkways
     near = {walkways.name(point): walk for point, walk in walkways.near(DRAWING["p"], 2_400, 15)}
     assert near == {"High Street / Mill Lane": 2332, "Near Sampleton (48.00000, 11.00000)": 1265}
@@ -52,7 +61,11 @@ def test_a_damaged_map_is_refused(tmp_path):
 
 @pytest.mark.parametrize(
     ("layout", "dropped", "cause"),
-    [(LAYOUT + 1, "", f"has layout {LAYOUT + 1}"), (1, "points", "has no array 'points'")],
+    [
+        *((unknown, "", f"has layout {unknown}") for unknown in (2, 3, LAYOUT + 1)),
+        (1, "points", "has no array 'points'"),
+        (LAYOUT, "", "has no array 'named_places'"),
+    ],
 )
 def test_a_map_of_another_shape_is_refused(tmp_path, layout, dropped, cause):
     arrays = storage.load(SAMPLES / "layout-1").arrays

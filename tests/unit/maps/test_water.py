@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+import shapely
 
 from ridematch import RoadMap
-from ridematch_preprocess.water.rings import encloses
 from ridematch_preprocess.water.sea import fill_sea
 from tests.support.drawing import Drawing
 from tests.support.sample_map import DRAWING, SAMPLES
@@ -74,6 +74,16 @@ v       d
         assert [spot for spot in "1234" if is_wet(roads, drawing[spot], degrees)] == ["1", "4"]
 
 
+def test_a_pond_too_small_to_draw_and_a_way_that_doubles_back_do_no_harm(draw_map):
+    drawing = Drawing("y---z\n\na-b").way("yz")
+    drawing.node("p", 0, 90).node("q", 0.2, 90).node("r", 0, 90.2)
+    add(drawing, "aba", WATER)
+    for names in ("pqrp", "aa", "bab"):
+        add(drawing, names)
+    multipolygon(drawing, ["pqrp", "aa", "bab"])
+    assert {shape["kind"] for shape in shapes_around(draw_map(drawing), drawing["a"])} == {"shore"}
+
+
 def test_a_multipolygon_tagged_as_a_coast_is_an_island_and_no_lake(draw_map):
     picture = """
 a-------d
@@ -90,20 +100,9 @@ b-------c
 
 def sea_of(*coasts):
     """Points are given as x and y. Roads lie at the corners of their box, and many at the last."""
-    lines = [np.array(coast)[:, ::-1] for coast in coasts]
+    lines = np.array([shapely.LineString(np.array(coast)[:, ::-1]) for coast in coasts])
     rings, _ = fill_sea(lines, np.array([(0, 0), *[(1000, 1000)] * 21])[:, ::-1])
-    return lambda x, y: is_within([ring[:, ::-1].tolist() for ring in rings], x, y)
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_many_points_are_enclosed_as_each_would_be_by_itself(seed):
-    chance = np.random.default_rng(seed)
-    ring = (corners := chance.integers(40, size=(30, 2)))[[*range(len(corners)), 0]]
-    # On the corners' own latitudes, where a ray meets two segments, and never on a segment.
-    points = chance.integers(40, size=(300, 2)) + np.array([0, 0.317])
-    expected = [is_within([ring[:, ::-1].tolist()], x, y) for y, x in points]
-    assert encloses(ring, points).tolist() == expected
-    assert 20 < sum(expected) < 280
+    return lambda x, y: is_within([[point[::-1] for point in ring.coords] for ring in rings], x, y)
 
 
 def test_an_island_has_the_sea_all_round_it():
@@ -122,6 +121,16 @@ def test_an_island_on_the_border_stays_dry_on_both_sides_of_it():
     assert [is_sea(x, 500) for x in (-150, 50, 300, 800)] == [False, False, True, False]
 
 
+def test_an_islet_that_is_drawn_the_wrong_way_round_does_not_drain_the_sea():
+    islet = [(100, 400), (100, 420), (120, 420), (100, 400)]
+    is_sea = sea_of([(600, 2000), (600, -900)], islet)
+    assert [is_sea(x, 500) for x in (300, 800)] == [True, False]
+
+
+def test_a_coast_far_from_the_roads_is_only_a_line():
+    assert not sea_of([(5000, 2000), (5000, -900)])(500, 500)
+
+
 def test_the_sea_stops_where_its_coast_does():
     is_sea = sea_of([(600, 2000), (600, 200)])
     assert [is_sea(300, 500), is_sea(300, 100), is_sea(800, 500)] == [True, False, False]
@@ -137,8 +146,8 @@ def test_a_coast_that_cannot_be_right_fills_nothing(coasts):
     assert not any(is_sea(x, 500) for x in (100, 450, 900))
 
 
-def test_the_samples_have_water_from_layout_4_on():
-    old, new = (RoadMap.open(SAMPLES / f"layout-{layout}") for layout in (3, 4))
+def test_an_old_map_has_no_water():
+    old, new = (RoadMap.open(SAMPLES / f"layout-{layout}") for layout in (1, 4))
     assert shapes_around(old, DRAWING["a"]) == []
     assert [shape["kind"] for shape in shapes_around(new, DRAWING["a"])] == ["river", "area"]
     assert is_wet(new, DRAWING.at(950, 130))

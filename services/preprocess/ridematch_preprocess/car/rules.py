@@ -21,7 +21,7 @@ from ridematch_preprocess.car.conditions import read
 from ridematch_preprocess.car.modes import CAR_MODES, DIRECTIONS, keys_for_cars
 from ridematch_preprocess.car.profile import Profile, Vehicle
 from ridematch_preprocess.car.speeds import ZONE_KEYS, parse_duration_s, speed_kmh
-from ridematch_preprocess.car.stopping import SHUNNED_M, STOPPING_KEYS, handicap_m
+from ridematch_preprocess.car.stopping import SHUNNED_M, STOPPING_KEYS, penalty_m
 from ridematch_preprocess.osm.extract import Wanted
 from ridematch_preprocess.osm.tags import Selection
 
@@ -75,7 +75,7 @@ class WayRule(NamedTuple):
     backward_kmh: float = 0
     duration_s: float = 0
     kind: int = 0
-    handicap_m: int = 0
+    penalty_m: int = 0
 
 
 class NodeRule(NamedTuple):
@@ -112,7 +112,7 @@ def way_rule(tags: Mapping[str, str], profile: Profile) -> WayRule:
         speeds[1],
         duration_s=parse_duration_s(tags.get("duration", "")) if is_ferry else 0,
         kind=KINDS.index(kind),
-        handicap_m=SHUNNED_M if is_ferry else handicap_m(tags, not all(directions), max(speeds)),
+        penalty_m=SHUNNED_M if is_ferry else penalty_m(tags, not all(directions), max(speeds)),
     )
 
 

@@ -13,7 +13,7 @@ STOPPING_KEYS = {
 }
 
 
-def handicap_m(tags: Mapping[str, str], is_one_way: bool, kmh: float) -> int:
+def penalty_m(tags: Mapping[str, str], is_one_way: bool, kmh: float) -> int:
     """How far snapping goes out of its way to avoid a road."""
     highway = tags["highway"]
     is_dual_trunk = highway == "trunk" and is_one_way

@@ -3,24 +3,20 @@
 import numpy as np
 
 from ridematch.model.errors import MapError
-from ridematch.routing.cells import Cells
+from ridematch.routing.cells import CELL_BITS, COLUMN, SEGMENT, Cells, short_way
 from ridematch.routing.snapping import (
-    CELL_BITS,
-    COLUMN,
     FIRST_POINT,
     FLAGS,
-    HANDICAP_CM,
     IN_MAIN_NETWORK,
     KIND,
     LAT,
     LENGTH_CM,
     LON,
+    PENALTY_CM,
     POINT_ROAD,
-    SEGMENT,
     SPLIT_END,
     SPLIT_START,
     Grid,
-    short_way,
 )
 from ridematch.routing.sphere import HALF_TURN
 from ridematch.routing.stored_arrays import frozen
@@ -45,13 +41,13 @@ def build_grid(streets: Streets, graph: Graph, component: IntArray, split: BoolA
     segments = segments[streets.way[points[segments, POINT_ROAD]] != GATEWAY]
     shapes = np.zeros((len(streets.way) + 1, 5), np.int32)
     shapes[:, FIRST_POINT] = streets.first_point
-    grid = Grid(*index_cells(points, segments), points, frozen(shapes))
+    grid = Grid(index_cells(points, segments), points, frozen(shapes))
     in_main, is_scrap = judge_networks(streets, graph, component, grid)
     roads = shapes[:-1]
     roads[:, LENGTH_CM] = np.rint(streets.length_m * 100).clip(0, np.iinfo(np.int32).max)
     roads[:, KIND] = streets.kind
-    roads[:, HANDICAP_CM] = 100 * streets.handicap_m.astype(np.int32) + _SCRAP_CM * is_scrap
-    roads[:, HANDICAP_CM] += _RESTRICTED_CM * (streets.restricted[:, 0] | streets.restricted[:, 1])
+    roads[:, PENALTY_CM] = 100 * streets.penalty_m.astype(np.int32) + _SCRAP_CM * is_scrap
+    roads[:, PENALTY_CM] += _RESTRICTED_CM * (streets.restricted[:, 0] | streets.restricted[:, 1])
     roads[:, FLAGS] = (
         SPLIT_START * split[:, 0] + SPLIT_END * split[:, 1] + IN_MAIN_NETWORK * in_main
     )

@@ -3,12 +3,10 @@
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ridematch.maps.geometry import ranges
-from ridematch.routing.snapping import HANDICAP_CM, KINDS, LAT, LON, POINT_ROAD, Grid, snap
-from ridematch.routing.sorted_arrays import distinct
-from ridematch.routing.sphere import DEGREE
+from ridematch.routing.snapping import KINDS, PENALTY_CM, POINT_ROAD, Grid, snap_all
+from ridematch.routing.sorted_arrays import distinct, ranges
 from ridematch.routing.stored_arrays import frozen
-from ridematch.runtime.jit import FloatArray, IntArray, LongArray, kernel
+from ridematch.runtime.jit import FloatArray, IntArray, LongArray
 from ridematch_preprocess.graph.splitting import Graph
 from ridematch_preprocess.graph.streets import BoolArray, Streets
 
@@ -59,24 +57,16 @@ def _beside_longer(
     streets: Streets, grid: Grid, size_m: FloatArray, roads: LongArray
 ) -> tuple[LongArray, LongArray]:
     """Those of the roads that come near a network that dwarfs theirs, and those that touch one."""
-    # With these handicaps, snapping finds the longest network within the radius.
+    # With these penalties, snapping finds the longest network within the radius.
     shapes = grid.shapes.copy()
     halvings = np.log2(_DWARFED * _LONG_ENOUGH_M / size_m.clip(1, _DWARFED * _LONG_ENOUGH_M))
-    shapes[:-1, HANDICAP_CM] = halvings * 10_000_000
+    shapes[:-1, PENALTY_CM] = halvings * 10_000_000
     grid = grid._replace(shapes=frozen(shapes))
     first, after = streets.first_point[roads], streets.first_point[roads + 1]
     points, found = grid.points[ranges(first, after - first)], []
     for radius_m in (_NEAR_M, _TOUCHING_M):
-        longest = np.empty(len(points), np.int64)
-        _snap_points(grid, points, radius_m, longest)
+        longest = snap_all(grid, points, radius_m)["road"]
         is_dwarfed = size_m[longest] > _DWARFED * size_m[points[:, POINT_ROAD]]
         points = points[(longest >= 0) & is_dwarfed]
         found.append(distinct(points[:, POINT_ROAD]).astype(np.int64))
     return found[0], found[1]
-
-
-@kernel
-def _snap_points(grid: Grid, points: IntArray, radius_m: float, roads: LongArray) -> None:
-    for index in range(len(points)):
-        lat, lon = points[index, LAT] / DEGREE, points[index, LON] / DEGREE
-        roads[index] = snap(grid, lat, lon, radius_m)[0]

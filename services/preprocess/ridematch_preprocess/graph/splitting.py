@@ -125,10 +125,10 @@ def _kept_clear(streets: Streets, via_roads: LongArray, exits: LongArray) -> Str
     A car leaves a stop as if it had come from anywhere. On a via road that lifts the restriction,
     and so does turning round in the very mouth of one of the `exits` that it allows.
     """
-    handicap_m = streets.handicap_m.copy()
-    handicap_m[exits[streets.times.ravel()[exits ^ 1] < UNREACHABLE] >> 1] += _MOUTH_M
-    handicap_m[via_roads] = _VIA_M
-    return streets._replace(handicap_m=handicap_m)
+    penalty_m = streets.penalty_m.copy()
+    penalty_m[exits[streets.times.ravel()[exits ^ 1] < UNREACHABLE] >> 1] += _MOUTH_M
+    penalty_m[via_roads] = _VIA_M
+    return streets._replace(penalty_m=penalty_m)
 
 
 def _with_turns(streets: Streets, moves: LongArray) -> Streets:

@@ -35,7 +35,7 @@ class Streets(NamedTuple):
     times: IntArray
     restricted: BoolArray
     kind: NDArray[np.int8]
-    handicap_m: NDArray[np.int16]
+    penalty_m: NDArray[np.int16]
     length_m: FloatArray
     first_point: LongArray
     points: IntArray
@@ -94,7 +94,7 @@ def cut_streets(extract: Extract, via_nodes: LongArray, profile: Profile) -> Str
         times=times,
         restricted=access == Access.RESTRICTED,
         kind=kind,
-        handicap_m=rules.handicap_m.astype(np.int16)[rule],
+        penalty_m=rules.penalty_m.astype(np.int16)[rule],
         length_m=length_m,
         first_point=first_point,
         points=points,
@@ -209,7 +209,7 @@ def with_passages(
         times=times,
         restricted=restricted.repeat(2).reshape(-1, 2),
         kind=np.full(count, KINDS.index("service"), np.int8),
-        handicap_m=np.full(count, SHUNNED_M, np.int16),
+        penalty_m=np.full(count, SHUNNED_M, np.int16),
         length_m=np.zeros(count),
         first_point=len(streets.points) + 2 * np.arange(1, count + 1),
         points=points,

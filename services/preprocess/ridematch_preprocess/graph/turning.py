@@ -8,8 +8,8 @@ junction, with its delay, is quicker than driving on and turning for nothing.
 
 import numpy as np
 
-from ridematch.maps.geometry import ranges
 from ridematch.routing.network import UNREACHABLE
+from ridematch.routing.sorted_arrays import ranges
 from ridematch.runtime.jit import IntArray, LongArray
 from ridematch_preprocess.graph.streets import BoolArray, Streets
 

@@ -15,9 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ridematch.maps.geometry import ranges
 from ridematch.model.errors import MapError
-from ridematch.routing.sorted_arrays import index_in
+from ridematch.routing.sorted_arrays import index_in, ranges
 from ridematch.runtime.jit import IntArray, LongArray
 from ridematch_preprocess.osm.blocks import (
     Block,

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.maps.geometry import ranges
-from ridematch.routing.sorted_arrays import distinct, index_in
+from ridematch.routing.sorted_arrays import distinct, index_in, ranges
 from ridematch.routing.sphere import between
 from ridematch.runtime.jit import IntArray, LongArray
 from ridematch_preprocess.osm.blocks import Block, BlockWays, Located, is_on_earth

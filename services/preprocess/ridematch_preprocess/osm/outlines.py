@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ridematch.maps.geometry import ranges
+from ridematch.routing.sorted_arrays import ranges
 from ridematch.runtime.jit import IntArray, LongArray
 from ridematch_preprocess.osm.blocks import Block, BlockWays, Relation
 from ridematch_preprocess.osm.tags import Selection, Tags

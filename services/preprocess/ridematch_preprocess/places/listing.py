@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridematch.routing.sphere import DEGREE
-from ridematch.routing.walking.footways import OPERATORS, POOLING, STATION
+from ridematch.routing.walking.walk_network import OPERATORS, POOLING, STATION
 from ridematch.runtime.jit import IntArray, LongArray
 from ridematch_preprocess.graph.streets import BoolArray
 from ridematch_preprocess.osm.features import Features

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ridematch.maps.names.name_arrays import names_to_arrays
 from ridematch.routing.stored_arrays import Artifact, frozen
-from ridematch.routing.walking.footways import JUNCTION, OPERATORS, network_to_arrays
+from ridematch.routing.walking.walk_network import JUNCTION, OPERATORS, network_to_arrays
 from ridematch.runtime.jit import IntArray, LongArray
 from ridematch_preprocess.car.profile import Profile
 from ridematch_preprocess.graph.streets import Streets

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ridematch.routing.cells import Cells, entries_in, offset, strips_around, viewpoint
-from ridematch.routing.snapping import LAT, LON, SEGMENT
+from ridematch.routing.cells import SEGMENT, Cells, entries_in, offset, plane_at, strips_around
+from ridematch.routing.snapping import LAT, LON
 from ridematch.routing.sphere import METRES_PER_UNIT
 from ridematch.routing.stored_arrays import frozen
-from ridematch.routing.walking.footways import JUNCTION, OPERATORS, STATION
+from ridematch.routing.walking.walk_network import JUNCTION, OPERATORS, STATION
 from ridematch.runtime.jit import IntArray, kernel
 from ridematch_preprocess.graph.grid import index_cells
 from ridematch_preprocess.graph.streets import BoolArray
@@ -41,11 +41,9 @@ def _thin(cells: Cells, doubled: IntArray, always: int, is_kept: BoolArray) -> N
     for place in range(len(is_kept)):
         if not is_kept[place]:
             continue
-        at = viewpoint(float(doubled[2 * place, LAT]), float(doubled[2 * place, LON]))
-        first_strip, end_strip = strips_around(cells, at, reach)
-        for strip in range(first_strip, end_strip):
-            first, end = entries_in(cells, at, reach, strip)
-            for entry in range(first, end):
+        at = plane_at(float(doubled[2 * place, LAT]), float(doubled[2 * place, LON]))
+        for strip in strips_around(cells, at, reach):
+            for entry in entries_in(cells, at, reach, strip):
                 row = cells.entries[entry, SEGMENT]
                 if row >> 1 > max(place, always - 1):
                     x, y = offset(at, doubled[row, LAT], doubled[row, LON])

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ridematch.maps.geometry import ranges
+from ridematch.routing.sorted_arrays import ranges
 from ridematch.routing.sphere import HALF_TURN
 from ridematch.routing.stored_arrays import frozen
-from ridematch.routing.walking.footways import (
+from ridematch.routing.walking.walk_network import (
     BEND_EDGE,
     FIRST_ARC,
     FIRST_BEND,

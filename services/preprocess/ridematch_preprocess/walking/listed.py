@@ -4,12 +4,12 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from ridematch.routing.cells import viewpoint
+from ridematch.routing.cells import plane_at
 from ridematch.routing.snapping import LAT, LON, Grid
 from ridematch.routing.sorted_arrays import distinct
 from ridematch.routing.sphere import between
 from ridematch.routing.walking.first_step import first_step
-from ridematch.routing.walking.footways import (
+from ridematch.routing.walking.walk_network import (
     HEAD,
     OPERATORS,
     TAIL,
@@ -120,5 +120,5 @@ def _nearest_spots(network: WalkNetwork, is_spot: BoolArray) -> tuple[FloatArray
 @kernel
 def _step_from(network: WalkNetwork, places: IntArray, steps: LongArray) -> None:
     for row in range(len(places)):
-        at = viewpoint(float(places[row, LAT]), float(places[row, LON]))
+        at = plane_at(float(places[row, LAT]), float(places[row, LON]))
         steps[row, 0], steps[row, 1], steps[row, 2], _, _ = first_step(network, at)

@@ -5,16 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ridematch.routing.network import FIRST_ARC, HEAD_NODE, IS_BACKWARD, TAIL_NODE
-from ridematch.routing.snapping import HANDICAP_CM, LAT, LON, Grid, snap
-from ridematch.routing.sphere import DEGREE
+from ridematch.routing.snapping import PENALTY_CM, Grid, snap_all
 from ridematch.routing.stored_arrays import Artifact
-from ridematch.runtime.jit import FloatArray, IntArray, LongArray, kernel
+from ridematch.runtime.jit import FloatArray, IntArray, LongArray
 from ridematch_preprocess.graph.streets import GATEWAY, BoolArray, Streets
 from ridematch_preprocess.walking.paths import Paths, Pieces, lengths_m, with_nodes
 
 # Where a street meets a roundabout, a slip road or a bridge, people wait this far along it.
 SET_BACK_M = 15.0
-# Beyond the handicap that only keeps stops out of a restricted junction's mouth.
+# Beyond the penalty that only keeps stops out of a restricted junction's mouth.
 _SLIGHT_CM = 1_000
 # Rounding moves a point off its road by no more than this many units.
 _ROUNDING = 2
@@ -62,9 +61,9 @@ def find_kerbs(streets: Streets, artifact: Artifact, nodes: int) -> Kerbs:
     """Judge the roads, whose ends are among so many nodes."""
     roads, is_real = len(streets.way), streets.way != GATEWAY
     is_public = ~(streets.restricted[:, 0] | streets.restricted[:, 1])
-    may_stop = is_public & (artifact.grid.shapes[:roads, HANDICAP_CM] < _SLIGHT_CM)
+    may_stop = is_public & (artifact.grid.shapes[:roads, PENALTY_CM] < _SLIGHT_CM)
     shunned = np.zeros(nodes, bool)
-    shunned[streets.nodes[is_real & (streets.handicap_m > 0)]] = True
+    shunned[streets.nodes[is_real & (streets.penalty_m > 0)]] = True
 
     first_arc = artifact.roads.roads[: roads + 1, FIRST_ARC]
     arcs = artifact.roads.arcs[: first_arc[-1]]
@@ -135,17 +134,10 @@ def _set_back(
 
 
 def snaps_to_itself(places: IntArray, roads: IntArray, grid: Grid) -> BoolArray:
-    """Whether each place stays where it is on its road. Only a handicap can make it move."""
-    stays: BoolArray = grid.shapes[roads, HANDICAP_CM] == 0
+    """Whether each place stays where it is on its road. Only a penalty can make it move."""
+    stays: BoolArray = grid.shapes[roads, PENALTY_CM] == 0
     doubtful = np.flatnonzero(~stays)
-    snapped = places[doubtful]
-    _snap_each(grid, snapped)
-    stays[doubtful] = (np.abs(snapped - places[doubtful]) <= _ROUNDING).all(axis=1)
+    snapped = snap_all(grid, places[doubtful], _SLIGHT_CM / 100)
+    moved = np.column_stack([snapped["lat"], snapped["lon"]]) - places[doubtful]
+    stays[doubtful] = (np.abs(moved) <= _ROUNDING).all(axis=1)
     return stays
-
-
-@kernel
-def _snap_each(grid: Grid, places: IntArray) -> None:
-    for place in places:
-        _, _, lat, lon = snap(grid, place[LAT] / DEGREE, place[LON] / DEGREE, _SLIGHT_CM / 100)
-        place[LAT], place[LON] = round(lat * DEGREE), round(lon * DEGREE)

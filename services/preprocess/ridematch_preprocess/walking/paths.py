@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.maps.geometry import ranges
+from ridematch.routing.sorted_arrays import ranges
 from ridematch.routing.sphere import between, metres_between
 from ridematch.runtime.jit import FloatArray, IntArray, LongArray
 from ridematch_preprocess.car.profile import Profile

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from ridematch.maps.names.name_arrays import DISTRICT, KIND, NAME, NUMBER, STREET, Named
-from ridematch.maps.names.nearby import place_near
-from ridematch.maps.names.wording import (
+from ridematch.maps.names.formatting import (
     BESIDE,
     CROSSING,
     FIRST,
@@ -14,6 +12,8 @@ from ridematch.maps.names.wording import (
     SECOND_NUMBER,
     VAGUE,
 )
+from ridematch.maps.names.name_arrays import DISTRICT, KIND, NAME, NUMBER, STREET, Named
+from ridematch.maps.names.nearest_name import place_near
 from ridematch.routing.snapping import KINDS, LAT, LON
 from ridematch.runtime.jit import NO, IntArray, LongArray, kernel
 from ridematch_preprocess.graph.streets import BoolArray, Streets

@@ -4,10 +4,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ridematch.routing.snapping import HANDICAP_CM, LAT, LON, Grid, snap
-from ridematch.routing.sphere import DEGREE
-from ridematch.runtime.jit import IntArray, kernel
-from ridematch_preprocess.graph.streets import BoolArray
+from ridematch.routing.snapping import PENALTY_CM, Grid, snap_all
+from ridematch.runtime.jit import IntArray
 from ridematch_preprocess.walking.paths import Paths, lengths_m
 
 # Ways that lead to no meeting point are a scrap if they are this short in all, or come this near
@@ -31,17 +29,10 @@ def without_scraps(paths: Paths, points: IntArray, grid: Grid) -> Paths:
     network = of_node[number[loose.start]]
 
     is_scrap = np.bincount(network, lengths_m(places, loose)) < _TINY_M
-    is_beside = np.empty(len(listed), bool)
     for nodes in (loose.start, loose.end):
-        _find_beside(grid, places[nodes], is_beside)
+        road = snap_all(grid, places[nodes], _BESIDE_M)["road"]
+        is_beside = (road >= 0) & (grid.shapes[road, PENALTY_CM] < 100 * _BESIDE_M)
         is_scrap[network[is_beside]] = True
     may_start = pieces.may_start.copy()
     may_start[listed[is_scrap[network]]] = False
     return paths._replace(pieces=pieces._replace(may_start=may_start))
-
-
-@kernel
-def _find_beside(grid: Grid, places: IntArray, is_beside: BoolArray) -> None:
-    for row in range(len(places)):
-        road = snap(grid, places[row, LAT] / DEGREE, places[row, LON] / DEGREE, _BESIDE_M)[0]
-        is_beside[row] = road >= 0 and grid.shapes[road, HANDICAP_CM] < 100 * _BESIDE_M

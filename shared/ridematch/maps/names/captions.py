@@ -1,12 +1,13 @@
-"""The names to write on a view of the map: towns and stations at points, streets along lines."""
+"""Chooses the names to write on a view: towns and stations at points, streets along lines."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 
-from ridematch.maps.chains import Line, chains
+from ridematch.maps.drawing.lines import in_degrees, linestrings, thinned
 from ridematch.maps.names.name_arrays import (
     KIND,
     NAME,
@@ -16,10 +17,9 @@ from ridematch.maps.names.name_arrays import (
     NameTables,
     names_from_arrays,
 )
-from ridematch.maps.views import View, east_of, entries_of_rows, in_degrees, moves
-from ridematch.routing.cells import Cells
-from ridematch.routing.snapping import CELL_BITS, COLUMN, SEGMENT
-from ridematch.routing.sphere import HALF_TURN
+from ridematch.maps.views import View
+from ridematch.routing.sorted_arrays import distinct
+from ridematch.routing.sphere import east_of
 from ridematch.runtime.jit import IntArray
 
 _POINT_KINDS = {0: "city", 1: "town", 2: "village", 3: "district", STATION: "station"}
@@ -34,18 +34,16 @@ _MOST_ENTRIES = 400_000
 
 
 def captions_in(arrays: Mapping[str, NDArray[Any]], view: View) -> list[dict[str, Any]]:
-    """Each `name` with its `kind` and `lines`, the most important first. A point is a line of one.
+    """List each `name` with its `kind` and `lines`, the most important first.
 
-    A map before layout 3 has none.
+    The place of a town or a station is a line of one point.
     """
-    if "named_places" not in arrays:
-        return []
     tables = names_from_arrays(arrays)
     places, shapes, towns, cells = tables.named
     rows = _towns(places, towns, view)
-    if view.pixel > _STREET_PIXEL:
+    if view.pixel > _STREET_PIXEL or (segments := view.segments(cells, _MOST_ENTRIES)) is None:
         return _points(tables, rows)
-    segments = _segments(cells, view)
+    segments = distinct(segments)
     owners = shapes[segments, PLACE]
     if view.pixel <= _STATION_PIXEL:
         rows = np.append(rows, owners[places[owners, KIND] == STATION])
@@ -69,16 +67,8 @@ def _points(tables: NameTables, rows: IntArray) -> list[dict[str, Any]]:
     ]
 
 
-def _segments(cells: Cells, view: View) -> IntArray:
-    entries = entries_of_rows(cells, view.south, view.north)
-    lon = (entries[:, COLUMN].astype(np.int64) << CELL_BITS) - HALF_TURN
-    found = entries[np.abs(east_of(view.meridian, lon)) <= view.reach + (1 << CELL_BITS), SEGMENT]
-    segments: IntArray = np.unique(found if len(found) <= _MOST_ENTRIES else found[:0])
-    return segments
-
-
 def _streets(tables: NameTables, segments: IntArray, view: View) -> list[dict[str, Any]]:
-    """The streets with the most length in the view come first."""
+    """Give the captions of streets, those with the most length in the view first."""
     shapes = tables.named.shapes
     steps = shapes[segments + 1, :2].astype(np.int64) - shapes[segments, :2]
     streets, street = np.unique(shapes[segments, PLACE], return_inverse=True)
@@ -88,16 +78,18 @@ def _streets(tables: NameTables, segments: IntArray, view: View) -> list[dict[st
         {
             "name": tables.texts[tables.named.places.item(streets[number], NAME)],
             "kind": "street",
-            "lines": [
-                in_degrees(line[moves(line, view.pixel)], view.meridian)
-                for line in _lines(shapes, segments[street == number], view.meridian)
-            ],
+            "lines": thinned(
+                _lines(shapes, segments[street == number], view), view.pixel, view.meridian
+            ),
         }
         for number in longest[pixels[longest] >= _SHORTEST_PIXELS]
     ]
 
 
-def _lines(shapes: IntArray, segments: IntArray, meridian: int) -> list[Line]:
+def _lines(shapes: IntArray, segments: IntArray, view: View) -> NDArray[Any]:
+    """Join one street's segments into shapely lines."""
     runs = np.split(segments, np.flatnonzero(np.diff(segments) > 1) + 1)
-    pieces = (shapes[run[0] : run[-1] + 2] for run in runs)
-    return chains([np.column_stack([p[:, 0], east_of(meridian, p[:, 1])]) for p in pieces])
+    points = np.concatenate([shapes[run[0] : run[-1] + 2, :2] for run in runs], dtype=np.int64)
+    points[:, 1] = east_of(view.meridian, points[:, 1])
+    pieces = linestrings(points, np.array([len(run) + 1 for run in runs]))
+    return shapely.get_parts(shapely.line_merge(shapely.multilinestrings(pieces)))

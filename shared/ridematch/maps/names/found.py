@@ -1,4 +1,4 @@
-"""A search for a place, and what it gives. The results may gain fields in later versions."""
+"""The input and the results of a search for a place by name."""
 
 from typing import Annotated, Literal
 
@@ -13,7 +13,7 @@ PlaceKind = Literal["town", "meeting_place", "station", "street", "landmark", "a
 
 
 class PlaceSearch(Input):
-    """What to look for, and how many places to give."""
+    """A name to look for, and how many places to give."""
 
     query: Annotated[str, Field(max_length=LONGEST_QUERY)]
     limit: Annotated[Count, Field(le=MOST_PLACES)] = DEFAULT_PLACES

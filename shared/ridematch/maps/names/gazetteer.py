@@ -1,12 +1,11 @@
-"""Naming a point of a map, and finding a place by its name."""
+"""Geocoding: finds places by name, and names for points."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from ridematch.maps.geometry import ranges
+from ridematch.maps.names.formatting import coordinates, with_number
 from ridematch.maps.names.found import FoundPlace
-from ridematch.maps.names.lookup import Lookup
 from ridematch.maps.names.name_arrays import (
     ADDRESS,
     DISTRICT,
@@ -17,11 +16,12 @@ from ridematch.maps.names.name_arrays import (
     STREET,
     NameTables,
 )
-from ridematch.maps.names.nearby import place_near
-from ridematch.maps.names.queries import Reading, attempts, is_number, readings
-from ridematch.maps.names.wording import coordinates, with_number
+from ridematch.maps.names.nearest_name import place_near
+from ridematch.maps.names.queries import Interpretation, attempts, interpretations, is_number
+from ridematch.maps.names.word_search import WordSearch
 from ridematch.model.inputs import Place
 from ridematch.routing.snapping import LAT, LON
+from ridematch.routing.sorted_arrays import ranges
 from ridematch.routing.sphere import DEGREE, metres_between
 from ridematch.runtime.jit import FloatArray, IntArray, LongArray, unchecked
 
@@ -43,28 +43,32 @@ _place_near = unchecked(place_near)
 
 
 class Gazetteer:
-    """The names of one map. Any number of threads may use it at once."""
+    """Looks up the names of one map. Any number of threads may use it at once."""
 
     def __init__(self, tables: NameTables) -> None:
         self._texts, self._named, self._index = tables
         self._places = self._named.places
 
     def name_of(self, place: Place) -> str:
-        """A point's address, or else its street, a landmark, its town or its coordinates."""
+        """Name a point by its address, street, landmark, town or else its coordinates."""
         return self._named_after(place, self._near(place, towns_only=False))
 
     def describe(self, place: Place) -> FoundPlace:
-        """The point, with that name and the kind of thing that it is taken from."""
+        """Give a point's name, the kind of thing that it is named after, and its town."""
         row = self._near(place, towns_only=False)
         kind = KINDS[self._places.item(row, KIND)] if row >= 0 else "point"
         name = self._named_after(place, row)
         return FoundPlace(name=name, kind=kind, place=place, town=self._town(place))
 
     def find(self, query: str, limit: int) -> list[FoundPlace]:
-        """The places that fit a query best."""
-        lookup = Lookup(self._index)
+        """Find the places that fit a query best."""
+        search = WordSearch(self._index)
         for words in attempts(query):
-            fits = [fit for reading in readings(words) for fit in self._fits(lookup, reading)]
+            fits = [
+                fit
+                for interpretation in interpretations(words)
+                for fit in self._fits(search, interpretation)
+            ]
             if any(len(rows) for rows, _ in fits):
                 rows, costs = map(np.concatenate, zip(*fits, strict=True))
                 kinds = self._places[rows, KIND]
@@ -74,13 +78,15 @@ class Gazetteer:
                 return [self._found(row) for row in self._distinct(rows[order], limit)]
         return []
 
-    def _fits(self, lookup: Lookup, reading: Reading) -> Iterator[tuple[LongArray, FloatArray]]:
-        """Rows of places, and how badly each fits."""
-        name, number, town = reading
-        towns, town_costs = self._towns(lookup, town)
+    def _fits(
+        self, search: WordSearch, interpretation: Interpretation
+    ) -> Iterator[tuple[LongArray, FloatArray]]:
+        """Yield the rows of places that fit one interpretation, with the cost of each."""
+        name, number, town = interpretation
+        towns, town_costs = self._towns(search, town)
         if town and not len(towns):
             return
-        rows, costs = self._rows(lookup, name)
+        rows, costs = self._rows(search, name)
         kinds = self._places[rows, KIND]
         if number:
             texts = self._places[rows, NUMBER]
@@ -97,16 +103,16 @@ class Gazetteer:
             is_in = metres <= _IN_TOWN_M
             yield rows[is_in], (costs + cost + _COST_PER_M * metres)[is_in]
 
-    def _rows(self, lookup: Lookup, words: list[str]) -> tuple[LongArray, FloatArray]:
-        texts, costs = lookup.texts_with(words)
+    def _rows(self, search: WordSearch, words: list[str]) -> tuple[LongArray, FloatArray]:
+        texts, costs = search.texts_with(words)
         best = np.argsort(costs, kind="stable")[:_MOST_TEXTS]
         first, after = (self._index.first_place[texts[best] + side] for side in (0, 1))
         return ranges(first, after - first), np.repeat(costs[best], after - first)
 
-    def _towns(self, lookup: Lookup, words: list[str]) -> tuple[IntArray, FloatArray]:
+    def _towns(self, search: WordSearch, words: list[str]) -> tuple[IntArray, FloatArray]:
         if not words:
             return self._places[:0], np.empty(0)
-        rows, costs = self._rows(lookup, words)
+        rows, costs = self._rows(search, words)
         towns = np.flatnonzero(self._places[rows, KIND] <= DISTRICT)[:_MOST_TOWNS]
         return self._places[rows[towns]], costs[towns]
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from ridematch.maps.names.found import PlaceKind
-from ridematch.routing.cells import Cells, cells_to_arrays
-from ridematch.routing.stored_arrays import frozen, stored
+from ridematch.routing.cells import Cells
+from ridematch.routing.stored_arrays import cells_from_arrays, cells_to_arrays, frozen, stored
 from ridematch.runtime.jit import ByteArray, IntArray
 
 # Columns of `Named.places`, after latitude and longitude. NAME and NUMBER are texts, and an
@@ -35,8 +35,10 @@ class Texts:
 
 
 class Named(NamedTuple):
-    """Places in order of NAME, and their shapes. An entry of `cells` is the segment from a row of
-    `shapes` to the next. `towns` are rows as in `shapes`, from south to north, and have no cells.
+    """The named places of a map and their shapes.
+
+    `places` are in order of NAME. An entry of `cells` is the segment from a row of `shapes` to the
+    next. `towns` are rows as in `shapes`, from south to north, and have no cells.
     """
 
     places: IntArray
@@ -46,9 +48,10 @@ class Named(NamedTuple):
 
 
 class WordIndex(NamedTuple):
-    """The texts with the sorted `words[w]` in them are `texts[first_text[w]]` up to those of w + 1.
+    """An inverted index from words to the texts that hold them, and on to their places.
 
-    Text t has `lengths[t]` words, and names the places `first_place[t]` up to those of t + 1.
+    The sorted `words[w]` is in the `texts` from `first_text[w]` up to those of w + 1. Text t has
+    `lengths[t]` words, and names the places from `first_place[t]` up to those of t + 1.
     """
 
     words: NDArray[Any]
@@ -59,7 +62,7 @@ class WordIndex(NamedTuple):
 
 
 class NameTables(NamedTuple):
-    """All that a map knows of names."""
+    """All of a map's arrays of names."""
 
     texts: Texts
     named: Named
@@ -67,22 +70,23 @@ class NameTables(NamedTuple):
 
 
 _TEXTS = ("text_first_byte", "text_utf8")
-_NAMED = tuple(f"named_{name}" for name in (*Named._fields[:-1], *Cells._fields))
+_NAMED = tuple(f"named_{name}" for name in Named._fields[:-1])
 _INDEX = tuple(f"index_{name}" for name in WordIndex._fields)
 
 
 def names_to_arrays(tables: NameTables) -> dict[str, NDArray[Any]]:
     """Name each array for storage."""
     texts, named, index = tables
-    arrays = (texts.first_byte, texts.utf8, *named[:-1], *cells_to_arrays(named.cells), *index)
-    return dict(zip((*_TEXTS, *_NAMED, *_INDEX), arrays, strict=True))
+    arrays = (texts.first_byte, texts.utf8, *named[:-1], *index)
+    by_name: dict[str, Any] = dict(zip((*_TEXTS, *_NAMED, *_INDEX), arrays, strict=True))
+    return by_name | cells_to_arrays(named.cells, "named")
 
 
 def names_from_arrays(arrays: Mapping[str, NDArray[Any]]) -> NameTables:
-    """The reverse of `names_to_arrays`."""
-    places, shapes, towns, first_row, *cells = map(frozen, stored(arrays, *_NAMED))
+    """Read back what `names_to_arrays` stored."""
+    places, shapes, towns = map(frozen, stored(arrays, *_NAMED))
     return NameTables(
         Texts(*stored(arrays, *_TEXTS)),
-        Named(places, shapes, towns, Cells(first_row.item(), *cells)),
+        Named(places, shapes, towns, cells_from_arrays(arrays, "named")),
         WordIndex(*stored(arrays, *_INDEX)),
     )

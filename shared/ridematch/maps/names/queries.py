@@ -1,4 +1,4 @@
-"""The ways to read a query: as a name, perhaps with a house number and a town."""
+"""Splits a query into a name, a house number and a town, in each way that is possible."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -8,8 +8,8 @@ from ridematch.maps.names.words import words_of
 _MOST_WORDS, _MOST_TOWN_WORDS, _SMALL_WORD = 16, 4, 3
 
 
-class Reading(NamedTuple):
-    """Which of a query's words are the name, the house number and the town."""
+class Interpretation(NamedTuple):
+    """One guess at which of a query's words are the name, house number and town."""
 
     name: list[str]
     number: list[str]
@@ -17,7 +17,7 @@ class Reading(NamedTuple):
 
 
 def attempts(query: str) -> Iterator[list[str]]:
-    """The words to look for: all, and then fewer, for as long as nothing is found.
+    """Yield the words to look for: first all, and then fewer, for when nothing is found.
 
     A small word may be a wrong "de". What follows a comma, or else comes last, may be a postcode,
     a country or a town that the map lacks.
@@ -33,19 +33,19 @@ def attempts(query: str) -> Iterator[list[str]]:
             yield words
 
 
-def readings(words: list[str]) -> Iterator[Reading]:
-    """A town comes last, and a number such as 12, 12 A or 12-14 before or after the name."""
+def interpretations(words: list[str]) -> Iterator[Interpretation]:
+    """Yield each split: the town is last, and a number such as 12 A is beside the name."""
     for end in range(len(words), max(len(words) - _MOST_TOWN_WORDS - 1, 0), -1):
         rest, town = words[:end], words[end:]
-        yield Reading(rest, [], town)
+        yield Interpretation(rest, [], town)
         for size in range(1, min(len(rest), 3)):
             for name, number in ((rest[size:], rest[:size]), (rest[:-size], rest[-size:])):
                 if number[0][0].isdigit() and (len(number[-1]) == 1 or number[-1][0].isdigit()):
-                    yield Reading(name, number, town)
+                    yield Interpretation(name, number, town)
 
 
 def is_number(asked: list[str], number: str) -> bool:
-    """Whether a house has the number. "12" is also one of "12-14" and of "10;12"."""
+    """Tell whether a house has the number asked for. "12" also fits "12-14" and "10;12"."""
     words = words_of(number)
     return "".join(asked) == "".join(words) or (len(asked) == 1 and asked[0] in words)
 

@@ -1,4 +1,4 @@
-"""The words of a name, in the form in which they are indexed and looked up."""
+"""Splits a name into words, in the form in which they are indexed and looked up."""
 
 import re
 import unicodedata
@@ -25,7 +25,7 @@ _SPELLINGS = {
 
 
 def words_of(text: str) -> list[str]:
-    """Its words without case or accents. "5th" and "Fifth" are both "5"."""
+    """Split a text into words without case or accents. "5th" and "Fifth" are both "5"."""
     if not text.isascii():
         text = _MARKS.sub("", unicodedata.normalize("NFKD", text))
     return [_plain(word) for word in _WORD.findall(text.casefold().translate(_PLAIN_LETTERS))]
@@ -38,5 +38,5 @@ def _plain(word: str) -> str:
 
 
 def key_of(word: str) -> bytes:
-    """A word as the index holds it."""
+    """Give the bytes by which the index holds a word."""
     return word.encode()[:WORD_BYTES]

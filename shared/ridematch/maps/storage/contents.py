@@ -28,7 +28,7 @@ _OWN_KEYS = frozenset({"format", "published_at", "arrays"})
 
 
 class PublishedMap(NamedTuple):
-    """A verified version. Its arrays are read-only and shared between processes."""
+    """A version whose checksums hold. Its arrays are read-only and shared by processes."""
 
     version: str
     manifest: dict[str, Any]
@@ -44,11 +44,12 @@ class FormatError(Exception):
 
 
 def is_version(name: str) -> bool:
+    """Tell whether a name has the form of a version's."""
     return _VERSION.fullmatch(name) is not None
 
 
 def name_version(folder: Path, earlier: list[str]) -> str:
-    """The name for the contents of `folder`, which sorts after all `earlier` ones."""
+    """Name the contents of `folder`, so that the name sorts after all `earlier` ones."""
     number = int(max(earlier).partition("-")[0]) + 1 if earlier else 1
     return f"{number:06}-{_short_checksum((folder / MANIFEST).read_bytes())}"
 
@@ -56,6 +57,7 @@ def name_version(folder: Path, earlier: list[str]) -> str:
 def write_contents(
     folder: Path, arrays: Mapping[str, NDArray[Any]], details: Mapping[str, Any]
 ) -> None:
+    """Write the arrays into a folder, and then their manifest with `details` in it."""
     if taken := _OWN_KEYS & details.keys():
         raise ValueError(f"the manifest keeps these keys for itself: {sorted(taken)}")
     listed = {}
@@ -79,6 +81,7 @@ def write_contents(
 
 
 def read_manifest(folder: Path, version: str) -> dict[str, Any]:
+    """Read and check a version's manifest, or raise `DamageError` or `FormatError`."""
     try:
         with (folder / MANIFEST).open("rb") as file:
             text = file.read(MAX_MANIFEST_BYTES)
@@ -101,6 +104,7 @@ def read_manifest(folder: Path, version: str) -> dict[str, Any]:
 
 
 def read_contents(folder: Path, version: str) -> PublishedMap:
+    """Check a version's files, and map its arrays into memory."""
     manifest = read_manifest(folder, version)
     arrays = {
         name: _map_array(folder / f"{name}.npy", entry)

@@ -20,6 +20,8 @@ _DRAFT = ".unfinished-"
 
 
 class Folder:
+    """The versions in a local folder, and the file that points to the current one."""
+
     failures: tuple[type[Exception], ...] = (OSError,)
 
     def __init__(self, root: Path) -> None:
@@ -52,7 +54,7 @@ class Folder:
 
     @contextmanager
     def draft(self) -> Iterator[Path]:
-        """An empty folder beside the versions, which is gone afterwards."""
+        """Lend an empty folder beside the versions, and remove it afterwards."""
         draft = self.root / VERSIONS / f"{_DRAFT}{secrets.token_hex(8)}"
         draft.mkdir(parents=True)
         try:
@@ -79,7 +81,7 @@ class Folder:
                     shutil.rmtree(draft)
 
     def try_writing(self) -> None:
-        """Leave nothing behind, so that a build that then fails has changed nothing."""
+        """Raise OSError if the folder cannot be written. Nothing is left behind."""
         nearest = next(p for p in (self.root / VERSIONS).absolute().parents if p.exists())
         probe = nearest / f"{_DRAFT}{secrets.token_hex(8)}"
         probe.mkdir()

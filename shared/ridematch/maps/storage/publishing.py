@@ -1,4 +1,4 @@
-"""Publishing, loading and pruning, the same for a folder and for a URL."""
+"""Publishes, loads and prunes maps, in the same way for a folder and for a URL."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -22,7 +22,7 @@ from ridematch.model.errors import InvalidInputError, MapError, RidematchError
 
 
 class StorageError(MapError):
-    """The storage itself has failed, which may pass."""
+    """The storage could not be reached or written. Trying again later may work."""
 
 
 def publish(
@@ -55,13 +55,13 @@ def load(storage: str | Path, version: str | None = None) -> PublishedMap:
 
 
 def current_version(storage: str | Path) -> str | None:
-    """None if nothing is published. Cheap enough to poll."""
+    """Name the current version, or give None if there is none. It is cheap to poll."""
     with _using(storage, "read") as store:
         return _current(store)
 
 
 def versions(storage: str | Path) -> list[str]:
-    """The stored versions, oldest first."""
+    """List the stored versions, oldest first."""
     with _using(storage, "read") as store:
         return store.versions()
 

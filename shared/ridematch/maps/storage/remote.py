@@ -38,6 +38,8 @@ _CACHED_VERSIONS = 2
 
 
 class Remote:
+    """The versions behind a URL. It has the same methods as `Folder`."""
+
     # Each file system has exceptions of its own, with no common root.
     failures: tuple[type[Exception], ...] = (Exception,)
 
@@ -133,7 +135,7 @@ class Remote:
         return f"{self._root}/{VERSIONS}/{version}"
 
     def _listing(self) -> dict[str, dict[str, Any]]:
-        """The path of each file, by version and name, whether or not the version is whole."""
+        """List each file's path by version and name, also for versions that are not whole."""
         listing: dict[str, dict[str, Any]] = {}
         for path in self._files.find(f"{self._root}/{VERSIONS}"):
             version, name = path.split("/")[-2:]

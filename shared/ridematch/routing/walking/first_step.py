@@ -1,11 +1,18 @@
-"""The straight step from a door to the nearest way, which crosses no obstacle."""
+"""Finds the straight step from a rider's door to the nearest way, crossing no obstacle."""
 
 import math
 
-from ridematch.routing.cells import Viewpoint, entries_in, nearest_on, offset, strips_around
-from ridematch.routing.snapping import LAT, LON, SEGMENT
+from ridematch.routing.cells import (
+    SEGMENT,
+    LocalPlane,
+    entries_in,
+    nearest_on,
+    offset,
+    strips_around,
+)
+from ridematch.routing.snapping import LAT, LON
 from ridematch.routing.sphere import METRES_PER_UNIT
-from ridematch.routing.walking.footways import (
+from ridematch.routing.walking.walk_network import (
     BEND_EDGE,
     FIRST_BEND,
     FROM_TAIL,
@@ -24,8 +31,8 @@ _TOUCHING = 5.0
 
 
 @step
-def _corner(network: WalkNetwork, at: Viewpoint, edge: int, bend: int) -> tuple[float, float, int]:
-    """The offset of a bend and its time from the tail. Before and after the bends are the ends."""
+def _corner(network: WalkNetwork, at: LocalPlane, edge: int, bend: int) -> tuple[float, float, int]:
+    """Give a bend's offset and its time from the tail. The edge's ends count as bends too."""
     edges = network.edges
     is_tail = bend < edges[edge, FIRST_BEND]
     if is_tail or bend >= edges[edge + 1, FIRST_BEND]:
@@ -37,13 +44,11 @@ def _corner(network: WalkNetwork, at: Viewpoint, edge: int, bend: int) -> tuple[
 
 
 @part
-def _is_barred(network: WalkNetwork, at: Viewpoint, x: float, y: float) -> bool:
-    """Whether an obstacle lies across the straight line to an offset."""
+def _is_barred(network: WalkNetwork, at: LocalPlane, x: float, y: float) -> bool:
+    """Tell whether an obstacle lies across the straight line to an offset."""
     cells, bends, length = network.cells, network.bends, math.sqrt(x * x + y * y)
-    first_strip, end_strip = strips_around(cells, at, length)
-    for strip in range(first_strip, end_strip):
-        first, end = entries_in(cells, at, length, strip)
-        for entry in range(first, end):
+    for strip in strips_around(cells, at, length):
+        for entry in entries_in(cells, at, length, strip):
             bend = -1 - cells.entries[entry, SEGMENT]
             if bend < 0:
                 continue
@@ -58,18 +63,19 @@ def _is_barred(network: WalkNetwork, at: Viewpoint, x: float, y: float) -> bool:
 
 
 @part
-def first_step(network: WalkNetwork, at: Viewpoint) -> tuple[int, int, int, float, float]:
-    """The edge that a walk starts on or else -1, the time from its tail to that point, the time
-    of the step, and the step's offset."""
+def first_step(network: WalkNetwork, at: LocalPlane) -> tuple[int, int, int, float, float]:
+    """Find where a walk from the plane's centre joins the walking network.
+
+    Gives the edge or else -1, the time from its tail to that point, the time of the step, and the
+    step's offset east and north.
+    """
     cells, farthest = network.cells, LONGEST_STEP_M / METRES_PER_UNIT
     best, along, best_x, best_y = -1, 0, 0.0, 0.0
     reach = _FIRST_REACH_M / METRES_PER_UNIT
     while True:
         least = reach * reach
-        first_strip, end_strip = strips_around(cells, at, reach)
-        for strip in range(first_strip, end_strip):
-            first, end = entries_in(cells, at, reach, strip)
-            for entry in range(first, end):
+        for strip in strips_around(cells, at, reach):
+            for entry in entries_in(cells, at, reach, strip):
                 code = wide(cells.entries[entry, SEGMENT])
                 if code < 0:
                     continue

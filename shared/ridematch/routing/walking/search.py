@@ -1,15 +1,22 @@
-"""Walking out from a door, and choosing among the meeting points that are in reach."""
+"""Finds the meeting points within a walk of a rider's door, and chooses the best of them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.routing.cells import Viewpoint, offset, viewpoint
+from ridematch.routing.cells import LocalPlane, offset, plane_at
 from ridematch.routing.heap import pop, push
 from ridematch.routing.snapping import LAT, LON
 from ridematch.routing.sphere import METRES_PER_UNIT
 from ridematch.routing.walking.first_step import first_step
-from ridematch.routing.walking.footways import FIRST_ARC, HEAD, JUNCTION, TAIL, TIME, WalkNetwork
+from ridematch.routing.walking.walk_network import (
+    FIRST_ARC,
+    HEAD,
+    JUNCTION,
+    TAIL,
+    TIME,
+    WalkNetwork,
+)
 from ridematch.runtime.jit import IntArray, LongArray, kernel, part, step, wide
 from ridematch.runtime.structs import Rows, Struct, new_rows
 
@@ -20,7 +27,7 @@ LONGEST_WALK = 864_000
 _VERTEX = 0xFFFF_FFFF
 
 
-class Start(Struct, wide=True):
+class WalkStart(Struct, wide=True):
     """Where the latest walk joined the network, and how many vertices it reached."""
 
     edge: int
@@ -31,29 +38,30 @@ class Start(Struct, wide=True):
     reached: int
 
 
-class Scratch(NamedTuple):
-    """`spare[v]` is 1 more than the time that the latest walk had left at v, or 0.
+class WalkScratch(NamedTuple):
+    """One thread's scratch arrays for a walk.
 
-    Only the vertices in `reached` are ever written or cleared, so most pages stay untouched.
+    `spare[v]` is 1 more than the time that the latest walk had left at v, or 0. Only the vertices
+    in `reached` are ever written or cleared, so most pages stay untouched.
     """
 
     spare: IntArray
     reached: IntArray
     heap: LongArray
-    start: Rows[Start]
+    start: Rows[WalkStart]
 
 
-def new_scratch(network: WalkNetwork) -> Scratch:
-    """Room for one walk at a time."""
+def new_scratch(network: WalkNetwork) -> WalkScratch:
+    """Make the scratch arrays for one walk at a time."""
     vertices, arcs = len(network.vertices), len(network.arcs)
     heap = np.empty(max(arcs, vertices) + 3, np.int64)
-    return Scratch(
-        np.zeros(vertices, np.int32), np.empty(vertices, np.int32), heap, new_rows(Start, 1)
+    return WalkScratch(
+        np.zeros(vertices, np.int32), np.empty(vertices, np.int32), heap, new_rows(WalkStart, 1)
     )
 
 
 @step
-def _reach(scratch: Scratch, size: int, vertex: int, spare: int) -> int:
+def _reach(scratch: WalkScratch, size: int, vertex: int, spare: int) -> int:
     if spare <= scratch.spare[vertex]:
         return size
     if not scratch.spare[vertex]:
@@ -64,8 +72,8 @@ def _reach(scratch: Scratch, size: int, vertex: int, spare: int) -> int:
 
 
 @part
-def _walk_out(network: WalkNetwork, scratch: Scratch, at: Viewpoint, max_walk: int) -> None:
-    """Dijkstra's search, from both ends of the edge that the door steps onto."""
+def _walk_out(network: WalkNetwork, scratch: WalkScratch, at: LocalPlane, max_walk: int) -> None:
+    """Run Dijkstra's search from both ends of the edge that the first step leads to."""
     start, edges = scratch.start[0], network.edges
     for index in range(start.reached):
         scratch.spare[scratch.reached[index]] = 0
@@ -92,7 +100,7 @@ def _walk_out(network: WalkNetwork, scratch: Scratch, at: Viewpoint, max_walk: i
 
 
 @step
-def _is_crowded(vertices: IntArray, at: Viewpoint, point: int, rows: IntArray, count: int) -> bool:
+def _is_crowded(vertices: IntArray, at: LocalPlane, point: int, rows: IntArray, count: int) -> bool:
     x, y = offset(at, vertices[point, LAT], vertices[point, LON])
     for row in range(count):
         other_x, other_y = offset(at, vertices[rows[row, 0], LAT], vertices[rows[row, 0], LON])
@@ -103,13 +111,18 @@ def _is_crowded(vertices: IntArray, at: Viewpoint, point: int, rows: IntArray, c
 
 @kernel
 def find_near(
-    network: WalkNetwork, scratch: Scratch, lat: float, lon: float, max_walk: int, rows: IntArray
+    network: WalkNetwork,
+    scratch: WalkScratch,
+    lat: float,
+    lon: float,
+    max_walk: int,
+    rows: IntArray,
 ) -> int:
     """Fill `rows` with the best meeting points in reach and their walks, and count them.
 
     Listed places come first, the nearest of each precedence first. Junctions follow by precedence.
     """
-    at = viewpoint(lat, lon)
+    at = plane_at(lat, lon)
     _walk_out(network, scratch, at, max_walk)
     heap, size = scratch.heap, wide(0)
     for index in range(scratch.start[0].reached):

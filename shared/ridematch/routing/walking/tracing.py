@@ -1,8 +1,9 @@
-"""The line of a walk, traced back through what a search left in its scratch."""
+"""Traces the line of a walk back through the scratch arrays of its search."""
 
 import numpy as np
 
-from ridematch.routing.walking.footways import (
+from ridematch.routing.walking.search import WalkScratch, WalkStart
+from ridematch.routing.walking.walk_network import (
     FIRST_ARC,
     FIRST_BEND,
     FROM_TAIL,
@@ -11,14 +12,13 @@ from ridematch.routing.walking.footways import (
     TIME,
     WalkNetwork,
 )
-from ridematch.routing.walking.search import Scratch, Start
 from ridematch.runtime.jit import IntArray
 from ridematch.runtime.structs import copy_of
 
 
-def trace(network: WalkNetwork, scratch: Scratch, max_walk: int, vertex: int) -> IntArray:
-    """Rows of latitude and longitude, from the end of the first step to a vertex in reach."""
-    start = copy_of(Start, scratch.start)
+def trace(network: WalkNetwork, scratch: WalkScratch, max_walk: int, vertex: int) -> IntArray:
+    """Give a walk's latitudes and longitudes, from the end of its first step to a vertex."""
+    start = copy_of(WalkStart, scratch.start)
     tail, head, time, _ = network.edges[start.edge].tolist()
     at_start = max_walk + 1 - start.step_time
     backwards = []
@@ -40,8 +40,8 @@ def trace(network: WalkNetwork, scratch: Scratch, max_walk: int, vertex: int) ->
     return np.concatenate(backwards)[::-1]
 
 
-def _arc_back(network: WalkNetwork, scratch: Scratch, vertex: int) -> int:
-    """An arc to the vertex before this one on its shortest walk."""
+def _arc_back(network: WalkNetwork, scratch: WalkScratch, vertex: int) -> int:
+    """Find an arc to the vertex before this one on its shortest walk."""
     first, end = network.vertices[vertex : vertex + 2, FIRST_ARC]
     arcs = network.arcs[first:end]
     edges = network.edges[arcs >> 1]

@@ -34,7 +34,7 @@ async def test_a_search_that_is_given_up_lets_go_of_its_thread(
 
 
 async def test_an_old_map_is_named_as_the_cause(redis, redis_url):
-    storage = SAMPLES / "layout-2"
+    storage = SAMPLES / "layout-1"
     worker = StandIn(redis, RoadMap.open(storage))
     trip = Request(origin=DRAWING["a"], destination=DRAWING["f"]).model_dump(
         include={"origin", "destination"}

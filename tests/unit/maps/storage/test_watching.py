@@ -15,8 +15,8 @@ from tests.support.sample_map import SAMPLES
 def versions(tmp_path, monkeypatch):
     """Three, of which the last was rolled back."""
     monkeypatch.setattr(watching, "_FIRST_PAUSE_S", 0)
-    roads = RoadMap.open(SAMPLES / "layout-2")
-    published = [publish(tmp_path, roads.arrays, {"layout": 2}) for _ in range(3)]
+    roads = RoadMap.open(SAMPLES / "layout-4")
+    published = [publish(tmp_path, roads.arrays, {"layout": 4}) for _ in range(3)]
     Folder(tmp_path).write_pointer(published[1])
     return published
 

@@ -1,15 +1,16 @@
-"""The kernels that find the named place by which to call a point."""
+"""Reverse geocoding: the kernels that find the named place nearest to a point."""
 
 from ridematch.maps.names.name_arrays import ADDRESS, CITY, KIND, PLACE, STREET, Named
 from ridematch.routing.cells import (
-    Viewpoint,
+    SEGMENT,
+    LocalPlane,
     entries_in,
     nearest_on,
     offset,
+    plane_at,
     strips_around,
-    viewpoint,
 )
-from ridematch.routing.snapping import LAT, LON, SEGMENT
+from ridematch.routing.snapping import LAT, LON
 from ridematch.routing.sphere import METRES_PER_UNIT
 from ridematch.runtime.jit import kernel, part, wide
 
@@ -20,15 +21,13 @@ _TOWN_M = (15_000.0, 8_000.0, 4_000.0, 1_500.0)
 
 
 @part
-def _nearest(named: Named, at: Viewpoint, reach_m: float) -> tuple[int, int, int]:
-    """The nearest address, street and other place within reach, each -1 if there is none."""
+def _nearest(named: Named, at: LocalPlane, reach_m: float) -> tuple[int, int, int]:
+    """Find the nearest address, street and other place in reach, each -1 if there is none."""
     cells, shapes, reach = named.cells, named.shapes, reach_m / METRES_PER_UNIT
     address = street = other = -1
     to_address = to_street = to_other = reach * reach
-    first_strip, end_strip = strips_around(cells, at, reach)
-    for strip in range(first_strip, end_strip):
-        first, end = entries_in(cells, at, reach, strip)
-        for entry in range(first, end):
+    for strip in strips_around(cells, at, reach):
+        for entry in entries_in(cells, at, reach, strip):
             row = cells.entries[entry, SEGMENT]
             x, y = offset(at, shapes[row, LAT], shapes[row, LON])
             to_x, to_y = offset(at, shapes[row + 1, LAT], shapes[row + 1, LON])
@@ -49,7 +48,7 @@ def _nearest(named: Named, at: Viewpoint, reach_m: float) -> tuple[int, int, int
 
 
 @part
-def _nearest_town(named: Named, at: Viewpoint) -> int:
+def _nearest_town(named: Named, at: LocalPlane) -> int:
     towns, reach = named.towns, _TOWN_M[CITY] / METRES_PER_UNIT
     low, high = 0, len(towns)
     while low < high:
@@ -67,8 +66,8 @@ def _nearest_town(named: Named, at: Viewpoint) -> int:
 
 @kernel
 def place_near(named: Named, lat: float, lon: float, streets: bool, towns_only: bool) -> int:
-    """The address at a point, or else its street if `streets` count, a landmark, its town or -1."""
-    at = viewpoint(lat, lon)
+    """Find a point's address, or else its street (if `streets`), landmark, town or -1."""
+    at = plane_at(lat, lon)
     for reach_m in (ADDRESS_M, STREET_M):
         if not towns_only:
             address, street, other = _nearest(named, at, reach_m)

@@ -1,4 +1,4 @@
-"""How names are put together: of addresses, of meeting points, and of points with no name."""
+"""Writes the names of addresses, of meeting points, and of points that have no name."""
 
 from functools import lru_cache
 
@@ -29,19 +29,19 @@ def _is_number_first(street: str) -> bool:
 
 
 def with_number(street: str, number: str) -> str:
-    """An address as its street's language writes it. With no number, just the name."""
+    """Write an address as its street's language does. With no number, give the street."""
     if not number:
         return street
     return f"{number} {street}" if _is_number_first(street) else f"{street} {number}"
 
 
 def coordinates(lat: float, lon: float) -> str:
-    """Degrees to a metre or so, as maps and navigators take them."""
+    """Write degrees to a metre or so, as maps and navigators take them."""
     return f"{lat:.5f}, {lon:.5f}"
 
 
 def point_name(texts: Texts, names: IntArray, points: IntArray, point: int) -> str:
-    """The name of a meeting point."""
+    """Write a meeting point's name from its row of the map's `point_names`."""
     form, first, second, number = names[point].tolist()
     own = texts[first]
     if form == OWN:

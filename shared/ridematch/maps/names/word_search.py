@@ -1,40 +1,39 @@
-"""Finding the texts that have a query's words, whole, begun or with a slip."""
+"""Finds the names that hold a query's words: whole, as a prefix, or with a typo."""
 
 from collections.abc import Sequence
-from difflib import get_close_matches
 from string import ascii_lowercase
 from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.maps.geometry import ranges
 from ridematch.maps.names.name_arrays import WordIndex
 from ridematch.maps.names.words import WORD_BYTES, key_of
+from ridematch.routing.sorted_arrays import ranges
 from ridematch.runtime.jit import FloatArray, IntArray, LongArray
 
-# What it costs a text that a word is only begun, has a slip, or is not in the query at all.
-_BEGUN, _SLIP, _UNASKED = 0.4, 1.0, 0.3
-_SHORTEST_WITH_SLIP = 4
-# A word that fits nothing is compared with those that start alike: "joakim" is 0.77 of "joaquim".
-_SHORTEST_ALIKE, _SAME_START, _LEAST_LIKENESS = 6, 2, 0.75
+# What a text costs for a word that the query has as a prefix, with a typo, or not at all.
+_PREFIX, _TYPO, _UNASKED = 0.4, 1.0, 0.3
+_SHORTEST_WITH_TYPO = 4
+# A word that fits nothing is compared with those that start alike: "joakim" is 77% of "joaquim".
+_SHORTEST_ALIKE, _SAME_START, _LEAST_LIKENESS, _MOST_ALIKE = 6, 2, 75, 3
 
 
-class Fitting(NamedTuple):
-    """Texts in order of number, and how badly each fits: 0 is word for word."""
+class FoundTexts(NamedTuple):
+    """The numbers of texts in order, and a cost for each: 0 is a match word for word."""
 
     texts: IntArray
     costs: FloatArray
 
 
-class Lookup:
-    """One query's way into the index. It looks each word up once."""
+class WordSearch:
+    """Searches the word index for one query, and looks each word up only once."""
 
     def __init__(self, index: WordIndex) -> None:
         self._index = index
-        self._known: dict[str, Fitting] = {}
+        self._known: dict[str, FoundTexts] = {}
 
-    def texts_with(self, words: Sequence[str]) -> Fitting:
-        """The texts that have all of one or more words, in any order."""
+    def texts_with(self, words: Sequence[str]) -> FoundTexts:
+        """Find the texts that have all of one or more words, in any order."""
         distinct = dict.fromkeys(words)
         (texts, costs), *others = map(self._with_word, distinct)
         for other in others:
@@ -42,28 +41,28 @@ class Lookup:
             costs = costs[ours] + other.costs[theirs]
         # "St" and "Street" must not both be found in the one word of a text.
         unasked = self._index.lengths[texts] - len(distinct)
-        return Fitting(texts[unasked >= 0], (costs + _UNASKED * unasked)[unasked >= 0])
+        return FoundTexts(texts[unasked >= 0], (costs + _UNASKED * unasked)[unasked >= 0])
 
-    def _with_word(self, word: str) -> Fitting:
+    def _with_word(self, word: str) -> FoundTexts:
         if word not in self._known:
             found = [(self._numbers([word]), 0.0)]
             if not word[0].isdigit():
-                found += (self._begun(word), _BEGUN), (self._numbers(_slips(word)), _SLIP)
+                found += (self._with_prefix(word), _PREFIX), (self._numbers(_typos(word)), _TYPO)
                 if not any(len(numbers) for numbers, _ in found):
-                    found.append((self._numbers(self._alike(word)), _SLIP))
+                    found.append((self._numbers(self._alike(word)), _TYPO))
             listed = [self._texts(numbers) for numbers, _ in found]
             costs = np.repeat([cost for _, cost in found], list(map(len, listed)))
             texts, best = np.unique(np.concatenate(listed), return_index=True)
-            self._known[word] = Fitting(texts, costs[best])
+            self._known[word] = FoundTexts(texts, costs[best])
         return self._known[word]
 
     def _numbers(self, words: Sequence[str]) -> LongArray:
-        """Where those of some words that the index has are in it."""
+        """Find the index's numbers for those of some words that it has."""
         keys = np.array(list(map(key_of, words)), self._index.words.dtype)
         first, after = (self._index.words.searchsorted(keys, side) for side in ("left", "right"))
         return np.unique(first[first < after])
 
-    def _begun(self, word: str) -> LongArray:
+    def _with_prefix(self, word: str) -> LongArray:
         key = key_of(word)
         ends = np.array([key, key.ljust(WORD_BYTES, b"\xff")], self._index.words.dtype)
         first, after = self._index.words.searchsorted(ends).tolist()
@@ -72,24 +71,32 @@ class Lookup:
     def _alike(self, word: str) -> list[str]:
         if len(word) < _SHORTEST_ALIKE:
             return []
-        keys = self._index.words[self._begun(word[:_SAME_START])].tolist()
+        from rapidfuzz import fuzz, process  # Only a search needs it, so not every start loads it.
+
+        keys = self._index.words[self._with_prefix(word[:_SAME_START])].tolist()
         words = [key.decode(errors="ignore") for key in keys]
-        return get_close_matches(word, words, cutoff=_LEAST_LIKENESS)
+        alike = process.extract(
+            word, words, scorer=fuzz.ratio, limit=_MOST_ALIKE, score_cutoff=_LEAST_LIKENESS
+        )
+        return [other for other, _, _ in alike]
 
     def _texts(self, numbers: LongArray) -> IntArray:
         first, after = self._index.first_text[numbers], self._index.first_text[numbers + 1]
         return self._index.texts[ranges(first, after - first)]
 
 
-def _slips(word: str) -> list[str]:
-    """The words that differ by a letter left out, added, changed, or swapped with the next."""
-    if not _SHORTEST_WITH_SLIP <= len(word) <= WORD_BYTES:
+def _typos(word: str) -> list[str]:
+    """List the words that differ by a letter left out, added, changed, or swapped with the next.
+
+    Looking these up takes the same time on any map, unlike comparing a word with all in the index.
+    """
+    if not _SHORTEST_WITH_TYPO <= len(word) <= WORD_BYTES:
         return []
     # An alphabet other than the Latin one lies around any of its letters.
     around = range(max(ord(max(word)) - 32, 128), ord(max(word)) + 33)
     letters = ascii_lowercase if word.isascii() else "".join(filter(str.isalpha, map(chr, around)))
-    slips: list[str] = []
+    typos: list[str] = []
     for before, after in ((word[:at], word[at:]) for at in range(len(word) + 1)):
-        slips += before + after[1:], before + after[1::-1] + after[2:]
-        slips += (before + letter + rest for letter in letters for rest in (after, after[1:]))
-    return slips
+        typos += before + after[1:], before + after[1::-1] + after[2:]
+        typos += (before + letter + rest for letter in letters for rest in (after, after[1:]))
+    return typos

@@ -1,4 +1,4 @@
-"""The arrays that walks are found in.
+"""The arrays of the walking network.
 
 An *edge* joins two vertices, is walked both ways, and may have *bends* between them. The meeting
 points are the first vertices. Times are whole tenths of a second.
@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from ridematch.routing.cells import Cells, cells_to_arrays
-from ridematch.routing.stored_arrays import frozen, stored
+from ridematch.routing.cells import Cells
+from ridematch.routing.stored_arrays import cells_from_arrays, cells_to_arrays, frozen, stored
 from ridematch.runtime.jit import IntArray
 
 METRES_PER_SECOND = 1.25
@@ -28,12 +28,15 @@ OPERATORS, POOLING, STATION, JUNCTION = 0, 1, 2, 3
 
 
 class WalkNetwork(NamedTuple):
-    """Vertex v's arcs are `arcs[vertices[v, FIRST_ARC]]` up to those of v + 1, and likewise an
-    edge's bends. An arc is 2 * edge from the tail, and 1 more from the head.
+    """The graph that people walk on, with a grid of cells over its segments.
 
-    An entry of `cells` is 2 * edge for an edge's first segment, and 2 * bend + 1 for the one
-    after a bend. ~bend is a segment of an *obstacle*, such as a river, whose bends have no edge.
-    The less a meeting point's `precedence`, the sooner it is a candidate.
+    Vertex v's arcs start at `arcs[vertices[v, FIRST_ARC]]` and end where those of v + 1 start, and
+    likewise an edge's bends. An arc is 2 * edge from the tail, and 1 more from the head.
+
+    An entry of `cells` is 2 * edge for an edge's first segment, and 2 * bend + 1 for the one after
+    a bend. ~bend is a segment of an *obstacle*, such as a river, whose bends have no edge.
+
+    Meeting points with a lower `precedence` are offered first.
     """
 
     vertices: IntArray
@@ -44,17 +47,15 @@ class WalkNetwork(NamedTuple):
     cells: Cells
 
 
-_NAMES = tuple(
-    f"walk_{name}" for name in (*WalkNetwork._fields[:-1], "first_row", "first_entry", "entries")
-)
+_NAMES = tuple(f"walk_{name}" for name in WalkNetwork._fields[:-1])
 
 
 def network_to_arrays(network: WalkNetwork) -> dict[str, IntArray]:
     """Name each array for storage."""
-    return dict(zip(_NAMES, (*network[:-1], *cells_to_arrays(network.cells)), strict=True))
+    return dict(zip(_NAMES, network[:-1], strict=True)) | cells_to_arrays(network.cells, "walk")
 
 
 def network_from_arrays(arrays: Mapping[str, NDArray[Any]]) -> WalkNetwork:
-    """The reverse of `network_to_arrays`."""
-    vertices, arcs, edges, bends, precedence, row, *cells = map(frozen, stored(arrays, *_NAMES))
-    return WalkNetwork(vertices, arcs, edges, bends, precedence, Cells(row.item(), *cells))
+    """Read back what `network_to_arrays` stored."""
+    vertices, arcs, edges, bends, precedence = map(frozen, stored(arrays, *_NAMES))
+    return WalkNetwork(vertices, arcs, edges, bends, precedence, cells_from_arrays(arrays, "walk"))

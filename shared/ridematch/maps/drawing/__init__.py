@@ -1,0 +1,1 @@
+"""What a screen draws of a map. Nothing here plays a part in routes or matches."""
