@@ -8,15 +8,16 @@ from typing import NamedTuple
 import httpx
 
 from ridematch.maps.watching import MapWatch
+from ridematch.model.records import OfferRecord
 from ridematch.runtime.settings import GatewaySettings, MatcherSettings
 from ridematch.store.cluster.heartbeats import BEAT_S, WorkerStatus, beat, leave, list_workers
-from ridematch.store.cluster.shard_jobs import Reply, StampedJob
+from ridematch.store.cluster.shard_jobs import Reply, read_job
 from ridematch.store.redis.connection import connect_async, open_store
-from ridematch.store.redis.keys import job_queue
+from ridematch.store.redis.keys import VERSION, job_queue
 from ridematch_gateway.app import create_app
 from ridematch_gateway.operations import Service
 from ridematch_gateway.operations.metrics import Metrics
-from ridematch_matcher import Matcher
+from ridematch_matcher.shard import Shard
 from ridematch_matcher.worker.answers import answer
 from ridematch_matcher.worker.inbox import Inbox
 from ridematch_matcher.worker.loop import Worker
@@ -71,12 +72,13 @@ def working(storage, redis_url, **given):
 class StandIn:
     """It says that it is ready, but takes jobs only when told to."""
 
-    def __init__(self, redis, roads, shard=0, shards=1):
+    def __init__(self, redis, roads, shard=0, shards=1, version=VERSION):
         self.queue = job_queue(roads.version, shards, shard)
-        self.matcher = Matcher(roads)
+        self.shard = Shard.empty(roads)
         self._redis = redis
         self._status = WorkerStatus(
             id=f"{shard}of{shards}",
+            version=version,
             shard=shard,
             shards=shards,
             state="ready",
@@ -86,6 +88,9 @@ class StandIn:
         beat(redis, self._status)
         self._beating = asyncio.create_task(self._beat())
 
+    def hold(self, offers):
+        assert self.shard.load((OfferRecord(offer=offer), b"") for offer in offers) == []
+
     def leave(self):
         self._beating.cancel()
         leave(self._redis, self._status.id)
@@ -94,11 +99,11 @@ class StandIn:
         await until(lambda: self._redis.llen(self.queue) == count)
 
     async def take(self):
-        return StampedJob.decode(await until(lambda: self._redis.lpop(self.queue))).job
+        return read_job(await until(lambda: self._redis.lpop(self.queue)))[-1]
 
     async def answer(self):
         job, inbox = await self.take(), Inbox(self._redis, self._status.shard)
-        inbox.reply(job.gateway, Reply(job.number, self._status.shard, answer(self.matcher, job)))
+        inbox.reply(job.gateway, Reply(job.number, self._status.shard, answer(self.shard, job)))
         inbox.flush()
         inbox.close()
         return job

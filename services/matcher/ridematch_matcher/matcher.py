@@ -2,19 +2,9 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date, datetime
-from itertools import chain, repeat
-from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from ridematch.booking.findings import DataRoom, Findings
 from ridematch.booking.planner import Planner
-from ridematch.booking.presenting import result_of, riders_of
 from ridematch.journeys import booking as journeys
-from ridematch.journeys.changing import check_journey
-from ridematch.journeys.options import Ask, Options
-from ridematch.journeys.search import find_journeys, for_direct_rides
 from ridematch.maps.road_map import RoadMap
 from ridematch.model.errors import InvalidInputError, RidematchError
 from ridematch.model.inputs import ChosenJourney, Edit, Offer, Position, Request, parse
@@ -32,23 +22,9 @@ from ridematch.model.results import (
     UserData,
 )
 from ridematch.packed.clock import horizon
-from ridematch.packed.layout import ALWAYS, NEVER
-from ridematch.packed.legs import FIRST, Legs
-from ridematch.runtime.jit import IntArray
 from ridematch.runtime.usage import usable_threads
-from ridematch_matcher.batch_matching import match_batch
-from ridematch_matcher.fit_results import findings_for, fits_after, riders_for
 from ridematch_matcher.index.trip_index import TripIndex
-from ridematch_matcher.leg_options import ShardOffers
-from ridematch_matcher.search.searcher import Query, Searcher
-from ridematch_matcher.shard import Record, Shard
-
-
-class Detours(NamedTuple):
-    """Offers' ids and their detours in seconds: infinity if the driver cannot reach the rider."""
-
-    offer_ids: NDArray[np.object_]
-    detour_s: NDArray[np.float64]
+from ridematch_matcher.shard import Detours, Record, Shard
 
 
 class Matcher:
@@ -67,9 +43,7 @@ class Matcher:
     ) -> None:
         if threads is not None and threads < 1:
             raise InvalidInputError("must be at least 1", field="threads")
-        self._roads = roads
-        self._planner, self._searcher = Planner(roads), Searcher(roads)
-        self._packer = self._planner.packer
+        self._planner = Planner(roads)
         self._shard = Shard(self._planner, threads or usable_threads(), on_event)
         self._offers, self._requests = self._shard.offers, self._shard.requests
         self._lock = self._shard.lock
@@ -89,17 +63,12 @@ class Matcher:
     @property
     def memory_bytes(self) -> int:
         """The memory in use, apart from the map."""
-        return self._offers.memory_bytes + self._requests.memory_bytes + self._packer.memory_bytes
+        return self._shard.memory_bytes
 
     @property
     def indexes(self) -> tuple[TripIndex, TripIndex]:
-        """All that matching needs, which a worker keeps in its snapshot."""
+        """The index of the offers and that of the standing requests."""
         return self._offers, self._requests
-
-    @property
-    def stop_flag(self) -> IntArray:
-        """By which a worker ends a search that takes too long, as `Searcher.stop`."""
-        return self._searcher.stop
 
     def add(self, offer: Offer, now: datetime | None = None, from_day: date | None = None) -> None:
         """Store an offer, or replace that of its id. Its bookings stay, or that is a conflict.
@@ -124,33 +93,17 @@ class Matcher:
 
     def match(self, request: Request, now: datetime | None = None) -> Result:
         """The offers that fit a request best."""
-        packed = self._packer.request(request)
-        with self._lock:
-            query = Query(0, request.limit, request.rank == "pareto")
-            [fits] = self._searcher.best(self._offers, packed, [query], horizon(now))
-            found = findings_for(self._roads, request, packed, self._offers, fits)
-        return result_of(request, found)
+        return self._shard.match(request, now)
 
     def match_many(
         self, requests: Iterable[Request], now: datetime | None = None
     ) -> list[Result | RidematchError]:
         """For each request its result, or the error that `match` would raise."""
-        return match_batch(self._shard, self._searcher, list(requests), horizon(now), result_of)
-
-    def findings(
-        self, requests: Sequence[Request], now: datetime | None, room: DataRoom
-    ) -> list[Findings | RidematchError]:
-        """This shard's part in matches that a gateway merges, as a worker gives it."""
-        shard, searcher = self._shard, self._searcher
-        return match_batch(shard, searcher, requests, horizon(now), lambda _, found: found, room)
+        return self._shard.match_many(requests, now)
 
     def detours(self, request: Request) -> Detours:
         """The base time that a rider would add to each offer from their doors, fitting or not."""
-        packed = self._packer.request(request)
-        with self._lock:
-            starts = self._offers.starts()
-            ids = np.array(self._offers.ids(starts), object)
-            return Detours(ids, self._searcher.detours(self._offers, packed, starts))
+        return self._shard.detours(request)
 
     def quote(self, offer_id: str, request: Request, now: datetime | None = None) -> Quote:
         """Both routes for one offer and one request, and each reason if it does not fit."""
@@ -187,11 +140,7 @@ class Matcher:
 
     def journeys(self, request: Request, now: datetime | None = None) -> JourneyResult:
         """The offers that fit a request, and after them pairs of offers with a change of cars."""
-        check_journey(self._roads, request)
-        with self._lock:
-            direct = self.match(for_direct_rides(request), now)
-            offers = ShardOffers(self._offers, self._searcher, horizon(now))
-            return find_journeys(self._planner.fitter, offers, request, direct, horizon(now))
+        return self._shard.match_journeys(request, now)
 
     def book_journey(
         self,
@@ -232,14 +181,6 @@ class Matcher:
             after, cancelled = journeys.cancel_journey(self._planner, before, journey_id, now)
             self._shard.revise_all(before, after, "journey", now)
             return cancelled
-
-    def leg_options(
-        self, request: Request, asks: Sequence[Ask], now: datetime | None
-    ) -> list[Options]:
-        """This shard's part in a journey that a gateway puts together, as a worker gives it."""
-        with self._lock:
-            offers = ShardOffers(self._offers, self._searcher, horizon(now))
-            return offers.options(Legs(self._packer, request), asks)
 
     def report_position(self, offer_id: str, position: Position, now: datetime) -> OfferDetail:
         """Say where a car is and how many stops it has made. Its later times follow from that."""
@@ -288,23 +229,7 @@ class Matcher:
         if isinstance(offer, str):
             offer = self._shard.record(offer)
         record = OfferRecord(offer=offer) if isinstance(offer, Offer) else offer
-        return riders_of(record, self.rider_findings(record, limit, now))
-
-    def rider_findings(
-        self,
-        record: OfferRecord,
-        limit: int | None,
-        now: datetime | None,
-        room: DataRoom | None = None,
-        after: tuple[int, str] | None = None,
-    ) -> Findings:
-        """`match_offer` as a worker gives it: perhaps a page that follows a detour and an id."""
-        packed = self._packer.offer(self._planner.upgrade(record))
-        with self._lock:
-            query = Query(0, None if after else limit)
-            [fits] = self._searcher.best(self._requests, packed, [query], horizon(now))
-            fits = fits_after(self._requests, fits, after)[:limit] if after else fits
-            return riders_for(self._roads, self._requests, fits, room)
+        return self._shard.match_offer(record, limit, now)
 
     def expire(self, now: datetime) -> int:
         """Let go of lapsed holds. Remove the trips that are over, and tell how many there were."""
@@ -316,24 +241,10 @@ class Matcher:
             removed = sum(self._shard.remove(offer_id, "lapse", now) for offer_id in offers)
             return removed + sum(map(self._requests.remove, requests))
 
-    def load(
-        self, records: Iterable[Record], encoded: Sequence[bytes] = ()
-    ) -> list[tuple[Record, RidematchError]]:
-        """Store records as they are, as a worker does. Those that are off the map come back.
-
-        If they were decoded, `encoded` saves encoding them again.
-        """
-        return self._shard.load(zip(records, chain(encoded, repeat(b"")), strict=False))
+    def load(self, records: Iterable[Record]) -> list[tuple[Record, RidematchError]]:
+        """Store records as they are, such as a plan's. Those that are off the map come back."""
+        return self._shard.load((record, b"") for record in records)
 
     def warm_up(self) -> None:
         """Compile or load the kernels of adding, matching and removing, so that no caller waits."""
-        if trip := self._packer.sample_trip():
-            scratch = Matcher(self._roads, threads=1)
-            scratch.add(Offer(id="sample", origin=trip.origin, destination=trip.destination))
-            scratch.match(trip)
-            if self._roads.walkways:
-                scratch.match(trip.model_copy(update={"max_walk_s": 1}))
-                end = trip.destination
-                ask = Ask((FIRST, end.lat, end.lon), ALWAYS, NEVER, 0, 0.0, 1)
-                scratch.leg_options(trip, [ask], None)
-            scratch.remove("sample")
+        self._shard.warm_up()

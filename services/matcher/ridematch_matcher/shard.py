@@ -1,22 +1,42 @@
-"""The trips that a matcher holds, and how records get in and out."""
+"""One shard: its offers and standing requests in memory, and every search among them."""
 
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from datetime import date, datetime
-from typing import TypeVar
+from functools import partial
+from itertools import chain
+from typing import NamedTuple, Self, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ridematch.booking.planner import Planner
+from ridematch.booking.presenting import result_fields, rider_result_fields
+from ridematch.booking.shard_results import DataBudget, ShardResult
+from ridematch.journeys.leg_queries import LegQuery, LegResult
+from ridematch.journeys.search import find_journeys
+from ridematch.maps.road_map import RoadMap
 from ridematch.model.errors import NotFoundError, RidematchError
-from ridematch.model.inputs import Offer
+from ridematch.model.inputs import Offer, Request
 from ridematch.model.records import OfferRecord, RequestRecord, user_mention
-from ridematch.model.results import BookingEvent, Cause
+from ridematch.model.results import BookingEvent, Cause, JourneyResult, Result, RiderResult
+from ridematch.packed import completion
+from ridematch.packed.clock import horizon
+from ridematch.packed.drafts import draft_request
+from ridematch.packed.layout import ALWAYS, NEVER
+from ridematch.packed.legs import FIRST, Legs
 from ridematch.packed.packer import Packed
 from ridematch.packed.reading import record_at
+from ridematch.runtime.structs import listed
+from ridematch.runtime.usage import usable_threads
 from ridematch_matcher.index.memory import set_aside
 from ridematch_matcher.index.trip_index import TripIndex
 from ridematch_matcher.journey_links import JourneyLinks
-from ridematch_matcher.parallel import in_chunks
+from ridematch_matcher.leg_search import IndexedOffers
+from ridematch_matcher.parallel import collector_paused, in_chunks, side_by_side
+from ridematch_matcher.result_reading import fits_after, read_offers, read_riders
+from ridematch_matcher.search.searcher import Query, Searcher
 
 Record = OfferRecord | RequestRecord
 # A record with its bytes, which are empty if it is yet to be encoded.
@@ -25,20 +45,163 @@ Listener = Callable[[BookingEvent], object]
 
 # Trips to a kernel call: enough to outweigh the call, few enough to share out a short batch.
 _CHUNK = 256
+_SEARCH_CHUNK = 32
 Outcome = TypeVar("Outcome")
+Answer = TypeVar("Answer")
+
+
+class Detours(NamedTuple):
+    """Offers' ids and their detours in seconds: infinity if the driver cannot reach the rider."""
+
+    offer_ids: NDArray[np.object_]
+    detour_s: NDArray[np.float64]
 
 
 class Shard:
-    """The offers and the standing requests. Whoever reads an index holds `lock` meanwhile."""
+    """Indexes offers and standing requests on one map, and searches them.
+
+    The library has one shard, and so has each worker. Whoever reads an index holds `lock`.
+    """
 
     def __init__(self, planner: Planner, threads: int, listener: Listener | None = None) -> None:
         self._planner, self.packer, self.threads = planner, planner.packer, threads
-        roads = planner.packer.roads
+        self.roads = roads = planner.packer.roads
+        self.searcher = Searcher(roads)
         self.offers, self.requests = (TripIndex(roads, of_offers=kind) for kind in (True, False))
         self.lock = threading.RLock()
         self._listener = listener
         self.holding: set[str] = set()  # The offers that have holds.
         self.journeys = JourneyLinks()
+
+    @classmethod
+    def empty(cls, roads: RoadMap) -> Self:
+        """A shard with no trips, whose batches use every core."""
+        return cls(Planner(roads), usable_threads())
+
+    def __len__(self) -> int:
+        return len(self.offers)
+
+    @property
+    def memory_bytes(self) -> int:
+        """The memory in use, apart from the map."""
+        return self.offers.memory_bytes + self.requests.memory_bytes + self.packer.memory_bytes
+
+    def match(self, request: Request, now: datetime | None = None) -> Result:
+        """The offers that fit a request best."""
+        packed = self.packer.request(request)
+        with self.lock:
+            query = Query(0, request.limit, request.rank == "pareto")
+            [fits] = self.searcher.best(self.offers, packed, [query], horizon(now))
+            found = read_offers(self.roads, request, packed, self.offers, fits)
+        return _result_of(request, found)
+
+    def match_many(
+        self, requests: Iterable[Request], now: datetime | None = None
+    ) -> list[Result | RidematchError]:
+        """For each request its result, or the error that `match` would raise."""
+        return self._search_batch(requests, horizon(now), _result_of, None)
+
+    def find_offers(
+        self, requests: Iterable[Request], now: datetime | None, budget: DataBudget
+    ) -> list[ShardResult | RidematchError]:
+        """This shard's part of `match_many`, for a gateway to merge with those of other shards."""
+        return self._search_batch(requests, horizon(now), lambda _, found: found, budget)
+
+    def match_offer(
+        self, record: OfferRecord, limit: int | None = None, now: datetime | None = None
+    ) -> RiderResult:
+        """The standing requests that fit an offer."""
+        hits = self.find_riders(record, limit, now).hits()
+        return RiderResult.model_validate(rider_result_fields(record, hits))
+
+    def find_riders(
+        self,
+        record: OfferRecord,
+        limit: int | None,
+        now: datetime | None,
+        budget: DataBudget | None = None,
+        after: tuple[int, str] | None = None,
+    ) -> ShardResult:
+        """This shard's part of `match_offer`. A later page starts `after` a detour and an id."""
+        packed = self.packer.offer(self._planner.upgrade(record))
+        with self.lock:
+            query = Query(0, None if after else limit)
+            [fits] = self.searcher.best(self.requests, packed, [query], horizon(now))
+            fits = fits_after(self.requests, fits, after)[:limit] if after else fits
+            return read_riders(self.roads, self.requests, fits, budget)
+
+    def match_journeys(self, request: Request, now: datetime | None = None) -> JourneyResult:
+        """The offers that fit a request, and after them pairs of offers with a change of cars."""
+        with self.lock:
+            return find_journeys(self._planner.fitter, self._source(now), request, horizon(now))
+
+    def find_legs(
+        self, request: Request, queries: Sequence[LegQuery], now: datetime | None
+    ) -> list[LegResult]:
+        """This shard's part in one step of a gateway's search for journeys."""
+        with self.lock:
+            return self._source(now).search_legs(Legs(self.packer, request), queries)
+
+    def detours(self, request: Request) -> Detours:
+        """The base time that a rider would add to each offer from their doors, fitting or not."""
+        packed = self.packer.request(request)
+        with self.lock:
+            starts = self.offers.starts()
+            ids = np.array(self.offers.ids(starts), object)
+            return Detours(ids, self.searcher.detours(self.offers, packed, starts))
+
+    def warm_up(self) -> None:
+        """Compile or load the kernels of adding, matching and removing, so that no caller waits."""
+        if trip := self.packer.sample_trip():
+            scratch = Shard.empty(self.roads)
+            offer = Offer(id="sample", origin=trip.origin, destination=trip.destination)
+            scratch.offers.booked(packed := self.packer.offers([offer]))
+            scratch.offers.add(packed)
+            scratch.match(trip)
+            if self.roads.walkways:
+                scratch.match(trip.model_copy(update={"max_walk_s": 1}))
+                leg = FIRST, trip.destination.lat, trip.destination.lon
+                scratch.find_legs(trip, [LegQuery(leg, ALWAYS, NEVER, 0, 0.0, 1)], None)
+            scratch.offers.remove(offer.id)
+
+    def _source(self, now: datetime | None) -> IndexedOffers:
+        return IndexedOffers(self.offers, self.searcher, horizon(now), partial(self.match, now=now))
+
+    def _search_batch(
+        self,
+        requests: Iterable[Request],
+        now: int,
+        answer: Callable[[Request, ShardResult], Answer],
+        budget: DataBudget | None,
+    ) -> list[Answer | RidematchError]:
+        """Search for many requests on several cores. With a `budget`, a gateway will merge them.
+
+        All are packed before any is searched. Threads that took turns at both would fall into
+        step, and want the interpreter at the same moments.
+        """
+        roads, offers = self.roads, self.offers
+
+        def pack(chunk: list[Request]) -> tuple[list[Request], Packed]:
+            return chunk, self.packer.pack([draft_request(roads, request) for request in chunk])
+
+        def search(packed: tuple[list[Request], Packed]) -> list[Answer | RidematchError]:
+            chunk, (words, rows) = packed
+            outcomes = listed(completion.Outcome, rows)
+            queries = [
+                Query(o.start, 0 if o.fault else r.limit, r.rank == "pareto", budget is not None)
+                for r, o in zip(chunk, outcomes, strict=True)
+            ]
+            found = self.searcher.best(offers, words, queries, now)
+            return [
+                self.packer.explain(r, o)
+                if o.fault
+                else answer(r, read_offers(roads, r, words[o.start :], offers, fits, budget))
+                for r, o, fits in zip(chunk, outcomes, found, strict=True)
+            ]
+
+        chunks = list(in_chunks(pack, requests, _SEARCH_CHUNK, self.threads))
+        with self.lock, collector_paused():
+            return [*chain.from_iterable(side_by_side(search, chunks, self.threads))]
 
     def record(self, offer_id: str) -> OfferRecord:
         """A stored offer with its bookings."""
@@ -214,3 +377,7 @@ class Shard:
             except RidematchError as error:
                 raise error.within(first + row) from None
         return edits
+
+
+def _result_of(request: Request, found: ShardResult) -> Result:
+    return Result.model_validate(result_fields(request, found, found.hits()))

@@ -1,13 +1,13 @@
-"""One request's places to change cars, and how two given offers connect at one of them."""
+"""Chooses the places where a rider may change cars, and works out how two offers connect there."""
 
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ridematch.booking.findings import shown_offer
 from ridematch.booking.fitter import Fitter
 from ridematch.booking.meetings import Meetings
 from ridematch.booking.presenting import offer_fields
+from ridematch.booking.shard_results import offer_summary
 from ridematch.insertion.connections import Connection, Terms
 from ridematch.insertion.fits import Figures
 from ridematch.maps.road_map import RoadMap
@@ -28,7 +28,7 @@ from ridematch.runtime.structs import Rows, as_values, copy_of, rows_of
 Trial = tuple[int, int, int]
 
 
-class Change(NamedTuple):
+class Transfer(NamedTuple):
     """Two rides that connect. Their aims and fits lie in `row` and the next, the leading first."""
 
     detour: int
@@ -49,7 +49,7 @@ def check_journey(roads: RoadMap, request: Request) -> None:
 
 
 class Changing:
-    """`places` are the request's candidates in degrees, the most important first."""
+    """One request's places to change cars. `places` has them in degrees, most important first."""
 
     def __init__(self, fitter: Fitter, request: Request, now: int) -> None:
         check_journey(fitter.roads, request)
@@ -73,7 +73,7 @@ class Changing:
         lat, lon = self.places[place]
         return ride, lat, lon
 
-    def connect(self, offers: IntArray, trials: Sequence[Trial]) -> list[Change | None]:
+    def connect(self, offers: IntArray, trials: Sequence[Trial]) -> list[Transfer | None]:
         """For each trial of two packed offers, the best way in which they connect."""
         leading = self.legs.leading
         rides = (leading, 1 - leading)
@@ -85,45 +85,45 @@ class Changing:
         links = rows_of(Connection, rows)
         found = self._fitter.connect(offers, self.legs.words, self._terms, self._now, links)
         return [
-            None if detour == NEVER else Change(detour, trial, offers, *found, 2 * row)
+            None if detour == NEVER else Transfer(detour, trial, offers, *found, 2 * row)
             for row, (trial, detour) in enumerate(
                 zip(trials, links["detour"].tolist(), strict=True)
             )
         ]
 
-    def times(self, change: Change) -> tuple[int, int] | None:
+    def times(self, transfer: Transfer) -> tuple[int, int] | None:
         """When the rider gets out of the first car and into the second, if anybody has a time."""
-        first, second = self._fit(change, FIRST), self._fit(change, SECOND)
+        first, second = self._fit(transfer, FIRST), self._fit(transfer, SECOND)
         return None if first.leave == NEVER else (first.pickup + first.ride, second.pickup)
 
-    def aimed(self, change: Change, ride: int) -> Meetings:
-        """The leg of one ride, which asks for that very ride until it is next used."""
-        row = self._row(change, ride)
-        take_aims(self.legs.words, change.aims[row : row + 1])
-        return self._meetings(change, ride)
+    def aimed(self, transfer: Transfer, ride: int) -> Meetings:
+        """Narrow a leg to one ride of a transfer, for booking. That lasts until its next use."""
+        row = self._row(transfer, ride)
+        take_aims(self.legs.words, transfer.aims[row : row + 1])
+        return self._meetings(transfer, ride)
 
-    def journey(self, change: Change) -> Journey:
-        """Two rides as callers see them."""
+    def journey(self, transfer: Transfer) -> Journey:
+        """Write a transfer as the `Journey` that callers get."""
         rides: list[dict[str, Any]] = []
         for ride in FIRST, SECOND:
-            fit, start = self._fit(change, ride), change.trial[1 + ride]
-            offer = shown_offer(change.offers.data, start, fit.version)
-            rides.append(offer_fields(offer, fit, zone_of(self._request)))
-            rides[-1] |= self._meetings(change, ride).fields(fit)
-        rides[1 - self.legs.leading].pop("wait_s", None)
-        times = self.times(change)
+            fit, start = self._fit(transfer, ride), transfer.trial[1 + ride]
+            offer = offer_summary(transfer.offers.data, start, fit.version)
+            meeting = self._meetings(transfer, ride).fields(fit)
+            rides.append(offer_fields(offer, fit, zone_of(self._request), meeting))
+        rides[1 - self.legs.leading]["wait_s"] = None
+        times = self.times(transfer)
         change_s = (times[1] - times[0]) / 10 if times else None
-        fields = {"rides": rides, "detour_s": change.detour / 10, "change_s": change_s}
+        fields = {"rides": rides, "detour_s": transfer.detour / 10, "change_s": change_s}
         return Journey.model_validate(fields)
 
-    def _row(self, change: Change, ride: int) -> int:
-        return change.row + (ride != self.legs.leading)
+    def _row(self, transfer: Transfer, ride: int) -> int:
+        return transfer.row + (ride != self.legs.leading)
 
-    def _fit(self, change: Change, ride: int) -> Figures:
-        return copy_of(Figures, change.figures, self._row(change, ride))
+    def _fit(self, transfer: Transfer, ride: int) -> Figures:
+        return copy_of(Figures, transfer.figures, self._row(transfer, ride))
 
-    def _meetings(self, change: Change, ride: int) -> Meetings:
-        place, end = change.trial[0], change_end(ride)
+    def _meetings(self, transfer: Transfer, ride: int) -> Meetings:
+        place, end = transfer.trial[0], change_end(ride)
         [start] = self.legs.starts([self.leg(ride, place)])
         packed = self.legs.words[start:]
         return Meetings(self._fitter.roads, self._request, packed, (end, self._points[place]))

@@ -1,4 +1,4 @@
-"""The best journeys of a request, from the offers that each of its legs could have.
+"""Finds a request's best journeys, for the library and for a gateway alike.
 
 Each leg's offers come in order of their least detour. Pairs of them are tried in that order too,
 and a list is made longer only while a pair that it has not yet shown could be among the best.
@@ -9,9 +9,9 @@ from collections.abc import Container, Iterator
 from itertools import islice
 
 from ridematch.booking.fitter import Fitter
-from ridematch.journeys.changing import Change, Changing
-from ridematch.journeys.lists import Key, OfferList, pairs_within, too_short
-from ridematch.journeys.options import Ask, Offers
+from ridematch.journeys.changing import Changing, Transfer, check_journey
+from ridematch.journeys.leg_lists import Key, OfferList, pairs_within, too_short
+from ridematch.journeys.leg_queries import LegQuery, OfferSource
 from ridematch.model.inputs import Request
 from ridematch.model.limits import MAX_JOURNEY_STEPS
 from ridematch.model.results import Journey, JourneyResult, Match, Result
@@ -33,28 +33,30 @@ _Pair = tuple[int, str, str, int]
 
 
 class _Search:
+    """One branch-and-bound search for the best pairs of offers with a change of cars."""
+
     def __init__(
-        self, changing: Changing, offers: Offers, limit: int | None, passed_over: Container[str]
+        self, changing: Changing, offers: OfferSource, limit: int | None, excluded: Container[str]
     ) -> None:
-        self._changing, self._offers, self._passed_over = changing, offers, passed_over
+        self._changing, self._offers, self._excluded = changing, offers, excluded
         self._limit, self._bound = limit, _NO_BOUND
         self._steps_left = MAX_JOURNEY_STEPS if limit else NEVER
         self._lists = [(OfferList(), OfferList()) for _ in changing.places]
         self._tried: set[tuple[str, str, int]] = set()
-        self._found: dict[tuple[str, str], Change] = {}
+        self._found: dict[tuple[str, str], Transfer] = {}
 
-    def run(self) -> tuple[list[Change], bool]:
-        """The best changes, and whether they surely are."""
+    def run(self) -> tuple[list[Transfer], bool]:
+        """Give the best pairs, and whether the search ended within its limit of steps."""
         leading, places = self._changing.legs.leading, range(len(self._lists))
         for some in places[:_FIRST_PLACES], places[_FIRST_PLACES:]:
             self._lengthen([(place, leading) for place in some])
             led = [place for place in some if self._lists[place][leading].least]
-            self._go_on([(place, 1 - leading) for place in led])
+            self._extend([(place, 1 - leading) for place in led])
         while self._steps_left > 0 and (wanted := [*self._too_short()]):
-            self._go_on(wanted)
+            self._extend(wanted)
         return [self._found[key[1:]] for key in self._best()], self._steps_left > 0
 
-    def _go_on(self, wanted: list[tuple[int, int]]) -> None:
+    def _extend(self, wanted: list[tuple[int, int]]) -> None:
         self._lengthen(wanted)
         self._try(sorted(pair for place in dict(wanted) for pair in self._new_pairs(place)))
 
@@ -63,19 +65,19 @@ class _Search:
         return heapq.nsmallest(self._limit or len(keys), keys)
 
     def _lengthen(self, wanted: list[tuple[int, int]]) -> None:
-        asks = [self._ask(place, ride) for place, ride in wanted]
-        answers = self._offers.options(self._changing.legs, asks) if asks else []
-        for (place, ride), ask, answer in zip(wanted, asks, answers, strict=True):
-            options = [option for option in answer.found if option[1] not in self._passed_over]
-            self._lists[place][ride].take(ask, answer, options)
-            self._steps_left -= len(answer.found)
+        queries = [self._query(place, ride) for place, ride in wanted]
+        results = self._offers.search_legs(self._changing.legs, queries) if queries else []
+        for (place, ride), query, result in zip(wanted, queries, results, strict=True):
+            usable = [offer for offer in result.offers if offer[1] not in self._excluded]
+            self._lists[place][ride].update(query, result, usable)
+            self._steps_left -= len(result.offers)
 
-    def _ask(self, place: int, ride: int) -> Ask:
-        """For more of one leg's offers, but only such as the other leg's may connect with."""
+    def _query(self, place: int, ride: int) -> LegQuery:
+        """Ask for more of one leg's offers, but only for those that the other leg may meet."""
         changing, other = self._changing, self._lists[place][1 - ride]
         (opens, closes), (least, most) = other.window, changing.gaps
         early, late = (least, most) if ride == SECOND else (-most, -least)
-        return Ask(
+        return LegQuery(
             changing.leg(ride, place),
             opens if opens == ALWAYS else opens + early,
             closes if closes == NEVER else closes + late,
@@ -88,7 +90,7 @@ class _Search:
         changing, (firsts, seconds) = self._changing, self._lists[place]
         budgets = min(changing.max_detour, self._bound[0]), changing.max_price
         for detour, first, second in pairs_within(
-            firsts.options, seconds.options, changing.gaps, *budgets
+            firsts.offers, seconds.offers, changing.gaps, *budgets
         ):
             if (first, second, place) not in self._tried:
                 yield detour, first, second, place
@@ -104,7 +106,7 @@ class _Search:
                 self._bound = self._best()[-1]
             size, self._steps_left = 2 * size, self._steps_left - len(batch)
 
-    def _connect(self, pairs: list[_Pair]) -> Iterator[tuple[_Pair, Change | None]]:
+    def _connect(self, pairs: list[_Pair]) -> Iterator[tuple[_Pair, Transfer | None]]:
         ids = [*{offer_id for pair in pairs for offer_id in pair[1:3]}]
         words, starts = self._offers.packed(ids)
         start_of = dict(zip(ids, starts, strict=True))
@@ -124,27 +126,22 @@ class _Search:
             yield from ((place, ride) for ride in too_short(*lists, bound))
 
 
-def for_direct_rides(request: Request) -> Request:
-    """The request whose matches are a journey's direct rides."""
-    return request if request.rank == "detour" else request.model_copy(update={"rank": "detour"})
-
-
-def find_journeys(
-    fitter: Fitter, offers: Offers, request: Request, direct: Result, now: int
-) -> JourneyResult:
-    """The `direct` rides, and after them changes between offers that are not among those."""
+def find_journeys(fitter: Fitter, offers: OfferSource, request: Request, now: int) -> JourneyResult:
+    """A request's direct rides, and after them changes of cars between other offers."""
+    check_journey(fitter.roads, request)
+    direct = offers.direct_rides(request.model_copy(update={"rank": "detour"}))
     journeys = [Journey(rides=[m], detour_s=m.detour_s) for m in _at_doors(fitter, request, direct)]
     limit, is_sure = request.limit and request.limit - len(journeys), True
     if limit != 0:
         changing = Changing(fitter, request, now)
-        passed_over = {match.offer_id for match in direct.matches}
-        changes, is_sure = _Search(changing, offers, limit, passed_over).run()
-        journeys += map(changing.journey, changes)
+        excluded = {match.offer_id for match in direct.matches}
+        transfers, is_sure = _Search(changing, offers, limit, excluded).run()
+        journeys += map(changing.journey, transfers)
     return JourneyResult(
         ride_s=direct.ride_s,
         origin=direct.origin,
         destination=direct.destination,
-        complete=direct.complete and is_sure,
+        complete=direct.complete and offers.complete and is_sure,
         journeys=journeys,
     )
 

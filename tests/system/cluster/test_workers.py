@@ -4,8 +4,9 @@ import sys
 from contextlib import ExitStack
 
 import msgpack
+from msgspec.structs import replace
 
-from ridematch.store.cluster.shard_jobs import ShardJob
+from ridematch.store.cluster.shard_jobs import FindOffers, ShardJob
 from ridematch.store.redis.keys import OFFERS, job_queue, slot_of
 from tests.support.callers import wait_until
 
@@ -16,8 +17,12 @@ def totals(http, field):
 
 def test_workers_drop_expired_and_malformed_jobs_and_go_on(cluster, http, jobs, region, trip):
     pids, dropped = cluster.pids(), totals(http, "dropped_jobs")
-    job = ShardJob("gone", 0, "match", 0, [b"{}"])
-    odd = [job._replace(items=7), job._replace(now="noon"), job._replace(gateway=None)]
+    job = ShardJob("gone", 0, FindOffers([b"{}"]), 0)
+    odd = [
+        replace(job, question=FindOffers(7)),
+        replace(job, now="noon"),
+        replace(job, gateway=None),
+    ]
     jobs.redis.rpush(
         job_queue(region.version, 1, 0),
         b"0-0 1.0 " + job.encode(),
@@ -26,7 +31,7 @@ def test_workers_drop_expired_and_malformed_jobs_and_go_on(cluster, http, jobs, 
         b"0-0 9e99 " + msgpack.packb(7),
         b"head 9e99 " + job.encode(),
         *(b"0-0 9e99 " + each.encode() for each in odd),
-        b"0-0 9e99 " + job._replace(gateway="listening").encode(),
+        b"0-0 9e99 " + replace(job, gateway="listening").encode(),
     )
     wait_until(lambda: jobs.redis.ttl("ridematch:replies:listening") > 0)
     assert http.ok("POST", "/v1/matches", trip)["complete"]

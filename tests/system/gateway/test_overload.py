@@ -107,7 +107,7 @@ async def test_a_match_in_hand_moves_to_the_shards_that_take_over(gateway, stand
         new = [stand_in(shard, 2) for shard in (0, 1)]
         old.leave()
         for number, worker in enumerate(new):
-            worker.matcher.add(Offer(id=str(number), **trip))
+            worker.hold([Offer(id=str(number), **trip)])
             await worker.answer()
         assert [match["offer_id"] for match in (await waiting).json()["matches"]] == ["0", "1"]
 

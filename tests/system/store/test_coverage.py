@@ -1,10 +1,12 @@
 from ridematch.store.cluster.coverage import best_coverage, next_to_move
 from ridematch.store.cluster.heartbeats import WorkerStatus, beat, claim_shard
+from ridematch.store.redis.keys import VERSION
 
 
 def worker(shard, shards, started_at=0, maps=("old",), state="ready", **more):
     return WorkerStatus(
         id=f"{shard}of{shards}@{started_at}",
+        version=VERSION,
         shard=shard,
         shards=shards,
         state=state,
@@ -43,4 +45,5 @@ def test_a_spare_worker_moves_to_a_bare_shard_but_a_lone_or_pinned_one_stays():
 def test_workers_that_start_together_take_the_least_covered_shards(redis):
     beat(redis, worker(1, 3))
     beat(redis, worker(0, 2))
+    beat(redis, worker(0, 3).model_copy(update={"version": "0.0"}))
     assert [claim_shard(redis, name, 3, None) for name in "abcde"] == [0, 2, 0, 1, 2]

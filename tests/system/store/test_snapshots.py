@@ -102,7 +102,9 @@ async def test_a_snapshot_and_the_changes_since_give_what_the_records_give(shard
     assert resumed.matcher.match_many(riders) == results
     assert sum(len(result.matches) for result in results) > 50
     for name in map(str, range(1_000, 1_030)):
-        assert resumed.matcher.match_offer(name) == whole.matcher.match_offer(name)
+        [stored] = await shard.store.read(OFFERS, [name])
+        offer = OfferRecord.decode(stored)
+        assert resumed.matcher.match_offer(offer) == whole.matcher.match_offer(offer)
 
 
 async def test_a_snapshot_with_any_byte_changed_or_missing_is_passed_over(shard):

@@ -1,4 +1,4 @@
-"""Telling standing requests of the offers that have come to fit them, a page at a time."""
+"""Sends an event for each standing request that a new or changed offer has come to fit."""
 
 import asyncio
 import logging
@@ -6,16 +6,16 @@ import time
 from collections.abc import AsyncIterator, Iterator, Sequence
 from typing import NamedTuple
 
-from ridematch.booking.findings import Finding, Findings, best_among, each_of, order_of
-from ridematch.booking.presenting import rider_json
+from ridematch.booking.presenting import rider_fields, to_json
+from ridematch.booking.shard_results import Hit, ShardResult, best_hits, detour_order
 from ridematch.model.errors import RidematchError
 from ridematch.model.records import OfferRecord
-from ridematch.store.records.announcements import EventStore, Owed, Told
+from ridematch.store.cluster.shard_jobs import FindRiders
+from ridematch.store.records.announcements import EventStore, MatchEvent, PendingOffer
 from ridematch.store.redis.clients import AsyncStore
 from ridematch.store.redis.keys import OFFERS, REQUESTS
 from ridematch_gateway.operations.service import Service
-from ridematch_gateway.shards.scatter import Asking
-from ridematch_gateway.shards.searches import findings_in
+from ridematch_gateway.shards.scatter import Replies, ShardCall
 
 log = logging.getLogger(__name__)
 
@@ -28,14 +28,14 @@ _TIMEOUT_S = 60
 
 
 class _Page(NamedTuple):
-    """Some riders of an offer. The next follow `after`, unless that is None."""
+    """One page of an offer's riders. The next page starts `after` this, unless that is None."""
 
-    riders: list[Finding]
+    riders: list[Hit]
     after: tuple[int, str] | None
 
 
 class Announcing:
-    """Only the holder of the lease takes steps, but two gateways at once would do no harm."""
+    """Works through the unannounced offers. One gateway does so, but two would do no harm."""
 
     def __init__(self, service: Service, redis: AsyncStore) -> None:
         self._service, self._events = service, EventStore(redis, service.settings.max_events)
@@ -43,23 +43,25 @@ class Announcing:
 
     async def step(self) -> bool:
         """Send the events of some offers, and tell whether any were owed."""
-        if not (owed := await self._events.unannounced(self._offers_at_once)):
+        if not (pending := await self._events.unannounced(self._offers_at_once)):
             return False
-        stored = await self._service.trips.read_first(OFFERS, [offer.id for offer in owed])
+        stored = await self._service.trips.read_first(OFFERS, [offer.id for offer in pending])
         records, now = [encoded or b"" for encoded in stored], time.time()
-        asking = Asking("riders", records, _RIDERS_AT_ONCE // len(records), None, now)
-        began, pages = time.monotonic(), await self._ask(asking)
+        question = FindRiders(records, _RIDERS_AT_ONCE // len(records))
+        began, pages = time.monotonic(), await self._ask(question, now)
         affordable = int(len(records) * _JOB_S / (time.monotonic() - began))
         self._offers_at_once = max(1, min(affordable, 2 * len(records), _MOST_OFFERS))
-        for offer, encoded, page in zip(owed, records, pages, strict=False):
+        for offer, encoded, page in zip(pending, records, pages, strict=False):
             if page.riders:
                 await self._announce(offer, encoded, page, now)
             await self._events.finish(offer)
         return True
 
-    async def _announce(self, offer: Owed, encoded: bytes, first: _Page, now: float) -> None:
-        if fuller := await self._events.fuller(offer.id):
-            fitted = {name async for page in self._pages(fuller, now) for name in _ids(page)}
+    async def _announce(
+        self, offer: PendingOffer, encoded: bytes, first: _Page, now: float
+    ) -> None:
+        if before := await self._events.fuller(offer.id):
+            fitted = {name async for page in self._pages(before, now) for name in _ids(page)}
             async for page in self._pages(encoded, now, first):
                 freed = [name for name in _ids(page) if name not in fitted]
                 await self._events.forget(offer, freed, is_last=False)
@@ -76,45 +78,43 @@ class Announcing:
 
     async def _pages(
         self, encoded: bytes, now: float, page: _Page | None = None
-    ) -> AsyncIterator[list[Finding]]:
+    ) -> AsyncIterator[list[Hit]]:
         """An offer's riders, but no more than the stream of events holds."""
-        asking = Asking("riders", [encoded], _RIDERS_AT_ONCE, None, now)
-        left, page = self._service.settings.max_events, page or (await self._ask(asking))[0]
+        left = self._service.settings.max_events
+        page = page or (await self._ask(FindRiders([encoded], _RIDERS_AT_ONCE), now))[0]
         while True:
             yield page.riders[:left]
             if page.after is None or (left := left - len(page.riders)) <= 0:
                 return
-            [page] = await self._ask(asking._replace(after=page.after))
+            [page] = await self._ask(FindRiders([encoded], _RIDERS_AT_ONCE, page.after), now)
 
-    async def _ask(self, asking: Asking) -> list[_Page]:
-        asking = asking._replace(timeout_s=_TIMEOUT_S)
-        gathered = await self._service.searches.ask_in_turn(asking, allow_partial=False)
-        pages = []
-        for index in range(len(asking.items)):
-            try:
-                pages.append(_merged(findings_in(gathered, index), asking.limit))
-            except RidematchError as error:
-                log.info("an offer has no events", extra={"code": error.code})
-                pages.append(_Page([], None))
-        return pages
+    async def _ask(self, question: FindRiders, now: float) -> list[_Page]:
+        call = ShardCall(question, timeout_s=_TIMEOUT_S, now=now)
+        async with self._service.searches.queue.ask(call) as replies:
+            return [_merged(replies.only(n), question.limit) for n in range(len(question.items))]
 
 
-def _merged(shards: Sequence[Findings], limit: int | None) -> _Page:
-    """It reaches as far as does every shard that may have more."""
-    ends = (order_of([*each_of(found)][-1]) for found in shards if len(found.trips) == limit)
-    end, riders = min(ends, default=None), best_among(shards, "detour", None)
-    return _Page([rider for rider in riders if end is None or order_of(rider) <= end], end)
+def _merged(replies: Replies, limit: int) -> _Page:
+    """Merge the shards' pages for one offer, stopping where the first full page ends."""
+    try:
+        shards = replies.first(ShardResult)
+    except RidematchError as error:
+        log.info("an offer has no events", extra={"code": error.code})
+        return _Page([], None)
+    ends = (detour_order([*found.hits()][-1]) for found in shards if len(found.trips) == limit)
+    end, riders = min(ends, default=None), best_hits(shards, "detour", None)
+    return _Page([rider for rider in riders if end is None or detour_order(rider) <= end], end)
 
 
-def _ids(riders: Sequence[Finding]) -> list[str]:
+def _ids(riders: Sequence[Hit]) -> list[str]:
     return [trip.id for _, trip, _ in riders]
 
 
-def _batches(record: OfferRecord, riders: Sequence[Finding]) -> Iterator[list[Told]]:
+def _batches(record: OfferRecord, riders: Sequence[Hit]) -> Iterator[list[MatchEvent]]:
     batch, size = [], 0
     for rider in riders:
-        detour, request_id = order_of(rider)
-        batch.append(Told(request_id, detour / 10, rider_json(record, rider)))
+        detour, request_id = detour_order(rider)
+        batch.append(MatchEvent(request_id, detour / 10, to_json(rider_fields(record, rider))))
         size += len(batch[-1].match)
         if size >= _BYTES_AT_ONCE or len(batch) == _EVENTS_AT_ONCE:
             yield batch

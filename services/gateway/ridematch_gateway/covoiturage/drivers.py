@@ -102,10 +102,12 @@ async def _match(
         for departure in departures
     ]
     results = []
-    for outcome in await service.searches.match_many(requests, wants_data=False):
-        if isinstance(outcome, RidematchError):
-            raise outcome
-        results.append(await run_in_threadpool(Result.model_validate_json, outcome))
+    found = service.searches.match_each(requests, Result.model_validate, wants_data=False)
+    async with aclosing(found):
+        async for outcome in found:
+            if isinstance(outcome, RidematchError):
+                raise outcome
+            results.append(outcome)
     return results
 
 

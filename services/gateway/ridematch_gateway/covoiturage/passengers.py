@@ -100,8 +100,10 @@ async def _passengers(
         if error.code == "already_over":
             return []
         raise
-    riders = await service.searches.riders(supposed, limit, allow_partial=False, wants_data=False)
-    matches = {m.request_id: m for m in RiderResult.model_validate_json(riders).matches}
+    riders = await service.searches.riders_as(
+        supposed, limit, RiderResult.model_validate, wants_data=False
+    )
+    matches = {match.request_id: match for match in riders.matches}
     taken, found = await service.trips.stored(OFFERS, [*matches]), []
     async for record in service.records(REQUESTS, [*matches]):
         request, match = record.request, matches[record.id]

@@ -1,4 +1,4 @@
-"""How the cluster is: whether a match would work, and the state of its parts."""
+"""Reports whether the cluster is ready for a match, and the state of its parts."""
 
 import asyncio
 from contextlib import suppress
@@ -7,19 +7,20 @@ from rq import Queue
 
 from ridematch.model.errors import UnavailableError
 from ridematch.runtime.settings import GatewaySettings
+from ridematch.store.cluster.shard_jobs import FindOffers
 from ridematch.store.records.trip_store import TripStore
 from ridematch.store.redis.clients import AsyncStore
 from ridematch.store.redis.connection import space_at
 from ridematch_gateway.operations.responses import ClusterStatus
 from ridematch_gateway.shards.membership import Membership
-from ridematch_gateway.shards.scatter import Asking, Scatter
+from ridematch_gateway.shards.scatter import Scatter, ShardCall
 
 # RQ's queues may be on a Redis of their own, whose silence must not hold up the rest.
 _QUEUES_TIMEOUT_S = 2
 
 
 class Health:
-    """Probes need no key, so all that wait together share one trial."""
+    """Answers readiness probes and status calls. Probes need no key, so they share their trials."""
 
     def __init__(
         self,
@@ -66,7 +67,7 @@ class Health:
     async def _try_shards(self) -> UnavailableError | None:
         try:
             await self._membership.refresh()
-            await self._scatter.ask(Asking("find", []), partial=False)
+            await self._scatter.ask(ShardCall(FindOffers([])))
         except UnavailableError as error:
             return error
         return None

@@ -1,4 +1,4 @@
-"""What Prometheus reads: this gateway's own timings, and the cluster's state."""
+"""The metrics for Prometheus: this gateway's own timings, and the cluster's state."""
 
 from collections.abc import Iterator
 
@@ -29,7 +29,7 @@ _WORKER_COUNTERS = {
 
 
 class Metrics:
-    """One gateway's registry."""
+    """Collects one gateway's metrics."""
 
     def __init__(self) -> None:
         self._registry = registry = CollectorRegistry()
@@ -48,14 +48,18 @@ class Metrics:
             buckets=_BUCKETS,
             registry=registry,
         )
-        self.in_flight = Gauge("ridematch_http_in_flight", "Requests in hand.", registry=registry)
+        self.in_flight = Gauge(
+            "ridematch_http_in_flight", "Requests being answered.", registry=registry
+        )
 
     def render(self, cluster: ClusterStatus | None) -> bytes:
-        """The text format. `cluster` is None while Redis does not answer."""
+        """Write Prometheus's text format. `cluster` is None while Redis does not answer."""
         return generate_latest(self._registry) + generate_latest(_ClusterMetrics(cluster))
 
 
 class _ClusterMetrics(Collector):
+    """Presents one reading of the cluster's status as gauges and counters."""
+
     def __init__(self, cluster: ClusterStatus | None) -> None:
         self._cluster = cluster
 
@@ -71,7 +75,9 @@ class _ClusterMetrics(Collector):
             yield _gauge(
                 "jobs_redis_up", "1 if the Redis of RQ's queues answers.", cluster.takes_jobs
             )
-            yield _gauge("foreign_workers", "Matchers of another region.", len(cluster.foreign))
+            yield _gauge(
+                "foreign_workers", "Matchers of another version or region.", len(cluster.foreign)
+            )
             yield from _of_shards(cluster)
             yield from _of_workers(cluster)
 

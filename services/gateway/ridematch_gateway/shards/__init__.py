@@ -1,1 +1,1 @@
-"""Asking the matchers: which of them serve, putting a question to all, and merging the answers."""
+"""How a gateway searches: it finds the matchers, sends jobs to them and merges their results."""

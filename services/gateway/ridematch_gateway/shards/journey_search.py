@@ -1,4 +1,4 @@
-"""Finding journeys. The shards list each leg's offers, and the gateway joins the two legs."""
+"""Runs the journey search in a gateway, with the cluster's shards as its source of offers."""
 
 import asyncio
 import time
@@ -11,9 +11,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ridematch.booking.planner import Planner
-from ridematch.journeys.changing import check_journey
-from ridematch.journeys.options import Ask, Options
-from ridematch.journeys.search import find_journeys, for_direct_rides
+from ridematch.journeys.leg_queries import LegQuery, LegResult
+from ridematch.journeys.search import find_journeys
 from ridematch.model.errors import InvalidInputError, OverloadedError
 from ridematch.model.inputs import Request
 from ridematch.model.records import OfferRecord
@@ -31,7 +30,7 @@ Answer = TypeVar("Answer")
 
 
 class _ClusterOffers:
-    """The `Offers` of all shards, for a search that runs in a thread beside the event loop."""
+    """The `OfferSource` over all shards, for a search in a thread beside the event loop."""
 
     def __init__(
         self, searches: Searches, trips: TripStore, planner: Planner, request: Request
@@ -47,10 +46,13 @@ class _ClusterOffers:
         """End the search at its next question, which a loop that has stopped would never answer."""
         self._closed.set_result(None)
 
-    def options(self, legs: Legs, asks: Sequence[Ask]) -> list[Options]:
-        answers, complete = self._wait(self._searches.legs(self._request, asks))
+    def direct_rides(self, request: Request) -> Result:
+        return self._wait(self._searches.match_as(request, Result.model_validate))
+
+    def search_legs(self, legs: Legs, queries: Sequence[LegQuery]) -> list[LegResult]:
+        results, complete = self._wait(self._searches.legs(self._request, queries))
         self.complete &= complete
-        return answers
+        return results
 
     def packed(self, ids: Sequence[str]) -> tuple[IntArray, list[int]]:
         if new := [offer_id for offer_id in ids if offer_id not in self._starts]:
@@ -72,14 +74,14 @@ class _ClusterOffers:
 
 
 def _sound(stored: Sequence[bytes | None]) -> Iterator[OfferRecord]:
-    """A damaged record matches nothing, here as in a matcher."""
+    """Decode records, but skip damaged ones, which match nothing in a matcher either."""
     for encoded in filter(None, stored):
         with suppress(InvalidInputError):
             yield OfferRecord.decode(encoded)
 
 
 class JourneySearch:
-    """It has threads of its own, so that writes never wait behind it."""
+    """Finds journeys in threads of its own, so that writes never wait behind it."""
 
     def __init__(
         self,
@@ -93,20 +95,15 @@ class JourneySearch:
         self._patience_s = patience_s
 
     async def find(self, request: Request) -> JourneyResult:
-        """The direct rides, and then those with a change."""
+        """A request's direct rides, and then its journeys with a change of cars."""
         planner = self._planner()
-        check_journey(planner.packer.roads, request)
-        found = await self._searches.match(for_direct_rides(request))
         offers = _ClusterOffers(self._searches, self._trips, planner, request)
         deadline = time.monotonic() + self._patience_s
 
         def search() -> JourneyResult:
             if time.monotonic() > deadline:
                 raise OverloadedError("too many searches for journeys are waiting")
-            direct, now = Result.model_validate_json(found), horizon(datetime.now(UTC))
-            return find_journeys(planner.fitter, offers, request, direct, now)
+            return find_journeys(planner.fitter, offers, request, horizon(datetime.now(UTC)))
 
         with closing(offers):
-            result = await asyncio.get_running_loop().run_in_executor(self._threads, search)
-        result.complete &= offers.complete
-        return result
+            return await asyncio.get_running_loop().run_in_executor(self._threads, search)

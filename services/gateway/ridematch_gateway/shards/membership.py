@@ -1,4 +1,4 @@
-"""A gateway's knowledge of the matchers, kept fresh from their heartbeats."""
+"""Tracks which matchers are alive, from their heartbeats."""
 
 import asyncio
 import logging
@@ -11,6 +11,7 @@ from ridematch.model.errors import UnavailableError
 from ridematch.store.cluster.coverage import Coverage, best_coverage, is_foreign
 from ridematch.store.cluster.heartbeats import WorkerStatus, read_workers
 from ridematch.store.redis.clients import AsyncStore
+from ridematch.store.redis.keys import VERSION
 
 log = logging.getLogger(__name__)
 
@@ -18,17 +19,8 @@ POLL_S = 0.2
 UNSERVED = "shard_unavailable"
 
 
-def unserved(coverage: Coverage) -> UnavailableError:
-    """The error that names what no worker serves."""
-    if not coverage.shards:
-        return UnavailableError("no matcher is running, so no shard is served", code=UNSERVED)
-    return UnavailableError(
-        f"no matcher serves {name_shards(coverage.unserved, coverage.shards)}", code=UNSERVED
-    )
-
-
 def name_shards(some: list[int], shards: int) -> str:
-    """Such as `shard 0, shard 3 of 4`."""
+    """Name shards for a message, as in `shard 0, shard 3 of 4`."""
     return f"{', '.join(f'shard {shard}' for shard in some)} of {shards}"
 
 
@@ -36,7 +28,7 @@ class Membership:
     """The living workers, and the shards to ask. `losses` counts the times that one went.
 
     Each of those shards has at least `replicas` ready workers, if it has any. `foreign` workers
-    have another region's map, and are asked nothing. Redis last failed at `failed_at`.
+    are of another version or region, and are asked nothing. Redis last failed at `failed_at`.
     """
 
     def __init__(self, redis: AsyncStore, maps: MapWatch) -> None:
@@ -67,21 +59,31 @@ class Membership:
                 await self.refresh()
             await asyncio.sleep(POLL_S)
 
-    def has_in_hand(self, shard: int, job: str) -> bool:
-        """Whether a worker of a shard was at a job, when it was last heard of."""
+    def unserved(self, coverage: Coverage) -> UnavailableError:
+        """The error that names the shards which no worker serves."""
+        cause = "no matcher is running, so no shard is served"
+        if coverage.shards:
+            cause = f"no matcher serves {name_shards(coverage.unserved, coverage.shards)}"
+        if others := sorted({worker.version for worker in self.foreign} - {VERSION}):
+            cause += f"; this gateway of version {VERSION} ignores those of {', '.join(others)}"
+        return UnavailableError(cause, code=UNSERVED)
+
+    def is_working_on(self, shard: int, job: str) -> bool:
+        """Whether a worker of a shard was working on a job at its last heartbeat."""
         return any(worker.in_hand == job and worker.shard == shard for worker in self.workers)
 
     def is_indexing(self, shard: int) -> bool:
-        """Whether a large write held up a serving worker of a shard, when it was last heard of."""
+        """Whether a large write held up a serving worker of a shard at its last heartbeat."""
         return any(w.indexing and w.ready and w.shard == shard for w in self.workers)
 
-    def _of_this_region(self, workers: list[WorkerStatus]) -> list[WorkerStatus]:
+    def _without_foreign(self, workers: list[WorkerStatus]) -> list[WorkerStatus]:
         known = {worker.id for worker in self.foreign}
         self.foreign = [worker for worker in workers if is_foreign(worker, self._maps)]
         for worker in self.foreign:
             if worker.id not in known:
                 facts = {"host": worker.host, "pid": worker.pid, "map": worker.map}
-                log.warning("ignores a matcher of another region's map", extra=facts)
+                facts["version"] = worker.version
+                log.warning("ignores a matcher of another version or region", extra=facts)
         return [worker for worker in workers if worker not in self.foreign]
 
     async def _read(self) -> None:
@@ -95,7 +97,7 @@ class Membership:
         if self._failure:
             log.info("Redis is back")
         self._failure = None
-        workers = self._of_this_region(workers)
+        workers = self._without_foreign(workers)
         if {w.id for w in self.workers if w.ready} - {w.id for w in workers if w.ready}:
             self.losses += 1
         coverage = best_coverage(workers, self._maps.seen)

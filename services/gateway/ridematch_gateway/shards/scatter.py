@@ -1,4 +1,4 @@
-"""Puts one question to every shard and gathers the replies, whatever becomes of the workers."""
+"""Sends one job to every shard and gathers the replies, sending it again if it gets lost."""
 
 import asyncio
 import logging
@@ -6,19 +6,29 @@ import time
 from collections.abc import Iterable
 from functools import partial
 from itertools import count
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 from uuid import uuid4
 
+import msgspec
 from redis import RedisError
 
+from ridematch.booking.shard_results import ShardResult
 from ridematch.model.errors import OverloadedError, UnavailableError
 from ridematch.runtime.settings import GatewaySettings
 from ridematch.store.cluster.coverage import Coverage
-from ridematch.store.cluster.shard_jobs import STAMP, Answer, Question, Reply, ShardJob
+from ridematch.store.cluster.shard_jobs import (
+    STAMP,
+    Answer,
+    LegResults,
+    Question,
+    Refusal,
+    Reply,
+    ShardJob,
+)
 from ridematch.store.redis import keys
 from ridematch.store.redis.clients import AsyncStore, unavailable
-from ridematch_gateway.shards.lanes import Lane
-from ridematch_gateway.shards.membership import POLL_S, Membership, name_shards, unserved
+from ridematch_gateway.shards.channel import JobChannel
+from ridematch_gateway.shards.membership import POLL_S, Membership, name_shards
 
 log = logging.getLogger(__name__)
 
@@ -32,36 +42,50 @@ _SEARCH_SHARE = 0.5
 # A job whose time runs out while its shards index a large write gets that time again, so often.
 _MOST_RENEWALS = 3
 
+Found = TypeVar("Found", ShardResult, LegResults)
 
-class Asking(NamedTuple):
-    """What a `ShardJob` asks, and how long the shards have for that if not as usual."""
+
+class ShardCall(NamedTuple):
+    """A question for all shards, and the terms on which it is asked."""
 
     question: Question
-    items: list[bytes]
-    limit: int | None = None
-    after: tuple[int, str] | None = None
-    now: float | None = None
+    allow_partial: bool = False
     wants_data: bool = True
     timeout_s: float | None = None
+    now: float | None = None
 
 
-class Gathered(NamedTuple):
-    """For each shard that replied, its answer to each item. `gap` says why some did not."""
+class Replies(NamedTuple):
+    """For each shard that replied, its answer to each item. `gap` says why some did not reply."""
 
     answers: list[list[Answer]]
     gap: UnavailableError | None
 
+    def only(self, index: int) -> "Replies":
+        """The replies to just one of the items."""
+        return Replies([[answers[index]] for answers in self.answers], self.gap)
+
+    def first(self, kind: type[Found]) -> list[Found]:
+        """Every shard's result for the first item. Raises the error of a shard that refused it."""
+        results = []
+        for answer, *_ in self.answers:
+            if isinstance(answer, Refusal):
+                raise answer.error()
+            assert isinstance(answer, kind)
+            results.append(answer)
+        return results
+
 
 class _Post(NamedTuple):
-    """The shards of one lane to which a job goes, and the arguments of `POST` for that."""
+    """One call of the `POST` script, which sends a job to the shards of one channel."""
 
-    lane: Lane
+    channel: JobChannel
     shards: list[int]
     arguments: list[Any]
 
 
 class _Round:
-    """One job, on one map and one shard count."""
+    """Tracks which shards have replied to one job, which is for one map and one shard count."""
 
     def __init__(self, job: ShardJob, coverage: Coverage, deadline: float) -> None:
         self.job, self.coverage, self.deadline = job, coverage, deadline
@@ -84,17 +108,17 @@ class _Round:
             self.out_since.setdefault(shard, time.monotonic())
 
     def take(self, reply: Reply) -> None:
-        if reply.shard in self.missing and len(reply.answers) == len(self.job.items):
+        if reply.shard in self.missing and len(reply.answers) == len(self.job.question.items):
             self.missing.remove(reply.shard)
             self.answers[reply.shard] = reply.answers
             if not self.missing:
                 self._wake()
 
     async def wait(self, for_s: float) -> bool:
-        """Whether every reply is in. A bare future costs far less than `asyncio.timeout`."""
+        """Wait a while for the replies, and tell whether all are in."""
         if self.missing and not self.refused:
             loop = asyncio.get_running_loop()
-            self._woken = loop.create_future()
+            self._woken = loop.create_future()  # It costs far less than `asyncio.timeout`.
             timer = loop.call_later(for_s, self._wake)
             await self._woken
             timer.cancel()
@@ -106,7 +130,7 @@ class _Round:
 
 
 class Scatter:
-    """`ask` works while `listen` runs."""
+    """Scatter-gather over the shards. `ask` works only while `listen` runs."""
 
     def __init__(
         self, settings: GatewaySettings, redis: AsyncStore, membership: Membership
@@ -115,93 +139,93 @@ class Scatter:
         self._gateway = uuid4().hex[:12]
         self._numbers = count()
         self._rounds: dict[int, _Round] = {}
-        self._lane_count = 1 if redis.space.lane(0) == redis.space else keys.LANES
-        self._stamp = redis.script(STAMP) if self._lane_count > 1 else None
-        self._lanes: dict[int, Lane] = {}
-        self._new_lanes = asyncio.Queue[Lane]()
+        self._channel_count = 1 if redis.space.lane(0) == redis.space else keys.LANES
+        self._stamp = redis.script(STAMP) if self._channel_count > 1 else None
+        self._channels: dict[int, JobChannel] = {}
+        self._new_channels = asyncio.Queue[JobChannel]()
 
-    async def ask(self, asking: Asking, *, partial: bool) -> Gathered:
-        """The answers of all shards or, if `partial` allows it, of those that reply."""
-        timeout_s = asking.timeout_s or self._settings.timeout_s
+    async def ask(self, call: ShardCall) -> Replies:
+        """The answers of all shards or, if the call allows it, of those that reply."""
+        timeout_s = call.timeout_s or self._settings.timeout_s
         deadline, renewals = time.monotonic() + timeout_s, _MOST_RENEWALS
         while True:
             if not self._membership.coverage.complete:
                 await self._membership.refresh()
             coverage = self._membership.coverage
-            if not coverage.complete and not (partial and coverage.served):
-                gathered: Gathered | None = Gathered([], unserved(coverage))
+            if not coverage.complete and not (call.allow_partial and coverage.served):
+                replies: Replies | None = Replies([], self._membership.unserved(coverage))
             else:
-                job = self._job(asking, coverage.shards, timeout_s)
+                job = self._job(call, coverage.shards, timeout_s)
                 self._rounds[job.number] = round_ = _Round(job, coverage, deadline)
                 try:
-                    gathered = await self._gather(round_)
+                    replies = await self._gather(round_)
                 finally:
                     del self._rounds[job.number]
-                if gathered and renewals and round_.missing and round_.missing <= round_.held_up:
-                    deadline, renewals, gathered = time.monotonic() + timeout_s, renewals - 1, None
-            if gathered is not None:
-                if gathered.gap and not partial:
-                    raise gathered.gap
-                return gathered
+                if replies and renewals and round_.missing and round_.missing <= round_.held_up:
+                    deadline, renewals, replies = time.monotonic() + timeout_s, renewals - 1, None
+            if replies is not None:
+                if replies.gap and not call.allow_partial:
+                    raise replies.gap
+                return replies
 
     async def listen(self) -> None:
         """Hand replies to those who wait for them, until cancelled."""
-        self._lane(0)
-        async with asyncio.TaskGroup() as lanes:
+        self._channel(0)
+        async with asyncio.TaskGroup() as channels:
             while True:
-                lanes.create_task((await self._new_lanes.get()).run())
+                channels.create_task((await self._new_channels.get()).run())
 
     async def queue_lengths(self, coverage: Coverage) -> list[int]:
         """How many jobs wait for each shard."""
         lengths = [0] * coverage.shards
-        for first in range(min(self._lane_count, coverage.shards)):
-            lane, shards = self._lane(first), range(first, coverage.shards, self._lane_count)
-            queues = [lane.key(coverage.queue(shard)) for shard in shards]
-            lengths[first :: self._lane_count] = await lane.lengths(queues)
+        for first in range(min(self._channel_count, coverage.shards)):
+            channel, shards = (
+                self._channel(first),
+                range(first, coverage.shards, self._channel_count),
+            )
+            queues = [channel.key(coverage.queue(shard)) for shard in shards]
+            lengths[first :: self._channel_count] = await channel.lengths(queues)
         return lengths
 
-    def _job(self, asking: Asking, shards: int, timeout_s: float) -> ShardJob:
+    def _job(self, call: ShardCall, shards: int, timeout_s: float) -> ShardJob:
         return ShardJob(
             self._gateway,
             next(self._numbers),
-            asking.question,
-            asking.now or time.time(),
-            asking.items,
-            asking.limit,
-            asking.after,
-            max(_DATA_BYTES // shards, _LEAST_DATA_BYTES) * asking.wants_data,
+            call.question,
+            call.now or time.time(),
+            max(_DATA_BYTES // shards, _LEAST_DATA_BYTES) * call.wants_data,
             _SEARCH_SHARE * timeout_s,
         )
 
-    def _lane(self, shard: int) -> Lane:
-        if (number := shard % self._lane_count) not in self._lanes:
+    def _channel(self, shard: int) -> JobChannel:
+        if (number := shard % self._channel_count) not in self._channels:
             redis = self._redis
-            if self._lane_count > 1:
+            if self._channel_count > 1:
                 redis = redis.further(redis.space.lane(number))
-            self._lanes[number] = Lane(redis, self._gateway, self._deliver)
-            self._new_lanes.put_nowait(self._lanes[number])
-        return self._lanes[number]
+            self._channels[number] = JobChannel(redis, self._gateway, self._deliver)
+            self._new_channels.put_nowait(self._channels[number])
+        return self._channels[number]
 
     def _deliver(self, encoded: bytes) -> None:
         try:
             reply = Reply.decode(encoded)
             if waiting := self._rounds.get(reply.number):
                 waiting.take(reply)
-        except (ValueError, TypeError):
+        except msgspec.DecodeError:
             log.exception("dropped a malformed reply")
 
-    async def _gather(self, round_: _Round) -> Gathered | None:
-        """None if the shards that were asked have given way to others, which must be asked."""
+    async def _gather(self, round_: _Round) -> Replies | None:
+        """Post a job and wait. Gives None if other shards have taken over, and must be asked."""
         asked, losses, gap = round_.coverage, self._membership.losses, None
         for post in await self._posts(round_, asked.served):
             round_.unheard += 1
-            await post.lane.post(post.arguments, partial(round_.hear_of_post, post))
+            await post.channel.post(post.arguments, partial(round_.hear_of_post, post))
         while not await round_.wait(POLL_S):
             present = self._membership.coverage
             round_.held_up.update(filter(self._membership.is_indexing, round_.missing))
             is_same = (present.map, present.shards) == (asked.map, asked.shards)
             if round_.refused:
-                await self._insist(round_, *round_.refused.pop())
+                await self._post_again_or_refuse(round_, *round_.refused.pop())
             elif time.monotonic() >= round_.deadline:
                 gap = self._too_late(round_)
                 break
@@ -211,41 +235,43 @@ class Scatter:
                 await self._ask_again_if_lost(round_, has_loss=losses != self._membership.losses)
                 losses = self._membership.losses
         if gap is None and not asked.complete:
-            gap = unserved(asked)
-        return Gathered([round_.answers[shard] for shard in sorted(round_.answers)], gap)
+            gap = self._membership.unserved(asked)
+        return Replies([round_.answers[shard] for shard in sorted(round_.answers)], gap)
 
-    async def _insist(self, round_: _Round, post: _Post, outcome: int | RedisError) -> None:
+    async def _post_again_or_refuse(
+        self, round_: _Round, post: _Post, outcome: int | RedisError
+    ) -> None:
         if isinstance(outcome, RedisError):
-            outcome = await post.lane.post_surely(post.arguments)
+            outcome = await post.channel.post_and_wait(post.arguments)
         if outcome:
             busy = name_shards([post.shards[outcome - 1]], round_.coverage.shards)
             raise OverloadedError(f"too many jobs wait for {busy}")
 
     async def _ask_again_if_lost(self, round_: _Round, *, has_loss: bool) -> None:
-        """A job may go with a worker, with a connection, or with a Redis that fails over."""
+        """Post a job again if it was lost with a worker, a connection or a Redis that failed."""
         lost, now = [], time.monotonic()
         for shard in sorted(round_.missing):
-            if self._membership.has_in_hand(shard, round_.job.name):
+            if self._membership.is_working_on(shard, round_.job.name):
                 round_.out_since[shard] = now
             elif has_loss or now - round_.out_since.get(shard, now) >= _ASK_AGAIN_S:
                 round_.out_since.pop(shard, None)
                 lost.append(shard)
             elif shard not in round_.out_since:
-                lane, heard = self._lane(shard), partial(round_.hear_of_queue, shard)
-                await lane.measure(lane.key(round_.coverage.queue(shard)), heard)
+                channel, heard = self._channel(shard), partial(round_.hear_of_queue, shard)
+                await channel.measure(channel.key(round_.coverage.queue(shard)), heard)
         for post in await self._posts(round_, lost) if lost else ():
-            await post.lane.post_surely(post.arguments)
+            await post.channel.post_and_wait(post.arguments)
 
     async def _posts(self, round_: _Round, shards: Iterable[int]) -> list[_Post]:
         left_ms = max(1, round((round_.deadline - time.monotonic()) * 1000))
         stamp = await self._stamp(args=[left_ms]) if self._stamp else ""
         start = round_.job.encode(), left_ms, self._settings.max_queue, stamp
-        posts: dict[Lane, _Post] = {}
+        posts: dict[JobChannel, _Post] = {}
         for shard in sorted(shards):
-            if (lane := self._lane(shard)) not in posts:
-                posts[lane] = _Post(lane, [], [*start])
-            posts[lane].shards.append(shard)
-            posts[lane].arguments.append(lane.key(round_.coverage.queue(shard)))
+            if (channel := self._channel(shard)) not in posts:
+                posts[channel] = _Post(channel, [], [*start])
+            posts[channel].shards.append(shard)
+            posts[channel].arguments.append(channel.key(round_.coverage.queue(shard)))
         return [*posts.values()]
 
     def _too_late(self, round_: _Round) -> UnavailableError:

@@ -1,65 +1,72 @@
-"""Puts a gateway's questions to a matcher."""
+"""Runs the searches that a gateway's job asks for."""
 
 import logging
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
-from ridematch.booking.findings import DataRoom, Findings, encode_findings
-from ridematch.journeys.options import decode_asks, encode_options
+from ridematch.booking.shard_results import DataBudget, ShardResult
 from ridematch.model.errors import InvalidInputError, RidematchError, TooLargeError, internal_error
-from ridematch.model.inputs import Request
 from ridematch.model.limits import MAX_FRONT
 from ridematch.model.records import OfferRecord
-from ridematch.store.cluster.shard_jobs import Answer, ShardJob, refusal
-from ridematch_matcher import Matcher
+from ridematch.store.cluster.shard_jobs import (
+    Answer,
+    FindLegs,
+    FindOffers,
+    FindRiders,
+    LegResults,
+    Refusal,
+    ShardJob,
+    decode_request,
+)
 from ridematch_matcher.search.searcher import SearchStoppedError
+from ridematch_matcher.shard import Shard
 
 log = logging.getLogger(__name__)
 
 
-def answer(matcher: Matcher, job: ShardJob) -> list[Answer]:
-    """One answer for each of the job's items. An item that fails harms no other."""
-    now, room = datetime.fromtimestamp(job.now, UTC), DataRoom(job.data_bytes)
-    if job.question == "find" and len(job.items) > 1:
+def answer(shard: Shard, job: ShardJob) -> list[Answer]:
+    """Give one answer for each of the job's items. An item that fails harms no other."""
+    now, budget = datetime.fromtimestamp(job.now, UTC), DataBudget(job.data_bytes)
+    items = job.question.items
+    if isinstance(job.question, FindOffers) and len(items) > 1:
         try:
-            return _findings(matcher, job.items, now, room)
+            return _find_offers(shard, items, now, budget)
         except Exception:
             log.exception("a batch failed, and is answered one by one")
-    return [_answer_one(matcher, job, item, now, room) for item in job.items]
-
-
-def _findings(matcher: Matcher, items: list[bytes], now: datetime, room: DataRoom) -> list[Answer]:
-    return [*map(_encoded, matcher.findings([*map(Request.model_validate_json, items)], now, room))]
-
-
-def _encoded(found: Findings | RidematchError) -> Answer:
-    if isinstance(found, RidematchError):
-        return refusal(found)
-    if len(found.trips) > MAX_FRONT:
-        cause = f"a shard's Pareto front may have at most {MAX_FRONT:,} offers: lower the limit"
-        return refusal(TooLargeError(cause, field="rank"))
-    return encode_findings(found)
+    return [_answer_one(shard, job, item, now, budget) for item in items]
 
 
 def _answer_one(
-    matcher: Matcher, job: ShardJob, item: bytes, now: datetime, room: DataRoom
+    shard: Shard, job: ShardJob, item: bytes, now: datetime, budget: DataBudget
 ) -> Answer:
     try:
-        if job.question == "find":
-            return _findings(matcher, [item], now, room)[0]
-        if job.question == "legs":
-            return encode_options(matcher.leg_options(*decode_asks(item), now))
-        if job.question == "match":
-            return matcher.match(Request.model_validate_json(item), now).model_dump_json().encode()
-        record = OfferRecord.decode(item)
-        if job.question == "match_offer":
-            return matcher.match_offer(record, job.limit, now).model_dump_json().encode()
-        after = job.after and (job.after[0], job.after[1])
-        return encode_findings(matcher.rider_findings(record, job.limit, now, room, after))
+        match job.question:
+            case FindOffers():
+                return _find_offers(shard, [item], now, budget)[0]
+            case FindRiders(limit=limit, after=after):
+                return shard.find_riders(OfferRecord.decode(item), limit, now, budget, after)
+            case FindLegs(queries=queries):
+                return LegResults(shard.find_legs(decode_request(item), queries, now))
     except RidematchError as error:
-        return refusal(error)
+        return Refusal.of(error)
     except SearchStoppedError:
         cause = f"the search took over {job.cpu_s:g} s: ask for fewer matches, days or places"
-        return refusal(InvalidInputError(cause, code="too_slow"))
+        return Refusal.of(InvalidInputError(cause, code="too_slow"))
     except Exception:
         log.exception("a job failed")
-        return refusal(internal_error("a matcher"))
+        return Refusal.of(internal_error("a matcher"))
+
+
+def _find_offers(
+    shard: Shard, items: Sequence[bytes], now: datetime, budget: DataBudget
+) -> list[Answer]:
+    return [*map(_as_answer, shard.find_offers(map(decode_request, items), now, budget))]
+
+
+def _as_answer(found: ShardResult | RidematchError) -> Answer:
+    if isinstance(found, RidematchError):
+        return Refusal.of(found)
+    if len(found.trips) > MAX_FRONT:
+        cause = f"a shard's Pareto front may have at most {MAX_FRONT:,} offers: lower the limit"
+        return Refusal.of(TooLargeError(cause, field="rank"))
+    return found

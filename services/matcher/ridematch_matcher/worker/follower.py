@@ -1,4 +1,4 @@
-"""Keeps one matcher equal to one shard of the store, in steps short enough to fit between jobs."""
+"""Keeps a shard in memory equal to its records in Redis, in steps that fit between jobs."""
 
 import logging
 import time
@@ -13,10 +13,10 @@ from ridematch.model.records import OfferRecord, RequestRecord
 from ridematch.store.cluster.heartbeats import Loading
 from ridematch.store.records.feed import Entry, ShardFeed, reaches
 from ridematch.store.redis.keys import KINDS, OFFERS, REQUESTS, Kind
-from ridematch_matcher import Matcher
 from ridematch_matcher.parallel import collector_paused
+from ridematch_matcher.shard import Shard
 from ridematch_matcher.worker.snapshot_file import (
-    Place,
+    Checkpoint,
     SnapshotReader,
     UnusableError,
     write_snapshot,
@@ -35,7 +35,7 @@ class LostPlaceError(Exception):
 
 
 class Follower:
-    """A shard's records on one map. It is `ready` once it has loaded them and caught up."""
+    """Loads a shard onto one map and follows its changes. It is `ready` once it has caught up."""
 
     def __init__(
         self,
@@ -47,7 +47,7 @@ class Follower:
     ) -> None:
         self.version = roads.version
         self.seen_at = seen_at
-        self.matcher = Matcher(roads)
+        self.matcher = Shard.empty(roads)
         self.ready = False
         self.lag = 0
         self._feed, self.roads = feed, roads
@@ -62,7 +62,7 @@ class Follower:
 
     @property
     def loading(self) -> Loading | None:
-        """The progress, until it is ready."""
+        """How far the loading has come, or None once it is ready."""
         total = max(self._total, self._done)
         return None if self.ready else Loading(map=self.version, done=self._done, total=total)
 
@@ -72,7 +72,7 @@ class Follower:
         return sum(map(len, self._unplaced.values()))
 
     def some_unplaced(self, kind: Kind[Any]) -> list[str]:
-        """The ids of a few of them."""
+        """The ids of a few unplaced records of one kind."""
         return sorted(islice(self._unplaced[kind], _REPORTED_IDS))
 
     def step(self) -> None:
@@ -91,7 +91,7 @@ class Follower:
             log.info("loaded the shard", extra=facts)
 
     def is_at(self, head: bytes) -> bool:
-        """Whether this is the last change that it has read."""
+        """Whether `head` is the last change that the follower has read."""
         return self._position == head
 
     def catch_up(self, head: bytes) -> None:
@@ -103,32 +103,32 @@ class Follower:
 
     def save(self, snapshots: Snapshots, shard: int) -> None:
         """Have a snapshot written, if one is due."""
-        size = len(self.matcher) + self.matcher.request_count, self.matcher.memory_bytes
+        size = len(self.matcher) + len(self.matcher.requests), self.matcher.memory_bytes
         quiet_s = time.monotonic() - self._changed_at
         if snapshots.tend(shard, size, self._unsaved, quiet_s, self._write):
             self._unsaved = 0
 
     def _write(self, file: BinaryIO) -> None:
         unplaced = {kind.name: ids for kind, ids in self._unplaced.items()}
-        place = Place(self._position, self._feed.last_head, unplaced)
-        write_snapshot(file, self.roads, self.matcher, place)
+        checkpoint = Checkpoint(self._position, self._feed.last_head, unplaced)
+        write_snapshot(file, self.matcher, checkpoint)
 
     def _resume(self, snapshot: Path) -> None:
         """Start from a snapshot instead of the records, if it is of any use."""
         try:
             with snapshot.open("rb") as file:
-                place = (reader := SnapshotReader(file, self.roads)).place
-                if not self._feed.resume(place.position, place.last_head):
+                checkpoint = (reader := SnapshotReader(file, self.roads)).checkpoint
+                if not self._feed.resume(checkpoint.position, checkpoint.last_head):
                     raise UnusableError("the stream of changes no longer has its place")
-                self.matcher = reader.matcher()
+                self.matcher = reader.read()
         except FileNotFoundError:
             return
         except (UnusableError, OSError) as error:
             log.info("passed over a snapshot", extra={"cause": str(error)})
             self._unsaved = 1  # It is to be replaced, even if the shard is now empty.
             return
-        self._position, self._batches, self._done = place.position, None, self._total
-        self._unplaced = {KINDS[name]: ids for name, ids in place.unplaced.items()}
+        self._position, self._batches, self._done = checkpoint.position, None, self._total
+        self._unplaced = {KINDS[name]: ids for name, ids in checkpoint.unplaced.items()}
         log.info("read a snapshot", extra={"offers": len(self.matcher)})
 
     def _follow(self) -> None:
@@ -142,20 +142,18 @@ class Follower:
     def _apply(self, entries: list[Entry]) -> None:
         if entries:
             self._unsaved, self._changed_at = self._unsaved + len(entries), time.monotonic()
-        records: list[OfferRecord | RequestRecord] = []
-        sound: list[bytes] = []
+        records: list[tuple[OfferRecord | RequestRecord, bytes]] = []
         faults: list[tuple[Kind[Any], str, RidematchError]] = []
         for kind, record_id, encoded in entries:
             self._unplaced[kind].discard(record_id)
             if encoded is not None:
                 try:
-                    records.append(kind.record.decode(encoded))
-                    sound.append(encoded)
+                    records.append((kind.record.decode(encoded), encoded))
                     continue
                 except RidematchError as error:
                     faults.append((kind, record_id, error))
-            (self.matcher.remove if kind is OFFERS else self.matcher.remove_request)(record_id)
-        for record, fault in self.matcher.load(records, sound) if records else ():
+            (self.matcher.offers if kind is OFFERS else self.matcher.requests).remove(record_id)
+        for record, fault in self.matcher.load(records) if records else ():
             owner: Kind[Any] = OFFERS if isinstance(record, OfferRecord) else REQUESTS
             faults.append((owner, record.id, fault))
         for kind, record_id, fault in faults:

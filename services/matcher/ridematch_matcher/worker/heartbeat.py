@@ -1,4 +1,4 @@
-"""Tells the cluster how this worker is."""
+"""Sends a worker's status to Redis at short intervals."""
 
 import threading
 import time
@@ -11,21 +11,23 @@ from ridematch.runtime.usage import resident_bytes
 from ridematch.store.cluster.coverage import is_foreign
 from ridematch.store.cluster.heartbeats import BEAT_S, WorkerStatus, beat, claim_shard, leave
 from ridematch.store.redis.clients import Store
-from ridematch_matcher.worker.in_hand import InHand
+from ridematch_matcher.worker.activity import Activity
 
 
 class Heartbeat:
     """Repeats the last status from a thread, so that a long job does not look like a death.
 
-    `workers` are those of this region.
+    `workers` are the living ones of this version and region.
     """
 
-    def __init__(self, redis: Store, status: WorkerStatus, maps: MapWatch, in_hand: InHand) -> None:
+    def __init__(
+        self, redis: Store, status: WorkerStatus, maps: MapWatch, activity: Activity
+    ) -> None:
         self.workers: list[WorkerStatus] = []
         self._foreign: list[str] = []
         self._redis = redis
         self._status = status
-        self._maps, self._in_hand = maps, in_hand
+        self._maps, self._activity = maps, activity
         self._lock = threading.Lock()
         self._stopped = threading.Event()
         self._clock_offset = 0.0
@@ -62,7 +64,7 @@ class Heartbeat:
 
     def _repeat(self) -> None:
         while not self._stopped.wait(BEAT_S):
-            self._in_hand.stop_if_overdue()
+            self._activity.stop_if_overdue()
             with suppress(RedisError):
                 self._beat()
 
@@ -70,7 +72,7 @@ class Heartbeat:
         with self._lock:
             if not self._stopped.is_set():
                 usage = {"cpu_s": round(time.process_time(), 3), "rss_bytes": resident_bytes()}
-                work = {"in_hand": self._in_hand.name, "indexing": self._in_hand.is_indexing}
+                work = {"in_hand": self._activity.job_name, "indexing": self._activity.is_indexing}
                 status = self._status.model_copy(update=usage | work)
                 now, workers = beat(self._redis, status)
                 self._foreign = [w.id for w in workers if is_foreign(w, self._maps)]

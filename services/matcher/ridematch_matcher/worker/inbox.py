@@ -1,4 +1,4 @@
-"""A worker's end of the job lists."""
+"""A worker's connection for taking jobs and sending replies."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,12 +11,12 @@ from ridematch.store.redis.clients import Store
 
 
 class Inbox:
-    """A connection to a shard's lane, on which a reply and the next pop leave in one packet."""
+    """Pops one shard's jobs. A reply and the next pop leave in one packet."""
 
     def __init__(self, redis: Store, shard: int) -> None:
-        self.space = lane = redis.space.lane(shard)
-        self._connection: Any = Store.of(lane).connection_pool.make_connection()
-        self._push = "EVAL", lane.text(PUSH), len(lane.anchors), *lane.anchors
+        self.space = space = redis.space.lane(shard)
+        self._connection: Any = Store.of(space).connection_pool.make_connection()
+        self._push = "EVAL", space.text(PUSH), len(space.anchors), *space.anchors
         self._unsent: list[tuple[Any, ...]] = []
 
     def reply(self, gateway: str, reply: Reply) -> None:

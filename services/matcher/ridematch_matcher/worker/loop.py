@@ -7,20 +7,20 @@ import time
 from typing import Literal
 from uuid import uuid4
 
+import msgspec
 from redis import RedisError
 
 from ridematch.maps.watching import MapWatch
-from ridematch.model.records import RECORD_FORMAT
 from ridematch.runtime.settings import MatcherSettings
 from ridematch.store.cluster.coverage import best_coverage, next_to_move
 from ridematch.store.cluster.heartbeats import WorkerStatus, claim_shard
-from ridematch.store.cluster.shard_jobs import Reply, StampedJob
+from ridematch.store.cluster.shard_jobs import Reply, read_job
 from ridematch.store.records.feed import ShardFeed
 from ridematch.store.redis.clients import Store, brief
-from ridematch.store.redis.keys import OFFERS, REQUESTS, job_queue
+from ridematch.store.redis.keys import OFFERS, REQUESTS, VERSION, job_queue
+from ridematch_matcher.worker.activity import Activity
 from ridematch_matcher.worker.follower import Follower, LostPlaceError
 from ridematch_matcher.worker.heartbeat import Heartbeat
-from ridematch_matcher.worker.in_hand import InHand
 from ridematch_matcher.worker.inbox import Inbox
 from ridematch_matcher.worker.probes import Probes
 from ridematch_matcher.worker.snapshots import Snapshots
@@ -61,8 +61,8 @@ class Worker:
         seconds, microseconds = redis.time()
         self._started_at = seconds + microseconds / 1e6
         self._inbox, self._snapshots = Inbox(redis, self._shard), Snapshots(settings)
-        self._in_hand = InHand()
-        self._heartbeat = Heartbeat(redis, self._status(), maps, self._in_hand)
+        self._activity = Activity()
+        self._heartbeat = Heartbeat(redis, self._status(), maps, self._activity)
 
     def stop(self) -> None:
         """Have `run` return once gateways have stopped sending. Safe in a signal handler."""
@@ -99,7 +99,7 @@ class Worker:
             if self._stop_at is None:
                 self._change_shard()
                 self._change_map()
-            with self._in_hand.following():
+            with self._activity.following():
                 for follower in self._followers:
                     follower.step()
             self._keep(self._followers)
@@ -128,24 +128,24 @@ class Worker:
     def _answer(self, queue: str, stamped: bytes) -> None:
         follower = self._queues[queue]
         try:
-            head, deadline, job = StampedJob.decode(stamped)
+            head, deadline, job = read_job(stamped)
             if deadline < self._heartbeat.redis_time():
                 self._dropped_jobs += 1
                 return
-            self._in_hand.name = job.name
+            self._activity.job_name = job.name
             if not follower.is_at(head):
-                with self._in_hand.following():
+                with self._activity.following():
                     follower.catch_up(head)
-            reply = Reply(job.number, self._shard, self._in_hand.answer(follower.matcher, job))
+            reply = Reply(job.number, self._shard, self._activity.answer(follower.matcher, job))
             self._inbox.reply(job.gateway, reply)
-            self._jobs += bool(job.items)
+            self._jobs += bool(job.question.items)
         except LostPlaceError:
             self._inbox.put_back(queue, stamped)
             raise
-        except (ValueError, TypeError, OverflowError):
+        except (msgspec.DecodeError, ValueError, OverflowError, OSError):
             log.exception("dropped a malformed job")
         finally:
-            self._in_hand.name = None
+            self._activity.job_name = None
 
     def _drain(self) -> None:
         try:
@@ -205,6 +205,7 @@ class Worker:
             state = "stopping"
         status = WorkerStatus(
             id=self._id,
+            version=VERSION,
             shard=self._shard,
             shards=self._shards,
             state=state,
@@ -216,7 +217,6 @@ class Worker:
             jobs=self._jobs,
             dropped_jobs=self._dropped_jobs,
             reloads=self._reloads,
-            record_format=RECORD_FORMAT,
             host=socket.gethostname(),
             pid=os.getpid(),
             started_at=self._started_at,
@@ -225,7 +225,7 @@ class Worker:
             shown = (serving or self._followers)[-1]
             status.map, status.map_seen_at, status.lag = shown.version, shown.seen_at, shown.lag
             status.bounds = shown.roads.bounds
-            status.offers, status.requests = len(shown.matcher), shown.matcher.request_count
+            status.offers, status.requests = len(shown.matcher), len(shown.matcher.requests)
             status.unplaced = shown.unplaced
             status.unplaced_offers = shown.some_unplaced(OFFERS)
             status.unplaced_requests = shown.some_unplaced(REQUESTS)

@@ -7,7 +7,7 @@ from ridematch.model.errors import InvalidInputError
 
 
 class Probes:
-    """Those that an earlier worker has left in the folder are removed at once."""
+    """Keeps the files `alive` and `ready` in a folder. Those of an earlier worker are removed."""
 
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder

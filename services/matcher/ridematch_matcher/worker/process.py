@@ -10,7 +10,7 @@ from ridematch.runtime.settings import MatcherSettings
 from ridematch.runtime.usage import calm_collector
 from ridematch.store.redis.clients import unavailable
 from ridematch.store.redis.connection import open_store
-from ridematch_matcher import Matcher
+from ridematch_matcher.shard import Shard
 from ridematch_matcher.worker.loop import Worker
 from ridematch_matcher.worker.probes import Probes
 
@@ -20,7 +20,7 @@ def run_matcher(settings: MatcherSettings) -> None:
     start_logging("matcher", settings)
     probes, maps = Probes(settings.probe_dir), MapWatch(settings)
     with open_store(settings.redis_url, settings.redis_wait_s, settings.namespace) as redis:
-        Matcher(maps.latest).warm_up()
+        Shard.empty(maps.latest).warm_up()
         calm_collector()
         try:
             worker = Worker(settings, redis, maps, probes)

@@ -1,4 +1,4 @@
-"""A matcher's arrays in a file: a checked head, the arrays' bytes, and a checksum for each chunk.
+"""Writes and reads a shard's snapshot: a checked head, its arrays, and a checksum for each chunk.
 
 It is no stored format. Only the very code that wrote one reads it.
 """
@@ -21,7 +21,7 @@ import ridematch_matcher
 from ridematch.maps.road_map import RoadMap
 from ridematch.packed.clock import clock_changes
 from ridematch.runtime.usage import usable_threads
-from ridematch_matcher import Matcher
+from ridematch_matcher.shard import Shard
 
 _CHUNK_BYTES = 1 << 22
 # The head's length and its SHA-256.
@@ -29,10 +29,10 @@ _PREFACE = struct.Struct("<Q32s")
 
 
 class UnusableError(Exception):
-    """Why a snapshot is passed over."""
+    """A snapshot cannot be used. The message says why."""
 
 
-class Place(msgspec.Struct):
+class Checkpoint(msgspec.Struct):
     """Where a follower was in the stream of changes, and the ids that it could not place."""
 
     position: bytes
@@ -43,7 +43,7 @@ class Place(msgspec.Struct):
 class _Head(msgspec.Struct):
     code: bytes
     map: str
-    place: Place
+    checkpoint: Checkpoint
     zones: list[str]
     clocks: bytes  # a digest of the zones' rows, to which packed trips point
     counts: list[bytes]
@@ -59,13 +59,17 @@ def code_digest() -> bytes:
     return digest.digest()
 
 
-def write_snapshot(file: BinaryIO, roads: RoadMap, matcher: Matcher, place: Place) -> None:
-    """The matcher must not change meanwhile."""
-    for index in matcher.indexes:
+def write_snapshot(file: BinaryIO, shard: Shard, checkpoint: Checkpoint) -> None:
+    """Write all of a shard, which must not change meanwhile."""
+    indexes = shard.offers, shard.requests
+    for index in indexes:
         index.wipe_swept()
-    images, zones = [index.image() for index in matcher.indexes], clock_changes.zones
+    roads = shard.roads
+    images, zones = [index.image() for index in indexes], clock_changes.zones
     counts = [image[0].tobytes() for image in images]
-    fields = _Head(code_digest(), _map_name(roads), place, zones, _clocks(roads, zones), counts)
+    fields = _Head(
+        code_digest(), _map_name(roads), checkpoint, zones, _clocks(roads, zones), counts
+    )
     head = msgspec.msgpack.encode(fields)
     file.write(_PREFACE.pack(len(head), hashlib.sha256(head).digest()) + head)
     sums = []
@@ -93,14 +97,14 @@ class SnapshotReader:
             raise UnusableError("another version wrote it")
         if self._head.map != _map_name(roads):
             raise UnusableError("it is of another map")
-        self.place = self._head.place
+        self.checkpoint = self._head.checkpoint
 
-    def matcher(self) -> Matcher:
-        """Read all of it."""
+    def read(self) -> Shard:
+        """Read the whole shard."""
         if _clocks(self._roads, self._head.zones) != self._head.clocks:
             raise UnusableError("its time zones are others")
-        matcher = Matcher(self._roads)
-        pairs = zip(matcher.indexes, self._head.counts, strict=True)
+        shard = Shard.empty(self._roads)
+        pairs = zip((shard.offers, shard.requests), self._head.counts, strict=True)
         chunks = [*_chunks([index.blank_image(counts) for index, counts in pairs])]
         *starts, end = accumulate(map(len, chunks), initial=self._file.tell())
         sums, descriptor = struct.Struct(f"<{len(chunks)}I"), self._file.fileno()
@@ -115,7 +119,7 @@ class SnapshotReader:
             found = sums.pack(*threads.map(read, chunks, starts))
         if found != os.pread(descriptor, sums.size, end):
             raise UnusableError("it is damaged")
-        return matcher
+        return shard
 
 
 def _chunks(images: Sequence[Sequence[memoryview]]) -> Iterator[memoryview]:
@@ -128,7 +132,7 @@ def _map_name(roads: RoadMap) -> str:
 
 
 def _clocks(roads: RoadMap, zones: Sequence[str]) -> bytes:
-    """Take these zones into use. The map's own matters too, since it places the traffic's hours."""
+    """Load some time zones and hash their rules, with the traffic's hours, which depend on one."""
     rows = [clock_changes.of(zone) for zone in zones]
     changes = [clock_changes.rows[first:end].tobytes() for first, end in rows]
     return hashlib.sha256(

@@ -36,7 +36,7 @@ _ENDINGS = ".snapshot", ".unfinished"
 
 
 class Snapshots:
-    """The snapshots of one worker. Replicas that share a folder share a file."""
+    """Decides when one worker writes a snapshot. Replicas that share a folder share a file."""
 
     def __init__(self, settings: MatcherSettings) -> None:
         self._folder = settings.snapshot_dir or cache_folder() / "snapshots"

@@ -1,4 +1,4 @@
-"""What everyone concludes from the heartbeats: which workers answer, and who should move."""
+"""Decides from the heartbeats which workers a gateway asks, and which should change shard."""
 
 from collections import Counter
 from collections.abc import Container, Sequence
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ridematch.maps.watching import MapWatch
 from ridematch.store.cluster.heartbeats import WorkerStatus
-from ridematch.store.redis.keys import job_queue
+from ridematch.store.redis.keys import VERSION, job_queue
 
 
 class Coverage(NamedTuple):
@@ -27,20 +27,21 @@ class Coverage(NamedTuple):
         return [shard for shard in range(self.shards) if shard not in self.served]
 
     def queue(self, shard: int) -> str:
-        """The list of one shard's jobs."""
+        """The Redis key of one shard's job list."""
         return job_queue(self.map or "", self.shards, shard)
 
 
 def is_foreign(worker: WorkerStatus, maps: MapWatch) -> bool:
-    """Whether a worker has the map of another region, and so can place few of our trips."""
-    return not (
+    """Whether a worker is to be ignored: it is of another version, or has another region's map."""
+    return worker.version != VERSION or not (
         worker.map in maps.seen or worker.bounds is None or maps.lies_within(*worker.bounds)
     )
 
 
 def best_coverage(workers: Sequence[WorkerStatus], own_maps: Container[str] = ()) -> Coverage:
-    """Of the best served, one of our own maps, the newest map and then the newest shard count.
+    """Choose the map and the shard count that have the largest share of their shards served.
 
+    Ties go to one of our own maps, then to the newest map, then to the newest shard count.
     A shard count is as old as its oldest worker, so restarting one does not bring it back.
     """
     served: dict[tuple[str, int], set[int]] = {}

@@ -1,4 +1,4 @@
-"""How matchers announce themselves. There is no coordinator, and all times are Redis's."""
+"""The heartbeats by which matchers make themselves known. All their times are Redis's."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -43,11 +43,12 @@ return {{string.format('%.6f', now), statuses}}
 _CLAIM = f"""{_LIVING}
 local id, shards, held, cover = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3]), {{}}
 for shard = 0, shards - 1 do cover[shard] = 0 end
-local ignored = {{[id] = true}}
+local version, ignored = '{keys.VERSION}', {{[id] = true}}
 for i = 4, #ARGV do ignored[ARGV[i]] = true end
 for _, status in ipairs((living())) do
   local worker = cjson.decode(status)
-  if not ignored[worker.id] and worker.shards == shards and worker.state ~= 'stopping' then
+  local is_peer = worker.version == version and worker.shards == shards
+  if is_peer and not ignored[worker.id] and worker.state ~= 'stopping' then
     cover[worker.shard] = cover[worker.shard] + 1
   end
 end
@@ -56,7 +57,8 @@ for shard = 0, shards - 1 do
   if cover[shard] < cover[least] then least = shard end
 end
 if least ~= held then
-  record(id, cjson.encode({{id = id, shard = least, shards = shards, state = 'loading'}}))
+  local claim = {{id = id, version = version, shard = least, shards = shards, state = 'loading'}}
+  record(id, cjson.encode(claim))
 end
 return least
 """
@@ -74,6 +76,9 @@ class WorkerStatus(BaseModel):
     """A matcher worker, as of its last heartbeat."""
 
     id: str
+    version: str = Field(
+        "unknown", description="Of ridematch. It serves only gateways of the same."
+    )
     shard: int
     shards: int
     state: Literal["loading", "ready", "stopping"]
@@ -100,7 +105,6 @@ class WorkerStatus(BaseModel):
     memory_bytes: int = Field(0, description="Of its indexes.")
     rss_bytes: int = 0
     cpu_s: float = 0
-    record_format: int = Field(1, description="The newest format of records that it reads.")
     host: str = ""
     pid: int = 0
     started_at: float = Field(0, description="In seconds since 1970.")
@@ -125,7 +129,7 @@ def list_workers(client: Store) -> list[WorkerStatus]:
 
 
 def beat(client: Store, status: WorkerStatus) -> tuple[float, list[WorkerStatus]]:
-    """Announce a worker. Gives Redis's time and the living workers."""
+    """Send a worker's heartbeat, and give Redis's time and the living workers."""
     now, statuses = client.script(_BEAT)(args=[status.id, status.model_dump_json()])
     return float(now), _decode(statuses)
 

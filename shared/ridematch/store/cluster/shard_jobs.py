@@ -1,14 +1,19 @@
-"""The questions that gateways put to shards through Redis lists, and the replies."""
+"""The jobs that gateways send to shards through Redis lists, and the shards' replies.
+
+Only services of one version share these lists, so the messages carry no format number.
+"""
 
 import math
-from typing import Any, Literal, NamedTuple, Self
+from typing import Annotated, Self
 
-import msgpack
+import msgspec
 
+from ridematch.booking.shard_results import ShardResult
+from ridematch.journeys.leg_queries import LegQuery, LegResult
 from ridematch.model.errors import InvalidInputError, RidematchError
+from ridematch.model.inputs import Request
 from ridematch.store.redis import keys
 
-JOB_FORMAT = 1
 # How long the replies to a gateway that is gone stay in Redis.
 REPLY_TTL_S = 30
 
@@ -32,7 +37,7 @@ local function stamp(time_ms)
   return string.format('%s %.3f ', head and head[1] or '0-0', deadline)
 end
 """
-# For a lane that lies apart from the records. The argument is the job's time in ms.
+# For job lists on another node than the records. The argument is the job's time in ms.
 STAMP = f"{_STAMP} return stamp(ARGV[1])"
 
 # Gives 0, or the number from 1 of a queue that is full. Arguments: the job, its time in ms, the
@@ -51,81 +56,114 @@ end
 return 0
 """
 
-Question = Literal["find", "riders", "legs", "match", "match_offer"]
-# For each item of a job: the encoded result, or an error as `refusal` writes it.
-Answer = bytes | list[Any]
+_encode = msgspec.msgpack.Encoder().encode
 
 
-class ShardJob(NamedTuple):
-    """Requests in JSON to `find`, or encoded offers whose first `limit` `riders` are wanted.
+def encode_request(request: Request) -> bytes:
+    """Write a request as an item of a job. Its `data` plays no part in a search."""
+    return Request.__pydantic_serializer__.to_json(request, exclude_unset=True, exclude={"data"})
 
-    Those follow the detour and the id in `after`, if that is given. An item of `legs` is a request
-    with some asks, as `ridematch.journeys.options` encodes it. Gateways of earlier releases ask to
-    `match` and to `match_offer`, and get whole results instead of findings.
-    """
+
+def decode_request(item: bytes) -> Request:
+    """Read such an item. Kernels check no bounds, so what Redis holds must pass the model's."""
+    return Request.model_validate_json(item)
+
+
+class _Message(msgspec.Struct, array_like=True, gc=False):
+    def encode(self) -> bytes:
+        """The message in msgpack."""
+        return _encode(self)
+
+
+class FindOffers(_Message, tag=True):
+    """Asks for the offers that fit each of some encoded requests."""
+
+    items: list[bytes]
+
+
+class FindRiders(_Message, tag=True):
+    """Asks for the first `limit` standing requests that fit each of some encoded offer records."""
+
+    items: list[bytes]
+    limit: Annotated[int, msgspec.Meta(ge=1)]
+    after: tuple[int, str] | None = None
+    """The detour and the id at which the previous page ended."""
+
+
+class FindLegs(_Message, tag=True):
+    """Asks for offers for some legs of a journey. The one item is its encoded request."""
+
+    items: list[bytes]
+    queries: list[LegQuery]
+
+
+Question = FindOffers | FindRiders | FindLegs
+
+
+class ShardJob(_Message):
+    """One question from a gateway, which every shard gets."""
 
     gateway: str
     number: int
     question: Question
     now: float
-    items: list[bytes]
-    limit: int | None = None
-    after: tuple[int, str] | None = None
     data_bytes: int = 0
     """How much `data` the reply may hold. The rest is read for the best matches alone."""
     cpu_s: float = math.inf
-    """After which the search for a lone item is given up."""
+    """The processor time after which the search for a single item is stopped."""
 
     @property
     def name(self) -> str:
-        """How a worker's heartbeat tells that it has this job in hand."""
+        """What a worker's heartbeat calls the job while working on it."""
         return f"{self.gateway}-{self.number}"
 
-    def encode(self) -> bytes:
-        """What `POST` takes."""
-        return bytes(msgpack.packb((JOB_FORMAT, *self)))
+
+def read_job(stamped: bytes) -> tuple[bytes, float, ShardJob]:
+    """Split what `POST` pushed into the stream's head, a deadline and the job."""
+    head, deadline, encoded = stamped.split(b" ", 2)
+    return head, float(deadline), _decode_job(encoded)
 
 
-class StampedJob(NamedTuple):
-    """A job as a matcher pops it."""
+class LegResults(_Message, tag=True):
+    """A shard's result for each query of `FindLegs`."""
 
-    head: bytes
-    deadline: float
-    job: ShardJob
+    legs: list[LegResult]
+
+
+class Refusal(_Message, tag=True):
+    """An error that a shard met with one item."""
+
+    is_input: bool
+    cause: str
+    code: str
+    field: str | None
 
     @classmethod
-    def decode(cls, stamped: bytes) -> Self:
-        """Raises ValueError or TypeError for anything that `POST` did not push."""
-        head, deadline, encoded = stamped.split(b" ", 2)
-        found, *fields = msgpack.unpackb(encoded)
-        if found != JOB_FORMAT:
-            raise ValueError("unknown job format")
-        return cls(head, float(deadline), ShardJob(*fields))
+    def of(cls, error: RidematchError) -> Self:
+        """Write an error as an answer."""
+        return cls(isinstance(error, InvalidInputError), error.cause, error.code, error.field)
+
+    def error(self) -> RidematchError:
+        """The error for the gateway to raise."""
+        kind = InvalidInputError if self.is_input else RidematchError
+        return kind(self.cause, code=self.code, field=self.field)
 
 
-class Reply(NamedTuple):
-    """A shard's answers to the job of that number."""
+Answer = ShardResult | LegResults | Refusal
+
+
+class Reply(_Message):
+    """One shard's answer to each item of the job with that number."""
 
     number: int
     shard: int
     answers: list[Answer]
 
-    def encode(self) -> bytes:
-        """What a matcher pushes."""
-        return bytes(msgpack.packb(self))
-
-    @classmethod
-    def decode(cls, encoded: bytes) -> Self:
-        """Raises ValueError or TypeError for anything that `encode` did not write."""
-        return cls(*msgpack.unpackb(encoded))
+    @staticmethod
+    def decode(encoded: bytes) -> "Reply":
+        """Read what `encode` wrote."""
+        return _decode_reply(encoded)
 
 
-def refusal(error: RidematchError) -> Answer:
-    """An error as an answer."""
-    return [isinstance(error, InvalidInputError), error.cause, error.code, error.field]
-
-
-def refused(answer: list[Any]) -> RidematchError:
-    """The error that `refusal` was given."""
-    is_input, cause, code, field = answer
-    return (InvalidInputError if is_input else RidematchError)(cause, code=code, field=field)
+_decode_job = msgspec.msgpack.Decoder(ShardJob).decode
+_decode_reply = msgspec.msgpack.Decoder(Reply).decode

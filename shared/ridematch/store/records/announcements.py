@@ -55,15 +55,15 @@ redis.call('HDEL', '{keys.FULLER}', offer)
 """
 
 
-class Owed(NamedTuple):
+class PendingOffer(NamedTuple):
     """An unannounced offer, with the number of the change that stored it."""
 
     id: str
     change: int
 
 
-class Told(NamedTuple):
-    """One event, with its match in JSON."""
+class MatchEvent(NamedTuple):
+    """An event that an offer fits a standing request, with the match in JSON."""
 
     request_id: str
     detour_s: float
@@ -71,7 +71,7 @@ class Told(NamedTuple):
 
 
 class EventStore:
-    """The offers that are owed events, and the capped stream that the events go to."""
+    """Keeps track of the unannounced offers, and adds their events to a capped stream."""
 
     def __init__(self, redis: AsyncStore, max_events: int) -> None:
         self._redis, self._key = redis, redis.space.key
@@ -79,31 +79,36 @@ class EventStore:
         self._forget, self._untold = redis.script(_FORGET), redis.script(_UNTOLD)
         self._publish, self._finish = redis.script(_PUBLISH), redis.script(_FINISH)
 
-    async def unannounced(self, limit: int) -> list[Owed]:
-        """The oldest such offers."""
+    async def unannounced(self, limit: int) -> list[PendingOffer]:
+        """The oldest offers whose events have yet to be sent."""
         key = self._key(keys.UNANNOUNCED)
         found: Any = await self._redis.zrange(key, 0, limit - 1, withscores=True)
-        return [Owed(offer_id.decode(), int(change)) for offer_id, change in found]
+        return [PendingOffer(offer_id.decode(), int(change)) for offer_id, change in found]
 
     async def fuller(self, offer_id: str) -> bytes | None:
         """If a seat came free in an offer, its record before that."""
         found: Any = await self._redis.hget(self._key(keys.FULLER), offer_id)
         return found or None
 
-    async def forget(self, offer: Owed, request_ids: Sequence[str], *, is_last: bool) -> None:
-        """Let requests that did not fit the `fuller` record be told again. The last drops that."""
+    async def forget(
+        self, offer: PendingOffer, request_ids: Sequence[str], *, is_last: bool
+    ) -> None:
+        """Let requests be told again that did not fit before a seat came free.
+
+        The last call for an offer drops its record of that time.
+        """
         await self._forget(args=[*offer, int(is_last), *request_ids])
 
-    async def untold(self, offer: Owed, request_ids: Sequence[str]) -> set[str] | None:
-        """Those of some requests that are owed an event. None if the offer has changed."""
+    async def untold(self, offer: PendingOffer, request_ids: Sequence[str]) -> set[str] | None:
+        """Keep those requests that still need an event. Gives None if the offer has changed."""
         untold = await self._untold(args=[*offer, *request_ids])
         return None if untold is None else {request_id.decode() for request_id in untold}
 
-    async def publish(self, offer: Owed, events: Sequence[Told]) -> None:
+    async def publish(self, offer: PendingOffer, events: Sequence[MatchEvent]) -> None:
         """Send those events whose pairs are still untold."""
         parts = (part for event in events for part in event)
         await self._publish(args=[*offer, self._max_events, *parts])
 
-    async def finish(self, offer: Owed) -> None:
-        """Note that an offer is owed nothing more."""
+    async def finish(self, offer: PendingOffer) -> None:
+        """Note that all of an offer's events have been sent."""
         await self._finish(args=offer)

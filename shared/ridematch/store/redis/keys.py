@@ -6,6 +6,7 @@ prefix in the place of PREFIX, in a script's text too.
 
 import zlib
 from dataclasses import dataclass
+from importlib.metadata import version
 from itertools import count
 from typing import Any, Generic, Literal, TypeVar
 
@@ -14,6 +15,8 @@ from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
 from ridematch.model.records import OfferRecord, RequestRecord
 from ridematch.runtime.settings import DEFAULT_NAMESPACE
 
+# Gateways and matchers work together only if they are of one version.
+VERSION = version("ridematch")
 # Each layout only adds keys. It tells earlier services that they cannot read its records.
 LAYOUT_VERSION = 4
 # Records are hashed to slots, and slot s belongs to shard s % shards. Changing this number
@@ -48,7 +51,7 @@ WORKERS = PREFIX + "workers"  # hash: worker id → its last heartbeat
 LEASE = PREFIX + "lease"  # which gateway does the work that time brings
 QUEUE_LEASE = PREFIX + "lease:"  # + an RQ queue's name; which gateway takes its jobs
 TAKERS = PREFIX + "takers"  # hash: gateway id → the RQ queues that it would take
-JOBS = PREFIX + "jobs:"  # + map:shards:shard; list
+JOBS = PREFIX + "jobs:"  # + VERSION:map:shards:shard; list
 REPLIES = PREFIX + "replies:"  # + gateway id; list
 
 # Beside RQ's own keys, and in no namespace.
@@ -112,4 +115,4 @@ def slot_of(record_id: str) -> int:
 
 def job_queue(map_version: str, shards: int, shard: int) -> str:
     """The list that a shard's replicas pop. Naming the map keeps one answer from mixing two."""
-    return f"{JOBS}{map_version}:{shards}:{shard}"
+    return f"{JOBS}{VERSION}:{map_version}:{shards}:{shard}"

@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from ridematch import Request, RoadMap
-from ridematch.journeys.options import decode_asks
+from ridematch.store.cluster.shard_jobs import decode_request
 from ridematch_gateway.call_limits import JOURNEYS_AT_ONCE
 from tests.support.relays import Relay
 from tests.support.sample_map import DRAWING, SAMPLES
@@ -25,7 +25,7 @@ async def test_a_search_that_is_given_up_lets_go_of_its_thread(
             search = asyncio.create_task(service.journey_search.find(request))
             await worker.answer()
             # An earlier search that still waited would ask again, so the asker is looked at.
-            while decode_asks((await worker.take()).items[0])[0] != request:
+            while decode_request((await worker.take()).question.items[0]) != request:
                 pass
             search.cancel()
             await asyncio.wait([search])

@@ -17,8 +17,8 @@ from ridematch.store.redis.connection import connect_async
 from ridematch_gateway.background import announcing
 from ridematch_gateway.background.announcing import Announcing
 from ridematch_gateway.shards.scatter import Scatter
-from ridematch_matcher import Matcher
-from ridematch_matcher.worker import in_hand
+from ridematch_matcher.shard import Shard
+from ridematch_matcher.worker import activity
 from tests.support.callers import matcher_of, random_trips
 from tests.support.stand_ins import StandIn, open_gateway, until, working
 
@@ -158,15 +158,15 @@ async def test_a_page_of_large_events_is_cut_short_and_keeps_their_order(
 
 
 async def test_a_job_that_takes_long_is_not_sent_again_while_it_runs(cluster, trips, monkeypatch):
-    answer, answered = in_hand.answer, []
+    answer, answered = activity.answer, []
 
-    def slowly(matcher, job):
+    def slowly(shard, job):
         answered.append(job.number)
         time.sleep(3)
-        return answer(matcher, job)
+        return answer(shard, job)
 
     async with cluster(replicas=2) as (_, http):
-        monkeypatch.setattr(in_hand, "answer", slowly)
+        monkeypatch.setattr(activity, "answer", slowly)
         assert (await ok(http.post("/v1/matches", json=trips[0])))["complete"]
     assert len(answered) == 1
 
@@ -207,8 +207,8 @@ async def test_readiness_needs_an_answer_from_every_shard(region_storage, redis_
 async def test_a_match_outlasts_its_timeout_behind_a_large_write_but_not_for_ever(
     cluster, trips, monkeypatch
 ):
-    load, go_on = Matcher.load, threading.Event()
-    monkeypatch.setattr(Matcher, "load", lambda *given: go_on.wait(60) and load(*given))
+    load, go_on = Shard.load, threading.Event()
+    monkeypatch.setattr(Shard, "load", lambda *given: go_on.wait(60) and load(*given))
     async with cluster(timeout_s=0.5) as (service, http):
         await ok(http.put("/v1/offers/car", json=trips[0]))
         await until(lambda: service.membership.is_indexing(0))

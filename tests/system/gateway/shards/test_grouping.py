@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 import pytest
 
 from ridematch import InvalidInputError, Offer, Request, UnavailableError
-from ridematch_gateway.shards import grouping
+from ridematch_gateway.shards import search_queue
 from tests.support.callers import random_trips
 from tests.support.stand_ins import StandIn, open_gateway
 
@@ -22,10 +22,10 @@ def trips(region):
 def cluster(region_storage, redis_url, redis, region, trips, monkeypatch):
     @asynccontextmanager
     async def opened(shards=1, overdue_s=600):
-        monkeypatch.setattr(grouping, "_OVERDUE_S", overdue_s)
+        monkeypatch.setattr(search_queue, "_OVERDUE_S", overdue_s)
         monkeypatch.setattr("ridematch_gateway.shards.scatter._ASK_AGAIN_S", 600)
         worker = StandIn(redis, region, 0, shards)
-        worker.matcher.add_many(Offer(id=f"{number}", **trip) for number, trip in enumerate(trips))
+        worker.hold(Offer(id=f"{number}", **trip) for number, trip in enumerate(trips))
         try:
             async with open_gateway(region_storage, redis_url) as (service, _):
                 await service.membership.refresh()
@@ -39,7 +39,7 @@ def cluster(region_storage, redis_url, redis, region, trips, monkeypatch):
 async def sizes_until_done(worker, calls):
     async def serve():
         while True:
-            sizes.append(len((await worker.answer()).items))
+            sizes.append(len((await worker.answer()).question.items))
 
     sizes = []
     serving = asyncio.create_task(serve())
@@ -57,10 +57,10 @@ async def test_a_burst_takes_few_jobs_and_each_caller_gets_their_own_answer(clus
         calls[5].cancel()
         sizes, outcomes = await sizes_until_done(worker, calls)
     assert sizes[:2] == [1, 1]
-    assert (sum(sizes), len(sizes)) == (20, 4)
+    assert (sum(sizes), len(sizes)) == (19, 4)
     assert (type(outcomes[9]), outcomes[9].code) == (InvalidInputError, "off_map")
     for number in {*range(20)} - {5, 9}:
-        assert outcomes[number].decode() == worker.matcher.match(requests[number]).model_dump_json()
+        assert outcomes[number].decode() == worker.shard.match(requests[number]).model_dump_json()
 
 
 @pytest.mark.parametrize(

@@ -1,16 +1,16 @@
-"""The two lists of offers at one place to change: which pairs they make, and what they may hide."""
+"""Pairs the offers of a journey's two legs, and tells when a leg's list must be made longer."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ridematch.journeys.options import Ask, Option, Options
+from ridematch.journeys.leg_queries import LegOffer, LegQuery, LegResult
 from ridematch.packed.durations import ROUNDING
 from ridematch.packed.layout import ALWAYS, NEVER
 from ridematch.packed.legs import FIRST, SECOND
 
-# By this journeys rank: their detour, and the ids of the first offer and of the second.
+# What journeys are ranked by: their detour, and the ids of the first offer and of the second.
 Key = tuple[int, str, str]
 
 # First offers that are joined with all second ones at a time, which bounds the memory for that.
@@ -19,31 +19,35 @@ _ROWS = 256
 
 @dataclass
 class OfferList:
-    """The offers of one leg so far. Unless that is all, those unseen come after `last`."""
+    """The offers found so far for one leg. Any others come after `last`, unless that is None."""
 
-    options: list[Option] = field(default_factory=list)
+    offers: list[LegOffer] = field(default_factory=list)
     depth: int = 0
     last: tuple[int, str] | None = (0, "")
     window: tuple[int, int] = ALWAYS, NEVER  # holds the change of any of its offers, seen or not
 
     @property
     def least(self) -> tuple[int, str] | None:
-        """What none of its offers comes before, or None if it has none."""
-        return self.options[0][:2] if self.options else self.last
+        """A lower bound on the detour and the id of the leg's offers, or None if it has none."""
+        return self.offers[0][:2] if self.offers else self.last
 
     @property
     def least_price(self) -> float:
-        """What none of its offers costs less than."""
-        return 0 if self.last else min((option[4] for option in self.options), default=0)
+        """A lower bound on the price of the leg's offers."""
+        return 0 if self.last else min((offer[4] for offer in self.offers), default=0)
 
-    def take(self, ask: Ask, answer: Options, options: list[Option]) -> None:
-        """Become an answer, of which only some `options` are of use."""
-        self.options, self.depth, self.window = options, ask.depth, (answer.opens, answer.closes)
-        self.last = answer.found[-1][:2] if len(answer.found) == ask.depth else None
+    def update(self, query: LegQuery, result: LegResult, usable: list[LegOffer]) -> None:
+        """Replace the list by a query's result, of which only some offers are `usable`."""
+        self.offers, self.depth, self.window = usable, query.depth, (result.opens, result.closes)
+        self.last = result.offers[-1][:2] if len(result.offers) == query.depth else None
 
 
 def pairs_within(
-    firsts: list[Option], seconds: list[Option], gaps: tuple[int, int], detour: int, price: float
+    firsts: list[LegOffer],
+    seconds: list[LegOffer],
+    gaps: tuple[int, int],
+    detour: int,
+    price: float,
 ) -> Iterator[Key]:
     """The least key of each pair that may leave time to change, within a detour and a price."""
     if not (firsts and seconds):
@@ -57,7 +61,7 @@ def pairs_within(
         )
         fits = (bounds[0] <= own[:, :1]) & (bounds[1] <= own[:, 1:2]) & (bounds[2] >= own[:, 2:])
         if price < np.inf:
-            fits &= np.array([option[4] for option in some])[:, None] <= unspent
+            fits &= np.array([offer[4] for offer in some])[:, None] <= unspent
         for row, column in zip(*(side.tolist() for side in fits.nonzero()), strict=True):
             first, second = some[row], seconds[column]
             if first[1] != second[1]:
@@ -65,7 +69,7 @@ def pairs_within(
 
 
 def too_short(firsts: OfferList, seconds: OfferList, bound: Key) -> Iterator[int]:
-    """The rides for which an unseen offer could be in a journey that ranks before a bound."""
+    """The legs for which an offer not yet listed could be in a journey that beats `bound`."""
     if (first := firsts.least) and (second := seconds.least):
         if firsts.last and (firsts.last[0] + second[0], firsts.last[1], "") < bound:
             yield FIRST

@@ -1,4 +1,4 @@
-"""A gateway's end of the lists of one *lane*: some shards' jobs, and its own replies from them."""
+"""A gateway's connections for posting jobs to shards and receiving their replies."""
 
 import asyncio
 from collections.abc import Callable, Sequence
@@ -15,8 +15,11 @@ _POPS_AT_ONCE = 256
 _PAUSE_S = 0.05
 
 
-class Lane:
-    """While `run` does, each reply goes to `deliver`."""
+class JobChannel:
+    """Reaches the job lists on one Redis node. While `run` runs, each reply goes to `deliver`.
+
+    One server needs one channel. A Redis Cluster has several, to spread the lists over its nodes.
+    """
 
     def __init__(self, redis: AsyncStore, gateway: str, deliver: Callable[[bytes], None]) -> None:
         self.key, self.lengths = redis.space.key, redis.lengths
@@ -26,22 +29,22 @@ class Lane:
         self._deliver = deliver
 
     async def run(self) -> None:
-        """Keep its connections open until cancelled."""
+        """Keep the connections open until cancelled."""
         await asyncio.gather(self._posts.run(), self._replies.run(), self._pop_replies())
 
     async def post(self, arguments: Sequence[Any], then: Callback) -> None:
-        """Call `POST` with no waiting."""
+        """Post a job without waiting. `then` gets the outcome of the `POST` script."""
         anchors = self._anchors
         await self._posts.send(
             ("EVALSHA", self._post.sha, len(anchors), *anchors, *arguments), then
         )
 
-    async def post_surely(self, arguments: Sequence[Any]) -> int:
-        """Call it by the ordinary client, which loads a missing script and words any failure."""
+    async def post_and_wait(self, arguments: Sequence[Any]) -> int:
+        """Post a job by the ordinary client, which loads a missing script and raises errors."""
         return int(await self._post(self._anchors, arguments))
 
     async def measure(self, queue: str, then: Callback) -> None:
-        """Ask for a list's length with no waiting."""
+        """Ask for a list's length without waiting. `then` gets it."""
         await self._posts.send(("LLEN", queue), then)
 
     async def _pop_replies(self) -> None:

@@ -1,12 +1,18 @@
-"""Fits as findings, which outlast a change to the index."""
+"""Copies the trips that a search found out of the index, which may then change again."""
 
 from bisect import bisect_right
 from collections.abc import Iterable
 from itertools import repeat
 from typing import Any
 
-from ridematch.booking.findings import DataRoom, Findings, ShownTrip, shown_offer, shown_trip
 from ridematch.booking.meetings import Meetings
+from ridematch.booking.shard_results import (
+    DataBudget,
+    ShardResult,
+    TripSummary,
+    offer_summary,
+    summary_of,
+)
 from ridematch.insertion.fits import Found
 from ridematch.maps.road_map import RoadMap
 from ridematch.model.inputs import Request, has_meeting_points
@@ -22,25 +28,25 @@ _MEETING_FIELDS = b"max_walk_s", b"pickups", b"dropoffs"
 _AT, _FIELDS = positions(Found), Found.WORDS // 2
 
 
-def findings_for(
+def read_offers(
     roads: RoadMap,
     request: Request,
     packed: IntArray,
     offers: TripIndex,
     fits: Rows[Found],
-    room: DataRoom | None = None,
-) -> Findings:
-    """What was found for a request."""
+    budget: DataBudget | None = None,
+) -> ShardResult:
+    """The offers that were found for a request, which starts `packed`."""
     meetings: list[dict[str, Any] | None] = []
     if has_meeting_points(request):
         meetings = [*map(Meetings(roads, request, packed).fields, listed(Found, fits))]
     rows = fits.tobytes()
     numbers = memoryview(rows).cast("q")
     starts, versions = numbers[_AT.trip :: _FIELDS], numbers[_AT.version :: _FIELDS]
-    trips: Iterable[ShownTrip] = map(shown_offer, repeat(offers.words), starts, versions)
-    return Findings(
+    trips: Iterable[TripSummary] = map(offer_summary, repeat(offers.words), starts, versions)
+    return ShardResult(
         rows,
-        [*(map(room.admit, trips) if room else trips)],
+        [*(map(budget.admit, trips) if budget else trips)],
         meetings,
         ride_of(roads.traffic, request, packed) / 10,
         snapped_place(packed, ORIGIN),
@@ -48,27 +54,27 @@ def findings_for(
     )
 
 
+def read_riders(
+    roads: RoadMap, requests: TripIndex, fits: Rows[Found], budget: DataBudget | None = None
+) -> ShardResult:
+    """The standing requests that were found for an offer."""
+    found, words = ShardResult(fits.tobytes(), [], []), requests.words
+    for fit in listed(Found, fits):
+        trip, meeting = summary_of(record := record_at(words, fit.trip)), None
+        if any(field in record for field in _MEETING_FIELDS):
+            request = RequestRecord.decode(record).request
+            if has_meeting_points(request):
+                meeting = Meetings(roads, request, requests.arrays.words[fit.trip :]).fields(fit)
+        found.trips.append(budget.admit(trip) if budget else trip)
+        found.meetings.append(meeting)
+    return found
+
+
 def fits_after(index: TripIndex, fits: Rows[Found], after: tuple[int, str]) -> Rows[Found]:
-    """Of fits in order of detour and id, those that follow one."""
+    """Skip the fits up to a detour and an id. They must be sorted by those two."""
     detours, starts = fits["detour"].clip(0), fits["trip"]
 
     def order(row: int) -> tuple[int, str]:
         return detours.item(row), id_at(index.words, starts.item(row))
 
     return fits[bisect_right(range(len(fits)), after, key=order) :]
-
-
-def riders_for(
-    roads: RoadMap, requests: TripIndex, fits: Rows[Found], room: DataRoom | None = None
-) -> Findings:
-    """What was found for an offer."""
-    found, words = Findings(fits.tobytes(), [], []), requests.words
-    for fit in listed(Found, fits):
-        trip, meeting = shown_trip(record := record_at(words, fit.trip)), None
-        if any(field in record for field in _MEETING_FIELDS):
-            request = RequestRecord.decode(record).request
-            if has_meeting_points(request):
-                meeting = Meetings(roads, request, requests.arrays.words[fit.trip :]).fields(fit)
-        found.trips.append(room.admit(trip) if room else trip)
-        found.meetings.append(meeting)
-    return found

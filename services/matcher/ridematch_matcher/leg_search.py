@@ -1,0 +1,61 @@
+"""Searches one shard's index for the offers that might drive the legs of a journey."""
+
+from collections.abc import Callable, Sequence
+
+from ridematch.journeys.leg_queries import LegQuery, LegResult
+from ridematch.model.inputs import Request
+from ridematch.model.results import Result
+from ridematch.packed.layout import ALWAYS, NEVER, NONE
+from ridematch.packed.legs import Aim, Legs, take_aims
+from ridematch.packed.reading import id_at
+from ridematch.runtime.jit import IntArray
+from ridematch.runtime.structs import rows_of
+from ridematch_matcher.index.trip_index import TripIndex
+from ridematch_matcher.search.searcher import Query, Searcher
+
+_COLUMNS = "detour", "opens", "closes", "price"
+
+
+class IndexedOffers:
+    """The `OfferSource` over one index, which the caller keeps from changing meanwhile."""
+
+    complete = True
+
+    def __init__(
+        self, index: TripIndex, searcher: Searcher, now: int, match: Callable[[Request], Result]
+    ) -> None:
+        self._index, self._searcher, self._now, self._match = index, searcher, now, match
+        self._starts: dict[str, int] = {}
+
+    def direct_rides(self, request: Request) -> Result:
+        """The offers that fit the whole request."""
+        return self._match(request)
+
+    def search_legs(self, legs: Legs, queries: Sequence[LegQuery]) -> list[LegResult]:
+        """The result of each query."""
+        starts = legs.starts([query.leg for query in queries])
+        aims, searches = [], []
+        for start, query in zip(starts, queries, strict=True):
+            searches.append(Query(start, 0 if start == NONE else query.depth))
+            if start != NONE:
+                bounds = query.opens, query.closes, query.max_detour, query.max_price
+                aims.append((start, *bounds, True))
+        take_aims(legs.words, rows_of(Aim, aims))
+        fits, counts = self._searcher.rows(self._index, legs.words, searches, self._now)
+        words, trips = self._index.words, fits["trip"].tolist()
+        ids = [id_at(words, start) for start in trips]
+        self._starts.update(zip(ids, trips, strict=True))
+        detours, opens, closes, prices = (fits[name].tolist() for name in _COLUMNS)
+        offers, results, end = [*zip(detours, ids, opens, closes, prices, strict=True)], [], 0
+        for start, query, count in zip(starts, queries, counts, strict=True):
+            own, end = slice(end, end + count), end + count
+            window = min(opens[own], default=NEVER), max(closes[own], default=ALWAYS)
+            if count == query.depth:
+                first, last = legs.change_window(start, self._index.longest_stop)
+                window = max(first, query.opens), min(last, query.closes)
+            results.append(LegResult(offers[own], *window))
+        return results
+
+    def packed(self, ids: Sequence[str]) -> tuple[IntArray, list[int]]:
+        """The index's words, and where each of some offers that were found starts in them."""
+        return self._index.arrays.words, [self._starts[offer_id] for offer_id in ids]
