@@ -8,18 +8,19 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from ridematch.files.saving import if_asked_for
 from ridematch.model.errors import RidematchError, old_map_error
 from ridematch.model.fields import Time
 from ridematch.model.inputs import Offer, Request
 from ridematch.model.results import JourneyResult
 from ridematch_cli.commands import options
 from ridematch_cli.console import Stages, notice
-from ridematch_cli.files import CsvWriter, Ends
+from ridematch_cli.files import Ends
 from ridematch_cli.files.bad_rows import BadRows
-from ridematch_cli.files.saving import if_asked_for
-from ridematch_cli.files.trip_input import Good, TripFiles, request_defaults
+from ridematch_cli.files.own_trips import OwnTrips
+from ridematch_cli.files.trip_input import TripFiles, ValidRow, request_defaults
 from ridematch_cli.map_sources import is_storage, open_map
-from ridematch_cli.own_trips import OwnTrips
+from ridematch_cli.reports.csv_writer import CsvWriter
 from ridematch_cli.reports.match_summary import MatchSummary
 from ridematch_cli.reports.match_table import MatchTable
 
@@ -132,7 +133,9 @@ def match(
         notice(line)
 
 
-def _apart_from_own(matcher: "Matcher", own: OwnTrips, chunk: list[Good[Request]]) -> list[Request]:
+def _apart_from_own(
+    matcher: "Matcher", own: OwnTrips, chunk: list[ValidRow[Request]]
+) -> list[Request]:
     """The requests, each sharing a user with the stored offer that is the same trip."""
     asked, offers = [], []
     for row in chunk:
@@ -148,7 +151,7 @@ def _apart_from_own(matcher: "Matcher", own: OwnTrips, chunk: list[Good[Request]
     return asked
 
 
-def _add(matcher: "Matcher", chunk: list[Good[Offer]], bad: BadRows) -> None:
+def _add(matcher: "Matcher", chunk: list[ValidRow[Offer]], bad: BadRows) -> None:
     try:
         matcher.add_many([row.trip for row in chunk])
     except RidematchError:  # None was added, and only the first fault is known.

@@ -8,10 +8,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from ridematch.files.dates import DateOrder
 from ridematch.model.errors import InvalidInputError
 from ridematch.runtime.settings import ServiceSettings
 from ridematch_cli.client import GatewayClient
-from ridematch_cli.files import DateOrder
 from ridematch_cli.local import RunningCluster
 
 DEFAULT_PORT = 8000

@@ -7,16 +7,16 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from ridematch.files.saving import if_asked_for
 from ridematch.model import limits
 from ridematch.model.errors import InvalidInputError, RidematchError
 from ridematch.model.inputs import Offer, Person, Request
 from ridematch_cli.backups import write_backup
 from ridematch_cli.commands import options
 from ridematch_cli.console import Stages, notice
-from ridematch_cli.files.saving import if_asked_for
-from ridematch_cli.files.trip_input import Good, TripFile, TripFiles, request_defaults
+from ridematch_cli.files.own_trips import OwnTrips, unmarked
+from ridematch_cli.files.trip_input import TripFile, TripFiles, ValidRow, request_defaults
 from ridematch_cli.map_sources import open_map
-from ridematch_cli.own_trips import OwnTrips, unmarked
 from ridematch_cli.reports import plan_tables
 
 
@@ -119,7 +119,7 @@ def plan(
         notice(line)
 
 
-def _keep_apart(shared: OwnTrips, rows: list[list[Good[Any]]], trips: list[list[Any]]) -> None:
+def _keep_apart(shared: OwnTrips, rows: list[list[ValidRow[Any]]], trips: list[list[Any]]) -> None:
     """Give each offer and request that are one trip the same user."""
     shared.note(rows[0])
     numbers = {row.id: number for number, row in enumerate(rows[0])}

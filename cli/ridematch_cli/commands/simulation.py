@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from ridematch.files.saving import if_asked_for
 from ridematch.model import limits
 from ridematch.model.errors import InvalidInputError, RidematchError
 from ridematch.model.fields import Duration
@@ -13,8 +14,7 @@ from ridematch.model.inputs import Input, Request, parse
 from ridematch_cli.commands import options
 from ridematch_cli.console import Stages
 from ridematch_cli.files.bad_rows import BadRows
-from ridematch_cli.files.saving import if_asked_for
-from ridematch_cli.files.trip_input import Good, TripFile, TripFiles
+from ridematch_cli.files.trip_input import TripFile, TripFiles, ValidRow
 from ridematch_cli.map_sources import open_map
 
 if TYPE_CHECKING:
@@ -107,7 +107,7 @@ def _check_durations(**given: float | None) -> None:
         raise
 
 
-def _timed(riders: TripFile[Request]) -> list[Good[Request]]:
+def _timed(riders: TripFile[Request]) -> list[ValidRow[Request]]:
     """The requests that have a time to ask at."""
     from ridematch_cli.simulation.replay import asked_at
 
@@ -125,7 +125,7 @@ def _timed(riders: TripFile[Request]) -> list[Good[Request]]:
     return found
 
 
-def _on_map(roads: "RoadMap", rows: list[Good[Request]], bad: BadRows) -> list[Request]:
+def _on_map(roads: "RoadMap", rows: list[ValidRow[Request]], bad: BadRows) -> list[Request]:
     """Those that a matcher accepts, so that no bad row stops a replay halfway."""
     from ridematch_matcher import Matcher
 

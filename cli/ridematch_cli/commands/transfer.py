@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from ridematch.files.saving import whole_or_nothing
+from ridematch.files.unpacking import rereadable, unpacked
 from ridematch.model.errors import InvalidInputError
 from ridematch.model.inputs import Offer, Request
 from ridematch.runtime.usage import calm_collector
@@ -16,9 +18,7 @@ from ridematch_cli.commands import options
 from ridematch_cli.console import Stages, counted, notice
 from ridematch_cli.files import Row
 from ridematch_cli.files.bad_rows import BadRows
-from ridematch_cli.files.saving import whole_or_nothing
 from ridematch_cli.files.trip_input import TripFiles
-from ridematch_cli.files.unpacking import rereadable, unpacked
 from ridematch_cli.uploads import Item, upload
 
 

@@ -1,10 +1,10 @@
 """The names that people give to columns, and the fields that they stand for."""
 
 import re
-import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
+from ridematch.files.cells import simplified
 from ridematch.files.numbers import SECONDS_IN
 from ridematch_cli.files.weekdays import ENGLISH_DAYS
 
@@ -111,19 +111,14 @@ class Meaning(NamedTuple):
     unit: str | None = None
 
 
-def key_of(name: str) -> str:
-    """A name without case, accents, spacing or punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKD", name).casefold())
-
-
 def _meanings() -> dict[str, Meaning]:
     found = {
-        key_of(name): Meaning(field, rank)
+        simplified(name): Meaning(field, rank)
         for field, names in _SYNONYMS.items()
         for rank, name in enumerate(names.split(), 1)
     }
     for end, words in _ENDS.items():
-        for rank, word in enumerate(map(key_of, (*words, *_OTHER_ENDS[end].split())), 1):
+        for rank, word in enumerate(map(simplified, (*words, *_OTHER_ENDS[end].split())), 1):
             for spelling, axis in _OTHER_AXES.items():
                 own = word in words and spelling in AXES
                 both = Meaning(f"{end}_{axis}", 0 if own else rank)
@@ -134,7 +129,7 @@ def _meanings() -> dict[str, Meaning]:
                     found[word + suffix] = Meaning(end, rank * len(_PLACE_WORDS) - later)
     for field in DURATIONS:
         stems = field.removesuffix("_s"), *_DURATION_SYNONYMS.get(field, "").split()
-        for rank, stem in enumerate(map(key_of, stems), 1):
+        for rank, stem in enumerate(map(simplified, stems), 1):
             for unit in filter(None, SECONDS_IN):
                 found[stem + unit] = found[f"{stem}in{unit}"] = Meaning(field, rank, unit)
             if stem not in _NEEDING_UNITS:
@@ -142,7 +137,7 @@ def _meanings() -> dict[str, Meaning]:
     found["journeyduration"] = Meaning("observed_s", 1, _OPEN_DURATIONS["journeyduration"])
     found |= {name: Meaning(f"on.{day}", 1) for name, day in ENGLISH_DAYS.items()}
     own_names = "id", *COORDINATES, *TIME_FIELDS, *SCALARS, *PLACE_LISTS, *MAPPINGS, *REPEAT_PARTS
-    return found | {key_of(name): Meaning(name) for name in (*own_names, "weekdays")}
+    return found | {simplified(name): Meaning(name) for name in (*own_names, "weekdays")}
 
 
 _MEANINGS = _meanings()
@@ -151,12 +146,12 @@ _MEANINGS = _meanings()
 @lru_cache(maxsize=4096)
 def meaning(name: str) -> Meaning | None:
     """What a header stands for, if anything. A part of a field is `field.part`."""
-    key = key_of(name)
+    key = simplified(name)
     if found := _MEANINGS.get(key):
         return found
     if member := _MEMBER.fullmatch(name.strip()):
         start, part = filter(None, member.groups())
-        start = key_of(start)
+        start = simplified(start)
         whole = "requires_riders" if start.endswith("riders") else start[:4]
         whole = next(mapping for mapping in MAPPINGS[::-1] if mapping.startswith(whole))
         return Meaning(f"{whole}.{part}", 0 if "." in name else 1)
@@ -166,7 +161,7 @@ def meaning(name: str) -> Meaning | None:
         if whole != "via" or part not in ("name", "reach_s"):
             return Meaning(f"{whole}.{int(listed[2] or listed[4] or 0)}.{part}", 1)
     if note := _NOTE.search(name):
-        return _with_note(meaning(name[: note.start()]), key_of(note[1]))
+        return _with_note(meaning(name[: note.start()]), simplified(note[1]))
     if zoned := re.fullmatch(r"(.+?)(utc|local|unix|epoch|ms)", key):
         found = _MEANINGS.get(zoned[1])
         return _with_note(found, zoned[2]) if found and found.field in TIME_FIELDS else None

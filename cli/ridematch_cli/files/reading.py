@@ -1,20 +1,19 @@
 """The way from a file to its rows."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
-from ridematch.files.cells import quoted
-from ridematch.files.decoding import check_encoding
+from ridematch.files.dates import DateOrder, TimeReader, zone_named
+from ridematch.files.messages import Notice, errors_in_file, quoted
+from ridematch.files.text import check_encoding
 from ridematch.model.errors import InvalidInputError, RidematchError
+from ridematch_cli.files.chosen_columns import ChosenColumns
 from ridematch_cli.files.column_names import REPEAT_PARTS, TIME_FIELDS
-from ridematch_cli.files.columns import ChosenColumns
-from ridematch_cli.files.formats import open_source
-from ridematch_cli.files.rows import Entry, Row, Source, TripShape, position
-from ridematch_cli.files.schedules import zone_named
+from ridematch_cli.files.opening import open_source
+from ridematch_cli.files.rows import RawRow, Row, Source, TripShape, position
 from ridematch_cli.files.seen_ids import SeenIds
-from ridematch_cli.files.times import DateOrder, TimeReader
 from ridematch_cli.files.trip_building import TripBuilder, written_id
 
 _DATED = (*TIME_FIELDS, *REPEAT_PARTS, "date", "arrival")
@@ -24,7 +23,7 @@ def read_trips(
     path: Path,
     shape: type[TripShape],
     *,
-    notice: Callable[[str], None],
+    notice: Notice,
     timezone: str | None = None,
     encoding: str | None = None,
     date_order: DateOrder | None = None,
@@ -40,25 +39,22 @@ def read_trips(
     instead, so that they do not replace those of another such file.
     """
     zone = None if timezone is None else zone_named(timezone, "--timezone")
-    if encoding is not None:
-        check_encoding(encoding)
+    check_encoding(encoding)
 
     @cache  # A file may be gone through twice.
     def about_file(text: str) -> None:
         notice(f"{path}: {text}")
 
     chosen = columns or ChosenColumns()
-    try:
-        with open_source(path, shape, chosen, encoding, about_file) as source, SeenIds() as seen:
-            times = TimeReader(zone, date_order, lambda: _times(source.entries()))
-            builder = TripBuilder(shape, times, source.separator, about_file)
-            needs_id = to_store or shape.model_fields["id"].is_required()
-            yield from _rows(source, seen, builder, needs_id, to_store)
-    except OSError as error:
-        cause = (error.strerror or "cannot be read").lower()
-        raise InvalidInputError(f"{path}: {cause}", code="bad_file") from None
-    except InvalidInputError as error:
-        raise InvalidInputError(f"{path}: {error}", code="bad_file") from None
+    with (
+        errors_in_file(path),
+        open_source(path, shape, chosen, encoding, about_file) as source,
+        SeenIds() as seen,
+    ):
+        times = TimeReader(zone, date_order, lambda: _times(source.entries()))
+        builder = TripBuilder(shape, times, source.separator, about_file)
+        needs_id = to_store or shape.model_fields["id"].is_required()
+        yield from _rows(source, seen, builder, needs_id, to_store)
 
 
 def _rows(
@@ -86,6 +82,6 @@ def _rows(
         yield Row(line, name, trip, error, item, has_lines)
 
 
-def _times(entries: Iterable[Entry]) -> Iterator[str]:
+def _times(entries: Iterable[RawRow]) -> Iterator[str]:
     values = (entry.values.get(name) for entry in entries for name in _DATED)
     return (text for text in values if isinstance(text, str))

@@ -25,7 +25,7 @@ def side_of(shape: type[Input]) -> str:
     return "offers" if issubclass(shape, Offer) else "requests"
 
 
-class Entry(NamedTuple):
+class RawRow(NamedTuple):
     """A table's row or a JSON object, with values as written. `item` counts within an array."""
 
     line: int
@@ -39,7 +39,7 @@ class Entry(NamedTuple):
 class Source(NamedTuple):
     """A file's entries, which can be gone through again. `separator` is that of a table."""
 
-    entries: Callable[[], Iterator[Entry]]
+    entries: Callable[[], Iterator[RawRow]]
     separator: str | None = None
     has_lines: bool = True
     has_ids: bool = False

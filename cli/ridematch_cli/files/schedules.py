@@ -1,21 +1,16 @@
 """When a trip is made, from its columns of dates, times of day and weekdays."""
 
-from collections.abc import Callable
 from datetime import date, datetime
-from functools import lru_cache
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from pydantic import TypeAdapter, ValidationError
-
-from ridematch.files.cells import quoted
+from ridematch.files.cells import decoded, is_blank, listed, truth
+from ridematch.files.dates import TimeReader, is_clock, zone_named
+from ridematch.files.messages import Notice, errors_in, quoted
 from ridematch.model.errors import InvalidInputError
-from ridematch.model.fields import WEEKDAY_NAMES, Zone
-from ridematch.model.inputs import Input, Offer, explain
-from ridematch_cli.files.cells import decoded, is_blank, listed, truth
+from ridematch.model.fields import WEEKDAY_NAMES
+from ridematch.model.inputs import Input, Offer
 from ridematch_cli.files.column_names import REPEAT_PARTS, TIME_FIELDS
-from ridematch_cli.files.places import faults_of
-from ridematch_cli.files.times import TimeReader, is_clock
 from ridematch_cli.files.weekdays import weekdays
 
 # A weekly offer with no date runs from this day, so that it also meets the riders of old files.
@@ -27,21 +22,10 @@ _PARTS = frozenset(
 _ONCE = frozenset({"no", "never", "once", "false", "-"})
 
 
-@lru_cache(maxsize=1024)
-def zone_named(name: str, field: str) -> ZoneInfo:
-    """Raises an error of `field` if there is none."""
-    try:
-        return ZoneInfo(TypeAdapter(Zone).validate_python(name))
-    except ValidationError as error:
-        raise explain(error).within(field) from None
-
-
 class ScheduleReader:
     """Turns the columns of one file into times and `repeat`."""
 
-    def __init__(
-        self, shape: type[Input], times: TimeReader, notice: Callable[[str], None]
-    ) -> None:
+    def __init__(self, shape: type[Input], times: TimeReader, notice: Notice) -> None:
         self._times, self._notice, self._is_offer = times, notice, issubclass(shape, Offer)
 
     def read(self, document: dict[str, Any], is_row: bool) -> None:
@@ -57,19 +41,19 @@ class ScheduleReader:
         repeat = self._repeat(document, parts, zone or self._times.zone)
         if repeat and not zone:
             zone = zone_named(str(repeat.get("timezone")), "repeat.timezone")
-        wish = next((document[n] for n in TIME_FIELDS if not is_blank(document.get(n))), None)
+        requested = next((document[n] for n in TIME_FIELDS if not is_blank(document.get(n))), None)
         day = None
-        if wish is None and "date" in parts:
+        if requested is None and "date" in parts:
             raise InvalidInputError("is empty, but the row has a date", field="departure")
-        if wish is not None and is_clock(str(wish)):
-            with faults_of("date"):
+        if requested is not None and is_clock(str(requested)):
+            with errors_in("date"):
                 day = self._times.day(str(parts["date"])) if "date" in parts else None
             day = day or (self._first_day(zone) if repeat else None)
         self._read_times(document, day, zone)
         if repeat:
             document["repeat"] = repeat
         if "arrival" in parts and "departure" in document:
-            with faults_of("arrival"):
+            with errors_in("arrival"):
                 arrival = self._instant(str(parts["arrival"]), day, zone)
             document["observed_s"] = (arrival - document["departure"]).total_seconds()
 
@@ -112,10 +96,10 @@ class ScheduleReader:
     def _repeat(
         self, document: dict[str, Any], parts: dict[str, Any], zone: ZoneInfo | None
     ) -> dict[str, Any] | None:
-        with faults_of("repeat"):
+        with errors_in("repeat"):
             if isinstance(whole := decoded(parts.get("repeat")), dict):
                 return {"timezone": zone.key} | whole if zone else whole
-        with faults_of("weekdays"):
+        with errors_in("weekdays"):
             written = parts.get("weekdays") or parts.get("weekday") or whole or "never"
             days = () if str(written).lower() in _ONCE else weekdays(str(written))
             days += tuple(on[3:] for on in _TICKED if truth(parts.get(on, False)))
@@ -127,10 +111,10 @@ class ScheduleReader:
             raise InvalidInputError(cause, field="weekdays")
         repeat: dict[str, Any] = {"weekdays": [*dict.fromkeys(days)], "timezone": zone.key}
         if not is_blank(last := document.pop("until", None) or parts.get("repeat.until")):
-            with faults_of("repeat.until"):
+            with errors_in("repeat.until"):
                 repeat["until"] = self._times.day(str(last))
         for name in "skip", "add":
-            with faults_of(field := f"repeat.{name}"):
+            with errors_in(field := f"repeat.{name}"):
                 if field in parts:
                     repeat[name] = [self._times.day(str(day)) for day in listed(parts[field])]
         return repeat

@@ -1,21 +1,20 @@
 """From an entry's values, as they were written, to a checked trip."""
 
 import unicodedata
-from collections.abc import Callable
 from typing import Any, Generic
 
 from ridematch.files import numbers
-from ridematch.files.cells import as_text
+from ridematch.files.cells import as_text, is_blank, listed, truth
+from ridematch.files.dates import TimeReader
+from ridematch.files.messages import Notice
 from ridematch.files.numbers import Mark
 from ridematch.model.errors import InvalidInputError
 from ridematch.model.inputs import parse
-from ridematch_cli.files.cells import is_blank, listed, truth
+from ridematch_cli.files.attribute_cells import read_traits
 from ridematch_cli.files.column_names import COORDINATES, PLACE_LISTS, SCALARS, TIME_FIELDS
-from ridematch_cli.files.places import coordinate, place, read_line, read_lists
+from ridematch_cli.files.place_cells import coordinate, place, read_line, read_lists
 from ridematch_cli.files.rows import TripShape
 from ridematch_cli.files.schedules import ScheduleReader
-from ridematch_cli.files.times import TimeReader
-from ridematch_cli.files.traits import read_traits
 
 _UNBOUNDED = frozenset({"inf", "infinity", "∞", "null"})
 _USER_FIELDS = ("user", "exclude_users")
@@ -40,7 +39,7 @@ class TripBuilder(Generic[TripShape]):
         shape: type[TripShape],
         times: TimeReader,
         separator: str | None,
-        notice: Callable[[str], None],
+        notice: Notice,
     ) -> None:
         self._shape: type[TripShape] = shape
         self._schedules, self._notice = ScheduleReader(shape, times, notice), notice

@@ -5,17 +5,18 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
+from ridematch.files.dates import DateOrder
 from ridematch.model.errors import TooLargeError
 from ridematch.model.inputs import Offer, Request, parse
 from ridematch_cli.console import notice
-from ridematch_cli.files import ChosenColumns, DateOrder, Row, read_trips
+from ridematch_cli.files import ChosenColumns, Row, read_trips
 from ridematch_cli.files.bad_rows import BadRows
 from ridematch_cli.files.rows import TripShape
 
 AnyTrip = TypeVar("AnyTrip", bound=Offer | Request)
 
 
-class Good(NamedTuple, Generic[AnyTrip]):
+class ValidRow(NamedTuple, Generic[AnyTrip]):
     """A row that could be read."""
 
     where: str
@@ -32,7 +33,7 @@ class TripFile(Generic[AnyTrip]):
         self.path, self.bad, self._defaults = path, BadRows(path, skip=skip), defaults
         self._rows: Iterator[Row[AnyTrip]] = rows
 
-    def __iter__(self) -> Iterator[Good[AnyTrip]]:
+    def __iter__(self) -> Iterator[ValidRow[AnyTrip]]:
         for row in self._rows:
             if row.trip is None:
                 self.bad.add(row.where, str(row.error))
@@ -41,14 +42,14 @@ class TripFile(Generic[AnyTrip]):
             trip: Any = row.trip
             if unstated:
                 trip = trip.model_copy(update={name: self._defaults[name] for name in unstated})
-            yield Good(row.where, row.id, trip)
+            yield ValidRow(row.where, row.id, trip)
 
-    def chunks(self, size: int) -> Iterator[list[Good[AnyTrip]]]:
+    def chunks(self, size: int) -> Iterator[list[ValidRow[AnyTrip]]]:
         """So many at a time."""
         rows = iter(self)
         return iter(lambda: [*islice(rows, size)], [])
 
-    def at_most(self, most: int, job: str) -> list[Good[AnyTrip]]:
+    def at_most(self, most: int, job: str) -> list[ValidRow[AnyTrip]]:
         """All of them, unless they are too many for a job."""
         rows = [*islice(self, most + 1)]
         if len(rows) > most:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from ridematch.files.cells import quoted
+from ridematch.files.messages import quoted
 from ridematch.model.fields import WEEKDAY_NAMES
 
 _ENGLISH = "mon monday, tue tues tuesday, wed wednesday, thu thur thurs thursday, fri friday, "

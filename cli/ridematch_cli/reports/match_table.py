@@ -7,7 +7,7 @@ from typing import TextIO
 
 from ridematch.model.inputs import Request, has_meeting_points
 from ridematch.model.results import JourneyResult, Match, Meeting, Result
-from ridematch_cli.files import CsvWriter
+from ridematch_cli.reports.csv_writer import CsvWriter
 
 MATCH_COLUMNS = (
     "request_id",

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, TextIO
 
 from ridematch_cli.console import counted
-from ridematch_cli.files import CsvWriter
+from ridematch_cli.reports.csv_writer import CsvWriter
 from ridematch_cli.reports.match_table import MEETING_COLUMNS, meeting_cells
 
 if TYPE_CHECKING:

@@ -1,1 +1,4 @@
-"""Text files as people save them: their encodings, tables and numbers."""
+"""Reads users' files as people save them: archives, encodings, tables, JSON, numbers and dates.
+
+Trip files, lists of places and speed files are all read with these modules.
+"""

@@ -1,11 +1,14 @@
-"""Numbers as they are typed: decimal commas, thousands, units and compass points."""
+"""Reads numbers as people type them: with decimal commas, thousands, units and compass points.
+
+A number that cannot be read raises ValueError with the cause.
+"""
 
 import re
 import unicodedata
 from string import ascii_letters
 from typing import Literal
 
-from ridematch.files.cells import quoted
+from ridematch.files.messages import quoted
 
 Mark = Literal[".", ","]
 
@@ -25,6 +28,12 @@ _ON_A_CLOCK = re.compile(r"(\d{1,4}):([0-5]\d):([0-5]\d)")
 _CURRENCY = re.compile(r"^[€$£¥] ?| ?[€$£¥]$")
 
 
+def plain_number(text: str) -> float | None:
+    """Read digits with at most one point or comma, which is the decimal mark. Else None."""
+    plain = text.replace(",", ".")
+    return float(plain) if _PLAIN.fullmatch(plain) else None
+
+
 def number(text: str, thousands: Mark | None) -> float:
     """Read a number. In "1,200" the comma counts as `thousands` says; if None, it is ambiguous."""
     if text.isascii() and text.isdigit():
@@ -38,10 +47,9 @@ def number(text: str, thousands: Mark | None) -> float:
             raise ValueError(f"{quoted(text)} could be {both}; write it as one of those")
         if not could_be_decimal or mark == thousands:
             return float(f"{whole.replace(mark, '')}.{fraction or 0}")
-    plain = plain.replace(",", ".")
-    if not _PLAIN.fullmatch(plain):
+    if (value := plain_number(plain)) is None:
         raise ValueError(f"{quoted(text)} is not a number")
-    return float(plain)
+    return value
 
 
 def seconds(text: str, thousands: Mark | None) -> float:
@@ -61,11 +69,11 @@ def money(text: str, thousands: Mark | None) -> float:
 
 def degrees(text: str, compass: str) -> float:
     """Read a coordinate. `compass` is its positive and its negative point: "NS" or "EW"."""
-    if _PLAIN.fullmatch(plain := text.replace(",", ".")):
-        return float(plain)
+    if (value := plain_number(text)) is not None:
+        return value
     plain = _tidy(text).upper().replace(",", ".")
-    if _PLAIN.fullmatch(plain):
-        return float(plain)
+    if (value := plain_number(plain)) is not None:
+        return value
     if (angle := _ANGLE.fullmatch(plain)) is None:
         if plain.count(".") > 1 and _GROUPED.fullmatch(plain):
             raise ValueError(f"{quoted(text)} has lost its decimal mark in a spreadsheet")
@@ -79,7 +87,7 @@ def degrees(text: str, compass: str) -> float:
 
 
 def _tidy(text: str) -> str:
-    """Plain digits, spaces and signs, with an accountant's minus moved to the front."""
+    """Normalise digits, spaces and signs, and move an accountant's minus to the front."""
     text = unicodedata.normalize("NFKC", text.translate(_SIGNS)).strip().removeprefix("'")
     if text.startswith("(") and text.endswith(")"):
         return f"-{text[1:-1]}"

@@ -2,21 +2,17 @@
 
 import gzip
 import io
+import json
 import shutil
 import statistics
 import sys
 
+import pyarrow
 import pytest
+import xlsxwriter
+from pyarrow import parquet
 
-NONE, BOTH = frozenset(), frozenset({"r1", "r2"})
-SERVED = {
-    **dict.fromkeys(("nyc-with-id.csv", "date-time-plain.csv", "attributes.csv", "nyc.csv"), NONE),
-    **dict.fromkeys(("weekdays.csv", "commute-time-only.csv", "unit-in-header.csv"), BOTH),
-    **dict.fromkeys(("no-id.csv", "latlon-one-column.csv", "date-and-time.csv"), BOTH),
-    **dict.fromkeys(("lines.geojson", "book.xlsx", "offers.csv.gz", "trips.parquet"), BOTH),
-    **dict.fromkeys(("amarillo.json", "short-row.csv"), BOTH),
-    "rpc.csv": {"r1"},
-}
+from tests.support.saving import HEADER
 
 
 def pairs_of(done):
@@ -32,23 +28,79 @@ def run(ridematch, region_storage):
     return command
 
 
-def test_each_case_gives_its_right_result(ridematch, reference, real_storage):
-    cases = reference / "cases" / "files"
-    options = (
-        "--requests",
-        cases / "requests.csv",
-        "--epsilon",
-        "inf",
-        "--timezone",
-        "Europe/Lisbon",
-    )
-    done = {
-        name: ridematch("match", "--map", real_storage("porto"), "--offers", cases / name, *options)
-        for name in (*SERVED, "seats-none.csv")
-    }
-    assert {name: {rider for rider, _ in pairs_of(done[name])} for name in SERVED} == SERVED
-    assert "seats: must be greater than or equal to 1" in done["seats-none.csv"].refusal()
-    assert "line 2 has 5 of 7 cells" in done["short-row.csv"].err
+@pytest.fixture
+def ends(trip_file):
+    return trip_file("t", 1).read_text().splitlines()[1].partition(",")[2]
+
+
+@pytest.fixture
+def match_riders(run, ends, tmp_path):
+    """Match an offer file with two riders on its route, on Monday at eight."""
+
+    def match(content):
+        riders, offers = tmp_path / "riders.csv", tmp_path / "offers"
+        rows = (
+            f"{name},{ends},2031-03-03 08:00,{seats}" for name, seats in [("one", 1), ("pair", 2)]
+        )
+        riders.write_text("\n".join([f"{HEADER},departure,seats", *rows]))
+        offers.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return run("match", offers, riders, "--timezone", "Europe/Lisbon")
+
+    return match
+
+
+TAXI = "pickup_latitude,pickup_longitude,dropoff_latitude,dropoff_longitude,tpep_pickup_datetime"
+REGISTER = "journey_start_lat,journey_start_lon,journey_end_lat,journey_end_lon,passenger_seats"
+BOTH = ["one", "pair"]
+
+
+@pytest.mark.parametrize(
+    ("table", "served"),
+    [
+        (f"{TAXI}\nENDS,2031-03-03 08:00:00", BOTH),
+        (f"{TAXI}\nENDS,2031-03-03 20:00:00", []),
+        (f"id,{TAXI}\nd,ENDS,2031-03-03 20:00:00", []),
+        (f"{REGISTER}\nENDS,1", ["one"]),
+        (f"{HEADER},date,time\nd,ENDS,2031-03-03,08:00", BOTH),
+        (f"{HEADER},date,time\nd,ENDS,2031-03-04,08:00", []),
+        (f"{HEADER},time,weekdays\nd,ENDS,08:00,Mon-Fri", BOTH),
+        (f"{HEADER},time,weekdays\nd,ENDS,08:00,weekends", []),
+        (f"{HEADER},requires.gender\nd,ENDS,f", []),
+        (f"{HEADER},departure,Flex (h)\nd,ENDS,2031-03-03 09:30,2", BOTH),
+        (f"{HEADER[3:]}\nENDS", BOTH),
+        ('origin,destination\n"{},{}","{},{}"', BOTH),
+        (f"{HEADER},seats,departure\nd,ENDS", BOTH),
+    ],
+)
+def test_what_a_table_says_decides_who_is_served(match_riders, ends, table, served):
+    done = match_riders(table.replace("ENDS", ends).format(*ends.split(",")) + "\n")
+    assert [rider for rider, _ in pairs_of(done)] == served
+
+
+def test_a_driver_with_no_seats_is_refused_and_a_short_row_is_noticed(match_riders, ends):
+    refusal = match_riders(f"{HEADER},seats\nd,{ends},none\n").refusal()
+    assert "seats: must be greater than or equal to 1" in refusal
+    assert "line 2 has 5 of 7 cells" in match_riders(f"{HEADER},seats,departure\nd,{ends}\n").err
+
+
+def test_each_format_gives_the_same_matches(match_riders, ends):
+    a, b, c, d = degrees = [*map(float, ends.split(","))]
+    row = dict(zip(HEADER.split(","), ["d", *degrees], strict=True))
+    with xlsxwriter.Workbook(book := io.BytesIO()) as workbook:
+        sheet = workbook.add_worksheet()
+        sheet.write_row(0, 0, row)
+        sheet.write_row(1, 0, row.values())
+    parquet.write_table(pyarrow.Table.from_pylist([row]), columns := io.BytesIO())
+    line = {"type": "LineString", "coordinates": [[b, a], [d, c]]}
+    stops = [{"lat": a, "lon": b}, {"lat": c, "lon": d}]
+    for saved in (
+        book.getvalue(),
+        columns.getvalue(),
+        gzip.compress(f"{HEADER}\nd,{ends}\n".encode()),
+        json.dumps({"features": [{"type": "Feature", "id": "d", "geometry": line}]}),
+        json.dumps({"id": "d", "stops": stops, "departureTime": "8:00", "departureDate": ["mon"]}),
+    ):
+        assert pairs_of(match_riders(saved)) == [("one", "d"), ("pair", "d")]
 
 
 @pytest.mark.parametrize("options", [(), ("--journeys",)])

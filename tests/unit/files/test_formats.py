@@ -15,7 +15,7 @@ import pytest
 from pyarrow import parquet
 
 from ridematch import InvalidInputError, Offer, Request
-from ridematch_cli.files import unpacking
+from ridematch.files import unpacking
 from tests.support.saving import CLEAN, DOCUMENTS, OFFERS
 
 

@@ -24,6 +24,7 @@ SAVED = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "UTF-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
     "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
+    "a stray zero byte": CLEAN.replace("José", "José\0"),
     "UTF-32": CLEAN.encode("utf-32"),
     "Windows-1252": CLEAN.encode("cp1252"),
     "separate accents": unicodedata.normalize("NFD", CLEAN),
@@ -136,19 +137,42 @@ def test_a_missing_file_is_one_line(tmp_path):
         list(read_trips(tmp_path / "gone.csv", Offer, notice=print))
 
 
-def test_a_western_code_page_is_taken_aloud(read):
-    read.rows(CLEAN.encode("cp1252"))
-    assert "read as cp1252, with 'José'" in read.notices[0]
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16", "utf-16-le", "utf-32"])
+def test_any_encoding_but_utf_8_is_named(read, encoding):
+    read.rows(CLEAN.encode("utf-8-sig"))
+    assert not read.notices
+    read.rows(CLEAN.encode(encoding))
+    assert f"is not UTF-8, so it is read as {encoding}" in read.notices[0]
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"), [("Юг", "cp1251"), ("张伟", "gbk"), ("Łódź", "cp1250"), ("東京", "cp932")]
+    ("name", "encoding", "misread"),
+    [("Юг", "cp1251", "Þã"), ("Łódź", "cp1250", "£ódŸ"), ("東京", "cp932", "“Œ‹ž")],
 )
-def test_another_code_page_must_be_named(read, name, encoding):
+def test_another_code_page_is_shown_as_misread_until_it_is_named(read, name, encoding, misread):
     content = f"{HEADER}\n{name},{ENDS}\n".encode(encoding)
-    with pytest.raises(InvalidInputError, match=r"line 2 is not UTF-8.*--encoding"):
-        read.rows(content)
+    read.rows(content)
+    assert read.notices[0].endswith(f"cp1252, with '{misread}'; if that is wrong, pass --encoding")
     assert read.trips(content, encoding=encoding)[0].id == name
+
+
+@pytest.mark.parametrize("ids", [["张伟".encode("gbk")], ["é".encode(), "è".encode("cp1252")]])
+def test_bytes_that_fit_no_one_encoding_are_refused(read, ids):
+    rows = (b"%b,%b\n" % (name, ENDS.encode()) for name in ids)
+    with pytest.raises(InvalidInputError, match=rf"line {len(ids) + 1} is not UTF-8.*--encoding"):
+        read.rows(f"{HEADER}\n".encode() + b"".join(rows))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16-be"])
+@pytest.mark.parametrize("at", [100, 2**16 - 1, 200_000])
+def test_the_first_accent_may_come_anywhere(read, encoding, at):
+    padding = "\n" * (at - len(HEADER))
+    [offer] = read.trips(f"{HEADER}{padding}Ñúñez,{ENDS}\n".encode(encoding))
+    assert offer.id == "Ñúñez"
+
+
+def test_a_byte_order_mark_counts_before_the_given_encoding(read):
+    assert read.trips(CLEAN.encode("utf-8-sig"), encoding="cp1251") == OFFERS
 
 
 def test_a_code_page_does_not_matter_in_an_ignored_column(read):

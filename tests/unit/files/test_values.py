@@ -5,7 +5,8 @@ from datetime import datetime
 import pytest
 
 from ridematch import Request
-from ridematch_cli.files import CsvWriter, DateOrder
+from ridematch.files.dates import DateOrder
+from ridematch_cli.reports.csv_writer import CsvWriter
 from tests.support.saving import ENDS, HEADER
 
 EVENING = datetime.fromisoformat("2027-03-15T18:30+01:00")
@@ -66,6 +67,10 @@ def test_twelve_in_the_morning_is_midnight(read):
         ("2027-03-15", "is not a date with a time of day"),
         ("46461.77", "is a spreadsheet's count of days"),
         ("2027-02-30 08:00", "is not a real date"),
+        ("2027-15-03 08:00", "is not a real date"),
+        ("March 2027 08:00", "is not a real date"),
+        ("15 March 08:00", "is not a real date"),
+        ("01 02 2027 08:00", "is not a real date"),
         ("2027-03-28 02:30", "does not exist in Europe/Paris"),
         ("2027-10-31 02:30", "happens twice in Europe/Paris"),
         ("2027-03-15 18:30 CST", "CST is not the name of one zone"),

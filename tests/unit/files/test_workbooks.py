@@ -1,13 +1,13 @@
 """Workbooks. `samples/` has `drivers()` as LibreOffice (xls, ods) and SheetJS (xlsb) saved it."""
 
 import io
-import sys
 from datetime import date, datetime, time
 
 import pytest
 import xlsxwriter
 
 from ridematch import InvalidInputError, Offer
+from ridematch.files import workbook_parts
 from ridematch_cli.files import read_trips
 from tests.support import paths
 from tests.support.saving import HEADER
@@ -91,7 +91,21 @@ def test_a_workbook_that_is_cut_short_is_refused(read):
         read.rows((SAMPLES / "drivers.xls").read_bytes()[:600])
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux bounds a process's memory")
 def test_a_small_workbook_that_would_fill_the_memory_is_refused(read):
-    with pytest.raises(InvalidInputError, match="takes over 2 GiB to open"):
-        read.rows(workbook(lambda _, sheet: sheet.write("XFD6000", 1), Trips=[NAMES]))
+    with pytest.raises(InvalidInputError, match="1,048,576 rows by 16,384 columns, which is over"):
+        read.rows(workbook(lambda _, sheet: sheet.write("XFD1048576", 1), Trips=[NAMES]))
+
+
+@pytest.mark.parametrize("kind", ["xls", "xlsb", "ods"])
+def test_the_limit_on_cells_holds_in_each_format(read, kind, monkeypatch):
+    monkeypatch.setattr(workbook_parts, "MOST_CELLS", 98)
+    with pytest.raises(InvalidInputError, match="9 rows by 11 columns"):
+        read.rows((SAMPLES / f"drivers.{kind}").read_bytes())
+
+
+def test_a_far_cell_that_is_only_formatted_does_not_count(read):
+    def change(book, sheet):
+        sheet.write_blank("XFD1048576", None, book.add_format({"bold": True}))
+
+    [offer] = read.trips(workbook(change, Trips=[NAMES, ["a", *ENDS]]))
+    assert offer.id == "a"

@@ -164,7 +164,7 @@ def test_speeds_may_come_through_a_pipe(tmp_path):
         ("from,to,length,speed\n1,2,90,50\n", "the order is from_node,to_node,km/h"),
         ("from,to,speed_mph\n1,2,50\n", "the header says mph"),
         ("", "has no rows"),
-        (b"PK\x03\x04", "save the sheet as CSV"),
+        (b"PK\x03\x04", "is a workbook or a zip archive"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "truncated"),
         ("1" * (1 << 21), "line 1 is over 1,048,576 characters"),
     ],

@@ -135,7 +135,7 @@ def test_a_file_that_notepad_saved_is_read(publish):
         ({"tiles": {"1/2/0": 2}}, "tiles.1/2/0: at zoom 1, X and Y must be below 2"),
         ({"tiles": {"21/2/0": 2}}, "tiles.21/2/0: the zoom may be at most 20"),
         ({"tiles": {"0/0/0/ferry": 2}}, "tiles.0/0/0/ferry: the last part must be one of"),
-        ('{"curve": [1], "curve": [2]}', "curve: is given twice"),
+        ('{"curve": [1], "curve": [2]}', "has 'curve' twice"),
         ('{\n"curve": [1,]}', "not valid JSON"),
         ("[" * 100_000, "not valid JSON"),
         (DAY, "must be an object"),

@@ -1,17 +1,18 @@
-"""Reading the operator's list of meeting places, from a table or from GeoJSON."""
+"""Reads the operator's list of meeting places, from a table or from GeoJSON."""
 
-import json
 import logging
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ridematch.files.cells import as_text, quoted
-from ridematch.files.decoding import TextFile, check_encoding, text_file
+from ridematch.files.cells import as_text, simplified, truth
+from ridematch.files.json_objects import JsonObject, is_json, read_arrays, read_objects
+from ridematch.files.messages import errors_in, errors_in_file, quoted
 from ridematch.files.numbers import degrees
-from ridematch.files.tables import find_header, read_rows
-from ridematch.maps.names.words import words_of
+from ridematch.files.tables import CsvTable, find_header, read_rows
+from ridematch.files.text import TextFile, check_encoding, text_file
+from ridematch.files.unpacking import plain_file
 from ridematch.model.errors import InvalidInputError
 from ridematch_preprocess.places.listing import OperatorsPlace
 
@@ -27,11 +28,8 @@ _SPELLINGS = {
     "open": ("open", "ouvert"),
 }
 _COLUMNS = {spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings}
-_IS_OPEN = {
-    **dict.fromkeys(("", "true", "yes", "y", "1", "vrai", "oui", "wahr", "ja", "sim"), True),
-    **dict.fromkeys(("false", "no", "n", "0", "faux", "non", "falsch", "nein", "nao"), False),
-}
 _AXES = {"lat": ("NS", 90), "lon": ("EW", 180)}
+_REQUIRED = ("name", *_AXES)
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 
 # Where an entry is in its file, and the text of each of its columns.
@@ -39,34 +37,24 @@ _Entry = tuple[str, dict[str, str]]
 
 
 class PlacesFile(NamedTuple):
-    """The open places of a list, and how many others it has."""
+    """The open places of a list, and the number of closed ones."""
 
     places: Sequence[OperatorsPlace] = ()
     closed: int = 0
 
 
 def read_places(path: Path, encoding: str | None = None) -> PlacesFile:
-    """Raises `InvalidInputError` at the first fault, with its line."""
-    if encoding is not None:
-        check_encoding(encoding)
+    """Read a list of places. Raises `InvalidInputError` at the first fault, with its line."""
+    check_encoding(encoding)
 
     def notice(text: str) -> None:
         _log.warning("%s", path, extra={"cause": text})
 
-    try:
-        with text_file(path, encoding, notice) as file:
-            if file.path.stat().st_size > MOST_BYTES:
-                raise InvalidInputError(f"is larger than {MOST_BYTES >> 20} MiB")
-            with file.open() as stream:
-                start = stream.read(1 << 16).lstrip()
-            if not start:
-                raise InvalidInputError("is empty")
-            return _gather(_features(file) if start.startswith("{") else _rows(file))
-    except OSError as error:
-        cause = (error.strerror or "cannot be read").lower()
-        raise InvalidInputError(f"{path}: {cause}", code="bad_file") from None
-    except InvalidInputError as error:
-        raise InvalidInputError(f"{path}: {error}", code="bad_file") from None
+    with errors_in_file(path), plain_file(path) as plain:
+        if plain.stat().st_size > MOST_BYTES:
+            raise InvalidInputError(f"is larger than {MOST_BYTES >> 20} MiB")
+        file = text_file(plain, encoding, notice)
+        return _gather(_points(file) if is_json(file) else _rows(CsvTable(file)))
 
 
 def _gather(entries: Iterator[_Entry]) -> PlacesFile:
@@ -87,9 +75,8 @@ def _gather(entries: Iterator[_Entry]) -> PlacesFile:
 
 
 def _is_open(text: str) -> bool:
-    if (is_open := _IS_OPEN.get("".join(words_of(text)))) is None:
-        raise ValueError(f"open: {quoted(text)} is neither true nor false")
-    return is_open
+    with errors_in("open"):
+        return truth(simplified(text) or "yes")
 
 
 def _place(values: Mapping[str, str]) -> OperatorsPlace:
@@ -105,59 +92,70 @@ def _degrees(axis: str, text: str) -> float:
     compass, most = _AXES[axis]
     if not text:
         raise ValueError(f"{axis} is missing")
-    try:
+    with errors_in(axis):
         value = degrees(text, compass)
-    except ValueError as error:
-        raise ValueError(f"{axis}: {error}") from None
     if abs(value) > most:
         raise ValueError(f"{axis}: {quoted(text)} is not between -{most} and {most} degrees")
     return value
 
 
 def _spelling(name: str) -> str:
-    return "".join(words_of(_UNIT.sub("", name)))
+    return simplified(_UNIT.sub("", name))
 
 
 def _located(names: Sequence[str]) -> dict[str, int]:
-    """Where among some names each column is."""
+    """Find the position of each known column among some names."""
     spelled = list(map(_spelling, names))
     return {_COLUMNS[key]: spelled.index(key) for key in reversed(_COLUMNS) if key in spelled}
 
 
-def _rows(file: TextFile) -> Iterator[_Entry]:
-    header = find_header(file, ("name", *_AXES), lambda name: _COLUMNS.get(_spelling(name)))
+def _rate(names: list[str]) -> tuple[bool, int]:
+    found = len(_located(names).keys() & _REQUIRED)
+    return found == len(_REQUIRED), found
+
+
+def _rows(table: CsvTable) -> Iterator[_Entry]:
+    if (header := find_header(table, _rate)) is None:
+        raise InvalidInputError(f"is neither JSON nor a table with {', '.join(_REQUIRED)}")
     columns, spelled = _located(header.names), list(map(_spelling, header.names))
+    if missing := [name for name in _REQUIRED if name not in columns]:
+        raise InvalidInputError(f"the header on line {header.line} lacks {', '.join(missing)}")
     for column, at in columns.items():
         if spelled.count(spelled[at]) > 1:
             raise InvalidInputError(f"the header on line {header.line} has {column} twice")
-    for line, cells, cause in read_rows(file, header, len(_AXES)):
+    for line, cells, cause in read_rows(table, header, len(_AXES)):
         if cause:
             raise InvalidInputError(f"line {line} {cause}")
         values = {name: as_text(cells[at]) for name, at in columns.items() if at < len(cells)}
-        file.check(line, values)
+        table.check(line, values)
         yield f"line {line}", values
 
 
-def _features(file: TextFile) -> Iterator[_Entry]:
-    with file.open() as stream:
-        try:
-            document = json.load(stream)
-        except json.JSONDecodeError as error:
-            raise InvalidInputError(f"line {error.lineno} is not JSON: {error.msg}") from None
-        except (RecursionError, ValueError) as error:
-            if isinstance(error, UnicodeError):
-                raise
-            raise InvalidInputError("is JSON that is too deep, or has too long a number") from None
-    features = [document] if document.get("type") == "Feature" else document.get("features")
-    if not isinstance(features, list):
-        raise InvalidInputError("is JSON, but not a GeoJSON FeatureCollection")
-    for number, feature in enumerate(features, 1):
-        match feature:
+def _points(file: TextFile) -> Iterator[_Entry]:
+    for number, feature in enumerate(_features(file), 1):
+        match feature.values:
+            case _ if feature.error:
+                raise InvalidInputError(f"feature {number} {feature.error}")
             case {"geometry": {"type": "Point", "coordinates": [lon, lat, *_]}}:
-                values = _properties(feature.get("properties"))
+                values = _properties(feature.values.get("properties"))
+                file.check(feature.line, values)
                 yield f"feature {number}", values | {"lat": str(lat), "lon": str(lon)}
             case _:
                 raise InvalidInputError(f"feature {number} is not a Point with its coordinates")
+
+
+def _features(file: TextFile) -> Iterator[JsonObject]:
+    """Read the features of a FeatureCollection, or a lone Feature."""
+    is_collection = False
+    for key, array in read_arrays(file, ["features"]):
+        if key == "geometry" and not is_collection:
+            yield from read_objects(file)
+            return
+        if array is not None:
+            is_collection = True
+            yield from array
+    if not is_collection:
+        raise InvalidInputError("is JSON, but not a GeoJSON FeatureCollection")
 
 
 def _properties(given: Any) -> dict[str, str]:

@@ -7,11 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
 
+from ridematch.files.dates import zone_named
 from ridematch.model.errors import InvalidInputError, MapError
-from ridematch.model.fields import Zone
-from ridematch.model.inputs import explain
 from ridematch.routing.network import UNREACHABLE
 from ridematch.routing.snapping import POINT_ROAD
 from ridematch.routing.traffic import Curve
@@ -48,10 +46,7 @@ class Timed(NamedTuple):
 
 def checked_zone(name: str) -> str:
     """Refuse a name that is not a time zone's."""
-    try:
-        return TypeAdapter(Zone).validate_python(name)
-    except ValidationError as error:
-        raise explain(error).within("timezone") from None
+    return zone_named(name, "timezone").key
 
 
 @contextmanager

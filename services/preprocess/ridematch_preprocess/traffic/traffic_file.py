@@ -2,19 +2,18 @@
 
 import json
 import math
-import os
-import secrets
-from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import AfterValidator, Field, TypeAdapter, ValidationError
 
+from ridematch.files.json_objects import without_repeats
+from ridematch.files.messages import errors_in_file
+from ridematch.files.saving import draft_of, whole_or_nothing
 from ridematch.model import limits
-from ridematch.model.errors import InvalidInputError, RidematchError
+from ridematch.model.errors import InvalidInputError
 from ridematch.model.fields import WEEKDAY_NAMES, Number, Zone
 from ridematch.model.inputs import Input, explain, parse
 from ridematch.routing.traffic import Curve
@@ -95,32 +94,19 @@ class _Document(Input):
 
 def read_traffic(path: Path) -> TrafficFile:
     """Read and check a file. An error names it, and the field at fault."""
-    try:
-        with path.open("rb") as file:
-            return _checked(_decoded(file.read(MOST_BYTES + 1)))
-    except OSError as error:
-        cause = f"cannot be read: {error.strerror}"
-    except RidematchError as error:
-        cause = str(error)
-    raise InvalidInputError(f"{path}: {cause}", code="bad_traffic")
+    with errors_in_file(path, "bad_traffic"), path.open("rb") as file:
+        return _checked(_decoded(file.read(MOST_BYTES + 1)))
 
 
 def _decoded(data: bytes) -> Any:
     if len(data) > MOST_BYTES:
         raise InvalidInputError(f"a traffic file may have at most {MOST_BYTES >> 20} MiB")
     try:
-        return json.loads(data, object_pairs_hook=_without_repeats)
+        return json.loads(data, object_pairs_hook=without_repeats)
     except InvalidInputError:
         raise
     except (ValueError, RecursionError) as error:
         raise InvalidInputError(f"this is not valid JSON: {error}") from None
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(found := dict(pairs)) < len(pairs):
-        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
-        raise InvalidInputError("is given twice", field=key[: limits.MAX_TEXT_LENGTH])
-    return found
 
 
 def _checked(value: Any) -> TrafficFile:
@@ -160,7 +146,7 @@ def _tiles(named: dict[str, float]) -> Tiles:
 
 def check_writable(path: Path) -> None:
     """Refuse a place where no file can be written, before the long work."""
-    with _draft_of(path):
+    with draft_of(path, "output"):
         pass
 
 
@@ -175,29 +161,10 @@ def write_traffic(path: Path, curve: Curve, tiles: Tiles, time_factor: float) ->
         "curve": _object(((day, json.dumps(factors)) for day, factors in days), "  "),
         "tiles": _object(named, "  "),
     }
-    with _draft_of(path) as draft:
-        with draft.open("w", encoding="utf-8") as file:
-            print(_object(iter(fields.items()), ""), file=file, flush=True)
-            os.fsync(file.fileno())
-        draft.replace(path.resolve())
+    with whole_or_nothing(path, "output", mode=0o666) as file:
+        print(_object(iter(fields.items()), ""), file=file)
 
 
 def _object(pairs: Iterator[tuple[str, object]], indent: str) -> str:
     lines = ",\n".join(f'{indent}  "{key}": {value}' for key, value in pairs)
     return f"{{\n{lines}\n{indent}}}"
-
-
-@contextmanager
-def _draft_of(path: Path) -> Iterator[Path]:
-    """An empty file beside `path`, which is gone afterwards."""
-    if path.exists() and not path.is_file():
-        raise InvalidInputError(f"{path} is not a plain file", field="output")
-    draft = path.resolve().with_name(f".traffic-{secrets.token_hex(8)}")
-    try:
-        draft.touch(exist_ok=False)
-    except OSError as error:
-        raise InvalidInputError(f"cannot write {path}: {error.strerror}", field="output") from None
-    try:
-        yield draft
-    finally:
-        draft.unlink(missing_ok=True)

@@ -47,16 +47,20 @@ def test_a_list_is_read_however_it_was_saved(read, content):
     assert read(content) == (PLACES, 0)
 
 
+def test_a_lone_feature_is_a_list_of_one(read):
+    assert read(json.dumps(point(*PLACES[0]))) == (PLACES[:1], 0)
+
+
 def test_closed_places_are_counted_and_left_out(read):
     rows = "nom_lieu,ouvert,Xlong,Ylat\nA,true,2,48\nB,FALSE,2,48\nC,,3,49\nD,faux,,\n"
     assert read(rows) == ([("A", 48, 2), ("C", 49, 3)], 2)
     assert read(collection(point("A", 48, 2, open=False), point(None, 1, 2))) == ([("", 1, 2)], 1)
 
 
-def test_an_unknown_code_page_is_refused_until_it_is_named(read):
+def test_another_code_page_gets_a_warning_until_it_is_named(read, caplog):
     content = "name,lat,lon\nВокзал,55,37\n".encode("cp1251")
-    with pytest.raises(InvalidInputError, match=r"line 2 is not UTF-8.*--encoding"):
-        read(content)
+    read(content)
+    assert "read as cp1252, with 'Âîêçàë'; if that is wrong" in caplog.records[0].cause
     assert read(content, "cp1251").places == [("Вокзал", 55, 37)]
 
 
@@ -74,8 +78,8 @@ def test_an_unknown_code_page_is_refused_until_it_is_named(read):
         (PLAIN + "A,48,5,2,5\n", "line 4 has 5 cells"),
         (PLAIN + "A" * 201 + ",48,2\n", "line 4: the name is longer than 200"),
         ("name,lat,lon,open\nA,1,2,maybe\n", "line 2: open: 'maybe' is neither"),
-        (b"PK\x03\x04", "is a workbook"),
-        ('{"features": [\n', "line 2 is not JSON"),
+        (b"\xd0\xcf\x11\xe0", "is a workbook"),
+        ('{"features": [\n', "line 2 has the end of the file"),
         ('{"a": 1}', "not a GeoJSON FeatureCollection"),
         (collection(point("A", 1, 2), {"geometry": None}), "feature 2 is not a Point"),
         (collection(point("\ud800", 1, 2)), "feature 1: the name .* is not plain text"),

@@ -1,7 +1,7 @@
 """Parquet files, read in batches with pyarrow if that is installed."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, time, timedelta
 from decimal import Decimal
@@ -9,19 +9,18 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from ridematch.files.messages import Notice
+from ridematch.files.unpacking import MOST_BYTES
 from ridematch.model.errors import InvalidInputError
 from ridematch.model.inputs import Input
-from ridematch_cli.files.columns import ChosenColumns, Layout
-from ridematch_cli.files.rows import Entry, Source
-from ridematch_cli.files.table_rows import SAMPLE_ROWS, check_layout, tell_of
-from ridematch_cli.files.unpacking import MOST_BYTES
+from ridematch_cli.files.chosen_columns import ChosenColumns
+from ridematch_cli.files.layout import SAMPLE_ROWS, Layout
+from ridematch_cli.files.rows import RawRow, Source
 
 _ROWS_AT_ONCE = 4_096
 
 
-def open_parquet(
-    path: Path, shape: type[Input], chosen: ChosenColumns, notice: Callable[[str], None]
-) -> Source:
+def open_parquet(path: Path, shape: type[Input], chosen: ChosenColumns, notice: Notice) -> Source:
     """Only the columns that the shape has a use for are unpacked."""
     with _opened(path) as file:
         groups = map(file.metadata.row_group, range(file.num_row_groups))
@@ -30,15 +29,15 @@ def open_parquet(
         names = file.schema_arrow.names
         samples = [*islice(_rows(file, None, SAMPLE_ROWS), SAMPLE_ROWS)]
     layout = Layout(names, samples, shape, chosen)
-    check_layout(layout, names, shape, "this Parquet file")
-    tell_of(layout, notice)
+    layout.check("this Parquet file")
+    layout.announce(notice)
 
-    def entries() -> Iterator[Entry]:
+    def entries() -> Iterator[RawRow]:
         with _opened(path) as file:
             rows = _rows(file, [names[at] for at in layout.places.values()], _ROWS_AT_ONCE)
             for number, row in enumerate(rows, 1):
                 values = {f: v for f, v in zip(layout.places, row, strict=True) if v is not None}
-                yield Entry(number, values, layout.complete(values), is_row=True)
+                yield RawRow(number, values, layout.complete(values), is_row=True)
 
     return Source(entries, has_lines=False, has_ids="id" in layout.places)
 

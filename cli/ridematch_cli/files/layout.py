@@ -4,15 +4,15 @@ import re
 import shlex
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from itertools import islice
 from typing import Any, NamedTuple
 
-from ridematch.files.cells import as_text, quoted
+from ridematch.files import dates
+from ridematch.files.cells import as_text, is_blank, simplified
+from ridematch.files.messages import Notice, quoted, shown
 from ridematch.files.numbers import SECONDS_IN
 from ridematch.model.errors import InvalidInputError
 from ridematch.model.inputs import Input
-from ridematch_cli.files import times
-from ridematch_cli.files.cells import is_blank
+from ridematch_cli.files.chosen_columns import CHOSEN, ChosenColumns
 from ridematch_cli.files.column_names import (
     COORDINATES,
     DURATIONS,
@@ -20,13 +20,12 @@ from ridematch_cli.files.column_names import (
     PLACE_LISTS,
     REPEAT_PARTS,
     Meaning,
-    key_of,
-    meaning,
 )
 from ridematch_cli.files.weekdays import weekdays
 
-_MOST_NAMES_SHOWN = 30
-_CHOSEN = -1  # The rank of a column that `--column` names.
+# How many of a table's first rows are looked at.
+SAMPLE_ROWS = 50
+
 _WEEKLY = ("weekdays", "weekday", "repeat", "on")
 # A shape that has the field on the right has a use for the column on the left.
 _PART_OF = {
@@ -36,68 +35,8 @@ _PART_OF = {
     "arrival": "observed_s",
 }
 _TIME_WORD = re.compile(r"time(?!zone)|date|depart|heure|zeit|hora")
+_ZONE_NUMBERS = re.compile(r"pulocationid|pickupcommunityarea|pickupcensustract")
 _SEAT_WORD = re.compile(r"seat|passenger|capacity")
-
-
-def shown(names: Collection[str]) -> str:
-    """Some names in a message."""
-    some = [n if n.isidentifier() else quoted(n) for n in islice(names, _MOST_NAMES_SHOWN)]
-    more = f" and {len(names) - len(some)} more" if len(names) > len(some) else ""
-    return ", ".join(some) + more
-
-
-class ChosenColumns:
-    """What `--column FIELD=HEADER` says, for all files of a command."""
-
-    def __init__(self, options: Iterable[str] = ()) -> None:
-        self._meanings: dict[str, Meaning] = {}
-        self._unmet: dict[str, str] = {}
-        self._seen: dict[str, None] = {}
-        self.unread: set[str] = set()
-        for option in options:
-            field, equals, header = option.partition("=")
-            if not equals:
-                raise InvalidInputError(f"{quoted(option)} is not FIELD=HEADER", field="--column")
-            if (found := meaning(field)) is None:
-                cause = f"{quoted(field)} is not a field, such as origin_lat, departure or seats"
-                raise InvalidInputError(cause, field="--column")
-            if found.field in ("room", "party"):
-                found = Meaning("seats")
-            if not header.strip():
-                self.unread.add(found.field)
-            elif (key := self._key(header)) in self._meanings:
-                raise InvalidInputError(f"{quoted(header)} is named twice", field="--column")
-            else:
-                self._meanings[key], self._unmet[key] = found._replace(rank=_CHOSEN), header
-
-    def meaning(self, name: str) -> Meaning | None:
-        """What a header stands for: as chosen, or else by its name."""
-        own = meaning(name)
-        if not self._meanings or (chosen := self._meanings.get(self._key(name))) is None:
-            return own
-        if own and own.unit not in (None, NO_UNIT) and chosen.unit in (None, NO_UNIT):
-            return chosen._replace(unit=own.unit)
-        return chosen
-
-    def meet(self, names: Iterable[str]) -> bool:
-        """Note a file's columns, and tell whether any of them was chosen."""
-        if not self._meanings:
-            return False
-        keys = {self._key(name): name for name in names if name}
-        if self._unmet:
-            self._seen |= dict.fromkeys(keys.values())
-            self._unmet = {key: header for key, header in self._unmet.items() if key not in keys}
-        return not self._meanings.keys().isdisjoint(keys)
-
-    def check(self) -> None:
-        """Refuse a header that no file has."""
-        if self._unmet and self._seen:
-            cause = f"there is no column {shown(self._unmet.values())}; found {shown(self._seen)}"
-            raise InvalidInputError(cause, field="--column")
-
-    @staticmethod
-    def _key(name: str) -> str:
-        return key_of(name) or name.strip()
 
 
 def lacking(fields: Collection[str], shape: type[Input]) -> list[str]:
@@ -156,10 +95,28 @@ class Layout:
         """The names of the other columns."""
         return [self._names[at] for at in self._unused()]
 
+    def check(self, where: str) -> None:
+        """Refuse a table that lacks a required column. `where` says where its names are."""
+        if not (missing := lacking(self.places, self._shape)):
+            return
+        mend = f"name each with --column, as in --column {missing[0]}=HEADER"
+        has_zones = any(_ZONE_NUMBERS.fullmatch(simplified(name)) for name in self._names)
+        if missing[0] in COORDINATES and has_zones:
+            mend = "it has the numbers of zones, so add the coordinates of each zone's centre"
+        found = shown([name for name in self._names if name])
+        raise InvalidInputError(f"{where} lacks {', '.join(missing)}; found {found}; {mend}")
+
+    def announce(self, notice: Notice) -> None:
+        """Tell the user which columns are ignored, and then the other notices."""
+        if self.ignored:
+            notice(f"ignoring the columns {shown(self.ignored)}")
+        for text in self.notices():
+            notice(text)
+
     def take_units(self, values: dict[str, Any]) -> None:
         """Apply a row of units."""
         for field, cell in values.items():
-            unit = key_of(cell)
+            unit = simplified(cell)
             if field in DURATIONS and unit and unit not in SECONDS_IN and unit != "hmmss":
                 name = quoted(self._names[self.places[field]])
                 raise InvalidInputError(f"{name} is in {quoted(cell)}; it must be in s, min or h")
@@ -189,16 +146,16 @@ class Layout:
         if renamed := [
             f"{shown([self._names[column.at]])} as {field}"
             for field, column in self._columns.items()
-            if column.rank > 0 and field not in (*COORDINATES, key_of(self._names[column.at]))
+            if column.rank > 0 and field not in (*COORDINATES, simplified(self._names[column.at]))
             if not field.startswith(("on.", *PLACE_LISTS))
         ]:
             yield f"reading {', '.join(renamed)}"
         fields, read = self._shape.model_fields, {*self._columns, *self._unread}
         if "departure" in fields and read.isdisjoint(("departure", "date", "arrive_by")):
-            timed = self._suspects(times.looks_like_time) or self._suspects(times.looks_like_day)
+            timed = self._suspects(dates.looks_like_time) or self._suspects(dates.looks_like_day)
             for at in (timed or self._named(_TIME_WORD))[:1]:
                 mend = self._option("departure", at)
-                if self._all(at, times.is_day_alone):
+                if self._all(at, dates.is_day_alone):
                     mend = f"{self._option('date', at)} and --column departure=HEADER for the hour"
                 outcome = "match at any time of any day" if "seats" in fields else "meet no traffic"
                 name = shown([self._names[at]])
@@ -220,7 +177,7 @@ class Layout:
             field = "seats" if (field == "room") == ("max_detour_s" in fields) else ""
         if field == "data" and found.rank == 0 and not self._any(at, _IS_OBJECT):
             # It is the Portuguese and Italian for a date.
-            field = "date" if self._any(at, times.looks_like_day) else ""
+            field = "date" if self._any(at, dates.looks_like_day) else ""
         if field == "date" and found.rank > 0 and self._any(at, _weekdays_in):
             field = "weekday"
         whole = field.partition(".")[0]
@@ -233,7 +190,7 @@ class Layout:
             test = _DEGREES.search
         elif found.rank <= 0:
             test = None
-        is_belied = test and found.rank != _CHOSEN and self._texts(at) and not self._any(at, test)
+        is_belied = test and found.rank != CHOSEN and self._texts(at) and not self._any(at, test)
         return None if is_belied else field
 
     def _drop_spare_places(self, rivals: dict[str, list[_Column]]) -> None:
@@ -241,13 +198,13 @@ class Layout:
         for end in "origin", "destination":
             axes = f"{end}_lat", f"{end}_lon"
             has_axes = all(axis in rivals for axis in axes)
-            if end in rivals and (rivals[end][0].rank == _CHOSEN or not has_axes):
+            if end in rivals and (rivals[end][0].rank == CHOSEN or not has_axes):
                 rivals[end].sort(key=lambda c: (c.rank >= 0, not self._any(c.at, _DEGREES.search)))
                 for axis in axes:
                     rivals.pop(axis, None)
             else:
                 rivals.pop(end, None)
-        if "line" in rivals and "origin_lat" in rivals and rivals["line"][0].rank != _CHOSEN:
+        if "line" in rivals and "origin_lat" in rivals and rivals["line"][0].rank != CHOSEN:
             del rivals["line"]
         elif "line" in rivals:
             for name in "origin", "destination", *COORDINATES:
@@ -265,18 +222,18 @@ class Layout:
 
         if "arrive_by" in rivals and self._texts(rivals["arrive_by"][0].at):
             drop("departure")
-        if len(rivals.get("departure", ())) > 1 and holds("departure", times.is_day_alone):
+        if len(rivals.get("departure", ())) > 1 and holds("departure", dates.is_day_alone):
             rivals["date"].insert(0, rivals["departure"].pop(0))
         if not {"departure", "arrive_by"} & rivals.keys():
-            if holds("date", times.looks_like_time):
+            if holds("date", dates.looks_like_time):
                 rivals["departure"] = rivals.pop("date")
-            if "date" in rivals and rivals["date"][0].rank != _CHOSEN:
+            if "date" in rivals and rivals["date"][0].rank != CHOSEN:
                 del rivals["date"]
             for field in [name for name in rivals if name.partition(".")[0] in _WEEKLY]:
                 drop(field)
             drop("timezone")
-        has_dates = holds("departure", lambda text: not times.is_clock(text))
-        if has_dates and not holds("departure", times.is_clock):
+        has_dates = holds("departure", lambda text: not dates.is_clock(text))
+        if has_dates and not holds("departure", dates.is_clock):
             drop("date")
         is_dated = has_dates or "date" in rivals
         if is_dated and not holds("weekday", lambda text: len(_weekdays_in(text)) > 1):
@@ -301,7 +258,7 @@ class Layout:
         return [at for at in self._unused() if self._all(at, test)]
 
     def _named(self, word: re.Pattern[str]) -> list[int]:
-        return [at for at in self._unused() if word.search(key_of(self._names[at]))]
+        return [at for at in self._unused() if word.search(simplified(self._names[at]))]
 
     def _texts(self, at: int) -> list[str]:
         return [str(row[at]) for row in self._samples if at < len(row) and not is_blank(row[at])]
@@ -328,8 +285,8 @@ _IS_OBJECT = re.compile(r"\{").match
 _COUNT_OF_DAYS = re.compile(r"[345]\d{4}[.,]\d+").fullmatch
 # What some cell of a column must pass, if its name alone leaves doubt.
 _TESTS: dict[str, Callable[[str], object]] = {
-    "departure": lambda text: times.looks_like_time(text) or _COUNT_OF_DAYS(text),
-    "arrival": times.looks_like_time,
+    "departure": lambda text: dates.looks_like_time(text) or _COUNT_OF_DAYS(text),
+    "arrival": dates.looks_like_time,
     "date": lambda text: len(text) > 2,
     "timezone": re.compile(r"^(?:UTC|[A-Za-z]+/[A-Za-z].*)$").match,
     "weekdays": lambda text: _weekdays_in(text) or re.search(r"\d[-,;| ]+\d|^[01]{7}$", text),

@@ -2,15 +2,13 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from ridematch.files import numbers
-from ridematch.files.cells import quoted
+from ridematch.files.cells import decoded, is_blank
+from ridematch.files.messages import Notice, errors_in, quoted
 from ridematch.model import limits
 from ridematch.model.errors import InvalidInputError
-from ridematch_cli.files.cells import decoded, is_blank
 from ridematch_cli.files.column_names import AXES, PLACE_LISTS
 
 _WKT = re.compile(
@@ -19,17 +17,6 @@ _WKT = re.compile(
 # In this order, so that a decimal comma is not taken for the gap between the two.
 _GAPS = tuple(map(re.compile, (r"\s*[;/|]\s*", r",\s+", r",", r"(?<=[NS])\s+", r"\s+")))
 _EITHER_FIRST = 'a pair could have either coordinate first; write {"lat": …, "lon": …}'
-
-
-@contextmanager
-def faults_of(field: str) -> Iterator[None]:
-    """Within the block, a ValueError becomes an error of this field."""
-    try:
-        yield
-    except InvalidInputError:
-        raise
-    except ValueError as error:
-        raise InvalidInputError(str(error), field=field) from None
 
 
 def coordinate(value: object, field: str) -> object:
@@ -48,7 +35,7 @@ def place(value: Any, field: str) -> Any:
     """One place. In `41.15, -8.61` the latitude is first, and in WKT and GeoJSON the longitude."""
     if isinstance(value, dict) and type(value.get("lat")) is type(value.get("lon")) is float:
         return value
-    with faults_of(field):
+    with errors_in(field):
         value = decoded(value)
         if (points := _geometry(value)) is not None:
             if len(points) != 1:
@@ -69,9 +56,9 @@ def place(value: Any, field: str) -> Any:
     return found
 
 
-def read_line(document: dict[str, Any], takes_via: bool, notice: Callable[[str], None]) -> None:
+def read_line(document: dict[str, Any], takes_via: bool, notice: Notice) -> None:
     """Turn a `line` into its ends and, if they are few enough, its waypoints."""
-    with faults_of("geometry"):
+    with errors_in("geometry"):
         points = _geometry(decoded(line := document.pop("line")))
         if points is None or len(points) < 2:
             raise ValueError(f"{quoted(line)} is not a line from an origin to a destination")
@@ -93,7 +80,7 @@ def read_lists(document: dict[str, Any]) -> None:
                 parts[int(number)][part] = value
         if field not in document and not parts:
             continue
-        with faults_of(field):
+        with errors_in(field):
             items = _several(document.get(field))
         items += (_of_columns(parts[number], field) for number in sorted(parts))
         read = place if field == "via" else _meeting_place
@@ -113,7 +100,7 @@ def _several(value: Any) -> list[Any]:
 def _of_columns(parts: dict[str, Any], field: str) -> Any:
     where = parts.pop("place", None) or {axis: parts.pop(axis, None) for axis in ("lat", "lon")}
     if isinstance(reach := parts.get("reach_s"), str):
-        with faults_of(f"{field}.reach_s"):
+        with errors_in(f"{field}.reach_s"):
             parts["reach_s"] = numbers.seconds(reach, None)
     return where if field == "via" else parts | {"place": where}
 

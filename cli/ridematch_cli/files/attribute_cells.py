@@ -3,10 +3,9 @@
 import re
 from typing import Any
 
-from ridematch.files.cells import as_text, quoted
-from ridematch_cli.files.cells import decoded, is_blank, listed
+from ridematch.files.cells import as_text, decoded, is_blank, listed
+from ridematch.files.messages import errors_in, quoted
 from ridematch_cli.files.column_names import MAPPINGS
-from ridematch_cli.files.places import faults_of
 
 # Only a number that is written as JSON would write it, so that 007 and 1.10 stay text.
 _NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(\.\d{0,9}[1-9])?")
@@ -18,7 +17,7 @@ def read_traits(document: dict[str, Any]) -> None:
     for field in MAPPINGS:
         names = [name for name in document if name.startswith(f"{field}.")]
         cells = {name.partition(".")[2]: document.pop(name) for name in names}
-        with faults_of(field):
+        with errors_in(field):
             written = document.pop(field, None)
             whole = None if is_blank(written) else decoded(written)
             if isinstance(whole, str):

@@ -8,7 +8,7 @@ from typing import Any
 
 from ridematch.model.inputs import Offer, Request
 from ridematch_cli.console import counted
-from ridematch_cli.files.trip_input import Good
+from ridematch_cli.files.trip_input import ValidRow
 
 _MARK = "\0trip "
 
@@ -20,11 +20,11 @@ class OwnTrips:
         self._offers: set[int] = set()
         self.count = 0
 
-    def note(self, rows: Iterable[Good[Offer]]) -> None:
+    def note(self, rows: Iterable[ValidRow[Offer]]) -> None:
         """Remember some offers."""
         self._offers.update(_fingerprint(row) for row in rows if row.trip.user is None)
 
-    def user_for(self, row: Good[Request]) -> str | None:
+    def user_for(self, row: ValidRow[Request]) -> str | None:
         """A user to give to a request and to the offer of its id, if they are one trip."""
         if row.trip.user is not None or _fingerprint(row) not in self._offers:
             return None
@@ -45,7 +45,7 @@ def unmarked(record: dict[str, Any]) -> dict[str, Any]:
     return record
 
 
-def _fingerprint(row: Good[Any]) -> int:
+def _fingerprint(row: ValidRow[Any]) -> int:
     trip, end = row.trip, row.trip.destination
     # With no date, a weekly offer and a weekly rider start on different days.
     when = trip.departure and (trip.departure.time() if trip.repeat else trip.departure)

@@ -1,4 +1,4 @@
-"""Dates and times in their usual spellings. What could mean two instants is refused."""
+"""Reads dates and times in their usual spellings, and refuses what could mean two instants."""
 
 import re
 import unicodedata
@@ -9,7 +9,12 @@ from enum import StrEnum
 from functools import cached_property, lru_cache
 from zoneinfo import ZoneInfo
 
-from ridematch.files.cells import quoted
+from dateutil import parser
+from pydantic import TypeAdapter, ValidationError
+
+from ridematch.files.messages import quoted
+from ridematch.model.fields import Zone
+from ridematch.model.inputs import explain
 
 
 class DateOrder(StrEnum):
@@ -35,29 +40,38 @@ _UNIX = re.compile(r"(\d{9,10})((?:\d{3}){0,3})(?:[.,](\d+))?")
 _NUMERIC = re.compile(r"(\d\d?)([/-])(\d\d?)\2(\d{4}|\d\d)\b")
 # Spreadsheets count from 1900 or from 1904, and a file does not say which.
 _DAY_NUMBER = re.compile(r"\d{5}(?:[.,]\d+)?")
-_FILLER = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th)\b")
-_SPELLINGS = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[ ,.]*")
+_MONTH = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec")
 _EXAMPLE = "write it like 2027-03-01T08:00+01:00"
 
 
+@lru_cache(maxsize=1024)
+def zone_named(name: str, field: str) -> ZoneInfo:
+    """Look up a time zone, or raise an error that names `field`."""
+    try:
+        return ZoneInfo(TypeAdapter(Zone).validate_python(name))
+    except ValidationError as error:
+        raise explain(error).within(field) from None
+
+
 def is_clock(text: str) -> bool:
-    """Whether this is a time of day with no date."""
+    """Tell whether a text is a time of day with no date."""
     return not _ISO.match(text) and _CLOCK.fullmatch(_tidy(text)) is not None
 
 
 def looks_like_time(text: str) -> bool:
-    """Whether this has a time of day, with a date or without."""
+    """Tell whether a text has a time of day, with a date or without."""
     is_unix = _UNIX.fullmatch(text) and text.startswith(("1", "2"))
     return bool(is_unix or _ISO.match(text) or _WRITTEN.fullmatch(_tidy(text)) or is_clock(text))
 
 
 def looks_like_day(text: str) -> bool:
-    """Whether this has a date."""
+    """Tell whether a text has a date."""
     return bool(_DATE.search(_tidy(text)) or _COMPACT_DATE.fullmatch(text))
 
 
 def is_day_alone(text: str) -> bool:
-    """Whether this is a date with no time of day."""
+    """Tell whether a text is a date with no time of day."""
     return looks_like_day(text) and not looks_like_time(text)
 
 
@@ -76,7 +90,7 @@ class TimeReader:
         self._all_times = all_times
 
     def read(self, text: str, zone: ZoneInfo | None = None) -> datetime:
-        """The instant, with a fixed offset. Raises ValueError with the cause.
+        """Read an instant, with a fixed offset. Raises ValueError with the cause.
 
         `zone` is a row's own, and counts before the file's.
         """
@@ -95,7 +109,7 @@ class TimeReader:
         return moment if moment.tzinfo else _in_zone(moment, zone, text)
 
     def day(self, text: str) -> date:
-        """A date. A spreadsheet may have put midnight after it."""
+        """Read a date. A spreadsheet may have put midnight after it."""
         plain = _MIDNIGHT.sub("", _tidy(text))
         if _COMPACT_DATE.fullmatch(plain):
             plain = f"{plain[:4]}-{plain[4:6]}-{plain[6:]}"
@@ -103,7 +117,7 @@ class TimeReader:
         order = self._order(plain, text)
         try:
             return _day(plain, order)
-        except ValueError:
+        except (ValueError, OverflowError):
             raise ValueError(f"{quoted(text)} is not a date; write it like 2027-03-01") from None
 
     def _written_out(self, text: str) -> datetime:
@@ -117,11 +131,12 @@ class TimeReader:
         order = self._order(parts["day"], text)
         try:
             return datetime.combine(_day(parts["day"], order), _clock(parts), _offset(parts))
-        except ValueError:
+        except (ValueError, OverflowError):
             read_as = f" in the order {order}" if order and self._given_order else ""
             raise ValueError(f"{quoted(text)} is not a real date and time{read_as}") from None
 
     def _order(self, day: str, text: str) -> DateOrder | None:
+        """Decide whether the day or the month is first. None if the spelling leaves no doubt."""
         if (numeric := _NUMERIC.search(day)) is None or re.search(r"\d", day[: numeric.start()]):
             return None
         if order := self._given_order or _evident_order(day):
@@ -142,6 +157,7 @@ class TimeReader:
 
 
 def _in_zone(moment: datetime, zone: ZoneInfo | None, text: str) -> datetime:
+    """Give a local time its offset, unless a change of the clocks skips or doubles it."""
     if zone is None:
         raise ValueError(f"{quoted(text)} has no offset; add one, or pass --timezone")
     first, second = (zone.utcoffset(moment.replace(fold=fold)) for fold in (0, 1))
@@ -166,8 +182,8 @@ def _tidy(text: str) -> str:
 
 
 def _evident_order(text: str) -> DateOrder | None:
-    """The order of a date that can be read in only one way, such as 25/03/2027."""
-    if (numeric := _NUMERIC.match(_FILLER.sub("", text).lstrip(" ,."))) is None:
+    """Find the order of a date that can be read in only one way, such as 25/03/2027."""
+    if (numeric := _NUMERIC.match(_WEEKDAY.sub("", text))) is None:
         return None
     first, second = int(numeric[1]), int(numeric[3])
     if (first > 12) == (second > 12):
@@ -177,16 +193,18 @@ def _evident_order(text: str) -> DateOrder | None:
 
 @lru_cache(maxsize=4096)
 def _day(text: str, order: DateOrder | None) -> date:
-    text = _FILLER.sub("", text).strip(" ,.")
-    spellings: tuple[str, ...] = _SPELLINGS
-    if order is DateOrder.MDY:
-        spellings = ("%m %d %Y", "%m %d %y")
-    elif order is DateOrder.DMY or re.match(r"\d\d?\. ?\d", text):  # with points, days go first
-        spellings = ("%d %m %Y", "%d %m %y")
-    for spelling in spellings:
-        with suppress(ValueError):
-            return datetime.strptime(re.sub(r"[ ,./-]+", " ", text), spelling).date()
-    raise ValueError(text)
+    """Read a date with dateutil, and refuse whatever it would fill in or reorder by itself."""
+    text = _WEEKDAY.sub("", text)
+    if re.match(r"\d\d?\. ?\d", text):  # With points, the day comes first everywhere.
+        order = DateOrder.DMY
+    parts = "dy" if _MONTH.search(text) else order or "ymd"
+    written = dict(zip(parts, re.findall(r"\d{1,4}", text), strict=True))
+    day = parser.parse(re.sub(r"[ ,./-]+", " ", text), dayfirst=order is DateOrder.DMY).date()
+    years = [f"{day.year:04}"] if parts == "ymd" else [f"{day.year:04}", f"{day:%y}"]
+    as_written = int(written["d"]), int(written.get("m", day.month))
+    if as_written != (day.day, day.month) or written["y"] not in years:
+        raise ValueError(text)
+    return day
 
 
 def _clock(parts: re.Match[str]) -> time:
