@@ -41,9 +41,9 @@ def upload(
 ) -> Counter[str]:
     """Count what was stored, as `offers` and `requests`, and what was `expired` or `unplaced`."""
     with tempfile.TemporaryFile() as spool:
-        total, options = 0, _check_options(client)
+        total = 0
         for batch in _read_ahead(_batches(items)):
-            for passed in _check(client, batch, bad, options):
+            for passed in _check(client, batch, bad):
                 spool.write(msgpack.packb(passed))
                 total += len(passed.items)
             gc.collect()  # httpx leaves each call's bodies in a cycle.
@@ -76,32 +76,20 @@ def _read_ahead(batches: Iterator[list[Item]]) -> Iterator[list[Item]]:
             batch = following.result()
 
 
-def _check_options(client: GatewayClient) -> dict[str, Any]:
-    """The parameters for a check of offers. A gateway of an earlier release takes none."""
-    try:
-        client.call("POST", "/v1/checks/offers", json=[], params=(options := {"prepare": True}))
-    except InvalidInputError as error:
-        if error.field != "prepare":
-            raise
-        return {}
-    return options
-
-
-def _check(
-    client: GatewayClient, batch: list[Item], bad: BadRows, options: dict[str, Any]
-) -> Iterator[_Passed]:
-    """The items that would be stored. A batch that is refused as a whole is halved."""
+def _check(client: GatewayClient, batch: list[Item], bad: BadRows) -> Iterator[_Passed]:
+    """Check a batch, and give the items that would be stored. One that is too large is halved."""
     path = batch[0].path.replace("/v1/", "/v1/checks/")
+    options = {"prepare": True} if batch[0].path == _OFFERS else {}
     try:
-        answer = _post(client, path, batch, options if batch[0].path == _OFFERS else {})
+        answer = _post(client, path, batch, **options)
     except InvalidInputError as error:
         if not isinstance(error, TooLargeError) and error.code != "invalid_json":
             raise
         if len(batch) == 1:
             bad.add(batch[0].where, error)
         else:
-            yield from _check(client, batch[: len(batch) // 2], bad, options)
-            yield from _check(client, batch[len(batch) // 2 :], bad, options)
+            yield from _check(client, batch[: len(batch) // 2], bad)
+            yield from _check(client, batch[len(batch) // 2 :], bad)
         return
     causes = {fault["index"]: fault["detail"] for fault in answer["refused"]}
     for index, cause in sorted(causes.items()):
@@ -135,10 +123,10 @@ def _send(client: GatewayClient, batch: list[Item], prepared: str | None) -> Any
     if prepared is not None:
         with suppress(ConflictError, TooLargeError):
             return client.call("POST", "/v1/prepared/offers", json={"prepared": prepared})
-    return _post(client, batch[0].path, batch, {})
+    return _post(client, batch[0].path, batch)
 
 
-def _post(client: GatewayClient, path: str, batch: list[Item], options: dict[str, Any]) -> Any:
+def _post(client: GatewayClient, path: str, batch: list[Item], **options: bool) -> Any:
     return client.call(
         "POST",
         path,

@@ -9,6 +9,7 @@ from math import floor, inf
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+from ridematch.model.records import OfferRecord
 from tests.support.plain_cars import (
     PlainRoads,
     Rider,
@@ -526,4 +527,4 @@ def row_of(match):
 
 def stored(matcher, offer_id):
     """An offer's record."""
-    return matcher._shard.record(offer_id)  # noqa: SLF001
+    return matcher._store.begin(None).get(OfferRecord, offer_id)  # noqa: SLF001

@@ -27,3 +27,5 @@ MAX_DELIVERIES = 5
 MAX_JOB_WAIT_S = 300
 # Searches for changes of cars. Each holds a thread, and more would only wait for the interpreter.
 JOURNEYS_AT_ONCE = 4
+# Batches are mostly Python, so more of them at once would only keep single writes waiting.
+BATCHES_AT_ONCE = 2

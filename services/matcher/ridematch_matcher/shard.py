@@ -1,9 +1,8 @@
 """One shard: its offers and standing requests in memory, and every search among them."""
 
 import threading
-from collections import deque
 from collections.abc import Callable, Iterable, Sequence
-from datetime import date, datetime
+from datetime import datetime
 from functools import partial
 from itertools import chain
 from typing import NamedTuple, Self, TypeVar
@@ -17,36 +16,30 @@ from ridematch.booking.shard_results import DataBudget, ShardResult
 from ridematch.journeys.leg_queries import LegQuery, LegResult
 from ridematch.journeys.search import find_journeys
 from ridematch.maps.road_map import RoadMap
-from ridematch.model.errors import NotFoundError, RidematchError
+from ridematch.model.errors import RidematchError
 from ridematch.model.inputs import Offer, Request
-from ridematch.model.records import OfferRecord, RequestRecord, user_mention
-from ridematch.model.results import BookingEvent, Cause, JourneyResult, Result, RiderResult
+from ridematch.model.records import AnyRecord, OfferRecord, RequestRecord
+from ridematch.model.results import JourneyResult, Result, RiderResult
 from ridematch.packed import completion
 from ridematch.packed.clock import horizon
 from ridematch.packed.drafts import draft_request
 from ridematch.packed.layout import ALWAYS, NEVER
 from ridematch.packed.legs import FIRST, Legs
 from ridematch.packed.packer import Packed
-from ridematch.packed.reading import record_at
 from ridematch.runtime.structs import listed
 from ridematch.runtime.usage import usable_threads
-from ridematch_matcher.index.memory import set_aside
 from ridematch_matcher.index.trip_index import TripIndex
-from ridematch_matcher.journey_links import JourneyLinks
 from ridematch_matcher.leg_search import IndexedOffers
 from ridematch_matcher.parallel import collector_paused, in_chunks, side_by_side
 from ridematch_matcher.result_reading import fits_after, read_offers, read_riders
 from ridematch_matcher.search.searcher import Query, Searcher
 
-Record = OfferRecord | RequestRecord
 # A record with its bytes, which are empty if it is yet to be encoded.
-_Encoded = tuple[Record, bytes]
-Listener = Callable[[BookingEvent], object]
+_Encoded = tuple[AnyRecord, bytes]
 
 # Trips to a kernel call: enough to outweigh the call, few enough to share out a short batch.
-_CHUNK = 256
+PACKED_AT_ONCE = 256
 _SEARCH_CHUNK = 32
-Outcome = TypeVar("Outcome")
 Answer = TypeVar("Answer")
 
 
@@ -63,15 +56,12 @@ class Shard:
     The library has one shard, and so has each worker. Whoever reads an index holds `lock`.
     """
 
-    def __init__(self, planner: Planner, threads: int, listener: Listener | None = None) -> None:
+    def __init__(self, planner: Planner, threads: int) -> None:
         self._planner, self.packer, self.threads = planner, planner.packer, threads
         self.roads = roads = planner.packer.roads
         self.searcher = Searcher(roads)
         self.offers, self.requests = (TripIndex(roads, of_offers=kind) for kind in (True, False))
         self.lock = threading.RLock()
-        self._listener = listener
-        self.holding: set[str] = set()  # The offers that have holds.
-        self.journeys = JourneyLinks()
 
     @classmethod
     def empty(cls, roads: RoadMap) -> Self:
@@ -203,180 +193,33 @@ class Shard:
         with self.lock, collector_paused():
             return [*chain.from_iterable(side_by_side(search, chunks, self.threads))]
 
-    def record(self, offer_id: str) -> OfferRecord:
-        """A stored offer with its bookings."""
-        with self.lock:
-            if not (start := self.offers.find(offer_id)):
-                raise NotFoundError(f"there is no offer {offer_id!r}")
-            return OfferRecord.decode(self.offers.record(start))
-
-    def of_journey(self, journey_id: str) -> list[OfferRecord]:
-        """The offers that have a journey's rides."""
-        with self.lock:
-            return [*map(self.record, self.journeys.offers_of(journey_id))]
-
-    def of_user(self, user: str) -> tuple[list[OfferRecord], list[RequestRecord]]:
-        """The offers that a user drives or rides in, and their standing requests."""
-        mention = user_mention(user)
-        with self.lock:
-            offers = [*map(OfferRecord.decode, self.offers.mentioning(mention))]
-            requests = [*map(RequestRecord.decode, self.requests.mentioning(mention))]
-        return [r for r in offers if user in r.users], [r for r in requests if user in r.users]
-
-    def put(self, record: Record) -> None:
-        """Store a record as it is, in the place of any of its id."""
-        if (packed := self.packer.records([record])).faulty_rows():
-            raise self.packer.explain(record, packed.outcome(0))
-        with self.lock:
-            self._index_of(record).add(packed)
-            self._note_bookings(record)
-
-    def change(
-        self,
-        offer_id: str,
-        reason: Cause,
-        now: datetime | None,
-        step: Callable[[OfferRecord], tuple[OfferRecord, Outcome]],
-    ) -> Outcome:
-        """Store what `step` makes of an offer's record, and give its other result."""
-        with self.lock:
-            before = self.record(offer_id)
-            after, outcome = step(before)
-            self.revise(before, after, reason, now)
-            return outcome
-
-    def revise(
-        self, before: OfferRecord, after: OfferRecord | None, reason: Cause, now: datetime | None
-    ) -> None:
-        """Store an offer's next state, or remove it, and tell the listener."""
-        self.revise_all([before], [after], reason, now)
-
-    def revise_all(
-        self,
-        before: Sequence[OfferRecord],
-        after: Sequence[OfferRecord | None],
-        reason: Cause,
-        now: datetime | None,
-    ) -> None:
-        """`revise` for several offers, all of which are stored before the listener hears of any."""
-        for old, new in zip(before, after, strict=True):
-            if new is None:
-                self.offers.remove(old.id)
-                self.holding.discard(old.id)
-                self.journeys.note(old.id, set())
-            elif new is not old:
-                self.put(new)
-        for old, new in zip(before, after, strict=True):
-            self._tell(old, new, reason, now)
-
-    def remove(self, offer_id: str, reason: Cause, now: datetime | None) -> bool:
-        """Remove an offer, and tell whether there was one."""
-        with self.lock:
-            if (self._listener or offer_id in self.journeys) and self.offers.find(offer_id):
-                self.revise(self.record(offer_id), None, reason, now)
-                return True
-            self.holding.discard(offer_id)
-            return self.offers.remove(offer_id)
-
-    def add(self, offer: Offer, now: datetime | None, from_day: date | None) -> None:
-        """Store an offer, with the bookings of the one that it replaces."""
-        if (packed := self.packer.offers([offer])).faulty_rows():
-            raise self.packer.explain(OfferRecord(offer=offer), packed.outcome(0))
-        with self.lock:
-            if from_day or self.offers.booked(packed):
-                before = self.record(offer.id)
-                self.revise(
-                    before, self._planner.replace(offer, before, now, from_day)[0], "edit", now
-                )
-            else:
-                self.offers.add(packed)
-
-    def add_many(self, offers: Iterable[Offer], now: datetime | None = None) -> None:
-        """Like `add` for each, but nothing is stored unless all can be."""
-        batches = deque(in_chunks(self._pack_offers, enumerate(offers), _CHUNK, self.threads))
-        with self.lock:
-            edits: dict[str, tuple[OfferRecord, OfferRecord]] = {}
-            for number, batch in enumerate(batches if len(self.offers) else ()):
-                edits |= self._take_over(batch, _CHUNK * number, now)
-            if edits:
-                batches.append(self.packer.records([after for _, after in edits.values()]))
-            self.offers.check_room(batches)
-            while batches:
-                self.offers.add(batches.popleft())
-            for before, after in edits.values():
-                self._note_bookings(after)
-                self._tell(before, after, "edit", now)
-
-    def load(self, records: Iterable[_Encoded]) -> list[tuple[Record, RidematchError]]:
+    def load(self, records: Iterable[_Encoded]) -> list[tuple[AnyRecord, RidematchError]]:
         """Store records as they are. One that is off the map takes its id's older one with it."""
         newest = {(type(record), record.id): (record, own) for record, own in records}.values()
-        failed: list[tuple[Record, RidematchError]] = []
+        failed: list[tuple[AnyRecord, RidematchError]] = []
         for kind in OfferRecord, RequestRecord:
             alike = (pair for pair in newest if isinstance(pair[0], kind))
-            for chunk, packed in in_chunks(self._pack_records, alike, _CHUNK, self.threads):
+            for chunk, packed in in_chunks(self._pack_records, alike, PACKED_AT_ONCE, self.threads):
                 with self.lock:
-                    index = self._index_of(chunk[0])
+                    index = self.index_of(kind)
                     index.add(packed)
-                    for record in chunk:
-                        self._note_bookings(record)
                     for row in packed.faulty_rows():
                         index.remove(chunk[row].id)
-                        if index is self.offers:
-                            self.holding.discard(chunk[row].id)
-                            self.journeys.note(chunk[row].id, set())
                         error = self.packer.explain(chunk[row], packed.outcome(row))
                         failed.append((chunk[row], error))
         return failed
 
-    def _index_of(self, record: Record) -> TripIndex:
-        return self.offers if isinstance(record, OfferRecord) else self.requests
+    def index_of(self, kind: type[AnyRecord]) -> TripIndex:
+        """The index that holds records of a class."""
+        return self.offers if kind is OfferRecord else self.requests
 
-    def _note_bookings(self, record: Record) -> None:
-        if isinstance(record, OfferRecord):
-            has_holds = record.bookings and record.lapses_at is not None
-            (self.holding.add if has_holds else self.holding.discard)(record.id)
-            if record.bookings or record.id in self.journeys:
-                self.journeys.note(record.id, record.journeys)
-
-    def _tell(
-        self, before: OfferRecord, after: OfferRecord | None, reason: Cause, now: datetime | None
-    ) -> None:
-        if self._listener or before.journeys:
-            events = self._planner.events(before, after, reason, now)
-            broken = (event.booking_id for event in events if event.type == "broken")
-            self.journeys.broken.update(filter(self.journeys.offers_of, broken))
-            for event in events:
-                if self._listener:
-                    self._listener(event)
-
-    def _pack_records(self, given: Sequence[_Encoded]) -> tuple[Sequence[Record], Packed]:
+    def _pack_records(self, given: Sequence[_Encoded]) -> tuple[Sequence[AnyRecord], Packed]:
         upgrade, records, encoded = self._planner.upgrade, [], []
         for old, own in given:
-            record = upgrade(old) if isinstance(old, OfferRecord) and old.bookings else old
+            record = upgrade(old) if isinstance(old, OfferRecord) else old
             records.append(record)
             encoded.append(own if own and record is old else record.encode())
         return records, self.packer.records(records, encoded)
-
-    def _pack_offers(self, numbered: Sequence[tuple[int, Offer]]) -> Packed:
-        packed = self.packer.offers(offer for _, offer in numbered)
-        for row in packed.faulty_rows():
-            number, offer = numbered[row]
-            raise self.packer.explain(OfferRecord(offer=offer), packed.outcome(row)).within(number)
-        return Packed(set_aside(packed.words), set_aside(packed.outcomes))
-
-    def _take_over(
-        self, batch: Packed, first: int, now: datetime | None
-    ) -> dict[str, tuple[OfferRecord, OfferRecord]]:
-        """The old and the new record of each offer of a batch that replaces a booked one."""
-        edits = {}
-        for row, start in self.offers.booked(batch).items():
-            new = OfferRecord.decode(record_at(batch.words.data, batch.outcome(row).start))
-            old = OfferRecord.decode(self.offers.record(start))
-            try:
-                edits[old.id] = old, self._planner.replace(new.offer, old, now, None)[0]
-            except RidematchError as error:
-                raise error.within(first + row) from None
-        return edits
 
 
 def _result_of(request: Request, found: ShardResult) -> Result:

@@ -14,9 +14,13 @@ from ridematch.packed.clock import departure_on, tenths
 from ridematch.packed.layout import DAY_LENGTH
 from ridematch.packed.timetables import timetables_of, with_timetables
 
+# How a booking ends if its ride does not take place.
+Fate = Literal["cancelled", "lapsed"]
+_WORDS: dict[Fate, str] = {"lapsed": "has lapsed", "cancelled": "was cancelled"}
+
 
 def find(record: OfferRecord, booking_id: str) -> BookingRecord | None:
-    """The booking of an id."""
+    """The booking of an id, if the offer has it."""
     return next((booking for booking in record.bookings if booking.id == booking_id), None)
 
 
@@ -25,21 +29,37 @@ def require(record: OfferRecord, booking_id: str) -> BookingRecord:
     if booking := find(record, booking_id):
         return booking
     if fate := _fate(record, booking_id):
-        raise NotFoundError(f"booking {booking_id!r} {fate}")
+        raise NotFoundError(f"booking {booking_id!r} {_WORDS[fate]}")
     raise NotFoundError(f"offer {record.id!r} has no booking {booking_id!r}")
+
+
+def gone_error(booking_id: str, fate: Fate) -> ConflictError:
+    """The conflict for using the id of a booking that was cancelled or has lapsed."""
+    cause = f"booking {booking_id!r} {_WORDS[fate]}; book again under a new id"
+    return ConflictError(cause, code=f"booking_{fate}")
 
 
 def refuse_if_gone(record: OfferRecord, booking_id: str) -> None:
     """Raise a conflict if an id was cancelled or has lapsed."""
     if fate := _fate(record, booking_id):
-        code = "booking_lapsed" if booking_id in record.lapsed else "booking_cancelled"
-        raise ConflictError(f"booking {booking_id!r} {fate}; book again under a new id", code=code)
+        raise gone_error(booking_id, fate)
 
 
-def remembering(
-    record: OfferRecord, fate: Literal["cancelled", "lapsed"], ids: Collection[str]
-) -> OfferRecord:
-    """Note the ids of bookings that are gone."""
+def is_late(booking: BookingRecord, now: int) -> bool:
+    """Whether a booking is a hold that was not confirmed in time."""
+    return booking.held_until is not None and tenths(booking.held_until) < now
+
+
+def confirmed(record: OfferRecord, booking_id: str, now: int) -> OfferRecord:
+    """Turn a hold into a booking, or raise a conflict if its time is up."""
+    refuse_if_gone(record, booking_id)
+    if is_late(booking := require(record, booking_id), now):
+        raise gone_error(booking_id, "lapsed")
+    return with_booking(record, booking.model_copy(update={"held_until": None}))
+
+
+def remembering(record: OfferRecord, fate: Fate, ids: Collection[str]) -> OfferRecord:
+    """Note the ids of bookings that are gone, so that they are not used again."""
     kept = [*getattr(record, fate), *ids][-limits.MAX_CANCELLED_PER_OFFER :]
     return record.model_copy(update={fate: kept}) if ids else record
 
@@ -50,7 +70,7 @@ def with_booking(record: OfferRecord, changed: BookingRecord) -> OfferRecord:
     return record.model_copy(update={"bookings": kept})
 
 
-def without_bookings(
+def without_stops_of(
     fitter: Fitter, record: OfferRecord, gone: Collection[BookingRecord], now: int
 ) -> OfferRecord:
     """Take some bookings' stops out of their routes."""
@@ -80,7 +100,5 @@ def without_past(record: OfferRecord, calendar: Calendar, now: int) -> OfferReco
     return record
 
 
-def _fate(record: OfferRecord, booking_id: str) -> str | None:
-    if booking_id in record.lapsed:
-        return "has lapsed"
-    return "was cancelled" if booking_id in record.cancelled else None
+def _fate(record: OfferRecord, booking_id: str) -> Fate | None:
+    return next((fate for fate in _WORDS if booking_id in getattr(record, fate)), None)

@@ -1,8 +1,8 @@
 """What became of each booking between two states of an offer."""
 
 from collections.abc import Iterator
-from typing import Literal
 
+from ridematch.booking.bookings import Fate
 from ridematch.booking.showing import Bookings
 from ridematch.model.records import BookingRecord, OfferRecord
 from ridematch.model.results import BookingEvent, Cause, EventType
@@ -14,10 +14,12 @@ _BREAKING: tuple[Cause, ...] = "removal", "cancellation"
 def events_between(
     before: OfferRecord, after: OfferRecord | None, reason: Cause, now: int
 ) -> list[BookingEvent]:
-    """Those that are gone, then those that are new or confirmed, then those that moved.
+    """List the bookings that are gone, then the new or confirmed ones, then those that moved.
 
     `after` is None if the offer was removed. A finished ride that is forgotten has no event.
     """
+    if not before.bookings and not (after and after.bookings):
+        return []
     old, new = Bookings(before), Bookings(after or OfferRecord(offer=before.offer))
     known = {booking.id: booking for booking in before.bookings}
     kept = {booking.id for booking in new.record.bookings}
@@ -42,7 +44,7 @@ def events_between(
 
 def _fates(
     old: Bookings, after: OfferRecord | None, booking: BookingRecord, reason: Cause, now: int
-) -> Iterator[Literal["cancelled", "lapsed"]]:
+) -> Iterator[Fate]:
     if after is not None:
         if booking.id in after.lapsed:
             yield "lapsed"
@@ -76,7 +78,7 @@ def _gone(
     old: Bookings,
     new: Bookings,
     booking: BookingRecord,
-    fate: Literal["cancelled", "lapsed"],
+    fate: Fate,
     reason: Cause,
 ) -> BookingEvent:
     event = _event(old, booking, fate, "lapse" if fate == "lapsed" else reason)

@@ -12,6 +12,8 @@ from ridematch.packed.timetables import Timetable, with_timetables
 
 def lacks_timetables(record: OfferRecord) -> bool:
     """Whether a trip has bookings and a time, but no timetable."""
+    if not record.bookings:
+        return False
     timed = {table.day for table in record.timetables}
     return any(
         booking.day not in timed and (record.offer.departure or booking.request.departure)

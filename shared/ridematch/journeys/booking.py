@@ -1,4 +1,4 @@
-"""The life of a booked journey, on the records of its offers. Each ride has the journey's id."""
+"""A journey as bookings in the records of its offers. Each ride has the journey's id."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -10,7 +10,7 @@ from ridematch.booking.pairing import Pairing
 from ridematch.booking.planner import Planner
 from ridematch.booking.showing import Bookings
 from ridematch.journeys.changing import Changing
-from ridematch.model.errors import ConflictError, NotFoundError
+from ridematch.model.errors import ConflictError
 from ridematch.model.inputs import ChosenJourney, Place
 from ridematch.model.records import BookingRecord, ConnectionRecord, OfferRecord
 from ridematch.model.results import BookedJourney
@@ -21,24 +21,24 @@ from ridematch.packed.legs import FIRST, SECOND
 _SAME_PLACE = 1e-5
 
 
-def book_journey(
+def seat_rider(
     planner: Planner,
     records: Sequence[OfferRecord],
     journey_id: str,
     chosen: ChosenJourney,
     now: datetime | None,
 ) -> list[OfferRecord]:
-    """The records of the chosen rides' offers, in their order, with the rider in all of them."""
+    """Book the rider in the chosen rides' offers, whose records come and go in that order."""
     request, fitter, at = chosen.request, planner.fitter, horizon(now)
     for record in records:
         if bookings.find(record, journey_id):
             cause = f"offer {record.id!r} already has a booking {journey_id!r}"
             raise ConflictError(cause, code="booking_exists")
-    opened = [planner.opened(record, journey_id, request, now) for record in records]
+    opened = [planner.ready_to_book(record, journey_id, request, now) for record in records]
     if len(opened) == 1:
         [(record, packed)] = opened
         pairing = Pairing(fitter, record, request, at, packed)
-        return [planner.seated(record, pairing, journey_id, in_journey=True)]
+        return [planner.add_booking(record, pairing, journey_id, in_journey=True)]
 
     changing = Changing(fitter, request, at)
     words = [
@@ -58,7 +58,7 @@ def book_journey(
             window=windows[ride] if windows else None,
         )
         pairing = Pairing(fitter, record, request, at, words[ride], changing.aimed(change, ride))
-        seated.append(planner.seated(record, pairing, journey_id, True, connection))
+        seated.append(planner.add_booking(record, pairing, journey_id, True, connection))
     if request.hold_s and times:
         return [_held_no_later(record, journey_id, times[FIRST] / 10) for record in seated]
     return seated
@@ -71,52 +71,13 @@ def _held_no_later(record: OfferRecord, journey_id: str, seconds: float) -> Offe
     return bookings.with_booking(record, held.model_copy(update={"held_until": until}))
 
 
-def check_same(booked: BookedJourney, chosen: ChosenJourney) -> None:
-    """Raise a conflict unless a journey is being booked again just as it was."""
-    is_same = booked.offer_ids == [ride.offer_id for ride in chosen.rides]
-    if not is_same or booked.rides[0].request.model_dump() != chosen.request.model_dump():
-        cause = f"journey {booked.id!r} already holds other rides, or another request"
-        raise ConflictError(cause, code="journey_exists")
-
-
-def confirm_journey(
-    planner: Planner, records: Sequence[OfferRecord], journey_id: str, now: datetime
-) -> list[OfferRecord]:
-    """The records with the journey's holds turned into bookings."""
-    return [planner.confirm(record, journey_id, now, whole=True)[0] for record in records]
-
-
-def cancel_journey(
-    planner: Planner, records: Sequence[OfferRecord], journey_id: str, now: datetime | None
-) -> tuple[list[OfferRecord], BookedJourney]:
-    """The records without those of the journey's rides that are not over, and what was given up."""
-    shown, at = show_journey(records, journey_id, False, now), horizon(now)
-    gone = {
-        r.id for r in records if not Bookings(r).is_finished(bookings.require(r, journey_id), at)
-    }
-    if not gone:
-        raise ConflictError(f"journey {journey_id!r} is over", code="ride_finished")
-    left = [
-        planner.cancel(record, journey_id, now)[0]
-        if record.id in gone
-        else _alone(record, journey_id)
-        for record in records
-    ]
-    shown.status = "cancelled"
-    for ride in shown.rides:
-        ride.status = "cancelled" if ride.offer_id in gone else ride.status
-    return left, shown
-
-
 def show_journey(
-    records: Sequence[OfferRecord], journey_id: str, lost_a_ride: bool, now: datetime | None
+    records: Sequence[OfferRecord], journey_id: str, lost_a_ride: bool, now: int
 ) -> BookedJourney:
-    """A journey, from the records that have its rides.
+    """Describe a journey from the records that have its rides.
 
     A ride that is over is forgotten in time, so it must be told whether one was lost.
     """
-    if not records:
-        raise NotFoundError(f"there is no journey {journey_id!r}")
     found = [(record, bookings.require(record, journey_id)) for record in records]
     found.sort(key=lambda pair: _ride_number(pair[1]))
     rides = [Bookings(record).show(booking) for record, booking in found]
@@ -127,7 +88,7 @@ def show_journey(
         offer_ids.insert(1 - _ride_number(booking), connection.other_offer_id)
         request, is_first = booking.request, _ride_number(booking) == FIRST
         gap = tenths(request.min_change_s if is_first else -request.max_change_s)
-        may_be_over = connection.window and tenths(connection.window[0]) + gap < horizon(now)
+        may_be_over = connection.window and tenths(connection.window[0]) + gap < now
         is_broken |= not may_be_over
     is_held = any(ride.status == "held" for ride in rides)
     return BookedJourney(
@@ -136,14 +97,6 @@ def show_journey(
         offer_ids=offer_ids,
         rides=rides,
         detour_s=round(sum(ride.detour_s for ride in rides), 1),
-    )
-
-
-def _alone(record: OfferRecord, journey_id: str) -> OfferRecord:
-    """A ride that is over stays as a booking by itself."""
-    ride = bookings.require(record, journey_id)
-    return bookings.with_booking(
-        record, ride.model_copy(update={"in_journey": False, "connection": None})
     )
 
 

@@ -117,6 +117,8 @@ def _whole(value: object) -> object:
 Id = Annotated[str, StringConstraints(strict=True, min_length=1, max_length=limits.MAX_ID_LENGTH)]
 Name = Annotated[str, StringConstraints(strict=True, max_length=limits.MAX_TEXT_LENGTH)]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Latitude = Annotated[Number, Field(ge=-90, le=90)]
+Longitude = Annotated[Number, Field(ge=-180, le=180)]
 Duration = Annotated[Number, Field(ge=0, le=limits.MAX_DURATION_S)]
 Seats = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_SEATS), BeforeValidator(_whole)]
 Count = Annotated[int, Field(strict=True, ge=1), BeforeValidator(_whole)]

@@ -10,6 +10,7 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    TypeAdapter,
     ValidationError,
     ValidationInfo,
     field_validator,
@@ -27,6 +28,8 @@ from ridematch.model.fields import (
     Day,
     Duration,
     Id,
+    Latitude,
+    Longitude,
     Name,
     Number,
     Requires,
@@ -51,8 +54,8 @@ class Input(BaseModel):
 class Place(Input):
     """A point in WGS 84 degrees."""
 
-    lat: Annotated[Number, Field(ge=-90, le=90)]
-    lon: Annotated[Number, Field(ge=-180, le=180)]
+    lat: Latitude
+    lon: Longitude
 
 
 class MeetingPlace(Input):
@@ -316,12 +319,6 @@ class ChosenJourney(BaseModel):
         return rides
 
 
-class Edit(Input):
-    """How a stored offer is replaced."""
-
-    from_day: Day | None = Field(None, description="A repeating offer's earlier trips stay.")
-
-
 class Position(Input):
     """A driver's report of where the car is now."""
 
@@ -343,6 +340,20 @@ def parse(shape: type[Shape], value: Any, context: object = None) -> Shape:
         return shape.model_validate(value, context=context)
     except ValidationError as error:
         raise explain(error) from None
+
+
+class Parameter:
+    """Validates a value that comes by itself, such as an id or an option, by its annotation."""
+
+    def __init__(self, annotation: Any) -> None:
+        self.shape: TypeAdapter[Any] = TypeAdapter(annotation)
+
+    def read(self, value: object, field: str, *, is_text: bool = False) -> Any:
+        """The checked value. In a URL it `is_text`, even if it is a number."""
+        try:
+            return self.shape.validate_python(value, strict=False if is_text else None)
+        except ValidationError as error:
+            raise InvalidInputError(cause_of(error.errors()[0]), field=field) from None
 
 
 def explain(error: ValidationError) -> InvalidInputError:

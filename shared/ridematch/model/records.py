@@ -5,7 +5,7 @@ A record holds coordinates and no map positions, so it outlives any map.
 
 from datetime import date
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 import msgpack
 import msgspec
@@ -16,8 +16,11 @@ from ridematch.model.errors import InvalidInputError
 from ridematch.model.fields import STORED, Day, Duration, Id, Number, Tally
 from ridematch.model.inputs import Input, Offer, Place, Request, parse
 
-# Each format only adds fields. `planning.upgrading` gives those of format 1 their timetables.
 RECORD_FORMAT = 4
+# Each only adds fields. `booking.upgrading` gives the bookings of format 1 their timetables.
+_RELEASED_FORMATS = 1, RECORD_FORMAT
+DAMAGED = "damaged_record"
+_BOOKINGS = msgpack.packb("bookings")
 _write_offer = Offer.__pydantic_serializer__.to_python
 
 # Seconds since 1970, up to well past the last year that a trip may have.
@@ -25,7 +28,10 @@ Seconds = Annotated[Number, Field(ge=0, le=2**33)]
 
 
 class Record(Input):
-    """A versioned document. Fields at their defaults are left out."""
+    """What is stored for one trip, as a document with a version.
+
+    Fields at their defaults are left out, so changing a default changes the format.
+    """
 
     expires_at: Number | None = None
     """Seconds since 1970 after which the trip is over; None if it never is."""
@@ -38,8 +44,8 @@ class Record(Input):
     def from_document(cls, document: dict[str, Any], context: object = None) -> Self:
         """Read what `to_document` wrote, in this version or an earlier one."""
         fields = dict(document)
-        if (found := fields.pop("format", None)) not in range(1, RECORD_FORMAT + 1):
-            cause = f"this version reads records of format 1 to {RECORD_FORMAT}, not {found!r}"
+        if (found := fields.pop("format", None)) not in _RELEASED_FORMATS:
+            cause = f"this version reads records of format 1 and {RECORD_FORMAT}, not {found!r}"
             raise InvalidInputError(cause, code="unknown_format", field="format")
         return parse(cls, fields, context)
 
@@ -55,7 +61,7 @@ class Record(Input):
         except ValueError:
             document = None
         if not isinstance(document, dict):
-            raise InvalidInputError("the stored record is damaged", code="damaged_record")
+            raise InvalidInputError("the stored record is damaged", code=DAMAGED)
         return cls.from_document(document, STORED)
 
 
@@ -139,6 +145,8 @@ class OfferRecord(Record):
     A trip has a timetable once it has a rider or a position, and anybody in it has a time.
     """
 
+    NOUN: ClassVar[str] = "offer"
+
     offer: Offer
     bookings: list[BookingRecord] = Field(
         default_factory=list, max_length=limits.MAX_BOOKINGS_PER_OFFER
@@ -159,7 +167,7 @@ class OfferRecord(Record):
 
     @property
     def users(self) -> set[str]:
-        """Its driver and its riders."""
+        """The users of the driver and the riders."""
         trips = [self.offer, *(booking.request for booking in self.bookings)]
         return {trip.user for trip in trips if trip.user}
 
@@ -172,6 +180,10 @@ class OfferRecord(Record):
     def lapses_at(self) -> float | None:
         """When the first of its holds lapses."""
         return min((b.held_until for b in self.bookings if b.held_until is not None), default=None)
+
+    def bookings_of(self, user: str) -> list[BookingRecord]:
+        """One rider's bookings."""
+        return [booking for booking in self.bookings if booking.request.user == user]
 
     def offer_on(self, day: date | None) -> Offer:
         """The version of the offer that holds on a day."""
@@ -250,6 +262,8 @@ class OfferRecord(Record):
 class RequestRecord(Record):
     """A standing request."""
 
+    NOUN: ClassVar[str] = "request"
+
     request: Request
 
     @property
@@ -259,7 +273,7 @@ class RequestRecord(Record):
 
     @property
     def users(self) -> set[str]:
-        """Its rider."""
+        """The rider's user, if the request has one."""
         return {self.request.user} if self.request.user else set()
 
     @model_validator(mode="after")
@@ -269,46 +283,21 @@ class RequestRecord(Record):
         return self
 
 
+AnyRecord = OfferRecord | RequestRecord
+Stored = TypeVar("Stored", OfferRecord, RequestRecord)
+
+
 def encode_bare(offer: Offer) -> bytes:
     """`OfferRecord(offer=offer).encode()`, in half the time."""
     document = _write_offer(offer, mode="json", exclude_defaults=True)
     return msgspec.msgpack.encode({"format": RECORD_FORMAT, "offer": document})
 
 
-def user_mention(user: str | None = None) -> bytes:
-    """Bytes that every encoded record with this user holds; with None, with any user."""
-    named = b"" if user is None else msgpack.packb(user, unicode_errors="surrogatepass")
-    return bytes(msgpack.packb("user") + named)
+def user_mention(user: str) -> bytes:
+    """Bytes that every encoded record with this user holds."""
+    return bytes(msgpack.packb("user") + msgpack.packb(user, unicode_errors="surrogatepass"))
 
 
-_ANY_USER, _BOOKINGS = user_mention(), msgpack.packb("bookings")
-_IN_JOURNEY = msgpack.packb("in_journey")
-
-
-def has_bookings(encoded: bytes | None) -> bool:
-    """A quick look at an encoded offer: False only if it has none."""
-    return encoded is not None and _BOOKINGS in encoded
-
-
-def users_in(encoded: bytes | None) -> set[str]:
-    """The `users` of an encoded record of either kind, without the time that decoding takes."""
-    if encoded is None or _ANY_USER not in encoded:
-        return set()
-    try:
-        document = msgpack.unpackb(encoded)
-        trips = [document.get("offer") or document["request"]]
-        trips += [booking["request"] for booking in document.get("bookings", ())]
-        return {trip["user"] for trip in trips if isinstance(trip.get("user"), str)}
-    except (ValueError, LookupError, TypeError, AttributeError):  # It is damaged.
-        return set()
-
-
-def journeys_in(encoded: bytes | None) -> set[str]:
-    """The `journeys` of an encoded offer, as quickly."""
-    if encoded is None or _IN_JOURNEY not in encoded:
-        return set()
-    try:
-        bookings = msgpack.unpackb(encoded).get("bookings", ())
-        return {str(booking["id"]) for booking in bookings if booking.get("in_journey")}
-    except (ValueError, LookupError, TypeError, AttributeError):
-        return set()
+def may_have_bookings(encoded: bytes) -> bool:
+    """Rule out most offers without decoding them: a field that is empty is not written."""
+    return _BOOKINGS in encoded

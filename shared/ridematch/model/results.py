@@ -248,3 +248,24 @@ class UserData(BaseModel):
     offers: list[Offer]
     requests: list[Request] = Field(description="The standing ones.")
     bookings: list[Booking] = Field(description="As a rider.")
+
+
+class RemovedOffer(BaseModel):
+    """An offer that is gone, and the riders who must be told."""
+
+    id: str
+    cancelled_bookings: list[Booking]
+
+
+class RemovedRequest(BaseModel):
+    """A standing request that is gone."""
+
+    id: str
+
+
+class CancelledBooking(BaseModel):
+    """A booking that was cancelled earlier, or has lapsed. Only its id is kept."""
+
+    id: str
+    offer_id: str
+    status: Literal["cancelled"] = "cancelled"

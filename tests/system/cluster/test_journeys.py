@@ -7,7 +7,7 @@ import pytest
 
 from ridematch import Offer, Request
 from ridematch.booking.planner import Planner
-from ridematch.journeys.booking import book_journey
+from ridematch.journeys.booking import seat_rider
 from ridematch.model.inputs import ChosenJourney
 from ridematch.store.redis import keys
 from tests.support.callers import Http, matcher_of, path, wait_until
@@ -253,7 +253,7 @@ def test_a_journey_outlives_its_first_offer(http, jobs, region, relay):
     departure = datetime.now(UTC) - ride + timedelta(seconds=1.5)
     offers = [planner.admit(Offer(**offer)) for offer in relay.offers(departure=departure)]
     chosen = ChosenJourney(**relay.chosen(departure=departure))
-    records = book_journey(planner, offers, "j", chosen, None)
+    records = seat_rider(planner, offers, "j", chosen, None)
     http.clear()
     http.ok("POST", "/v1/backup/offers", [record.to_document() for record in records])
     wait_until(lambda: http.get(f"/v1/offers/{FIRST}").status_code == 404)

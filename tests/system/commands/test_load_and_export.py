@@ -104,42 +104,6 @@ def test_a_backup_of_the_first_format_still_loads(remote, client):
     assert client.call("GET", "/v1/requests/waiting")["requires"] == {"smoking": [False]}
 
 
-def test_a_backup_with_timetables_keeps_its_times_holds_and_edits(remote, client):
-    done = remote("load", SAMPLES / "backups" / "backup-1-records-2.jsonl")
-    assert done.out.startswith("Stored 1 offer and 1 standing request.")
-    offer = client.call("GET", "/v1/offers/commute", params={"day": "2090-03-20"})
-    assert (offer["closed"], offer["from_day"]) == (True, "2090-04-03")
-    assert offer["position"]["at"] == "2090-03-20T08:06:40+01:00"
-    late, held = offer["bookings"]
-    assert late["first_pickup_at"] == "2090-03-20T08:03:20+01:00"
-    assert late["pickup_at"] == "2090-03-20T08:07:47.500000+01:00"
-    assert (held["status"], held["held_until"]) == ("held", "2090-03-22T08:00:00+01:00")
-    assert client.call("GET", "/v1/users/eve")["requests"][0]["repeat"]["add"] == ["2090-03-23"]
-
-
-def test_a_backup_keeps_its_meeting_points_and_journeys(remote, shared_cluster, client, tmp_path):
-    done = remote("load", SAMPLES / "backups" / "backup-1-records-3.jsonl")
-    assert done.out == "Stored 4 offers and 1 standing request.\n"
-    again = tmp_path / "again.jsonl"
-    assert remote("export", "--output", again).status == 0
-    empty(shared_cluster)
-    remote("load", again)
-
-    whole, cut = (client.call("GET", f"/v1/journeys/{name}") for name in ("whole", "cut"))
-    assert (whole["status"], whole["offer_ids"]) == ("booked", ["first", "second"])
-    first, second = whole["rides"]
-    assert first["dropoff_name"] == second["pickup_name"] == "6th Avenue / Market Street"
-    assert first["dropoff_at"] == "2090-03-20T08:26:27+01:00"
-    assert second["pickup_at"] == "2090-03-20T08:39:39.900000+01:00"
-    assert (cut["status"], cut["offer_ids"]) == ("broken", ["withdrawn", "left"])
-    assert [ride["offer_id"] for ride in cut["rides"]] == ["left"]
-    walker = client.call("GET", "/v1/offers/passing/bookings/walker")
-    assert walker["dropoff"] == {"lat": 50.1568692, "lon": 9.986167}
-    assert (walker["walk_from_s"], walker["journey_id"]) == (150.7, None)
-    matches = client.call("GET", "/v1/requests/waiting/matches")["matches"]
-    assert [match["offer_id"] for match in matches if match["walk_from_s"]] == ["first", "passing"]
-
-
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [

@@ -149,7 +149,7 @@ async def test_a_full_redis_refuses_writes_whole_and_still_serves_reads(gateway,
 
 async def test_a_fault_of_the_gateway_is_a_problem_that_gives_nothing_away(gateway, trip, caplog):
     async with gateway() as (service, http):
-        service.searches = service.writes = None
+        service.searches = service.transactions = None
         for response in (await ask(http, trip), await http.put("/v1/offers/a", json=trip)):
             assert (response.status_code, response.json()["code"]) == (500, "internal_error")
             assert "NoneType" not in response.text

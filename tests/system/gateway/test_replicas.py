@@ -2,12 +2,14 @@
 
 import asyncio
 from contextlib import ExitStack
+from functools import partial
 
 import pytest
 
 from benchmarks.chaos.links import Links
 from benchmarks.chaos.redis_nodes import Node
 from ridematch import UnavailableError
+from ridematch.operations.offers import remove_offer
 from ridematch.store.cluster.lease import Term
 from ridematch.store.records.receipts import Receipt
 from ridematch.store.redis import replication
@@ -64,9 +66,6 @@ async def test_a_write_that_no_replica_has_is_of_unknown_fate_also_when_it_is_se
         for method, path, body, status in calls:
             with links.cut(is_apart), monkeypatch.context() as patch:
                 patch.setattr(replication, "_WAIT_MS", 20)
-                # A journey is looked for before it is booked, which would already be refused.
-                if "journeys" in path:
-                    patch.setattr(service.trips, "confirm", confirmed_once(service.trips.confirm))
                 for _ in range(2):
                     problem = (await http.request(method, path, json=body)).json()
                     assert (problem.get("status"), problem.get("code")) == (
@@ -83,19 +82,11 @@ async def test_a_write_that_no_replica_has_is_of_unknown_fate_also_when_it_is_se
         receipt = Receipt(Term("lease", "1"), "job")
         with links.cut(is_apart), monkeypatch.context() as patch:
             patch.setattr(replication, "_WAIT_MS", 20)
-            for call in service.writes.remove("van", receipt), service.receipts.outcomes([receipt]):
+            removal = service.transactions.write(partial(remove_offer, id="van"), receipt)
+            for call in removal, service.receipts.outcomes([receipt]):
                 with pytest.raises(UnavailableError, match="may or may not last"):
                     await call
         assert b"van" in (await service.receipts.outcomes([receipt]))[0]
-
-
-def confirmed_once(confirm):
-    answers = [True]
-
-    async def confirming(*arguments):
-        return answers.pop() if answers else await confirm(*arguments)
-
-    return confirming
 
 
 async def test_all_follow_a_name_to_the_new_primary_though_the_old_one_stays_up(

@@ -4,13 +4,14 @@ import pytest
 
 from ridematch import Offer, Request
 from ridematch.model.records import OfferRecord
+from ridematch.store.records.commits import Write
 from ridematch.store.records.feed import ShardFeed
-from ridematch.store.records.trip_store import Change, TripStore
 from ridematch.store.redis import keys
 from ridematch.store.redis.connection import connect_async
 from ridematch.store.redis.keys import OFFERS, slot_of
 from ridematch_matcher.worker.follower import Follower, LostPlaceError
 from tests.support.callers import matcher_of, random_trips
+from tests.support.raw_records import RawRecords
 
 pytestmark = pytest.mark.anyio
 
@@ -23,13 +24,12 @@ def trips(region):
 @pytest.fixture
 async def store(redis_url, redis):
     async with connect_async(redis_url) as client:
-        yield TripStore(client, max_changes=300)
+        yield RawRecords(client, max_changes=300)
 
 
 async def put(store, name, trip):
-    [before] = await store.read(OFFERS, [name])
     after = trip and OfferRecord(offer=Offer(id=name, **trip)).encode()
-    assert await store.commit(OFFERS, [Change(name, before, after)])
+    await store.put(OFFERS, {name: after})
 
 
 def loaded(redis, region):
@@ -90,12 +90,12 @@ async def test_a_set_back_is_noticed_even_by_a_follower_that_lags_behind_it(stor
 
 async def test_a_batch_is_refused_whole_if_one_record_has_changed(store, trips):
     await put(store, "b", trips[0])
-    assert not await store.commit(OFFERS, [Change("a", None, b"new"), Change("b", None, b"new")])
+    assert not await store.commit([Write("offers", name, None, b"new") for name in "ab"])
     assert await store.read(OFFERS, ["a"]) == [None]
 
 
 async def test_a_damaged_record_is_reported_and_harms_no_other(store, redis, region, trips):
-    await store.commit(OFFERS, [Change("damaged", None, b"\xc1")])
+    await store.put(OFFERS, {"damaged": b"\xc1"})
     await put(store, "sound", trips[0])
     follower = loaded(redis, region)
     assert (len(follower.matcher), follower.some_unplaced(OFFERS)) == (1, ["damaged"])

@@ -12,7 +12,6 @@ from ridematch.model.records import OfferRecord, RequestRecord
 from ridematch.packed.clock import ClockChanges
 from ridematch.runtime.settings import MatcherSettings
 from ridematch.store.records.feed import ShardFeed
-from ridematch.store.records.trip_store import Change, TripStore
 from ridematch.store.redis import keys
 from ridematch.store.redis.connection import connect_async
 from ridematch.store.redis.keys import OFFERS, REQUESTS
@@ -20,6 +19,7 @@ from ridematch_matcher.worker import snapshot_file, snapshots
 from ridematch_matcher.worker.follower import Follower
 from tests.support.callers import wait_until
 from tests.support.random_trips import RandomTrips
+from tests.support.raw_records import RawRecords
 
 pytestmark = pytest.mark.anyio
 
@@ -39,9 +39,7 @@ class Shard:
         return snapshots.Snapshots(MatcherSettings(**self.settings | settings))
 
     async def put(self, kind, records):
-        stored = await self.store.read(kind, [*records])
-        encoded = (record and record.encode() for record in records.values())
-        assert await self.store.commit(kind, [*map(Change, records, stored, encoded)])
+        await self.store.put(kind, {name: r and r.encode() for name, r in records.items()})
 
     async def put_offers(self, numbers):
         await self.put(
@@ -76,7 +74,7 @@ async def shard(redis_url, redis, region, tmp_path, caplog):
     caplog.set_level("INFO")
     async with connect_async(redis_url) as client:
         shard = Shard(
-            redis, TripStore(client, max_changes=2_000), region, tmp_path / "kept", caplog
+            redis, RawRecords(client, max_changes=2_000), region, tmp_path / "kept", caplog
         )
         await shard.put_offers(range(700))
         yield shard

@@ -39,7 +39,7 @@ async def restored(sample, redis, redis_url):
 @pytest.mark.parametrize("kind", [OFFERS, REQUESTS], ids=lambda kind: kind.name)
 async def test_gateways_and_matchers_find_the_records(sample, restored, redis, kind):
     expected = {r.id: r for r in map(kind.record.from_document, sample["backup"][kind.name])}
-    store = TripStore(restored, 100)
+    store = TripStore(restored)
     assert [*map(kind.record.decode, await store.read(kind, [*expected]))] == [*expected.values()]
     assert len((await store.page(kind, 100, None))[0]) == len(expected)
     entries = [e for shard in (0, 1) for batch in ShardFeed(redis, shard, 2).scan(9) for e in batch]
@@ -51,7 +51,7 @@ async def test_gateways_and_matchers_find_the_records(sample, restored, redis, k
 
 @layouts(1)
 async def test_the_records_of_format_1_keep_their_meaning(restored):
-    [encoded] = await TripStore(restored, 100).read(OFFERS, ["commute/été"])
+    [encoded] = await TripStore(restored).read(OFFERS, ["commute/été"])
     record = OFFERS.record.decode(encoded)
     assert (record.offer.seats, record.offer.flex_s, record.offer.repeat.timezone) == (
         3,
@@ -66,7 +66,7 @@ async def test_the_records_of_format_1_keep_their_meaning(restored):
 
 @layouts(1)
 async def test_counts_changes_and_owed_events_of_layout_1_are_understood(restored, redis):
-    assert await TripStore(restored, 100).counts() == (2, 2)
+    assert await TripStore(restored).counts() == (2, 2)
     [(first, _)] = redis.xrange(keys.CHANGES, count=1)
     changed = {entry.id for entry in ShardFeed(redis, 0, 1).since(first, 100).entries}
     assert changed >= {"commute/été", "plain"}
@@ -75,7 +75,7 @@ async def test_counts_changes_and_owed_events_of_layout_1_are_understood(restore
 
 @layouts(4)
 async def test_the_taxis_of_format_4_keep_their_meaning(restored, region):
-    encoded = await TripStore(restored, 100).read(OFFERS, ["idle", "booked"])
+    encoded = await TripStore(restored).read(OFFERS, ["idle", "booked"])
     idle, booked = map(OFFERS.record.decode, encoded)
     assert (idle.offer.destination, idle.expires_at) == (None, idle.offer.until.timestamp())
     assert booked.timetables[0].times[-1] == booked.offer.until.timestamp() == booked.expires_at

@@ -6,7 +6,9 @@ import pytest
 
 from benchmarks.workloads import with_curve
 from ridematch import ConflictError, Match
+from ridematch.booking.events import events_between
 from ridematch.booking.planner import Planner
+from ridematch.packed.clock import horizon
 from ridematch_matcher import Matcher
 from tests.support.long_road import WEEKDAYS, Road, at, clock, minutes, offer, ride
 from tests.support.oracle import stored
@@ -125,7 +127,7 @@ def on_other_map(old, new, flex_s, now="06:00", **terms):
     before = stored(matcher, "car")
     after = planner.retime(before, at(now))
     assert planner.retime(after, at(now)) is after
-    events = planner.events(before, after, "map", at(now))
+    events = events_between(before, after, "map", horizon(at(now)))
     times = [clock(stop.at) for stop in planner.describe(after).stops]
     return times, [(event.type, event.reason) for event in events]
 

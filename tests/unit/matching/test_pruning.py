@@ -162,7 +162,7 @@ def test_pages_are_joined_as_trips_go_and_none_is_left_behind(region):
         trips.rng.shuffle(offers)
         for offer in offers[PAGE_LENGTH // 4 :]:
             assert matcher.remove(offer.id)
-        arrays = matcher.indexes[0].arrays
+        arrays = matcher._shard.offers.arrays  # noqa: SLF001
         [counts] = arrays.counts
         roots = arrays.branches[arrays.buckets["root"][: counts["buckets"]]]
         assert arrays.pages["entry_count"][roots["page"]].sum() == PAGE_LENGTH // 4

@@ -7,18 +7,17 @@ import asyncio
 import logging
 import math
 import time
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime
-from typing import Any
+from functools import partial
 
-from ridematch.booking.planner import Planner
-from ridematch.model.errors import InvalidInputError, NotFoundError
-from ridematch.model.records import OfferRecord, has_bookings
+from ridematch.model.errors import InvalidInputError
+from ridematch.model.records import OfferRecord, may_have_bookings
+from ridematch.operations import upkeep
 from ridematch.store.records.map_progress import RetimingStore
-from ridematch.store.records.trip_store import Change
 from ridematch.store.redis.clients import AsyncStore
-from ridematch.store.redis.keys import OFFERS, Kind
-from ridematch_gateway.operations.changes import change_to, offer_change
+from ridematch.store.redis.keys import OFFERS
+from ridematch_gateway.background.repeating import write_each
 from ridematch_gateway.operations.service import Service
 
 log = logging.getLogger(__name__)
@@ -26,21 +25,15 @@ log = logging.getLogger(__name__)
 _AT_ONCE = 1_000
 
 
-def retimed(planner: Planner, kind: Kind[Any], stored: bytes | None) -> Change | None:
-    """The change that a stored record needs on a planner's map, if any. A damaged one has none."""
-    with suppress(InvalidInputError):
-        if stored:
-            before, now = kind.record.decode(stored), datetime.now(UTC)
-            if (after := planner.retime(before, now)) is before:
-                return None
-            if isinstance(before, OfferRecord):
-                return offer_change(planner, stored, before, after, "map", now)
-            return change_to(after, stored, may_grow=True)
-    return None
+def _booked(page: Sequence[bytes]) -> Iterator[str]:
+    """The ids of those offers that have bookings. A damaged record has none."""
+    for encoded in filter(may_have_bookings, page):
+        with suppress(InvalidInputError):
+            yield OfferRecord.decode(encoded).id
 
 
 class Retiming:
-    """Only the holder of the lease takes steps."""
+    """Goes through all offers once for each map. Only the holder of the lease takes steps."""
 
     def __init__(self, service: Service, redis: AsyncStore) -> None:
         self._service, self._store = service, RetimingStore(redis)
@@ -48,8 +41,8 @@ class Retiming:
 
     async def step(self) -> bool:
         """Do a page of offers, and tell whether there was one."""
-        service, planner = self._service, self._service.planner
-        if (version := planner.packer.roads.version) != self._map:
+        service = self._service
+        if (version := service.roads.version) != self._map:
             # Until every gateway has the map, one of them could still book on the old one.
             self._map, self._begins_at = version, time.monotonic() + 2 * service.settings.map_poll_s
         if time.monotonic() < self._begins_at:
@@ -57,12 +50,8 @@ class Retiming:
         if (cursor := await self._store.cursor(version)) is None:
             return False
         page, following = await service.trips.page(OFFERS, _AT_ONCE, cursor)
-        needed = (retimed(planner, OFFERS, stored) for stored in page if has_bookings(stored))
-        changes: list[Change] = await asyncio.to_thread(list, filter(None, needed))
-        if changes and not await service.trips.commit(OFFERS, changes):
-            for change in changes:
-                with suppress(NotFoundError, InvalidInputError):
-                    await service.writes.retime(change.id)
+        booked = await asyncio.to_thread(list, _booked(page))
+        await write_each(service, [partial(upkeep.retime, offer_id=name) for name in booked])
         await self._store.advance(version, following)
         if following is None:
             log.info("all timetables are on this map", extra={"map": version})

@@ -10,14 +10,11 @@ from fastapi.security import HTTPBearer
 from pydantic import SecretStr
 
 from ridematch.model.errors import RidematchError
+from ridematch.runtime.settings import GatewaySettings
 from ridematch_gateway.operations import Service
 
 # A page on any site can point its own name at this machine, but not one of these.
 _LOCAL_HOST = re.compile(r"([\d.]*|\[[\da-f:.]+\]|([\w-]+\.)*localhost\.?)(:\d*)?", re.IGNORECASE)
-# All that the search key may call, beside the carpool standard.
-_SEARCHES = frozenset(
-    ("POST /v1/matches", "POST /v1/matches/batch", "POST /v1/journeys", "GET /v1/places")
-)
 
 
 class UnauthorizedError(RidematchError):
@@ -43,21 +40,26 @@ def headers_of(request: HTTPConnection) -> dict[bytes, bytes]:
     return dict(reversed(request.scope["headers"]))
 
 
+def check_key(request: HTTPConnection, settings: GatewaySettings, *, is_search: bool) -> None:
+    """Raise unless the caller may call a route. For a search, the search key will do."""
+    headers = headers_of(request)
+    if settings.api_key is None:
+        if not _LOCAL_HOST.fullmatch(headers.get(b"host", b"").decode("latin-1")):
+            cause = "without RIDEMATCH_API_KEY, the Host header must be localhost or an IP address"
+            raise UnauthorizedError(cause)
+    elif not _bears(headers, settings.api_key):
+        if not _bears(headers, settings.search_key):
+            raise UnauthorizedError("send the API key as `Authorization: Bearer KEY`")
+        if not is_search:
+            raise ForbiddenError("this key may only search")
+
+
 class _KeyCheck(HTTPBearer):
+    """`check_key` for FastAPI's routes. Of those, only the carpool standard's are searches."""
+
     async def __call__(self, request: HTTPConnection) -> None:
-        settings, headers = (await service_of(request)).settings, headers_of(request)
-        if settings.api_key is None:
-            if not _LOCAL_HOST.fullmatch(headers.get(b"host", b"").decode("latin-1")):
-                cause = (
-                    "without RIDEMATCH_API_KEY, the Host header must be localhost or an IP address"
-                )
-                raise UnauthorizedError(cause)
-        elif not _bears(headers, settings.api_key):
-            if not _bears(headers, settings.search_key):
-                raise UnauthorizedError("send the API key as `Authorization: Bearer KEY`")
-            method, path = request.scope["method"], request.scope["path"]
-            if f"{method} {path}" not in _SEARCHES and not path.startswith("/covoiturage/"):
-                raise ForbiddenError("this key may only search")
+        is_search = request.scope["path"].startswith("/covoiturage/")
+        check_key(request, (await service_of(request)).settings, is_search=is_search)
 
 
 def _bears(headers: dict[bytes, bytes], key: SecretStr | None) -> bool:

@@ -45,7 +45,7 @@ _MEANINGS = {
     404: "Nothing has that id.",
     408: "The body came too slowly.",
     409: "It contradicts what is stored, such as a seat that is gone.",
-    413: "The body or the batch is past its limit.",
+    413: "The body, the batch or the answer is past its limit.",
     415: "A browser sent a body that is not `application/json`.",
     422: "A field is wrong, or a place is off the map.",
     429: "Too much work is waiting. Try again after `Retry-After` seconds.",

@@ -1,4 +1,4 @@
-"""The service layer: all that a route or a job can do, apart from how it was asked."""
+"""All that a route or a job can do, apart from how it was asked. `table` lists it."""
 
 from ridematch_gateway.operations.service import Service
 

@@ -1,166 +1,163 @@
-"""Storing many trips at once, all or nothing: new ones, or the records of a backup."""
+"""The operations that store many trips, all or nothing, and those that only check such a batch."""
 
 import asyncio
 from collections.abc import Callable
-from datetime import UTC, datetime
 from functools import partial
-from typing import Any, Generic, Literal, NamedTuple, TypeVar
+from typing import Any
 
-from ridematch.booking.planner import Planner
+from ridematch.booking.planner import PackedAlone, refuse_if_over
 from ridematch.model.errors import InvalidInputError, RidematchError
-from ridematch.model.inputs import Offer, Request
-from ridematch.model.records import OfferRecord, RequestRecord
+from ridematch.model.inputs import Offer
+from ridematch.operations import upkeep
+from ridematch.operations.offers import store_offer
+from ridematch.operations.standing_requests import add_request
+from ridematch.operations.transaction import Transaction
 from ridematch.store.records.receipts import Receipt
-from ridematch.store.records.trip_store import Change
-from ridematch.store.redis.keys import OFFERS, REQUESTS, Kind
+from ridematch.store.redis.keys import KINDS, KindName
 from ridematch_gateway.operations import parsing
-from ridematch_gateway.operations.changes import change_to, offer_change, replaced
-from ridematch_gateway.operations.preparing import Preparing, stale
+from ridematch_gateway.operations.parsing import PreparedOffers
+from ridematch_gateway.operations.prepared_batches import stale
 from ridematch_gateway.operations.responses import BatchOutcome, Refusal
-from ridematch_gateway.operations.revisions import Revisions
-
-Item = TypeVar("Item", Offer, Request, OfferRecord, RequestRecord)
-
-
-class _Step(NamedTuple):
-    """What one item comes to."""
-
-    change: Change
-    note: Literal["expired", "unplaced"] | None = None
+from ridematch_gateway.operations.service import Service
+from ridematch_gateway.operations.transactions import Bound
 
 
-class _Batch(Generic[Item]):
-    """A batch on its way. The first bad item is an error, but in a dry run all are listed."""
+async def add_offers(
+    service: Service, offers: list[Any], *, receipt: Receipt | None = None
+) -> BatchOutcome:
+    """Store or replace many offers, all or nothing."""
+    return await _store(service, _of_offers(service, offers), receipt)
 
-    def __init__(self, step: Callable[[Item, bytes | None], _Step], *, dry_run: bool) -> None:
-        self.ids: dict[str, int] = {}
-        self.items: list[Item] = []
-        self._step: Callable[[Item, bytes | None], _Step] = step
-        self._dry_run = dry_run
-        self._steps: dict[int, _Step] = {}
-        self._refused: list[Refusal] = []
 
-    def read(self, values: list[Any], read: Callable[[object], Item]) -> None:
-        for index, value in enumerate(values):
+async def add_requests(service: Service, requests: list[Any]) -> BatchOutcome:
+    """Store or replace many standing requests, all or nothing. Each needs an id."""
+    return await _store(service, _of_requests(requests))
+
+
+async def restore(service: Service, kind: KindName, records: list[Any]) -> BatchOutcome:
+    """Put records back, all or nothing. Each replaces the record of its id, with its bookings."""
+    return await _store(service, _of_records(kind, records))
+
+
+async def check_offers(service: Service, offers: list[Any], prepare: bool = False) -> BatchOutcome:
+    """Every item that `POST /v1/offers` would refuse."""
+    return await _check(service, _of_offers(service, offers), prepare=prepare)
+
+
+async def check_requests(service: Service, requests: list[Any]) -> BatchOutcome:
+    """Every item that `POST /v1/requests` would refuse."""
+    return await _check(service, _of_requests(requests))
+
+
+async def check_backup(service: Service, kind: KindName, records: list[Any]) -> BatchOutcome:
+    """Every record that `POST /v1/backup/{kind}` would refuse."""
+    return await _check(service, _of_records(kind, records))
+
+
+async def add_prepared(service: Service, batch: PreparedOffers) -> BatchOutcome:
+    """Store the offers that a check has prepared, which is quicker than sending them again."""
+    writes = service.sealer.open(service.roads.version, batch.prepared)
+    if not await service.transactions.commit(writes):
+        raise stale()
+    return BatchOutcome(stored=len(writes))
+
+
+class _Batch:
+    """The items of one call, as they were decoded, and the operation that stores one.
+
+    `prepare` sees all the valid items first, for work that is quicker done on many at once.
+    """
+
+    def __init__(
+        self,
+        values: list[Any],
+        read: Callable[[object], Any],
+        store: Callable[[Transaction, Any], object],
+        prepare: Callable[[list[Any]], None] = lambda _: None,
+    ) -> None:
+        self._values, self._read, self._store, self._prepare = values, read, store, prepare
+        self._positions: dict[str, int] = {}  # Of the items that could be read, by id.
+        self._unread: dict[int, RidematchError] = {}
+
+    def operations(self, *, stop_at_fault: bool) -> list[Bound[Any]]:
+        """Validate the items, and give an operation for each that is sound."""
+        items = []
+        for index, value in enumerate(self._values):
             try:
-                item = read(value)
-                if (first := self.ids.setdefault(item.id or "", index)) != index:
+                item = self._read(value)
+                if (first := self._positions.setdefault(item.id, index)) != index:
                     cause = f"item {first} of this batch has the same id"
                     raise InvalidInputError(cause, code="duplicate_id", field="id")
-                self.items.append(item)
+                items.append(item)
             except RidematchError as error:
-                self._refuse(index, error)
+                if stop_at_fault:
+                    raise error.within(index) from None
+                self._unread[index] = error
+        self._prepare(items)
+        return [lambda tx, item=item: self._store(tx, item) for item in items]  # type: ignore[misc]
 
-    def revise(self, stored: list[bytes | None]) -> tuple[list[Change], BatchOutcome]:
-        """On a second try, only the items whose records have changed are worked out again."""
-        for index, item, before in zip(self.ids.values(), self.items, stored, strict=True):
-            if index not in self._steps or self._steps[index].change.before != before:
-                try:
-                    self._steps[index] = self._step(item, before)
-                except RidematchError as error:
-                    self._refuse(index, error)
-        steps = self._steps.values()
-        outcome = BatchOutcome(
-            stored=0 if self._dry_run else sum(step.note != "expired" for step in steps),
-            refused=sorted(self._refused, key=lambda refusal: refusal.index),
-            expired=[step.change.id for step in steps if step.note == "expired"],
-            unplaced=[step.change.id for step in steps if step.note == "unplaced"],
-        )
-        return self.changes, outcome
+    def report(self, outcomes: list[Any]) -> BatchOutcome:
+        """List what is refused, and what a backup leaves out, given the operations' outcomes."""
+        errors, report = dict(self._unread), BatchOutcome(stored=0)
+        for (item_id, index), outcome in zip(self._positions.items(), outcomes, strict=True):
+            if isinstance(outcome, RidematchError):
+                errors[index] = outcome
+            elif isinstance(outcome, Exception):
+                raise outcome
+            elif outcome in ("expired", "unplaced"):
+                getattr(report, outcome).append(item_id)
+        report.refused = [
+            Refusal(index=index, code=error.code, field=error.field, detail=str(error))
+            for index, error in sorted(errors.items())
+        ]
+        return report
 
-    @property
-    def changes(self) -> list[Change]:
-        return [step.change for step in self._steps.values() if step.note != "expired"]
-
-    def _refuse(self, index: int, error: RidematchError) -> None:
-        if not self._dry_run:
-            raise error.within(index) from None
-        refusal = Refusal(index=index, code=error.code, field=error.field, detail=str(error))
-        self._refused.append(refusal)
+    def sum_up(self, outcomes: list[Any]) -> BatchOutcome:
+        """Count what is to be stored, or raise the first item's error."""
+        for index, outcome in enumerate(outcomes):
+            if isinstance(outcome, RidematchError):
+                raise outcome.within(index)
+        report = self.report(outcomes)
+        report.stored = len(outcomes) - len(report.expired)
+        return report
 
 
-class Batches:
-    """Batches come as they were decoded, since a dry run reports what is malformed too."""
+def _of_offers(service: Service, values: list[Any]) -> _Batch:
+    planner = service.planner
+    packed: dict[str, PackedAlone] = {}
 
-    def __init__(self, revisions: Revisions, planner: Callable[[], Planner]) -> None:
-        self._revisions = revisions
-        self._planner = planner
-        self._preparing = Preparing()
+    def store(tx: Transaction, offer: Offer) -> None:
+        alone = packed.get(offer.id) if tx.planner is planner else None
+        refuse_if_over(store_offer(tx, offer, None, alone)[0], tx.now)
 
-    async def add_offers(self, values: object, receipt: Receipt | None = None) -> BatchOutcome:
-        """Store or replace offers."""
-        batch = await self._of_offers(self._planner(), values, dry_run=False)
-        return await self._revisions.make(
-            OFFERS, [*batch.ids], batch.revise, receipt, announce=True
-        )
+    def pack(offers: list[Offer]) -> None:
+        packed.update(planner.pack_alone(offers))
 
-    async def check_offers(self, values: object, *, prepare: bool) -> BatchOutcome:
-        """What `add_offers` would refuse."""
-        batch = await self._of_offers(planner := self._planner(), values, dry_run=True)
-        outcome = await self._revisions.try_out(OFFERS, [*batch.ids], batch.revise)
-        if prepare:
-            outcome.prepared = self._preparing.seal(planner.packer.roads.version, batch.changes)
-        return outcome
+    return _Batch(values, parsing.read_offer, store, pack)
 
-    async def add_prepared(self, prepared: str) -> BatchOutcome:
-        """Store the offers that passed a check, unless anything has changed for them since."""
-        changes = self._preparing.open(self._planner().packer.roads.version, prepared)
-        if not await self._revisions.commit(OFFERS, changes, [], announce=True):
-            raise stale()
-        return BatchOutcome(stored=len(changes))
 
-    async def _of_offers(self, planner: Planner, values: object, *, dry_run: bool) -> _Batch[Offer]:
-        def step(offer: Offer, before: bytes | None) -> _Step:
-            old, now = replaced(before), datetime.now(UTC)
-            record = planner.admit(offer, old, now, alone.get(offer.id))
-            return _Step(offer_change(planner, before, old, record, "edit", now))
+def _of_requests(values: list[Any]) -> _Batch:
+    return _Batch(values, parsing.read_standing_request, add_request)
 
-        batch = _Batch(step, dry_run=dry_run)
-        async with self._revisions.batches:
-            await asyncio.to_thread(batch.read, parsing.read_batch(values), parsing.read_offer)
-            alone = await asyncio.to_thread(planner.pack_alone, batch.items)
-        return batch
 
-    async def add_requests(self, values: object, *, dry_run: bool = False) -> BatchOutcome:
-        """Store or replace standing requests."""
+def _of_records(kind: KindName, values: list[Any]) -> _Batch:
+    return _Batch(values, partial(parsing.read_record, KINDS[kind]), upkeep.restore)
 
-        def step(request: Request, before: bytes | None) -> _Step:
-            record = self._planner().admit_request(request, datetime.now(UTC))
-            return _Step(change_to(record, before))
 
-        return await self._store(REQUESTS, values, parsing.read_standing_request, step, dry_run)
+async def _store(service: Service, batch: _Batch, receipt: Receipt | None = None) -> BatchOutcome:
+    async with service.batch_turns:
+        operations = await asyncio.to_thread(batch.operations, stop_at_fault=True)
+        return await service.transactions.write_all(operations, batch.sum_up, receipt)
 
-    async def restore(
-        self, kind: Kind[Any], values: object, *, dry_run: bool = False
-    ) -> BatchOutcome:
-        """Put records back from a backup. Only a booking that this map moves has an event."""
-        read = partial(parsing.read_record, kind)
-        return await self._store(kind, values, read, self._restore, dry_run)
 
-    async def _store(
-        self,
-        kind: Kind[Any],
-        values: object,
-        read: Callable[[object], Item],
-        step: Callable[[Item, bytes | None], _Step],
-        dry_run: bool,
-    ) -> BatchOutcome:
-        batch: _Batch[Item] = _Batch(step, dry_run=dry_run)
-        await asyncio.to_thread(batch.read, parsing.read_batch(values), read)
-        finish = self._revisions.try_out if dry_run else self._revisions.make
-        return await finish(kind, [*batch.ids], batch.revise)
-
-    def _restore(self, record: Any, before: bytes | None) -> _Step:
-        planner, now = self._planner(), datetime.now(UTC)
-        try:
-            restored, is_placed = planner.restore(record, now)
-        except InvalidInputError as error:
-            if error.code != "already_over":
-                raise
-            return _Step(Change(record.id, before, before), "expired")
-        moves = (
-            planner.events(record, restored, "map", now) if isinstance(record, OfferRecord) else []
-        )
-        return _Step(
-            change_to(restored, before)._replace(events=moves), None if is_placed else "unplaced"
-        )
+async def _check(service: Service, batch: _Batch, *, prepare: bool = False) -> BatchOutcome:
+    async with service.batch_turns:
+        map_version = service.roads.version
+        operations = await asyncio.to_thread(batch.operations, stop_at_fault=False)
+        attempts = await service.transactions.try_out(operations)
+    report = batch.report([attempt.outcome for attempt in attempts])
+    if prepare:
+        passed = (each for each in attempts if not isinstance(each.outcome, Exception))
+        writes = [write for attempt in passed for write in attempt.writes]
+        report.prepared = service.sealer.seal(map_version, writes)
+    return report

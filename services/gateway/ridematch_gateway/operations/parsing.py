@@ -1,72 +1,55 @@
-"""Turns what callers send into models. Routes and jobs use it, and so refuse alike."""
+"""The bodies that operations take. This is the one place where routes and jobs validate them."""
 
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Annotated, Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import msgspec
 from pydantic import Field
 
-from ridematch.maps.names.found import DEFAULT_PLACES, LONGEST_QUERY, MOST_PLACES
 from ridematch.model.errors import InvalidInputError, RidematchError, TooLargeError
-from ridematch.model.fields import Count, Id
 from ridematch.model.inputs import ChosenJourney, Input, Offer, Position, Request, parse
-from ridematch.model.limits import MAX_LIMIT, MAX_TEXT_LENGTH
+from ridematch.model.limits import MAX_TEXT_LENGTH
+from ridematch.model.records import Stored
 from ridematch.model.results import Journey
-from ridematch.store.redis.keys import Kind, Stored
+from ridematch.store.redis.keys import Kind
 from ridematch_gateway import call_limits
 
 
-class _Named(Input):
-    id: Id
+class Body(NamedTuple):
+    """What an operation takes as its JSON body, or as that argument of a job."""
 
-
-class RiderSearch(Input):
-    """How to look for an offer's riders."""
-
-    limit: Annotated[Count, Field(le=MAX_LIMIT)] = 100
-    allow_partial: bool = Field(False, strict=True)
-
-
-class OfferSearch(Input):
-    """How to look for a standing request's offers. With no limit, its own holds."""
-
-    limit: Annotated[Count, Field(le=MAX_LIMIT)] | None = None
-    allow_partial: bool = Field(False, strict=True)
-
-
-class NameSearch(Input):
-    """How to look for a place by its name."""
-
-    q: Annotated[str, Field(max_length=LONGEST_QUERY)]
-    limit: Annotated[Count, Field(le=MOST_PLACES)] = DEFAULT_PLACES
+    read: Callable[[object], Any]
+    schema: str
+    """Its name in the OpenAPI document; of a batch, that of an item."""
+    most_items: int = 0
+    """Makes it a batch. Its operation validates the items, in a thread."""
+    example_of: str = ""
+    has_path_id: bool = False
+    """Whether the last id of the route's path is its `id`."""
+    job_arguments: tuple[str, ...] = ()
+    """Its fields, if a job gives each as an argument of its own."""
 
 
 class PreparedOffers(Input):
-    """What a check gave."""
+    """The `prepared` text that a check of offers gave."""
 
     prepared: str = Field(strict=True)
 
 
-def read_id(value: object, field: str = "id") -> str:
-    """An id that was sent by itself."""
-    try:
-        return parse(_Named, {"id": value}).id
-    except InvalidInputError as error:
-        raise InvalidInputError(error.cause, field=field) from None
+def read_offer(value: object) -> Offer:
+    """Validate an offer."""
+    return parse(Offer, _object(value, call_limits.MAX_TRIP_VALUES))
 
 
-def read_offer(value: object, path_id: str | None = None) -> Offer:
-    """An offer, whose id the path may give."""
-    return parse(Offer, _with_id(_object(value, call_limits.MAX_TRIP_VALUES), path_id))
-
-
-def read_request(value: object, path_id: str | None = None) -> Request:
-    """A request, whose id the path may give."""
-    return parse(Request, _with_id(_object(value, call_limits.MAX_TRIP_VALUES), path_id))
+def read_request(value: object) -> Request:
+    """Validate a request."""
+    return parse(Request, _object(value, call_limits.MAX_TRIP_VALUES))
 
 
 def read_standing_request(value: object) -> Request:
-    """A request that is to be stored."""
+    """Validate a request that is to be stored."""
     request = read_request(value)
     if request.id is None:
         raise InvalidInputError("is required", field="id")
@@ -74,7 +57,7 @@ def read_standing_request(value: object) -> Request:
 
 
 def read_journey(value: object) -> ChosenJourney:
-    """A request with the rides that were chosen for it, and perhaps a found journey's figures."""
+    """Validate a request with its chosen rides. A found journey's figures are passed over."""
     fields = _object(value, call_limits.MAX_JOURNEY_VALUES, "journey")
     for name in fields:  # A `hold_s` that belongs in the request must not be passed over.
         if name not in ChosenJourney.model_fields and name not in Journey.model_fields:
@@ -83,17 +66,16 @@ def read_journey(value: object) -> ChosenJourney:
 
 
 def read_position(value: object) -> Position:
-    """A driver's report."""
+    """Validate a driver's report."""
     return parse(Position, _object(value, call_limits.MAX_TRIP_VALUES, "position"))
 
 
 def read_record(kind: Kind[Stored], value: object) -> Stored:
-    """A record from a backup."""
+    """Validate a record from a backup."""
     return kind.record.from_document(_object(value, call_limits.MAX_RECORD_VALUES))
 
 
-def read_batch(value: object, most: int = call_limits.MAX_BATCH) -> list[Any]:
-    """The items of a batch, not yet read themselves."""
+def _read_batch(value: object, most: int) -> list[Any]:
     if not isinstance(value, list):
         raise InvalidInputError("a batch must be an array")
     if len(value) > most:
@@ -101,10 +83,14 @@ def read_batch(value: object, most: int = call_limits.MAX_BATCH) -> list[Any]:
     return value
 
 
-def read_requests(value: object) -> list[Request]:
-    """A batch of requests to match."""
+def _batch(schema: str, example_of: str = "", most: int = call_limits.MAX_BATCH) -> Body:
+    return Body(partial(_read_batch, most=most), schema, most, example_of)
+
+
+def read_requests(items: list[Any]) -> list[Request]:
+    """Validate a batch of requests to match."""
     requests = []
-    for index, item in enumerate(read_batch(value, call_limits.MAX_MATCH_BATCH)):
+    for index, item in enumerate(items):
         try:
             requests.append(read_request(item))
         except RidematchError as error:
@@ -113,6 +99,7 @@ def read_requests(value: object) -> list[Request]:
 
 
 def _object(value: object, most_values: int, noun: str = "trip") -> dict[str, Any]:
+    """Refuse at once what has too many values: validation takes time for each fault."""
     if not isinstance(value, dict):
         raise InvalidInputError(f"a {noun} must be an object")
     with suppress(Exception):  # A value takes at least a byte, and that is counted far sooner.
@@ -129,9 +116,23 @@ def _object(value: object, most_values: int, noun: str = "trip") -> dict[str, An
     return value
 
 
-def _with_id(fields: dict[str, Any], path_id: str | None) -> dict[str, Any]:
-    if path_id is None:
-        return fields
-    if fields.get("id") not in (None, path_id):
+def with_id(value: object, path_id: str | None) -> object:
+    """Put the id of a route's path, if it has one, into a body."""
+    if path_id is None or not isinstance(value, dict):
+        return value
+    if value.get("id") not in (None, path_id):
         raise InvalidInputError("differs from the id in the path", field="id")
-    return fields | {"id": path_id}
+    return value | {"id": path_id}
+
+
+REQUEST = Body(read_request, "Request")
+REQUEST_AT_PATH = Body(read_standing_request, "Request", has_path_id=True)
+OFFER_AT_PATH = Body(read_offer, "OfferAtPath", has_path_id=True)
+POSITION = Body(read_position, "Position")
+JOURNEY = Body(read_journey, "ChosenJourney", job_arguments=("request", "rides"))
+PREPARED = Body(partial(parse, PreparedOffers), "PreparedOffers")
+REQUESTS = _batch("Request", most=call_limits.MAX_MATCH_BATCH)
+OFFERS, OFFERS_TO_CHECK = _batch("Offer"), _batch("Anything", "Offer")
+STANDING_REQUESTS = _batch("StandingRequest")
+REQUESTS_TO_CHECK = _batch("Anything", "StandingRequest")
+RECORDS, RECORDS_TO_CHECK = _batch("Record"), _batch("Anything")

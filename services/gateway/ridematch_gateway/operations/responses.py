@@ -1,11 +1,11 @@
 """The answers that only a cluster gives. They may gain fields in later versions."""
 
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import BaseModel, Field
 
 from ridematch.model.inputs import Offer, Request
-from ridematch.model.results import Booking, UserData
+from ridematch.model.results import UserData
 from ridematch.store.cluster.heartbeats import WorkerStatus
 from ridematch.store.records.streams import Event
 
@@ -29,27 +29,6 @@ class BatchOutcome(BaseModel):
     prepared: str | None = Field(
         None, description="Of a check that was asked to prepare new offers: those that passed."
     )
-
-
-class RemovedOffer(BaseModel):
-    """An offer that is gone, and the riders who must be told."""
-
-    id: str
-    cancelled_bookings: list[Booking]
-
-
-class RemovedRequest(BaseModel):
-    """A standing request that is gone."""
-
-    id: str
-
-
-class CancelledBooking(BaseModel):
-    """A booking that was cancelled earlier, or has lapsed. Only its id is kept."""
-
-    id: str
-    offer_id: str
-    status: Literal["cancelled"] = "cancelled"
 
 
 class Page(BaseModel):

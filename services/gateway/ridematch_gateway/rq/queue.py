@@ -26,7 +26,7 @@ from ridematch_gateway.rq.dependents import Dependents
 _DROPPED_AT_ONCE = 1_000
 # What one script fetches or stores, unless one job is larger.
 _STEP_BYTES = 2**20
-_DELIVERIES, _OLD_OUTCOME = "ridematch_deliveries", "ridematch_outcome_"
+_DELIVERIES = "ridematch_deliveries"
 _RESULTS: str = Result.get_key("")  # type: ignore[no-untyped-call]
 
 # RQ's keys of one job.
@@ -71,7 +71,7 @@ for _, id in ipairs(redis.call('LRANGE', queue, 0, count - 1)) do
   seen[id], bytes = true, bytes + size
   if #jobs > 0 and (before or bytes > {_STEP_BYTES}) then break end
   local deliveries = (tonumber(before) or 0) + (worker == token and 0 or 1)
-  local hooks, old = 0, false
+  local hooks = 0
   if started_at ~= '' then
     redis.call('HSET', key, 'status', 'started', 'started_at', started_at, 'worker_name', token,
       '{_DELIVERIES}', deliveries)
@@ -80,14 +80,12 @@ for _, id in ipairs(redis.call('LRANGE', queue, 0, count - 1)) do
       if field == 'success_callback_name' or field == 'failure_callback_name'
           or field == 'stopped_callback_name' or field == 'webhooks' then
         hooks = hooks + redis.call('HSTRLEN', key, field)
-      elseif string.sub(field, 1, {len(_OLD_OUTCOME)}) == '{_OLD_OUTCOME}' then
-        if before then old = redis.call('HGET', key, field) else redis.call('HDEL', key, field) end
       end
     end
   end
   local data = size <= most_bytes and (redis.call('HGET', key, 'data') or '')
   jobs[#jobs + 1] = {{
-    id, deliveries, hooks, data, created_at, enqueued_at, result_ttl, failure_ttl, old}}
+    id, deliveries, hooks, data, created_at, enqueued_at, result_ttl, failure_ttl}}
   if before or redis.call('EXISTS', dependents) == 1 then break end
 end
 return jobs
@@ -133,8 +131,6 @@ class Delivery(NamedTuple):
     result_ttl: bytes | None
     failure_ttl: bytes | None
     receipt: Receipt
-    old_outcome: bytes | None
-    """What its write came to, if a gateway of an earlier release died with it in hand."""
 
     @property
     def name(self) -> str:
@@ -155,7 +151,7 @@ class ForeignQueueError(Exception):
 
 
 class JobQueue:
-    """Blocking calls, for one thread."""
+    """Looks at, starts and finishes one queue's jobs. Its calls block, and are for one thread."""
 
     def __init__(self, redis: Store, settings: GatewaySettings, name: str) -> None:
         self.name = name
@@ -176,7 +172,7 @@ class JobQueue:
         return self._first(term, count, "")
 
     def start(self, term: Term, count: int) -> list[Delivery]:
-        """The same, whole, and now marked as started."""
+        """Like `look`, but the jobs are whole, and are now marked as started."""
         return self._first(term, count, utcformat(now()))
 
     def finish(self, term: Term, endings: Sequence[Ending]) -> None:
@@ -214,13 +210,11 @@ class JobQueue:
         return []
 
     def _delivery(self, term: Term, job_id: bytes, *fields: Any) -> Delivery:
-        deliveries, hooks, data, created_at, enqueued_at, result_ttl, failure_ttl, old = fields
+        deliveries, hooks, data, created_at, enqueued_at, result_ttl, failure_ttl = fields
         # Each time that a caller enqueues a job, it is owed a write of its own.
         digest = hashlib.sha256(msgpack.packb((self.key, job_id, created_at, enqueued_at, data)))
         receipt = Receipt(term, digest.hexdigest()[:32])
-        return Delivery(
-            job_id, deliveries, bool(hooks), data, result_ttl, failure_ttl, receipt, old
-        )
+        return Delivery(job_id, deliveries, bool(hooks), data, result_ttl, failure_ttl, receipt)
 
     def _ttl(self, asked: bytes | None, default: int) -> int:
         longest = self._settings.job_ttl_s

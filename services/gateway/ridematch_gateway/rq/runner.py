@@ -36,7 +36,7 @@ Done = TypeVar("Done")
 
 
 class JobRunner:
-    """RQ's classes block, so it has a thread, and calls the service on the event loop."""
+    """Works through one queue. RQ blocks, so this has a thread, and calls into the event loop."""
 
     def __init__(
         self, service: Service, queue: JobQueue, lease: QueueLease, metrics: Metrics
@@ -103,7 +103,7 @@ class JobRunner:
         for job, call, outcome in zip(jobs, calls, outcomes, strict=True):
             if self._keeps_its_place(outcome):
                 break
-            name = call.name if isinstance(call, Call) else "unknown"
+            name = str(call.operation.job) if isinstance(call, Call) else "unknown"
             code, ending = _ending(job, name, outcome)
             endings.append(ending)
             codes.append((job.name, name, code))

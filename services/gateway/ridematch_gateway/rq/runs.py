@@ -1,4 +1,4 @@
-"""*Runs*: neighbouring jobs that can be carried out together, with the outcomes of taking turns.
+"""Runs: neighbouring jobs that are carried out together, with the same outcomes as one by one.
 
 Those are plain matches, or writes to different trips. No job of a run can then see another's work,
 so it does not matter either if a run is cut short and its jobs are delivered again.
@@ -7,15 +7,12 @@ so it does not matter either if a run is cut short and its jobs are delivered ag
 import asyncio
 from collections.abc import Hashable, Sequence
 
-from ridematch.model.errors import InvalidInputError, RidematchError, UnavailableError
+from ridematch.model.errors import InvalidInputError, RidematchError
 from ridematch.store.records.receipts import Receipt
-from ridematch.store.redis.keys import OFFERS, REQUESTS
 from ridematch_gateway.call_limits import MAX_DELIVERIES
 from ridematch_gateway.operations import Service
-from ridematch_gateway.operations.joint_writes import JointWrites
-from ridematch_gateway.operations.parsing import read_request
-from ridematch_gateway.operations.writes import Writes
-from ridematch_gateway.rq.calls import Call, carry_out, read_call
+from ridematch_gateway.operations.operation import Access, as_json
+from ridematch_gateway.rq.calls import Call, read_call
 from ridematch_gateway.rq.queue import Delivery
 from ridematch_gateway.shards.grouping import goes_alone
 
@@ -23,9 +20,8 @@ from ridematch_gateway.shards.grouping import goes_alone
 LONGEST_RUN = 128
 # Unpacked. A larger job is the first of its run.
 _SMALL_JOB_BYTES = 2**16
-# The functions that write the one trip which their first argument is, or names.
-_WRITES = dict.fromkeys(("add", "remove", "book", "confirm", "cancel", "report_position"), OFFERS)
-_WRITES |= dict.fromkeys(("add_request", "remove_request"), REQUESTS)  # type: ignore[arg-type]
+# An operation at or below one of these routes writes just the trip of that id.
+_ONE_TRIP = "/v1/offers/{id}", "/v1/requests/{id}"
 
 
 def first_run(jobs: Sequence[Delivery], most_bytes: int) -> list[Call | RidematchError]:
@@ -41,7 +37,7 @@ def first_run(jobs: Sequence[Delivery], most_bytes: int) -> list[Call | Ridematc
         except RidematchError:
             break
         claim = _claim(call, job)
-        if claim is None or claim in claims or (call.name in _WRITES) != (calls[0].name in _WRITES):
+        if claim is None or claim in claims or _writes(call) != _writes(calls[0]):
             break
         claims.add(claim)
         calls.append(call)
@@ -50,21 +46,27 @@ def first_run(jobs: Sequence[Delivery], most_bytes: int) -> list[Call | Ridematc
 
 def _claim(call: Call, job: Delivery) -> Hashable | None:
     """What no other job of a call's run may have. None if it must be alone."""
-    if call.name in _WRITES:
-        name = call.subject.get("id") if isinstance(call.subject, dict) else call.subject
-        return (_WRITES[call.name].name, name) if isinstance(name, str) else None
+    operation = call.operation
     try:
-        return (
-            job.id if call.name == "match" and not goes_alone(read_request(call.subject)) else None
-        )
+        if operation.job == "match":
+            return None if goes_alone(call.arguments["request"]) else job.id
+        for route in _ONE_TRIP:
+            if _writes(call) and operation.is_transaction and operation.path.startswith(route):
+                trip = call.arguments[next(iter(operation.signature.parameters))]
+                return route, trip if isinstance(trip, str) else trip.id
     except RidematchError:
-        return None
+        pass
+    return None
+
+
+def _writes(call: Call | RidematchError) -> bool:
+    return isinstance(call, Call) and call.operation.access is Access.WRITE
 
 
 def receipts_of(jobs: Sequence[Delivery], calls: Sequence[Call | RidematchError]) -> list[Receipt]:
-    """Those of the jobs that write."""
+    """The receipts of the jobs that write."""
     pairs = zip(jobs, calls, strict=False)
-    return [job.receipt for job, call in pairs if isinstance(call, Call) and call.writes]
+    return [job.receipt for job, call in pairs if _writes(call)]
 
 
 async def carry_out_run(
@@ -72,31 +74,39 @@ async def carry_out_run(
 ) -> list[bytes | BaseException]:
     """Each job's result in JSON, or what it raised."""
     receipts = receipts_of(jobs, calls)
+    outcomes: dict[Delivery, bytes | BaseException] = {}
     try:
         made = dict(zip(receipts, await service.receipts.outcomes(receipts), strict=True))
-    except UnavailableError as error:
-        return [error] * len(jobs)
-    joint = JointWrites(service.trips, service.revisions)
-    writes = Writes(joint, lambda: service.planner) if len(jobs) > 1 else service.writes
+        waiting = {}
+        for job, call in zip(jobs, calls, strict=True):
+            if isinstance(call, RidematchError):
+                outcomes[job] = call
+            elif settled := made.get(job.receipt) or _fault(job):
+                outcomes[job] = settled
+            else:
+                waiting[job] = call
+        outcomes.update(zip(waiting, await _carry_out(service, waiting), strict=True))
+    except Exception as error:
+        return [outcomes.get(job, error) for job in jobs]
+    return [outcomes[job] for job in jobs]
 
-    async def outcome_of(job: Delivery, call: Call | RidematchError) -> bytes:
-        if isinstance(call, RidematchError):
-            raise call
-        if earlier := made.get(job.receipt) or job.old_outcome:
-            return earlier
-        _check(job)
-        return await carry_out(service, writes, call, job.receipt)
 
-    # Tasks start in this order, and a write waits for nothing before it joins the others.
-    *outcomes, _ = await asyncio.gather(
-        *map(outcome_of, jobs, calls), joint.commit(), return_exceptions=True
+async def _carry_out(service: Service, calls: dict[Delivery, Call]) -> list[bytes | BaseException]:
+    """Writes share a commit, and matches go to the shards together."""
+    if len(calls) > 1 and all(map(_writes, calls.values())):
+        operations = [call.operation.bind(call.arguments) for call in calls.values()]
+        written = await service.transactions.write_each(operations, [job.receipt for job in calls])
+        return [each if isinstance(each, Exception) else as_json(each) for each in written]
+    return await asyncio.gather(
+        *(call.operation.call(service, call.arguments, job.receipt) for job, call in calls.items()),
+        return_exceptions=True,
     )
-    return outcomes  # type: ignore[return-value]
 
 
-def _check(job: Delivery) -> None:
+def _fault(job: Delivery) -> RidematchError | None:
     if job.has_hooks:
-        raise InvalidInputError("a job may have no callback or webhook", code="invalid_job")
+        return InvalidInputError("a job may have no callback or webhook", code="invalid_job")
     if job.deliveries > MAX_DELIVERIES:
         cause = f"{MAX_DELIVERIES} gateways were lost with this job in hand"
-        raise RidematchError(cause, code="abandoned")
+        return RidematchError(cause, code="abandoned")
+    return None

@@ -1,14 +1,12 @@
 """Shares the RQ queues out among the gateways that would take them, with no coordinator."""
 
-import asyncio
 import logging
 from collections.abc import Sequence
-from contextlib import suppress
 
-from ridematch.model.errors import UnavailableError
 from ridematch.store.cluster.lease import Claim, Lease, Takers
 from ridematch.store.redis import keys
 from ridematch.store.redis.clients import AsyncStore
+from ridematch_gateway.background.repeating import repeat
 
 log = logging.getLogger(__name__)
 
@@ -16,13 +14,19 @@ _RENEW_S = 0.5
 
 
 class QueueLease(Lease):
-    """Its runner says whether it `is_busy`, and begins no run while it `is_passed_on`."""
+    """The right to take one queue's jobs.
+
+    The queue's runner says whether it `is_busy`, and begins no run while it `is_passed_on`.
+    """
 
     is_busy = is_passed_on = False
 
 
 class Sharing:
-    """A free queue goes to a gateway with the fewest. One with two more passes a queue on."""
+    """Takes and passes on the leases of queues.
+
+    A free queue goes to a gateway with the fewest. One with two more passes a queue on.
+    """
 
     def __init__(self, redis: AsyncStore, names: Sequence[str]) -> None:
         self.leases = {name: QueueLease(redis, keys.QUEUE_LEASE + name) for name in names}
@@ -30,10 +34,7 @@ class Sharing:
 
     async def run(self) -> None:
         """Keep this gateway's share until cancelled."""
-        while True:
-            with suppress(UnavailableError):
-                await self.step()
-            await asyncio.sleep(_RENEW_S)
+        await repeat(self.step, _RENEW_S)
 
     async def step(self) -> None:
         """Renew, take and pass on leases."""

@@ -62,7 +62,7 @@ def fill_up(planner: Planner, entrants: Entrants, records: dict[int, OfferRecord
             for row in map(rows.__getitem__, offers.best(asking, np.array([rider]), 1)[1].tolist()):
                 request = _untold(entrants.requests[rider])
                 try:
-                    records[row], _ = planner.book(records[row], request.id or "", request)
+                    records[row] = planner.book(records[row], request.id or "", request)
                 except ConflictError:  # The offer holds as many bookings as it can.
                     offers.index.remove(records[row].id)
                 else:

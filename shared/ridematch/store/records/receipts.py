@@ -1,4 +1,4 @@
-"""*Receipts*: what the writes of queued jobs came to. Each is stored with its write."""
+"""Receipts: a job's answer, stored with its write, so that a second delivery writes nothing."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -32,7 +32,7 @@ class Receipt(NamedTuple):
 
 
 class ReceiptStore:
-    """An outcome is made known only once `min_replicas` of Redis have it."""
+    """Reads and retires receipts. One counts only once `min_replicas` of Redis have it."""
 
     def __init__(self, redis: AsyncStore, min_replicas: int) -> None:
         self._redis, self._key = redis, redis.space.key

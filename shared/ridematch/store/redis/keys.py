@@ -8,11 +8,11 @@ import zlib
 from dataclasses import dataclass
 from importlib.metadata import version
 from itertools import count
-from typing import Any, Generic, Literal, TypeVar
+from typing import Any, Generic, Literal
 
 from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
 
-from ridematch.model.records import OfferRecord, RequestRecord
+from ridematch.model.records import OfferRecord, RequestRecord, Stored
 from ridematch.runtime.settings import DEFAULT_NAMESPACE
 
 # Gateways and matchers work together only if they are of one version.
@@ -29,9 +29,9 @@ LANES = 16
 # Steps of this share of a range lie evenly in it, however many are taken.
 _GOLDEN_STEP = 0.381966
 
-# Lasting keys. With these, `offers:{slot}` and `requests:{slot}` are hashes of id → record, and
-# `expiry:offers` and `expiry:requests` are sorted sets of id → `expires_at`.
+# Lasting keys. With these, `offers:{slot}` and `requests:{slot}` are hashes of id → record.
 LAYOUT = PREFIX + "layout"  # LAYOUT_VERSION
+EXPIRY = PREFIX + "expiry:"  # + `offers` or `requests`; sorted set: id → `expires_at`
 COUNTS = PREFIX + "counts"  # hash: offers, requests, and changes ever made
 CHANGES = PREFIX + "changes"  # capped stream: n (the change's number), kind, slot, id
 EVENTS = PREFIX + "events"  # capped stream of offers that fit standing requests, for the platform
@@ -43,7 +43,7 @@ RETIMING = PREFIX + "retiming"  # hash: the map that timetables are brought to; 
 REQUESTED = PREFIX + "requested"  # hash: request id → the number of the change that made it
 UNANNOUNCED = PREFIX + "unannounced"  # sorted set: offer id → the number of its change
 ANNOUNCED = PREFIX + "announced:"  # + offer id; set of the REQUESTED numbers that had their event
-FULLER = PREFIX + "fuller"  # hash: unannounced offer's id → its record before a seat came free
+FULLER = PREFIX + "fuller"  # hash: unannounced offer's id → its record till then
 RECEIPT = PREFIX + "receipt:"  # + a digest of an RQ job; what its write came to
 
 # Passing keys, which running services make again.
@@ -62,16 +62,18 @@ FENCE = PREFIX + "fence:"  # + a queue's key; the newest term that took its jobs
 ABSENT = PREFIX + "absent"
 AS_PRIMARY = f"redis.call('DEL', '{ABSENT}')"
 
-Stored = TypeVar("Stored", OfferRecord, RequestRecord)
-
 
 @dataclass(frozen=True)
 class Kind(Generic[Stored]):
     """Offers or standing requests, which are stored and sharded alike."""
 
     name: str
-    noun: str
     record: type[Stored]
+
+    @property
+    def noun(self) -> str:
+        """One of them."""
+        return self.record.NOUN
 
     @property
     def slots(self) -> str:
@@ -81,13 +83,14 @@ class Kind(Generic[Stored]):
     @property
     def expiry(self) -> str:
         """The key of the expiry index."""
-        return f"{PREFIX}expiry:{self.name}"
+        return EXPIRY + self.name
 
 
-OFFERS = Kind("offers", "offer", OfferRecord)
-REQUESTS = Kind("requests", "request", RequestRecord)
+OFFERS = Kind("offers", OfferRecord)
+REQUESTS = Kind("requests", RequestRecord)
 KindName = Literal["offers", "requests"]
 KINDS: dict[str, Kind[Any]] = {OFFERS.name: OFFERS, REQUESTS.name: REQUESTS}
+KIND_OF: dict[type[Any], Kind[Any]] = {kind.record: kind for kind in KINDS.values()}
 
 
 def prefix_for(namespace: str, *, is_spread: bool) -> str:

@@ -5,8 +5,6 @@ from types import SimpleNamespace
 import pytest
 import rq
 
-from ridematch import Offer
-from ridematch.model.inputs import ChosenJourney
 from ridematch.store.cluster.lease import LeaseLostError, Term
 from ridematch.store.redis import keys
 from ridematch_gateway.call_limits import MAX_DELIVERIES
@@ -37,7 +35,7 @@ def gateways(region_storage, redis_url, redis):
 
     @asynccontextmanager
     async def opened():
-        async with open_gateway(region_storage, redis_url) as (service, _):
+        async with open_gateway(region_storage, redis_url) as (service, http):
             queue, began = JobQueue(redis, service.settings, "ridematch"), {}
 
             def take_lease(name):
@@ -65,6 +63,7 @@ def gateways(region_storage, redis_url, redis):
                 queue=queue,
                 counts=service.trips.counts,
                 service=service,
+                http=http,
             )
 
     return opened
@@ -88,18 +87,17 @@ async def test_a_journeys_job_that_is_delivered_again_writes_nothing(gateways, j
     async with gateways() as gateway:
         jobs.enqueue("add_many", relay.offers() + relay.offers(others))
         await gateway.drain("setter")
-        journeys = gateway.service.journeys
 
         book = jobs.enqueue("book_journey", "j", relay.rider, RIDES)
         await gateway.write(gateway.start("lost"))
-        await journeys.cancel("j")
+        (await gateway.http.delete("/v1/journeys/j")).raise_for_status()
         await gateway.drain("successor")
         assert not jobs.redis.exists(keys.JOURNEY + "j")
 
-        await journeys.book("k", ChosenJourney(**relay.chosen()))
+        (await gateway.http.put("/v1/journeys/k", json=relay.chosen())).raise_for_status()
         cancel = jobs.enqueue("cancel_journey", "k")
         await gateway.write(gateway.start("lost too"))
-        await journeys.book("k", ChosenJourney(**relay.chosen(others)))
+        (await gateway.http.put("/v1/journeys/k", json=relay.chosen(others))).raise_for_status()
         await gateway.drain("last")
         assert jobs.redis.exists(keys.JOURNEY + "k")
         assert value_of(book)["offer_ids"] == value_of(cancel)["offer_ids"] == RIDES
@@ -169,22 +167,22 @@ async def test_a_run_is_stored_in_one_commit_or_one_by_one_if_a_caller_gets_betw
     gateways, jobs, offer, monkeypatch
 ):
     async with gateways() as gateway:
-        trips, sizes = gateway.service.trips, []
-        commit = trips.commit
+        commits, sizes = gateway.service.commits, []
+        commit = commits.commit
 
-        async def noting(kind, changes, **options):
+        async def noting(changes, *options):
             sizes.append(len(changes))
             if changes[0].id == "d" and len(changes) > 1:
-                await gateway.service.writes.add(Offer(**offer | {"id": "e", "seats": 1}))
-            return await commit(kind, changes, **options)
+                await gateway.http.put("/v1/offers/e", json=offer | {"id": "e", "seats": 1})
+            return await commit(changes, *options)
 
-        monkeypatch.setattr(trips, "commit", noting)
+        monkeypatch.setattr(commits, "commit", noting)
         for names in "abc", "def":
             added = [jobs.enqueue("add", offer | {"id": name}) for name in names]
             await gateway.drain("only")
             assert [value_of(job)["id"] for job in added] == [*names]
         assert sizes == [3, 3, 1, 1, 1, 1]
-        assert (await gateway.service.offer("e")).seats == 3
+        assert (await gateway.http.get("/v1/offers/e")).json()["seats"] == 3
 
 
 async def test_a_gateway_that_wakes_after_a_takeover_starts_no_job(gateways, jobs, offer):
@@ -228,22 +226,11 @@ async def test_ids_that_only_earlier_versions_of_rq_allow_are_served(
         assert [value_of(job)["id"] for job in (add, remove)] == ["car", "car"]
 
 
-async def test_a_write_that_a_released_gateway_made_before_it_died_is_not_made_again(
-    gateways, jobs
-):
-    async with gateways() as gateway:
-        remove = jobs.enqueue("remove", "car")
-        left = {"ridematch_deliveries": 1, "ridematch_outcome_0123456789abcdef": '{"id": "car"}'}
-        jobs.redis.hset(remove.key, mapping=left | {"status": "started"})
-        await gateway.drain("new")
-        assert value_of(remove) == {"id": "car"}
-
-
 async def test_on_a_full_redis_a_job_that_adds_fails_and_one_that_removes_runs(
     gateways, jobs, offer, redis
 ):
     async with gateways() as gateway:
-        await gateway.service.writes.add(Offer(**offer))
+        await gateway.http.put("/v1/offers/car", json=offer)
         add, remove = jobs.enqueue("add", offer | {"id": "van"}), jobs.enqueue("remove", "car")
         gateway.start("only")
         redis.config_set("maxmemory", 1)

@@ -1,4 +1,4 @@
-"""*Prepared* batches: what a check has worked out, kept by the caller so that it is done only once.
+"""Prepared batches: what a check has worked out, kept by the caller so that it is done only once.
 
 One is signed, since its records are stored unread. The key lives and dies with this gateway.
 """
@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import msgpack
 
 from ridematch.model.errors import ConflictError
-from ridematch.store.records.trip_store import Change
+from ridematch.store.records.commits import Write
 
 _DIGEST, _DIGEST_BYTES = "sha256", 32
 
@@ -22,21 +22,21 @@ def stale() -> ConflictError:
     return ConflictError(cause, code="stale_batch")
 
 
-class Preparing:
-    """For batches of new offers."""
+class Sealer:
+    """Turns the writes of new offers into signed text, and that back into writes."""
 
     def __init__(self) -> None:
         self._key = secrets.token_bytes(_DIGEST_BYTES)
 
-    def seal(self, map_version: str, changes: Sequence[Change]) -> str | None:
+    def seal(self, map_version: str, writes: Sequence[Write]) -> str | None:
         """None if any of them replaces an offer, whose bookings may change meanwhile."""
-        if any(change.before for change in changes):
+        if any(write.before for write in writes):
             return None
-        rows = msgpack.packb([(change.id, change.after, change.expires_at) for change in changes])
+        rows = msgpack.packb(writes)
         return b64encode(self._signature(map_version, rows) + rows).decode()
 
-    def open(self, map_version: str, prepared: str) -> list[Change]:
-        """The changes that were sealed on this map."""
+    def open(self, map_version: str, prepared: str) -> list[Write]:
+        """The writes that were sealed on this map."""
         try:
             sealed = b64decode(prepared)
         except ValueError:
@@ -44,7 +44,7 @@ class Preparing:
         signature, rows = sealed[:_DIGEST_BYTES], sealed[_DIGEST_BYTES:]
         if not hmac.compare_digest(signature, self._signature(map_version, rows)):
             raise stale()
-        return [Change(name, None, after, ends) for name, after, ends in msgpack.unpackb(rows)]
+        return [*map(Write._make, msgpack.unpackb(rows))]
 
     def _signature(self, map_version: str, rows: bytes) -> bytes:
         return hmac.digest(self._key, map_version.encode() + b" " + rows, _DIGEST)

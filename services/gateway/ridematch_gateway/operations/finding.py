@@ -1,0 +1,67 @@
+"""The operations that search: the shards for trips, and the map for places."""
+
+import asyncio
+from typing import Annotated, Any
+
+from pydantic import Field, StrictBool
+
+from ridematch.maps.names.found import DEFAULT_PLACES, LONGEST_QUERY, MOST_PLACES, FoundPlaces
+from ridematch.model.errors import InvalidInputError
+from ridematch.model.fields import Count, Id, Latitude, Longitude
+from ridematch.model.inputs import Request
+from ridematch.model.limits import MAX_LIMIT
+from ridematch.model.records import OfferRecord, RequestRecord
+from ridematch.model.results import JourneyResult
+from ridematch_gateway.operations.parsing import read_requests
+from ridematch_gateway.operations.service import Service
+
+_Limit = Annotated[Count, Field(le=MAX_LIMIT)]
+
+
+async def match(service: Service, request: Request) -> bytes:
+    """The offers that fit a request, in the order of its `rank`."""
+    return await service.searches.match(request)
+
+
+async def match_many(service: Service, requests: list[Any]) -> bytes:
+    """One result for each request, in their order."""
+    return await service.searches.match_all(await asyncio.to_thread(read_requests, requests))
+
+
+async def find_journeys(service: Service, request: Request) -> JourneyResult:
+    """The offers that fit a request, and after them pairs of offers with a change of cars."""
+    return await service.journey_search.find(request)
+
+
+async def match_offer(
+    service: Service, id: Id, limit: _Limit = 100, allow_partial: StrictBool = False
+) -> bytes:
+    """The standing requests that fit an offer, smallest detour first."""
+    record = await service.transactions.read(lambda tx: tx.get(OfferRecord, id))
+    return await service.searches.riders(record, limit, allow_partial=allow_partial)
+
+
+async def match_request(
+    service: Service, id: Id, limit: _Limit | None = None, allow_partial: StrictBool = False
+) -> bytes:
+    """The offers that fit a standing request: by default up to its own `limit`."""
+    request = (await service.transactions.read(lambda tx: tx.get(RequestRecord, id))).request
+    limit = limit or min(request.limit or MAX_LIMIT, MAX_LIMIT)
+    changed = {"limit": limit, "allow_partial": allow_partial or request.allow_partial}
+    return await service.searches.match(request.model_copy(update=changed))
+
+
+async def find_places(
+    service: Service,
+    q: Annotated[str, Field(max_length=LONGEST_QUERY)] | None = None,
+    limit: Annotated[Count, Field(le=MOST_PLACES)] = DEFAULT_PLACES,
+    lat: Latitude | None = None,
+    lon: Longitude | None = None,
+) -> FoundPlaces:
+    """The streets, addresses, towns and landmarks that fit `q`; or the name of `lat` and `lon`."""
+    if q is not None and lat is None and lon is None:
+        return FoundPlaces(places=await asyncio.to_thread(service.roads.find_places, q, limit))
+    if q is None and lat is not None and lon is not None:
+        named = await asyncio.to_thread(service.roads.place_at, {"lat": lat, "lon": lon})
+        return FoundPlaces(places=[named])
+    raise InvalidInputError("give either q, or both lat and lon")

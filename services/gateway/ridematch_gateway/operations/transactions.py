@@ -1,0 +1,283 @@
+"""Running operations over Redis: fetch what they read, work them out, and compare-and-set."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import AsyncExitStack
+from datetime import UTC, datetime
+from itertools import count
+from typing import Any, TypeVar
+from weakref import WeakValueDictionary
+
+from pydantic import BaseModel
+
+from ridematch.booking.planner import Planner
+from ridematch.model.errors import ConflictError, NotFoundError, OverloadedError, UnavailableError
+from ridematch.model.records import AnyRecord, OfferRecord
+from ridematch.operations.transaction import JourneyLinks, RecordKey, Transaction
+from ridematch.store.cluster.lease import LeaseLostError
+from ridematch.store.records.commits import Commits, Write, write_of
+from ridematch.store.records.receipts import Receipt
+from ridematch.store.records.trip_store import TripStore
+from ridematch.store.redis.keys import KIND_OF, KINDS, OFFERS
+from ridematch_gateway.call_limits import MAX_RECORD_BYTES
+
+Answer = TypeVar("Answer")
+# An operation with all its arguments but the transaction.
+Bound = Callable[[Transaction], Answer]
+# Called with the records that are about to be fetched. It returns when it is this write's turn.
+_Queue = Callable[[Sequence[RecordKey]], Awaitable[None]]
+
+# A write to at most this many records, as a journey's is, waits for its turn at each.
+_MOST_QUEUED = 2
+# A batch may take longer than a whole timeout to work out once.
+_FEWEST_TRIES = 4
+# So many operations are quicker to start on the event loop, since each stops at its first read.
+_FEW = 128
+
+
+class _NotFetchedError(Exception):
+    """Stops an operation at a read that Redis has yet to answer."""
+
+
+class Attempt:
+    """One operation with the `Records` that were fetched for it, and what it made of them.
+
+    `outcome` is its answer, or the exception that it raised.
+    """
+
+    max_record_bytes: float = MAX_RECORD_BYTES
+
+    def __init__(self, operation: Bound[Any]) -> None:
+        self.stored: dict[RecordKey, bytes | None] = {}
+        self.journeys: dict[str, JourneyLinks] = {}
+        self.wanted: list[RecordKey] = []
+        self.wanted_journey = ""
+        self.outcome: Any = None
+        self.writes: list[Write] = []
+        self._operation = operation
+
+    def read(self, kind: type[AnyRecord], ids: Sequence[str]) -> list[bytes | None]:
+        try:
+            return [self.stored[kind, record_id] for record_id in ids]
+        except KeyError:
+            self.wanted = [(kind, record_id) for record_id in ids]
+            raise _NotFetchedError from None
+
+    def journey(self, journey_id: str) -> JourneyLinks:
+        if journey_id not in self.journeys:
+            self.wanted_journey = journey_id
+            raise _NotFetchedError
+        return self.journeys[journey_id]
+
+    def run(self, planner: Planner) -> bool:
+        """Run the operation, and tell whether it came to an end. If not, it wants a fetch."""
+        tx, self.wanted, self.wanted_journey = Transaction(self, planner, datetime.now(UTC)), [], ""
+        try:
+            self.outcome = self._operation(tx)
+            made = {
+                key: write_of(change, self.stored[key], tx.events(change))
+                for key, change in tx.changes.items()
+            }
+        except _NotFetchedError:
+            return False
+        except Exception as error:
+            self.outcome, made = error, {}
+        self.writes = [
+            made.get(key) or Write(KIND_OF[key[0]].name, key[1], encoded, encoded)
+            for key, encoded in self.stored.items()
+        ]
+        return True
+
+
+class Transactions:
+    """Runs operations in threads. A write is atomic, and durable when it returns.
+
+    With a `receipt`, a write is a job's only one. `announced` is set whenever stored offers may be
+    owed events.
+    """
+
+    def __init__(
+        self, trips: TripStore, commits: Commits, planner: Callable[[], Planner], patience_s: float
+    ) -> None:
+        self.announced = asyncio.Event()
+        self._trips, self._commits = trips, commits
+        self._planner, self._patience_s = planner, patience_s
+        self._locks: WeakValueDictionary[RecordKey, asyncio.Lock] = WeakValueDictionary()
+
+    async def read(self, operation: Bound[Answer]) -> Answer:
+        """Answer an operation that changes nothing."""
+        [attempt] = await self.try_out([operation])
+        return _only([attempt.outcome])  # type: ignore[no-any-return]
+
+    async def try_out(self, operations: Sequence[Bound[Any]]) -> list[Attempt]:
+        """Work operations out, and store nothing."""
+        return await self._work_out([*map(Attempt, operations)], _at_once)
+
+    async def write(self, operation: Bound[Answer], receipt: Receipt | None = None) -> Answer:
+        """Store what one operation changes."""
+        return await self.write_all([operation], _only, receipt)  # type: ignore[no-any-return]
+
+    async def write_all(
+        self,
+        operations: Sequence[Bound[Any]],
+        sum_up: Callable[[list[Any]], Answer],
+        receipt: Receipt | None = None,
+    ) -> Answer:
+        """Store what operations on different records change, unless `sum_up` of them raises.
+
+        Those whose records other gateways have changed meanwhile are worked out again.
+        """
+        async with AsyncExitStack() as turns:
+            attempts = await self._work_out([*map(Attempt, operations)], self._queue(turns))
+            deadline = time.monotonic() + self._patience_s
+            for tries in count(1):
+                try:
+                    answer = sum_up([attempt.outcome for attempt in attempts])
+                except (ConflictError, NotFoundError):
+                    if await self._commits.confirm(_writes(attempts), _free_journey(attempts)):
+                        raise
+                else:
+                    if await self._store(attempts, [_signed(receipt, answer)] if receipt else []):
+                        return answer
+                if tries >= _FEWEST_TRIES and time.monotonic() > deadline:
+                    break
+                await self._work_out(await self._outdated(attempts), _at_once)
+        raise OverloadedError("other callers keep changing the same trip")
+
+    async def write_each(
+        self, operations: Sequence[Bound[Any]], receipts: Sequence[Receipt] = ()
+    ) -> list[Any]:
+        """Give each operation's answer or exception, as if they were written one after another.
+
+        They share one commit if they can. If one's fate is not known, none after it is tried.
+        """
+        attempts = await self.try_out(operations)
+        keys = [key for attempt in attempts for key in attempt.stored]
+        signed = [
+            _signed(receipt, attempt.outcome)
+            for receipt, attempt in zip(receipts, attempts, strict=False)
+            if not isinstance(attempt.outcome, Exception)
+        ]
+        if len(set(keys)) == len(keys) and await self._store(attempts, signed):
+            return [attempt.outcome for attempt in attempts]
+        outcomes: list[Any] = []
+        for number, operation in enumerate(operations):
+            try:
+                outcomes.append(await self.write(operation, receipts[number] if receipts else None))
+            except (UnavailableError, LeaseLostError) as error:
+                return outcomes + [error] * (len(operations) - number)
+            except Exception as error:
+                outcomes.append(error)
+        return outcomes
+
+    async def commit(
+        self, writes: Sequence[Write], receipts: Sequence[Receipt] = (), new_journey: str = ""
+    ) -> bool:
+        """One try at storing what was worked out."""
+        is_made = await self._commits.commit(writes, receipts, new_journey)
+        if is_made and any(write.announces for write in writes):
+            self.announced.set()
+        return is_made
+
+    async def _store(self, attempts: Sequence[Attempt], receipts: Sequence[Receipt]) -> bool:
+        """An answer that writes nothing is given once what it rests on is as safe as a write."""
+        writes, free_journey = _writes(attempts), _free_journey(attempts)
+        if receipts or any(write.after != write.before for write in writes):
+            return await self.commit(writes, receipts, free_journey)
+        return await self._commits.confirm(writes, free_journey)
+
+    async def _work_out(self, attempts: list[Attempt], queue: _Queue) -> list[Attempt]:
+        planner = self._planner()
+
+        def run(some: list[Attempt]) -> list[Attempt]:
+            return [attempt for attempt in some if not attempt.run(planner)]
+
+        is_quick = len(attempts) <= _FEW and not any(attempt.stored for attempt in attempts)
+        waiting = run(attempts) if is_quick else await asyncio.to_thread(run, attempts)
+        while waiting:
+            fetched = await self._fetch([key for each in waiting for key in each.wanted], queue)
+            for attempt in waiting:
+                for key in attempt.wanted:
+                    attempt.stored[key] = fetched[key]
+                if attempt.wanted_journey:
+                    await self._fetch_journey(attempt, queue)
+            waiting = await asyncio.to_thread(run, waiting)
+        return attempts
+
+    async def _outdated(self, attempts: Sequence[Attempt]) -> list[Attempt]:
+        """Read the attempts' records again, and give those that must then be run again."""
+        fetched = await self._fetch([key for each in attempts for key in each.stored], _at_once)
+        outdated = [a for a in attempts if a.journeys or not a.stored.items() <= fetched.items()]
+        for attempt in outdated:
+            attempt.stored, attempt.journeys = {key: fetched[key] for key in attempt.stored}, {}
+        return outdated
+
+    async def _fetch(
+        self, keys: Sequence[RecordKey], queue: _Queue
+    ) -> dict[RecordKey, bytes | None]:
+        await queue(keys)
+        fetched: dict[RecordKey, bytes | None] = {}
+        for kind in KINDS.values():
+            own = [key for key in keys if key[0] is kind.record]
+            encoded = await self._trips.read(kind, [record_id for _, record_id in own])
+            fetched.update(zip(own, encoded, strict=True))
+        return fetched
+
+    async def _fetch_journey(self, attempt: Attempt, queue: _Queue) -> None:
+        """Fetch a journey with its offers, and drop its links to those that lack the ride."""
+        journey_id, riding = attempt.wanted_journey, []
+        linked, is_broken = await self._trips.of_journey(journey_id)
+        fetched = await self._fetch([(OFFERS.record, offer_id) for offer_id in linked], queue)
+        for (_, offer_id), encoded in fetched.items():
+            record = await asyncio.to_thread(OfferRecord.decode, encoded) if encoded else None
+            if record and journey_id in record.journeys:
+                riding.append(offer_id)
+            else:
+                await self._trips.lose_ride(journey_id, offer_id, encoded)
+                is_broken |= (await self._trips.of_journey(journey_id))[1]
+        attempt.stored |= fetched
+        attempt.journeys[journey_id] = JourneyLinks(riding, is_broken)
+
+    def _queue(self, turns: AsyncExitStack) -> _Queue:
+        """Queue this gateway's writes by their first records: all but one would be in vain."""
+        locks: list[asyncio.Lock] = []
+
+        async def wait(keys: Sequence[RecordKey]) -> None:
+            if locks or len(keys) > _MOST_QUEUED:
+                return
+            began = time.monotonic()
+            for key in sorted(set(keys), key=lambda key: key[1]):
+                locks.append(self._locks.setdefault(key, asyncio.Lock()))
+                await turns.enter_async_context(locks[-1])
+            # Behind calls to a frozen Redis, each would otherwise add a timeout of its own.
+            if time.monotonic() - began > 2 * self._patience_s:
+                raise OverloadedError("too many changes wait for the same id")
+
+        return wait
+
+
+async def _at_once(_keys: Sequence[RecordKey]) -> None:
+    """The queue of an operation that waits for no other."""
+
+
+def _only(outcomes: list[Any]) -> Any:
+    [outcome] = outcomes
+    if isinstance(outcome, Exception):
+        raise outcome
+    return outcome
+
+
+def _writes(attempts: Sequence[Attempt]) -> list[Write]:
+    return [write for attempt in attempts for write in attempt.writes]
+
+
+def _free_journey(attempts: Sequence[Attempt]) -> str:
+    """The id of a journey that an operation found not to exist, which must still be so."""
+    found = (pair for attempt in attempts for pair in attempt.journeys.items())
+    return next((journey_id for journey_id, links in found if not links.offer_ids), "")
+
+
+def _signed(receipt: Receipt, answer: Any) -> Receipt:
+    model: BaseModel = answer
+    return receipt._replace(outcome=model.model_dump_json().encode()) if receipt.name else receipt

@@ -1,0 +1,186 @@
+"""The library's store: it runs operations on the records in one shard's indexes."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date, datetime
+from typing import Concatenate, ParamSpec, TypeVar
+
+from ridematch.booking.planner import Planner
+from ridematch.model.errors import RidematchError
+from ridematch.model.inputs import Offer
+from ridematch.model.records import AnyRecord, OfferRecord, RequestRecord, user_mention
+from ridematch.model.results import BookingEvent, Cause
+from ridematch.operations.offers import store_offer
+from ridematch.operations.transaction import JourneyLinks, RecordKey, Transaction
+from ridematch.operations.upkeep import lapse_holds
+from ridematch.packed.clock import horizon
+from ridematch.packed.packer import Packed
+from ridematch.packed.reading import record_at
+from ridematch_matcher.index.memory import set_aside
+from ridematch_matcher.parallel import in_chunks
+from ridematch_matcher.shard import PACKED_AT_ONCE, Shard
+
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
+
+
+class MemoryStore:
+    """The `Records` of a shard, and the commit of a transaction to them.
+
+    No rule applies to an offer that has no riders, so that goes into the index and out unread.
+    """
+
+    max_record_bytes = math.inf  # The limit of a cluster protects its Redis.
+
+    def __init__(
+        self, shard: Shard, planner: Planner, on_event: Callable[[BookingEvent], object] | None
+    ) -> None:
+        self._shard, self._planner, self._on_event = shard, planner, on_event
+        self._journeys_of: dict[str, set[str]] = {}  # By id, of each offer that has bookings.
+        self._offers_of: dict[str, set[str]] = {}  # By the id of a journey.
+        self._broken: set[str] = set()
+        self._with_holds: set[str] = set()
+
+    def read(self, kind: type[AnyRecord], ids: Sequence[str]) -> list[bytes | None]:
+        index = self._shard.index_of(kind)
+        with self._shard.lock:
+            return [index.record(start) if start else None for start in map(index.find, ids)]
+
+    def journey(self, journey_id: str) -> JourneyLinks:
+        return JourneyLinks(sorted(self._offers_of.get(journey_id, ())), journey_id in self._broken)
+
+    def ids_of_user(self, user: str) -> tuple[list[str], list[str]]:
+        """The offers and the standing requests that may have a user, by reading through all."""
+        mention = user_mention(user)
+        offers = map(OfferRecord.decode, self._shard.offers.mentioning(mention))
+        requests = map(RequestRecord.decode, self._shard.requests.mentioning(mention))
+        return [record.id for record in offers], [record.id for record in requests]
+
+    def begin(self, now: datetime | None) -> Transaction:
+        """A transaction. If it only reads one record, the shard need not be locked meanwhile."""
+        return Transaction(self, self._planner, now)
+
+    def run(
+        self,
+        now: datetime | None,
+        operation: Callable[Concatenate[Transaction, Arguments], Answer],
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> Answer:
+        """Run an operation, and store all that it changes."""
+        with self._shard.lock:
+            answer = operation(tx := self.begin(now), *args, **kwargs)
+            self._commit(tx)
+            return answer
+
+    def add(self, offer: Offer, now: datetime | None, from_day: date | None) -> None:
+        """Store an offer, with the bookings of the one that it replaces."""
+        if (packed := self._shard.packer.offers([offer])).faulty_rows():
+            raise self._shard.packer.explain(OfferRecord(offer=offer), packed.outcome(0))
+        with self._shard.lock:
+            if from_day or self._shard.offers.booked(packed):
+                self.run(now, store_offer, offer, from_day)
+            else:
+                self._shard.offers.add(packed)
+
+    def add_many(self, offers: Iterable[Offer], now: datetime | None) -> None:
+        """Like `add` for each, but nothing is stored unless all can be."""
+        shard = self._shard
+        batches = deque(in_chunks(self._pack, enumerate(offers), PACKED_AT_ONCE, shard.threads))
+        with shard.lock:
+            tx = self.begin(now)
+            for number, batch in enumerate(batches if len(shard.offers) else ()):
+                for row in shard.offers.booked(batch):
+                    new = OfferRecord.decode(record_at(batch.words.data, batch.outcome(row).start))
+                    try:
+                        store_offer(tx, new.offer)
+                    except RidematchError as error:
+                        raise error.within(PACKED_AT_ONCE * number + row) from None
+            self._commit(tx, batches)
+
+    def remove(self, offer_id: str, reason: Cause, now: datetime | None) -> bool:
+        """Remove an offer, and tell whether there was one."""
+        with self._shard.lock:
+            if offer_id not in self._journeys_of:
+                return self._shard.offers.remove(offer_id)
+            self.run(now, Transaction.remove, OfferRecord, offer_id, reason)
+            return True
+
+    def expire(self, now: datetime) -> int:
+        """Let lapsed holds go. Remove the trips that are over, and count them."""
+        shard = self._shard
+        with shard.lock:
+            for offer_id in sorted(self._with_holds):
+                self.run(now, lapse_holds, offer_id)
+            offers, requests = (i.finished(horizon(now)) for i in (shard.offers, shard.requests))
+            removed = sum(self.remove(offer_id, "lapse", now) for offer_id in offers)
+            return removed + sum(map(shard.requests.remove, requests))
+
+    def load(self, records: Iterable[AnyRecord]) -> list[tuple[AnyRecord, RidematchError]]:
+        """Store records as they are. Those that are off the map come back with their errors."""
+        records = list(records)
+        with self._shard.lock:
+            failed = self._shard.load((record, b"") for record in records)
+            for record in records:
+                self._link((type(record), record.id), record)
+            for record, _ in failed:
+                self._link((type(record), record.id), None)
+        return failed
+
+    def _commit(self, tx: Transaction, bare: deque[Packed] | None = None) -> None:
+        """Store a transaction's changes on top of some `bare` offers, and then tell of them."""
+        shard, changes = self._shard, tx.changes.values()
+        waiting: dict[type[AnyRecord], deque[Packed]]
+        waiting = {OfferRecord: bare or deque(), RequestRecord: deque()}
+        for change in changes:
+            if change.after and change.encoded:
+                packed = shard.packer.records([change.after], [change.encoded])
+                if packed.faulty_rows():
+                    raise shard.packer.explain(change.after, packed.outcome(0))
+                waiting[change.key[0]].append(packed)
+        for kind, batches in waiting.items():
+            if len(batches) > 1:
+                shard.index_of(kind).check_room(batches)
+            while batches:
+                shard.index_of(kind).add(batches.popleft())
+        events = []
+        for change in changes:
+            kind, record_id = change.key
+            if self._on_event or (kind is OfferRecord and self._journeys_of.get(record_id)):
+                events += tx.events(change)
+            if change.after is None:
+                shard.index_of(kind).remove(record_id)
+            self._link(change.key, change.after)
+        broken = (event.booking_id for event in events if event.type == "broken")
+        self._broken.update(filter(self._offers_of.get, broken))
+        for event in events:
+            if self._on_event:
+                self._on_event(event)
+
+    def _link(self, key: RecordKey, stored: AnyRecord | None) -> None:
+        """Note the bookings, holds and journeys of what is now `stored` under a key."""
+        kind, offer_id = key
+        if kind is not OfferRecord:
+            return
+        before, after = self._journeys_of.pop(offer_id, set()), set()
+        self._with_holds.discard(offer_id)
+        if isinstance(stored, OfferRecord) and stored.bookings:
+            self._journeys_of[offer_id] = after = stored.journeys
+            if stored.lapses_at is not None:
+                self._with_holds.add(offer_id)
+        for journey_id in after:
+            self._offers_of.setdefault(journey_id, set()).add(offer_id)
+        for journey_id in before - after:
+            self._offers_of[journey_id].remove(offer_id)
+            if not self._offers_of[journey_id]:
+                del self._offers_of[journey_id]
+                self._broken.discard(journey_id)
+
+    def _pack(self, numbered: Sequence[tuple[int, Offer]]) -> Packed:
+        packer = self._shard.packer
+        packed = packer.offers(offer for _, offer in numbered)
+        for row in packed.faulty_rows():
+            number, offer = numbered[row]
+            raise packer.explain(OfferRecord(offer=offer), packed.outcome(row)).within(number)
+        return Packed(set_aside(packed.words), set_aside(packed.outcomes))

@@ -1,0 +1,46 @@
+"""The operations that no caller asks for: those that time, a new map or a backup bring."""
+
+from typing import Literal
+
+from ridematch.booking import bookings
+from ridematch.booking.planner import is_over
+from ridematch.model.records import OfferRecord, Stored
+from ridematch.operations.transaction import Transaction
+
+
+def lapse_holds(tx: Transaction, offer_id: str) -> None:
+    """Free the seats of an offer's holds whose time is up."""
+    record = tx.get(OfferRecord, offer_id)
+    if late := [booking for booking in record.bookings if bookings.is_late(booking, tx.horizon)]:
+        tx.put(tx.planner.without_bookings(record, late, "lapsed", tx.now), "lapse")
+
+
+def expire(tx: Transaction, kind: type[Stored], record_id: str) -> None:
+    """Remove a trip that is due, unless it now lasts longer: by an edit, or on a slower map."""
+    record = tx.salvage(kind, record_id)
+    if record and not is_over(record := tx.planner.retime(record, tx.now), tx.now):
+        tx.put(record, "map")
+    else:
+        tx.remove(kind, record_id, "lapse")
+
+
+def retime(tx: Transaction, offer_id: str) -> None:
+    """Bring an offer's timetables to the present map."""
+    tx.put(tx.planner.retime(tx.get(OfferRecord, offer_id), tx.now), "map")
+
+
+def restore(tx: Transaction, saved: Stored) -> Literal["stored", "expired", "unplaced"]:
+    """Put a record of a backup back, unless it is over. Only a booking that moves has an event."""
+    tx.records.read(type(saved), [saved.id])
+    planner = tx.planner
+    record = saved = planner.upgrade(saved)
+    if isinstance(record, OfferRecord) and record.bookings:
+        record = planner.retime(record, tx.now)
+    if is_over(record, tx.now):
+        return "expired"
+    if (packed := planner.packer.if_on_map(record)) is not None:
+        record = planner.with_expiry(record, packed)
+        if is_over(record, tx.now):
+            return "expired"
+    tx.put(record, "map", told=saved)
+    return "unplaced" if packed is None else "stored"

@@ -1,0 +1,211 @@
+"""The one way to change records in Redis: compare-and-set, with their indexes and events."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from ridematch.model.records import OfferRecord
+from ridematch.model.results import BookingEvent, Cause
+from ridematch.operations.transaction import Change
+from ridematch.runtime.settings import DEFAULT_MAX_EVENTS
+from ridematch.store.cluster.lease import LeaseLostError
+from ridematch.store.records.receipts import RECEIPT_S, Receipt
+from ridematch.store.records.streams import booking_entry
+from ridematch.store.redis import keys
+from ridematch.store.redis.clients import AsyncStore
+from ridematch.store.redis.keys import KIND_OF, slot_of
+from ridematch.store.redis.replication import BARRIER, replicated
+
+# What can free a seat, so that a standing request which no longer fitted is told again.
+_FREEING: tuple[Cause, ...] = "cancellation", "lapse", "edit", "journey"
+# After these, standing requests may be owed events. An erased record is not kept to compare with.
+_ANNOUNCED: tuple[Cause, ...] = *_FREEING, "erasure"
+
+# A journey's key goes with its last ride.
+UNLINK_RIDE = """
+local function unlink_ride(links, name)
+  redis.call('SREM', links, name)
+  if redis.call('SCARD', links) == redis.call('SISMEMBER', links, 'broken') then
+    redis.call('DEL', links)
+  end
+end
+"""
+# The arguments of both scripts start with a journey's id that must be free, or '', and `_rows`.
+_ROW = 8
+_COMPARE = f"""
+if ARGV[1] ~= '' and redis.call('EXISTS', '{keys.JOURNEY}' .. ARGV[1]) == 1 then return 0 end
+for i = 3, 2 + {_ROW} * ARGV[2], {_ROW} do
+  local stored = redis.call('HGET', '{keys.PREFIX}' .. ARGV[i] .. ':' .. ARGV[i + 1], ARGV[i + 2])
+  if (stored and redis.sha1hex(stored) or '') ~= ARGV[i + 3] then return 0 end
+end
+"""
+_CONFIRM = f"{BARRIER} {_COMPARE} return 1"
+# Every check comes before the first write, because Redis does not roll a script back.
+_COMMIT = f"""{UNLINK_RIDE}
+local rest = 3 + {_ROW} * ARGV[2]
+local keep, keep_events, lease, token = unpack(ARGV, rest, rest + 3)
+if lease ~= '' and redis.call('GET', lease) ~= token then return -1 end
+{_COMPARE}
+local n = tonumber(redis.call('HGET', '{keys.COUNTS}', 'changes') or 0)
+local has_requests = redis.call('EXISTS', '{keys.REQUESTED}') == 1
+local grown = {{offers = 0, requests = 0}}
+local function link(name, id, links)
+  for _, user in ipairs(links.left) do redis.call('SREM', '{keys.USER}' .. user, name) end
+  for _, user in ipairs(links.joined) do redis.call('SADD', '{keys.USER}' .. user, name) end
+  for _, journey in ipairs(links.boarded) do
+    local rides = '{keys.JOURNEY}' .. journey
+    -- Only a backup adds a ride to a broken journey, and that is the one which was lost.
+    if redis.call('SADD', rides, name) == 1 then redis.call('SREM', rides, 'broken') end
+  end
+  for _, journey in ipairs(links.broken) do
+    redis.call('SADD', '{keys.JOURNEY}' .. journey, 'broken')
+  end
+  for _, journey in ipairs(links.alighted) do unlink_ride('{keys.JOURNEY}' .. journey, name) end
+  for _, event in ipairs(links.events) do
+    redis.call('XADD', '{keys.BOOKINGS}', 'MAXLEN', keep_events, '*', unpack(event))
+  end
+  if links.lapses_at then redis.call('ZADD', '{keys.HOLDS}', links.lapses_at, id) end
+end
+local function write(kind, slot, id, seen, record, expires_at, announces, links)
+  local records, expiry = '{keys.PREFIX}' .. kind .. ':' .. slot, '{keys.EXPIRY}' .. kind
+  if kind == 'offers' and seen ~= '' then redis.call('ZREM', '{keys.HOLDS}', id) end
+  links = links ~= '' and cjson.decode(links)
+  if links then link(kind .. ':' .. id, id, links) end
+  if links and links.frees and has_requests then
+    redis.call('HSETNX', '{keys.FULLER}', id, redis.call('HGET', records, id))
+  end
+  n = n + 1
+  local number = string.format('%d', n)
+  if record == '' then
+    grown[kind] = grown[kind] - redis.call('HDEL', records, id)
+    if kind == 'requests' then
+      redis.call('HDEL', '{keys.REQUESTED}', id)
+    else
+      redis.call('ZREM', '{keys.UNANNOUNCED}', id)
+      redis.call('DEL', '{keys.ANNOUNCED}' .. id)
+      redis.call('HDEL', '{keys.FULLER}', id)
+    end
+  else
+    grown[kind] = grown[kind] + redis.call('HSET', records, id, record)
+    if kind == 'requests' then
+      redis.call('HSETNX', '{keys.REQUESTED}', id, number)
+      has_requests = true
+    elseif announces == '1' and has_requests then
+      redis.call('ZADD', '{keys.UNANNOUNCED}', number, id)
+    end
+  end
+  if expires_at ~= '' then
+    redis.call('ZADD', expiry, expires_at, id)
+  elseif seen ~= '' then
+    redis.call('ZREM', expiry, id)
+  end
+  redis.call('XADD', '{keys.CHANGES}', 'MAXLEN', '~', keep, '*',
+    'n', number, 'kind', kind, 'slot', slot, 'id', id)
+end
+for i = 3, rest - 1, {_ROW} do
+  if ARGV[i + 4] ~= '=' then write(unpack(ARGV, i, i + {_ROW} - 1)) end
+end
+redis.call('HSET', '{keys.COUNTS}', 'changes', string.format('%d', n))
+for kind, more in pairs(grown) do
+  if more ~= 0 then redis.call('HINCRBY', '{keys.COUNTS}', kind, string.format('%d', more)) end
+end
+redis.call('SETNX', '{keys.LAYOUT}', {keys.LAYOUT_VERSION})
+for i = rest + 4, #ARGV, 2 do redis.call('SET', ARGV[i], ARGV[i + 1], 'EX', {RECEIPT_S}) end
+return 1
+"""
+
+
+class Write(NamedTuple):
+    """A record's step from `before`, as it was read, to `after`. None is no record.
+
+    If the two are equal, the commit only checks that the record is still so.
+    """
+
+    kind: str
+    id: str
+    before: bytes | None
+    after: bytes | None
+    expires_at: float | None = None
+    announces: bool = False
+    """Whether standing requests are to hear of the offer."""
+    links: str = ""
+    """In JSON, the events and what changes for users, journeys and holds, if anything does."""
+
+
+def write_of(change: Change, stored: bytes | None, events: Sequence[BookingEvent]) -> Write:
+    """What Redis must do for an operation's change to a record that was read as `stored`."""
+    (kind, record_id), before, after = change.key, change.before, change.after
+    expires_at = after.expires_at if after else None
+    announces = isinstance(after, OfferRecord) and change.reason in _ANNOUNCED
+    had, has = (record.users if record else set() for record in (before, after))
+    rode, rides = (r.journeys if isinstance(r, OfferRecord) else set() for r in (before, after))
+    was_taken = isinstance(before, OfferRecord) and bool(before.bookings or before.offer.closed)
+    lapses_at = after.lapses_at if isinstance(after, OfferRecord) else None
+    links = {
+        "left": [*had - has],
+        "joined": [*has],
+        "boarded": [*rides],
+        "alighted": [*rode - rides],
+        "broken": [event.journey_id for event in events if event.type == "broken"],
+        "events": [*map(booking_entry, events)],
+        "lapses_at": lapses_at is not None and repr(lapses_at),
+        "frees": announces and was_taken and change.reason in _FREEING,
+    }
+    step = KIND_OF[kind].name, record_id, stored, change.encoded
+    return Write(*step, expires_at, announces, json.dumps(links) if any(links.values()) else "")
+
+
+def digest(encoded: bytes | None) -> str:
+    """What a script compares a stored record with."""
+    return "" if encoded is None else hashlib.sha1(encoded, usedforsecurity=False).hexdigest()
+
+
+class Commits:
+    """Stores writes. Each is acknowledged only once `min_replicas` of Redis have it."""
+
+    def __init__(
+        self,
+        redis: AsyncStore,
+        max_changes: int,
+        max_events: int = DEFAULT_MAX_EVENTS,
+        min_replicas: int = 0,
+    ) -> None:
+        self._key = redis.space.key
+        self._kept, self._min_replicas = (max_changes, max_events), min_replicas
+        self._commit, self._confirm = (
+            replicated(redis, script, min_replicas) for script in (_COMMIT, _CONFIRM)
+        )
+
+    async def commit(
+        self, writes: Sequence[Write], receipts: Sequence[Receipt] = (), new_journey: str = ""
+    ) -> bool:
+        """Make all the writes or, if any record is no longer as it was read, none.
+
+        None is made either if the id `new_journey` is taken. All receipts must be of one term.
+        """
+        args: list[Any] = [new_journey, *_rows(writes), *self._kept]
+        args += receipts[0].term if receipts else ("", "")
+        for receipt in receipts:
+            args += (self._key(receipt.key), receipt.outcome) if receipt.name else ()
+        if (outcome := await self._commit(args=args)) < 0:
+            raise LeaseLostError
+        return bool(outcome)
+
+    async def confirm(self, reads: Sequence[Write] = (), no_journey: str = "") -> bool:
+        """Whether what was read is still so, and is on the replicas that a write needs.
+
+        A write that finds nothing to do may be one that is sent again, whose fate was unknown.
+        """
+        if not self._min_replicas:
+            return True
+        return bool(await self._confirm(args=[no_journey, *_rows(reads)]))
+
+
+def _rows(writes: Sequence[Write]) -> Iterator[Any]:
+    """The scripts' arguments for some writes. A record is '' to remove it, and '=' to keep it."""
+    yield len(writes)
+    for kind, record_id, before, after, expires_at, announces, links in writes:
+        yield from (kind, slot_of(record_id), record_id, digest(before))
+        yield "=" if after == before else after or ""
+        yield from ("" if expires_at is None else expires_at, int(announces), links)
