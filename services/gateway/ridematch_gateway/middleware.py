@@ -24,7 +24,7 @@ _METHODS = frozenset(HTTPMethod)
 
 
 class LimitsAndMetrics:
-    """ASGI middleware.
+    """Refuses calls and bodies past the gateway's limits, and times every call.
 
     It also keeps the API's paths encoded, so that an id may hold a slash, and serves HEAD as GET.
     """
@@ -52,7 +52,7 @@ class LimitsAndMetrics:
             received, self._held_bytes = received + size, self._held_bytes + size
             self._check_size(received)
             if self._held_bytes > MAX_BODIES_HELD * self._settings.max_body_bytes:
-                raise OverloadedError("too many large bodies are in hand")
+                raise OverloadedError("too many large bodies are being read")
             return message
 
         async def send_noting_status(message: Message) -> None:
@@ -64,7 +64,7 @@ class LimitsAndMetrics:
         try:
             is_full = self._in_flight > self._settings.max_in_flight
             if is_full and scope["path"] not in _ALWAYS_ANSWERED:
-                refusal = _refusal(scope, OverloadedError("too many requests are in hand"))
+                refusal = _refusal(scope, OverloadedError("too many requests are being answered"))
                 await refusal(scope, receive, send_noting_status)
             else:
                 await self._app(scope, receive_within_limits, send_noting_status)

@@ -1,4 +1,4 @@
-"""Long batches, cut into chunks that the machine's cores work through side by side."""
+"""Spreads the work on a long batch over the machine's cores."""
 
 import gc
 from collections import deque
@@ -30,7 +30,7 @@ def collector_paused() -> Iterator[None]:
 def in_chunks(
     work: Callable[[list[Item]], Done], items: Iterable[Item], size: int, threads: int
 ) -> Iterator[Done]:
-    """The work's result for each chunk of the items, in order."""
+    """Cut the items into chunks, and yield the work's result for each, in order."""
     remaining = iter(items)
     return side_by_side(work, iter(lambda: list(islice(remaining, size)), []), threads)
 
@@ -38,7 +38,7 @@ def in_chunks(
 def side_by_side(
     work: Callable[[Item], Done], tasks: Iterable[Item], threads: int
 ) -> Iterator[Done]:
-    """The work's result for each task, in order. Only a few tasks are read ahead."""
+    """Work on the tasks in threads, and yield the results in order. Few tasks are read ahead."""
     remaining = iter(tasks)
     first = list(islice(remaining, 2))
     if threads == 1 or len(first) < 2:

@@ -21,47 +21,38 @@ from ridematch.packed.layout import NEVER
 
 Fields = dict[str, Any]
 
+# JSON spells these out. A model has them as defaults, and is built faster without them.
 _DOOR_TO_DOOR = Meeting().model_dump(mode="json")
 # Most of a request's matches leave at the requested time, and so have the same times.
 _riders_moment = lru_cache(maxsize=64)(moment)
 _read_data = msgspec.msgpack.Decoder().decode
 
 
-def match_fields(fit: Figures, zone: tzinfo | None, rider_zone: tzinfo | None) -> Fields:
-    """The fields of a `Match` that follow from its fit.
-
-    Times are given in the offer's `zone` or else in the rider's. A trip with no time has no zone.
-    """
-    detour, is_timed, zone = max(fit.detour, 0), fit.leave != NEVER, zone or rider_zone
-    return {
-        "detour_s": detour / 10,
-        "detour_factor": detour / fit.direct_ride,
-        "departure": moment(fit.departure, zone) if is_timed and fit.departure != NEVER else None,
-        "leave_at": moment(fit.leave, zone) if is_timed else None,
-        "pickup_at": _riders_moment(fit.pickup, zone) if is_timed else None,
-        "dropoff_at": _riders_moment(fit.pickup + fit.ride, zone) if is_timed else None,
-        "wait_s": fit.wait / 10 if is_timed and rider_zone else None,
-        "price": None if fit.price == NO_PRICE else fit.price,
-        "seats_free": fit.seats_free,
-        "days": _days(fit) if is_timed and fit.days else None,
-    }
-
-
 def offer_fields(
     offer: TripSummary, fit: Figures, rider_zone: tzinfo | None, meeting: Fields | None
 ) -> Fields:
-    """All fields of the `Match` with one offer."""
-    figures = match_fields(fit, offer.zone(), rider_zone)
-    return _match(offer.id, _data_of(offer), offer.user, figures, meeting)
+    """The fields of the `Match` with one offer.
+
+    Times are given in the offer's zone or else in the rider's. A trip with no time has no zone.
+    """
+    return _match(offer, fit, offer.zone() or rider_zone, rider_zone, meeting)
+
+
+def match_fields(fit: Figures, zone: tzinfo | None, rider_zone: tzinfo | None) -> Fields:
+    """Those fields of a `Match` that do not come from the offer's record, which is in `zone`."""
+    fields = _match(TripSummary(""), fit, zone or rider_zone, rider_zone, None)
+    del fields["offer_id"], fields["data"], fields["user"]
+    return fields
 
 
 def rider_fields(record: OfferRecord, hit: Hit) -> Fields:
     """All fields of the `RiderMatch` of an offer with one standing request."""
     row, request, meeting = hit
     fit = Found(*row)
-    offer = record.version(fit.version)
-    figures = match_fields(fit, zone_of(offer), request.zone())
-    return _match(offer.id, offer.data, offer.user, figures, meeting) | {
+    offer, zone = record.version(fit.version), request.zone()
+    summary, meeting = TripSummary(offer.id, user=offer.user), meeting or _DOOR_TO_DOOR
+    return _match(summary, fit, zone_of(offer) or zone, zone, meeting) | {
+        "data": offer.data,
         "request_id": request.id,
         "ride_s": fit.direct_ride / 10,
         "request_data": _data_of(request),
@@ -93,7 +84,7 @@ def rider_result_fields(
 
 def _each_as_json(matches: Iterator[Fields]) -> list[msgspec.Raw]:
     """Encode matches one at a time, since data may take fifty times its bytes as objects."""
-    return [msgspec.Raw(to_json(match)) for match in matches]
+    return [msgspec.Raw(to_json(m if "pickup" in m else m | _DOOR_TO_DOOR)) for m in matches]
 
 
 # Encodes any of these fields as the JSON that their model would write.
@@ -101,17 +92,29 @@ to_json = msgspec.json.Encoder(enc_hook=_each_as_json).encode
 
 
 def _match(
-    offer_id: str, data: Fields | None, user: str | None, figures: Fields, meeting: Fields | None
+    offer: TripSummary,
+    fit: Figures,
+    zone: tzinfo | None,
+    rider_zone: tzinfo | None,
+    meeting: Fields | None,
 ) -> Fields:
-    days = figures.pop("days")
-    return {
-        "offer_id": offer_id,
-        **figures,
-        "data": data,
-        "user": user,
-        "days": days,
-        **(meeting or _DOOR_TO_DOOR),
+    detour, is_timed = max(fit.detour, 0), fit.leave != NEVER
+    fields: Fields = {
+        "offer_id": offer.id,
+        "detour_s": detour / 10,
+        "detour_factor": detour / fit.direct_ride,
+        "departure": moment(fit.departure, zone) if is_timed and fit.departure != NEVER else None,
+        "leave_at": moment(fit.leave, zone) if is_timed else None,
+        "pickup_at": _riders_moment(fit.pickup, zone) if is_timed else None,
+        "dropoff_at": _riders_moment(fit.pickup + fit.ride, zone) if is_timed else None,
+        "wait_s": fit.wait / 10 if is_timed and rider_zone else None,
+        "price": None if fit.price == NO_PRICE else fit.price,
+        "seats_free": fit.seats_free,
+        "data": _data_of(offer),
+        "user": offer.user,
+        "days": _days(fit) if is_timed and fit.days else None,
     }
+    return fields | meeting if meeting else fields
 
 
 def _data_of(trip: TripSummary) -> Fields | None:

@@ -29,7 +29,7 @@ Trial = tuple[int, int, int]
 
 
 class Transfer(NamedTuple):
-    """Two rides that connect. Their aims and fits lie in `row` and the next, the leading first."""
+    """Two rides that connect. Their aims and fits are in `row` and the next, leading leg first."""
 
     detour: int
     trial: Trial
@@ -74,7 +74,7 @@ class Changing:
         return ride, lat, lon
 
     def connect(self, offers: IntArray, trials: Sequence[Trial]) -> list[Transfer | None]:
-        """For each trial of two packed offers, the best way in which they connect."""
+        """Find the best transfer between each trial's two packed offers, if there is one."""
         leading = self.legs.leading
         rides = (leading, 1 - leading)
         legs = self.legs.starts([self.leg(ride, place) for place, _, _ in trials for ride in rides])

@@ -115,7 +115,7 @@ class _Search:
         return zip(pairs, self._changing.connect(words, trials), strict=True)
 
     def _may_count(self, pair: _Pair) -> bool:
-        """Two offers make one journey: that of the least detour, at the most important place."""
+        """Whether a pair may rank. Two offers count once: by least detour, then by best place."""
         known = self._found.get(pair[1:3])
         beats_it = known is None or (pair[0], pair[3]) < (known.detour, known.trial[0])
         return beats_it and pair[:3] <= self._bound
@@ -147,7 +147,7 @@ def find_journeys(fitter: Fitter, offers: OfferSource, request: Request, now: in
 
 
 def _at_doors(fitter: Fitter, request: Request, direct: Result) -> list[Match]:
-    """Every ride of a journey says where it begins and ends, even if that is at the doors."""
+    """Fill in the direct rides' meeting points, which a journey gives even at the doors."""
     if not direct.matches or direct.matches[0].pickup:
         return direct.matches
     doors = {

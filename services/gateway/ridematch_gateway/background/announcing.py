@@ -42,7 +42,7 @@ class Announcing:
         self._offers_at_once = 1
 
     async def step(self) -> bool:
-        """Send the events of some offers, and tell whether any were owed."""
+        """Send the events of some offers, and tell whether any were waiting."""
         if not (pending := await self._events.unannounced(self._offers_at_once)):
             return False
         stored = await self._service.trips.read_first(OFFERS, [offer.id for offer in pending])
@@ -79,7 +79,7 @@ class Announcing:
     async def _pages(
         self, encoded: bytes, now: float, page: _Page | None = None
     ) -> AsyncIterator[list[Hit]]:
-        """An offer's riders, but no more than the stream of events holds."""
+        """Yield an offer's riders a page at a time, but no more than the stream of events holds."""
         left = self._service.settings.max_events
         page = page or (await self._ask(FindRiders([encoded], _RIDERS_AT_ONCE), now))[0]
         while True:
@@ -90,8 +90,9 @@ class Announcing:
 
     async def _ask(self, question: FindRiders, now: float) -> list[_Page]:
         call = ShardCall(question, timeout_s=_TIMEOUT_S, now=now)
-        async with self._service.searches.queue.ask(call) as replies:
-            return [_merged(replies.only(n), question.limit) for n in range(len(question.items))]
+        with self._service.searches.queue.enter(call) as pending:
+            replies = await pending
+        return [_merged(replies.only(n), question.limit) for n in range(len(question.items))]
 
 
 def _merged(replies: Replies, limit: int) -> _Page:

@@ -1,4 +1,4 @@
-"""A passenger looks for drivers: the offers that fit a request."""
+"""Answers the standard's two searches for drivers, with the offers that fit a request."""
 
 from contextlib import aclosing
 from datetime import UTC, datetime
@@ -14,7 +14,7 @@ from ridematch.model.results import Match, Result
 from ridematch.packed.clock import instant, tenths
 from ridematch.store.redis.keys import OFFERS
 from ridematch_gateway.covoiturage import translation
-from ridematch_gateway.covoiturage.queries import JourneySearch, RegularSearch, Search
+from ridematch_gateway.covoiturage.queries import RegularSearch, Search, SingleDaySearch
 from ridematch_gateway.covoiturage.shapes import (
     DriverJourney,
     DriverRegularTrip,
@@ -25,7 +25,7 @@ from ridematch_gateway.covoiturage.shapes import (
 from ridematch_gateway.operations import Service
 
 
-async def driver_journeys(service: Service, search: JourneySearch) -> list[DriverJourney]:
+async def driver_journeys(service: Service, search: SingleDaySearch) -> list[DriverJourney]:
     """The offers that can pick the passenger up around one time, smallest detour first."""
     operator, journeys = service.settings.operator, []
     [result] = await _match(service, search, [search.departure], search.limit)
@@ -49,10 +49,10 @@ async def driver_regular_trips(service: Service, search: RegularSearch) -> list[
     departures = search.departures(zone, datetime.now(UTC))
     results = await _match(service, search, departures, limits.MAX_LIMIT)
     rides: dict[str, list[tuple[Match, datetime]]] = {}
-    for wished, result in zip(departures, results, strict=True):
+    for requested, result in zip(departures, results, strict=True):
         for match in result.matches:
-            if search.covers(round((match.pickup_at or wished).timestamp())):
-                rides.setdefault(match.offer_id, []).append((match, wished))
+            if search.covers(round((match.pickup_at or requested).timestamp())):
+                rides.setdefault(match.offer_id, []).append((match, requested))
     best = {name: min((match for match, _ in own), key=_rank) for name, own in rides.items()}
     trips: list[DriverRegularTrip] = []
     ranked = sorted(best, key=lambda name: _rank(best[name]))
@@ -74,14 +74,14 @@ async def driver_regular_trips(service: Service, search: RegularSearch) -> list[
 def _schedules(
     record: OfferRecord, rides: list[tuple[Match, datetime]], zone: ZoneInfo
 ) -> list[Schedule]:
-    journeys = (_journey(_offer_of(record, match), match, wished) for match, wished in rides)
+    journeys = (_journey(_offer_of(record, match), match, requested) for match, requested in rides)
     return translation.weekly_schedules(journeys, zone)
 
 
 async def _match(
     service: Service, search: Search, departures: list[datetime], limit: int
 ) -> list[Result]:
-    """One result for each wished time, with ε set so that it allows just the radii's detour."""
+    """Match at each requested time, with an epsilon that allows just the radii's detour."""
     ride = await run_in_threadpool(service.roads.route, search.origin, search.destination)
 
     def epsilon(departure: datetime) -> float:
@@ -112,7 +112,7 @@ async def _match(
 
 
 def _offer_of(record: OfferRecord, match: Match) -> Offer:
-    """As it is on the match's day. A departure is given in its own version's zone."""
+    """The offer as it is on a match's day. A departure is given in its own version's zone."""
     return record.offer_on(match.departure and match.departure.date())
 
 
@@ -123,12 +123,12 @@ def _shared_trip(operator: str, offer: Offer, result: Result, match: Match) -> S
     )
 
 
-def _journey(offer: Offer, match: Match, wished: datetime) -> JourneySchedule:
+def _journey(offer: Offer, match: Match, requested: datetime) -> JourneySchedule:
     day = None
     if offer.repeat and match.departure:
         day = match.departure.astimezone(ZoneInfo(offer.repeat.timezone)).date()
     return translation.journey_schedule(
-        translation.name_of(offer.id), day, match.pickup_at or wished, match.leave_at
+        translation.name_of(offer.id), day, match.pickup_at or requested, match.leave_at
     )
 
 

@@ -1,4 +1,4 @@
-"""Failures in the standard's shape, and with only the status codes that it knows."""
+"""Reports errors in the standard's shape, with only the status codes that it knows."""
 
 from collections.abc import Callable, Coroutine
 from typing import Any
@@ -30,7 +30,7 @@ _PARAMETERS = {
 
 
 class CovoiturageRoute(APIRoute):
-    """A route whose failures do not become problem documents."""
+    """A route that reports errors in the standard's shape instead of as problem documents."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         answer = super().get_route_handler()

@@ -1,4 +1,4 @@
-"""A driver looks for passengers: the standing requests that fit an offer that is not stored."""
+"""Answers the standard's two searches for passengers, with the standing requests that fit."""
 
 from datetime import UTC, date, datetime, timedelta
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from ridematch.model.inputs import Offer, wish_of
 from ridematch.model.results import RiderResult
 from ridematch.store.redis.keys import OFFERS, REQUESTS
 from ridematch_gateway.covoiturage import translation
-from ridematch_gateway.covoiturage.queries import JourneySearch, RegularSearch, Search
+from ridematch_gateway.covoiturage.queries import RegularSearch, Search, SingleDaySearch
 from ridematch_gateway.covoiturage.shapes import (
     JourneySchedule,
     PassengerJourney,
@@ -24,6 +24,8 @@ from ridematch_gateway.operations import Service
 
 
 class _Passenger(NamedTuple):
+    """A standing request that fits on one day, with all that either search shows of it."""
+
     id: str
     name: str
     user: User
@@ -36,7 +38,7 @@ class _Passenger(NamedTuple):
     detour_s: float
 
 
-async def passenger_journeys(service: Service, search: JourneySearch) -> list[PassengerJourney]:
+async def passenger_journeys(service: Service, search: SingleDaySearch) -> list[PassengerJourney]:
     """The standing requests that a driver could take along, smallest detour first."""
     found = await _passengers(service, search, search.departure, search.limit)
     return [
@@ -95,13 +97,13 @@ async def _passengers(
         max_detour_s=search.max_detour_s,
     )
     try:
-        supposed = await run_in_threadpool(service.planner.admit, offer, None, datetime.now(UTC))
+        unstored = await run_in_threadpool(service.planner.admit, offer, None, datetime.now(UTC))
     except InvalidInputError as error:
         if error.code == "already_over":
             return []
         raise
     riders = await service.searches.riders_as(
-        supposed, limit, RiderResult.model_validate, wants_data=False
+        unstored, limit, RiderResult.model_validate, wants_data=False
     )
     matches = {match.request_id: match for match in riders.matches}
     taken, found = await service.trips.stored(OFFERS, [*matches]), []

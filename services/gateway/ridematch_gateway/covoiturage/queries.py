@@ -29,7 +29,7 @@ Radius = Annotated[
 
 
 class Search(BaseModel):
-    """What all four searches have in common. Operators' own parameters are ignored."""
+    """The parameters of all four searches. Operators' own parameters are ignored."""
 
     model_config = ConfigDict(alias_generator=to_camel, allow_inf_nan=False)
 
@@ -64,7 +64,7 @@ class Search(BaseModel):
         return min(max(self.count, 1), limits.MAX_LIMIT)
 
 
-class JourneySearch(Search):
+class SingleDaySearch(Search):
     """A search for one day."""
 
     departure_date: int = Field(ge=_FIRST, le=_LAST, description="Seconds since 1970.")
@@ -100,18 +100,18 @@ class RegularSearch(Search):
         return last
 
     def departures(self, zone: ZoneInfo, now: datetime) -> list[datetime]:
-        """The wished times whose windows reach into the dates asked for, in UTC."""
+        """The requested times whose windows reach into the dates asked for, in UTC."""
         start = max(self.min_departure_date, now.timestamp()) - self.time_delta
         end = min(start + MAX_DAYS * 86_400, self.max_departure_date + self.time_delta)
         first_day = datetime.fromtimestamp(start, zone).date()
         clock = time.fromisoformat(self.departure_time_of_day)
         days = (first_day + timedelta(days=n) for n in range(MAX_DAYS + 1))
-        wished = (
+        requested = (
             datetime.combine(day, clock, zone).astimezone(UTC)
             for day in days
             if WEEKDAYS[day.weekday()] in self.departure_weekdays
         )
-        return [moment for moment in wished if start <= moment.timestamp() <= end]
+        return [moment for moment in requested if start <= moment.timestamp() <= end]
 
     def covers(self, timestamp: int) -> bool:
         """Whether an instant lies within the dates asked for."""

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Depends, Query, Response
 
 from ridematch_gateway.covoiturage import drivers, passengers
 from ridematch_gateway.covoiturage.errors import RESPONSES, CovoiturageRoute
-from ridematch_gateway.covoiturage.queries import JourneySearch, RegularSearch
+from ridematch_gateway.covoiturage.queries import RegularSearch, SingleDaySearch
 from ridematch_gateway.covoiturage.shapes import (
     DriverJourney,
     DriverRegularTrip,
@@ -24,7 +24,7 @@ _searches = APIRouter(
 
 @_searches.get("/driver_journeys", response_model_exclude_none=True)
 async def driver_journeys(
-    service: ServiceDep, search: Annotated[JourneySearch, Query()]
+    service: ServiceDep, search: Annotated[SingleDaySearch, Query()]
 ) -> list[DriverJourney]:
     """Offers that fit a passenger's trip on one day."""
     return await drivers.driver_journeys(service, search)
@@ -32,7 +32,7 @@ async def driver_journeys(
 
 @_searches.get("/passenger_journeys", response_model_exclude_none=True)
 async def passenger_journeys(
-    service: ServiceDep, search: Annotated[JourneySearch, Query()]
+    service: ServiceDep, search: Annotated[SingleDaySearch, Query()]
 ) -> list[PassengerJourney]:
     """Standing requests that fit a driver's trip on one day."""
     return await passengers.passenger_journeys(service, search)

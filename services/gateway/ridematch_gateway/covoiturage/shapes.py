@@ -9,7 +9,7 @@ from ridematch_gateway.covoiturage.queries import Weekday
 
 
 class Shape(BaseModel):
-    """Sent with the standard's names."""
+    """The base of the answers, whose fields are sent under the standard's camel-case names."""
 
     model_config = ConfigDict(alias_generator=to_camel, validate_by_name=True)
 

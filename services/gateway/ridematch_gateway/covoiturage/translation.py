@@ -1,4 +1,4 @@
-"""From ridematch's trips and matches to the standard's shapes."""
+"""Translates ridematch's trips and matches into the standard's shapes."""
 
 import re
 from collections.abc import Iterable
@@ -24,7 +24,7 @@ _LOOKS_MARKED = re.compile(rf".*(@|{_OF_REQUEST}|@[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2
 
 
 def name_of(trip_id: str, *, is_taken: bool = False) -> str:
-    """What the standard knows a trip by. It has one set of ids, which an offer's may have taken."""
+    """A trip's id in the standard, where offers and requests share one set of ids."""
     return trip_id + "@" * bool(_LOOKS_MARKED.fullmatch(trip_id)) + _OF_REQUEST * is_taken
 
 
@@ -59,7 +59,7 @@ def shared_trip(
 
 
 def user(operator: str, trip: Offer | Request, name: str) -> User:
-    """The person behind a trip. Without the platform's word, only the trip's name is told."""
+    """The person behind a trip. Unless its `data` names them, only the trip's id is given."""
     role = "Conducteur" if isinstance(trip, Offer) else "Passager"
     return User(
         id=_published(trip, "user_id") or name,
@@ -69,7 +69,7 @@ def user(operator: str, trip: Offer | Request, name: str) -> User:
 
 
 def price(match: Match, currency: str) -> Price:
-    """Unknown if the offer has no rate."""
+    """A match's price, which is unknown if the offer has no rate."""
     if match.price is None:
         return Price(type="UNKNOWN")
     return Price(type="PAYING" if match.price else "FREE", amount=match.price, currency=currency)
@@ -78,7 +78,7 @@ def price(match: Match, currency: str) -> Price:
 def journey_schedule(
     name: str, day: date | None, pickup_at: datetime, leave_at: datetime | None
 ) -> JourneySchedule:
-    """One ride. A trip that runs on many days has a journey, and so an id, for each."""
+    """Describe one ride. A trip that runs on many days has an id for each of them."""
     return JourneySchedule(
         id=name if day is None else f"{name}@{day}",
         passenger_pickup_date=round(pickup_at.timestamp()),

@@ -22,7 +22,7 @@ _DAY_S = 86_400
 
 
 class Nearest(BaseModel):
-    """`distance_m` adds the distance between the origins to that between the destinations."""
+    """The offer that a radius search picks. `distance_m` is the sum of those at both ends."""
 
     offer: Offer | None = None
     distance_m: float | None = None
@@ -31,6 +31,7 @@ class Nearest(BaseModel):
 
 
 async def nearest_offer(service: Service, request: Request) -> Nearest:
+    """Find the offer that leaves at about the same time and whose ends lie nearest."""
     best, cursor = Nearest(), None
     while best.compared < MOST_COMPARED and not best.complete:
         records, cursor = await service.page(OFFERS, _PAGE, cursor)
@@ -48,16 +49,16 @@ async def nearest_offer(service: Service, request: Request) -> Nearest:
 
 
 def _leaves_about_then(offer: Offer, request: Request) -> bool:
-    """Such a search knows no driving times, so it can only compare the two departures."""
+    """Whether two departures are close enough. A radius search knows no driving times."""
     if offer.departure is None or request.departure is None:
         return True
     slack_s = offer.flex_s + request.flex_s
     if offer.repeat is None:
         return abs(offer.departure.timestamp() - request.departure.timestamp()) <= slack_s
     zone = ZoneInfo(offer.repeat.timezone)
-    first, wished = offer.departure.astimezone(zone), request.departure.astimezone(zone)
+    first, requested = offer.departure.astimezone(zone), request.departure.astimezone(zone)
     # Times of one zone subtract as the clock shows them.
-    days, apart_s = divmod((wished - first).total_seconds() + _DAY_S / 2, _DAY_S)
+    days, apart_s = divmod((requested - first).total_seconds() + _DAY_S / 2, _DAY_S)
     day = first.date() + timedelta(days)
     return abs(apart_s - _DAY_S / 2) <= slack_s and run_day(offer, day) == day
 

@@ -1,4 +1,4 @@
-"""The page's files, its settings, all that it draws, and its radius search."""
+"""The routes that serve the page: its files, its settings, what it draws and its radius search."""
 
 import asyncio
 import gzip
@@ -102,7 +102,7 @@ async def nearest(service: ServiceDep, http: Request) -> Nearest:
 
 
 async def _file(files: StaticFiles, name: str, http: Request) -> Response:
-    """Browsers ask again each time, so that an upgrade never mixes old scripts with new."""
+    """Serve a file that browsers must check each time, so that an upgrade mixes no scripts."""
     response = await files.get_response(name, http.scope)
     response.headers.update({"Cache-Control": "no-cache", "X-Content-Type-Options": "nosniff"})
     return response

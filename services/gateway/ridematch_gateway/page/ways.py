@@ -1,34 +1,28 @@
-"""The lines of a rider's own way: the walk to the car, each ride, and the walk from it."""
+"""Draws a rider's itinerary for the page: the walk to the car, each ride, and the walk from it."""
 
 from typing import Annotated
 
 from pydantic import BaseModel, Field
 
 from ridematch.maps.road_map import RoadMap
-from ridematch.model import limits
-from ridematch.model.fields import Number
-from ridematch.model.inputs import Input, Place
+from ridematch.model.fields import Duration
+from ridematch.model.inputs import Place, Request
 from ridematch.model.results import Route
-from ridematch.packed.clock import tenths
+from ridematch.packed.layout import DESTINATION, DOOR, ORIGIN
+from ridematch.packed.points import door_of, points_at
 from ridematch.routing.sphere import DEGREE, metres_between
 
-# More meeting points than any search chooses from.
-_MOST_POINTS = 256
-_Walk = Annotated[Number, Field(ge=0, le=limits.MAX_WALK_S)]
 
+class Itinerary(Request):
+    """A request with the `stops` of its match: the pickup, any change of cars, and the drop-off."""
 
-class Itinerary(Input):
-    """A rider's doors, and their `stops`: the pickup, any change of cars, and the drop-off."""
-
-    origin: Place
-    destination: Place
     stops: Annotated[list[Place], Field(min_length=2, max_length=3)]
-    walk_to_s: _Walk = 0
-    walk_from_s: _Walk = 0
+    walk_to_s: Duration = 0
+    walk_from_s: Duration = 0
 
 
 class Ways(BaseModel):
-    """A ride is the fastest way between its stops. A walk runs from its door to its stop."""
+    """An itinerary's lines. A ride takes the fastest way, and a walk starts at its door."""
 
     walk_to: Route | None
     rides: list[Route]
@@ -36,21 +30,22 @@ class Ways(BaseModel):
 
 
 def ways_of(roads: RoadMap, itinerary: Itinerary) -> Ways:
+    """Find the line of each part of an itinerary."""
     stops = itinerary.stops
     return Ways(
-        walk_to=_walk(roads, itinerary.origin, stops[0], itinerary.walk_to_s),
+        walk_to=_walk(roads, itinerary, ORIGIN, stops[0]) if itinerary.walk_to_s else None,
         rides=list(map(roads.route, stops, stops[1:])),
-        walk_from=_walk(roads, itinerary.destination, stops[-1], itinerary.walk_from_s),
+        walk_from=_walk(roads, itinerary, DESTINATION, stops[-1])
+        if itinerary.walk_from_s
+        else None,
     )
 
 
-def _walk(roads: RoadMap, door: Place, stop: Place, walk_s: float) -> Route | None:
-    """The walk to that meeting point within `walk_s` of the door which lies nearest the stop."""
-    if not walk_s or roads.walkways is None:
+def _walk(roads: RoadMap, request: Request, end: int, stop: Place) -> Route | None:
+    """Trace the walk to a stop, which is one of the request's own meeting points."""
+    on_foot = [point for point in points_at(roads, request, end) if point.source > DOOR]
+    if not on_foot or roads.walkways is None:
         return None
-    points = roads.walkways.near(door, tenths(walk_s) + 1, _MOST_POINTS)[:, 0]
-    if not len(points):
-        return None
-    lat, lon = roads.walkways.points[points, :2].T
+    lat, lon = [point.lat * DEGREE for point in on_foot], [point.lon * DEGREE for point in on_foot]
     nearest = metres_between(stop.lat * DEGREE, stop.lon * DEGREE, lat, lon).argmin()
-    return roads.walkways.walk(door, int(points[nearest]))
+    return roads.walkways.walk(door_of(request, end), on_foot[nearest].source)

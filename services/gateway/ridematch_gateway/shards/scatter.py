@@ -68,8 +68,8 @@ class Replies(NamedTuple):
     def first(self, kind: type[Found]) -> list[Found]:
         """Every shard's result for the first item. Raises the error of a shard that refused it."""
         results = []
-        for answer, *_ in self.answers:
-            if isinstance(answer, Refusal):
+        for answers in self.answers:
+            if isinstance(answer := answers[0], Refusal):
                 raise answer.error()
             assert isinstance(answer, kind)
             results.append(answer)
@@ -145,7 +145,7 @@ class Scatter:
         self._new_channels = asyncio.Queue[JobChannel]()
 
     async def ask(self, call: ShardCall) -> Replies:
-        """The answers of all shards or, if the call allows it, of those that reply."""
+        """Gather the answers of all shards or, if the call allows it, of those that reply."""
         timeout_s = call.timeout_s or self._settings.timeout_s
         deadline, renewals = time.monotonic() + timeout_s, _MOST_RENEWALS
         while True:

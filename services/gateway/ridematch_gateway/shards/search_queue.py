@@ -9,8 +9,8 @@ the oldest search that may take it, so a request is never delayed to fill a job.
 """
 
 import asyncio
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import Awaitable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from ridematch.model.errors import OverloadedError
@@ -45,9 +45,9 @@ class SearchQueue:
         self._jobs: dict[_Search, asyncio.Task[None]] = {}  # each by its first search
         self._slots: set[_Search] = set()  # those jobs that are not overdue
 
-    @asynccontextmanager
-    async def ask(self, call: ShardCall, cost: int = FULL_JOB) -> AsyncIterator[Replies]:
-        """Give the shards' replies to a block that writes the result.
+    @contextmanager
+    def enter(self, call: ShardCall, cost: int = FULL_JOB) -> Iterator[Awaitable[Replies]]:
+        """Queue a search, for a block that awaits the shards' replies and writes the result.
 
         Only the match of a single request may cost less than a full job.
         """
@@ -61,7 +61,7 @@ class SearchQueue:
         self._small += not is_large
         try:
             self._fill_slots()
-            yield await search.replies
+            yield search.replies
         finally:
             self._waiting.pop(search, None)
             self._small -= not is_large

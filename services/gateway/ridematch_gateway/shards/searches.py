@@ -63,8 +63,8 @@ class Searches:
         if fault := _limit_fault(request):
             raise fault
         call = ShardCall(FindOffers([encode_request(request)]), request.allow_partial)
-        async with self.queue.ask(call, cost_of(request)) as replies:
-            return await self._merge(request, replies, write)
+        with self.queue.enter(call, cost_of(request)) as pending:
+            return await self._merge(request, await pending, write)
 
     async def match_many(self, requests: Sequence[Request]) -> list[bytes | RidematchError]:
         """For each request its result in JSON, or what is wrong with it."""
@@ -115,7 +115,8 @@ class Searches:
     ) -> Written:
         """The standing requests that fit an offer, as `write` gives a `RiderResult`'s fields."""
         question = FindRiders([await asyncio.to_thread(record.encode)], limit)
-        async with self.queue.ask(ShardCall(question, allow_partial, wants_data)) as replies:
+        with self.queue.enter(ShardCall(question, allow_partial, wants_data)) as pending:
+            replies = await pending
             best = best_hits(replies.first(ShardResult), "detour", limit)
             if wants_data:
                 best = [hit async for page in self.with_data(REQUESTS, best) for hit in page]
@@ -127,8 +128,9 @@ class Searches:
     ) -> tuple[list[LegResult], bool]:
         """The result of each query about a journey's legs, and whether every shard answered."""
         question = FindLegs([encode_request(request)], [*queries])
-        async with self.queue.ask(ShardCall(question, request.allow_partial)) as replies:
-            shards = replies.first(LegResults)
+        with self.queue.enter(ShardCall(question, request.allow_partial)) as pending:
+            replies = await pending
+        shards = replies.first(LegResults)
         merged = [
             merge_leg_results(query, [shard.legs[row] for shard in shards])
             for row, query in enumerate(queries)
@@ -156,7 +158,8 @@ class Searches:
         question = FindOffers([*map(encode_request, sound)])
         call = ShardCall(question, all(request.allow_partial for request in sound), wants_data)
         merged: list[Written | RidematchError] = []
-        async with self.queue.ask(call) as replies:
+        with self.queue.enter(call) as pending:
+            replies = await pending
             for index, request in enumerate(sound):
                 try:
                     merged.append(

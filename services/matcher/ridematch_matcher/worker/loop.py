@@ -188,7 +188,7 @@ class Worker:
             self._followers = [*needed, newest]
 
     def _keep(self, followers: list[Follower]) -> None:
-        """Serve with those of these followers that are ready, and say so."""
+        """Keep only these followers, serve with those that are ready, and report the new status."""
         self._followers = followers
         self._queues = {
             self._inbox.space.key(job_queue(f.version, self._shards, self._shard)): f

@@ -16,7 +16,7 @@ from ridematch_matcher.worker.probes import Probes
 
 
 def run_matcher(settings: MatcherSettings) -> None:
-    """Serve one shard until SIGTERM or SIGINT, and then finish the work in hand."""
+    """Serve one shard until SIGTERM or SIGINT, and then finish the waiting jobs."""
     start_logging("matcher", settings)
     probes, maps = Probes(settings.probe_dir), MapWatch(settings)
     with open_store(settings.redis_url, settings.redis_wait_s, settings.namespace) as redis:

@@ -64,7 +64,7 @@ class Snapshots:
     ) -> bool:
         """Begin a snapshot if one is due, and tell whether that covers the `unsaved` changes.
 
-        `size` is the shard's trips and bytes. Its last change was `quiet_s` ago.
+        `size` is the shard's number of trips and its bytes. Its last change was `quiet_s` ago.
         """
         path, now, (trips, memory) = self.path(shard), time.monotonic(), size
         if path is None or self._is_writing():
@@ -140,7 +140,7 @@ def _fork(path: Path, memory: int, write: Callable[[BinaryIO], None]) -> int:
 
 
 def _write_and_exit(path: Path, write: Callable[[BinaryIO], None]) -> NoReturn:
-    """The exit status is the number of an error, or 0."""
+    """Write a snapshot in the forked child. The exit status is the number of an error, or 0."""
     status, unfinished = errno.EIO, path.with_suffix(".unfinished")
     try:
         # Otherwise the connections of a worker that is killed would stay open.

@@ -1,4 +1,4 @@
-"""Picks the one gateway that does some work which must be done in order."""
+"""Leases, which pick the one gateway that does a kind of work that must be done in order."""
 
 import json
 from collections.abc import Sequence
@@ -39,7 +39,7 @@ return others
 
 
 class LeaseLostError(Exception):
-    """Another gateway has taken over, and will do the work in hand."""
+    """Another gateway has taken over, and will finish the work."""
 
 
 class Term(NamedTuple):
@@ -53,7 +53,7 @@ class Term(NamedTuple):
 
 
 class Lease:
-    """`term` is None unless this gateway holds it."""
+    """A lock in Redis that lapses unless it is renewed. `term` is None unless we hold it."""
 
     def __init__(self, redis: AsyncStore, key: str = keys.LEASE) -> None:
         self.term: Term | None = None
@@ -81,7 +81,7 @@ class Claim(NamedTuple):
 
 
 class Takers:
-    """This gateway's place among those that take jobs. It lapses as a lease does."""
+    """Tells the gateways that take RQ jobs of one another. An entry lapses as a lease does."""
 
     def __init__(self, redis: AsyncStore) -> None:
         self._redis = redis

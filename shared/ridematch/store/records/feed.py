@@ -65,7 +65,7 @@ return {{last[1], head[1], head[2][2] - last[2][2], found}}
 
 
 class Entry(NamedTuple):
-    """A record as it is stored now; None if it is gone."""
+    """One record as it is stored now. `encoded` is None if it is gone."""
 
     kind: Kind[Any]
     id: str
@@ -86,7 +86,7 @@ def reaches(position: bytes, target: bytes) -> bool:
 
 
 class ShardFeed:
-    """One shard's view of the store. Note `head`, `scan`, and follow with `since`."""
+    """Reads one shard's records. Call `head`, then `scan`, and then `since` again and again."""
 
     def __init__(self, redis: Store, shard: int, shards: int) -> None:
         self._key = redis.space.key

@@ -1,6 +1,7 @@
-"""A connection for the path of a match, where the ordinary client costs more than the match.
+"""A pipelined Redis connection for posting jobs and popping replies.
 
 Commands are written at once, with no pool, lock or timer each, and replies go to callbacks.
+With the ordinary client, a single caller's HTTP match takes a fifth more processor time.
 """
 
 import asyncio

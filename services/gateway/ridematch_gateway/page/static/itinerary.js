@@ -55,10 +55,10 @@ export function itinerary([from, to], rides, drivers, ways) {
   );
 }
 
-export async function findWays({ origin, destination }, rides, signal) {
+export async function findWays({ origin, destination, max_walk_s }, rides, signal) {
   const stops = [rides[0].pickup ?? origin, ...rides.map((ride) => ride.dropoff ?? destination)];
   const walks = { walk_to_s: rides[0].walk_to_s, walk_from_s: rides.at(-1).walk_from_s };
-  const body = { origin, destination, stops, ...walks };
+  const body = { origin, destination, max_walk_s, stops, ...walks };
   return {
     stops: [origin, ...stops, destination],
     ...(await call("POST", "page/ways", { body, signal })),
