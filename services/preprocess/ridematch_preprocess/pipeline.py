@@ -1,4 +1,4 @@
-"""Preprocessing and calibration, each from start to end."""
+"""The two entry points of this package: building a map, and calibrating its traffic."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -11,19 +11,19 @@ from ridematch.model.errors import MapError
 from ridematch.routing.stored_arrays import LAYOUT, to_arrays
 from ridematch_preprocess.car.profile import Profile, load_profile
 from ridematch_preprocess.car.rules import WANTED
-from ridematch_preprocess.graph.assembly import assemble
-from ridematch_preprocess.graph.losses import loss_warnings
+from ridematch_preprocess.graph.missing_nodes import missing_node_warnings
 from ridematch_preprocess.graph.restrictions import (
     BrokenRestriction,
     Turns,
     resolve_turns,
     via_nodes,
 )
+from ridematch_preprocess.graph.road_arrays import assemble
 from ridematch_preprocess.graph.streets import GATEWAY, cut_streets
 from ridematch_preprocess.osm.download import local_file, public_name
 from ridematch_preprocess.osm.extract import MISSING, Extract, read_extract, read_with_features
+from ridematch_preprocess.places.feature_tags import WANTED_FEATURES
 from ridematch_preprocess.places.places_file import PlacesFile, read_places
-from ridematch_preprocess.places.tagged import WANTED_FEATURES
 from ridematch_preprocess.progress import Progress, silent
 from ridematch_preprocess.traffic.base_times import (
     Sources,
@@ -35,12 +35,9 @@ from ridematch_preprocess.traffic.base_times import (
 from ridematch_preprocess.traffic.calibration import Calibration, check_enough, fit_traffic
 from ridematch_preprocess.traffic.observed import ObservedTrip, gather
 from ridematch_preprocess.traffic.traffic_file import check_writable, write_traffic
-from ridematch_preprocess.walking.assembly import Surroundings, assemble_on_foot
-from ridematch_preprocess.walking.rules import WANTED_ON_FOOT
-from ridematch_preprocess.water.assembly import assemble_water
-from ridematch_preprocess.water.tagged import WANTED_WATER
-
-_BESIDE_THE_ROADS = WANTED_FEATURES._replace(outlines=WANTED_WATER)
+from ridematch_preprocess.walking.foot_rules import WANTED_ON_FOOT
+from ridematch_preprocess.walking.walk_arrays import Surroundings, assemble_on_foot
+from ridematch_preprocess.water.water_arrays import assemble_water
 
 
 @dataclass(frozen=True)
@@ -108,7 +105,7 @@ def preprocess(
         maps.check_writable(storage)
         with local_file(source, progress) as path:
             extract, features = read_with_features(
-                path, name, WANTED_ON_FOOT, _BESIDE_THE_ROADS, progress
+                path, name, WANTED_ON_FOOT, WANTED_FEATURES, progress
             )
         timed, turns, missing_nodes, warnings = _cut(extract, name, car, sources, progress)
     streets, curve = timed.streets, timed.curve
@@ -207,4 +204,4 @@ def _cut(extract: Extract, name: str, car: Profile, sources: Sources, progress: 
         raise MapError(f"{name}: the file has no roads that a car may use{why}")
     timed = time_streets(streets, extract.nodes, sources, progress)
     turns = resolve_turns(extract, timed.streets, car)
-    return _Read(timed, turns, missing_nodes, loss_warnings(extract, car))
+    return _Read(timed, turns, missing_nodes, missing_node_warnings(extract, car))

@@ -1,4 +1,4 @@
-"""How the stages of preprocessing say how far they are, and share out their work."""
+"""Reports the progress of preprocessing, and spreads its work over threads."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -12,17 +12,17 @@ Outcome = TypeVar("Outcome")
 
 
 class Progress(Protocol):
-    """Called with the present stage and, where that is known, how much of it is done."""
+    """A callback that gets the present stage and, if known, how much of it is done."""
 
     def __call__(self, stage: str, done: int = 0, total: int | None = None, /) -> None: ...
 
 
 def silent(stage: str, done: int = 0, total: int | None = None, /) -> None:
-    """The progress that nobody watches."""
+    """Report progress to nobody."""
 
 
 def in_threads(work: Callable[[Job], Outcome], jobs: Iterable[Job]) -> Iterator[Outcome]:
-    """Like `map`, on all cores. It takes only a few jobs ahead, so they need not fit in memory."""
+    """Like `map`, but on all cores. It reads only a few jobs ahead, to save memory."""
     threads = usable_threads()
     with ThreadPoolExecutor(threads) as pool:
         running: deque[Future[Outcome]] = deque()

@@ -1,4 +1,4 @@
-"""A small invented region, for trying things out with no map at hand."""
+"""Generates a small invented region, for trying things out with no map at hand."""
 
 import math
 import random
@@ -63,7 +63,7 @@ class _Region:
         return len(self.points) - 1
 
     def add_town(self, name: str, x: float, y: float, reach: int) -> None:
-        """A round grid of streets. Two main streets cross it, and end in its gates."""
+        """Add a round grid of streets. Two main streets cross it, and end in its gates."""
         span = range(-reach, reach + 1)
         corners = {
             (i, j): self.add_point(x + i * _BLOCK_KM, y + j * _BLOCK_KM, 0.03)
@@ -86,7 +86,7 @@ class _Region:
         self.gates[name] = [corners[end] for r in (-reach, reach) for end in ((r, 0), (0, r))]
 
     def add_country_road(self, highway: str, start: str, end: str) -> None:
-        """A gentle curve between the nearest gates of two towns."""
+        """Add a gentle curve between the nearest gates of two towns."""
         pairs = [(a, b) for a in self.gates[start] for b in self.gates[end]]
         first, last = min(pairs, key=lambda pair: math.dist(*(self.points[n] for n in pair)))
         (x, y), (to_x, to_y) = self.points[first], self.points[last]

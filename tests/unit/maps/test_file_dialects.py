@@ -124,6 +124,26 @@ def test_xml_may_have_its_locations_on_its_ways(metres):
     assert metres(with_geometry(block().restrict("no_entry", "sa", "a", "amb"))) == ROUND
 
 
+def test_the_centres_that_overpass_adds_are_passed_over(metres):
+    centred = re.sub(rb"(<way .*?>)", rb'\1<center lat="48" lon="11"/>', xml_of(block()))
+    assert metres(centred) == DIRECT
+
+
+def test_an_editors_file_keeps_its_encoding_and_its_escapes(tmp_path):
+    xml = xml_of(block().way("cd", {"name": "NAME"}), "<node id='-1' action='delete'/>")
+    start = b"<?xml version='1.0' encoding='ISO-8859-1'?>"
+    (tmp_path / "edited.osm").write_bytes(start + xml.replace(b"NAME", b"Caf\xe9 &amp; Bar"))
+    preprocess(tmp_path / "edited.osm", tmp_path / "maps")
+    [found] = RoadMap.open(tmp_path / "maps").find_places("cafe")
+    assert found.name == "Café & Bar"
+
+
+@pytest.mark.parametrize("start", [b"", b"<?xml version='1.0' encoding='shift_jis'?>"])
+def test_an_editors_file_that_cannot_be_parsed_is_refused(metres, start):
+    with pytest.raises(MapError, match="not a whole, valid OSM file"):
+        metres(start + marked("way", b'action="delete"')[:-3])
+
+
 def test_ways_that_do_not_name_their_nodes_are_refused(metres):
     with pytest.raises(MapError, match="its ways do not give the ids of their nodes"):
         metres(re.sub(rb'<nd ref="\d+"', b"<nd", with_geometry(block())))

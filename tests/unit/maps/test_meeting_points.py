@@ -90,7 +90,7 @@ def test_each_meeting_point_snaps_to_itself_on_a_public_road(draw_map, seed):
     assert max(roads.grid.shapes[spot_of(roads, p)[0], PENALTY_CM] for p in places) < 1_000
 
 
-def test_a_scrap_has_no_meeting_point(draw_map):
+def test_a_fragment_has_no_meeting_point(draw_map):
     drawing = Drawing("a--------b\n\nc-d").way("ab").way("cd").way("ac", {"highway": "footway"})
     assert places_of(draw_map(drawing)) == [drawing["a"], drawing["b"]]
 

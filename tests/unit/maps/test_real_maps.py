@@ -118,7 +118,7 @@ def walks(parts):
 )
 def test_no_route_makes_a_forbidden_move(reference, real_storage, name, at_least):
     roads, tried = RoadMap.open(real_storage(name)), set()
-    # With no road shunned, places stay on the restriction's own ways.
+    # With no penalties, places stay on the restriction's own ways.
     shapes = roads.grid.shapes.copy()
     shapes[:, PENALTY_CM] = 0
     roads.grid = roads.grid._replace(shapes=frozen(shapes))
@@ -136,7 +136,7 @@ def test_no_route_makes_a_forbidden_move(reference, real_storage, name, at_least
 
 
 def mere_splits(roads):
-    """The points at which just two roads end, neither of them shunned or restricted."""
+    """The points at which just two roads end, neither of them avoided or restricted."""
     points, shapes = roads.grid.points, roads.grid.shapes
     ends = points[np.isin(points[:, POINT_POSITION], (0, ROAD_END))]
     ends = ends[shapes[ends[:, POINT_ROAD], LENGTH_CM] > 0]

@@ -85,7 +85,7 @@ def mainland():
 
 
 @pytest.mark.parametrize(("north_m", "length_m"), [(60, 1500), (600, 100)])
-def test_a_scrap_that_is_cut_off_is_shunned(draw_map, north_m, length_m):
+def test_a_fragment_that_is_cut_off_is_shunned(draw_map, north_m, length_m):
     drawing = mainland().node("x", 0, north_m).node("y", length_m, north_m).way("xy")
     assert draw_map(drawing).snap(drawing["x"]) == drawing["a"]
 

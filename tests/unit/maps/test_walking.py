@@ -10,7 +10,7 @@ import pytest
 
 from ridematch import InvalidInputError, Place
 from ridematch_preprocess.car.profile import load_profile
-from ridematch_preprocess.walking.rules import Footing, is_passable, way_footing
+from ridematch_preprocess.walking.foot_rules import FootAccess, foot_access, is_passable
 from tests.support.drawing import Drawing
 from tests.support.walkers import Walker, metres, place_of, town_with_footways
 
@@ -198,37 +198,37 @@ def tags_of(text):
 
 
 @pytest.mark.parametrize(
-    ("tags", "footing"),
+    ("tags", "access"),
     [
-        ("highway=steps", Footing.LEVEL),
-        ("highway=pedestrian area=yes", Footing.LEVEL),
-        ("highway=primary_link", Footing.LEVEL),
-        ("highway=residential access=destination", Footing.LEVEL),
-        ("highway=service access=private", Footing.CLOSED),
-        ("highway=service access=private foot=yes", Footing.LEVEL),
-        ("highway=cycleway foot=no", Footing.CLOSED),
-        ("highway=busway", Footing.CLOSED),
-        ("highway=busway sidewalk=both", Footing.LEVEL),
-        ("highway=construction foot=yes", Footing.CLOSED),
-        ("highway=path sac_scale=alpine_hiking", Footing.CLOSED),
-        ("highway=footway tunnel=yes", Footing.APART),
-        ("highway=footway tunnel=building_passage", Footing.LEVEL),
-        ("highway=corridor", Footing.APART),
-        ("highway=secondary foot=use_sidepath", Footing.CLOSED),
-        ("highway=secondary foot=no", Footing.BUSY),
-        ("highway=trunk", Footing.LEVEL),
-        ("highway=trunk sidewalk=no", Footing.BUSY),
-        ("highway=trunk oneway=yes maxspeed=80", Footing.BUSY),
-        ("highway=trunk oneway=yes maxspeed=50", Footing.LEVEL),
-        ("highway=trunk oneway=yes sidewalk:right=yes", Footing.LEVEL),
-        ("highway=motorway_link", Footing.BUSY),
-        ("highway=motorway foot=yes", Footing.MOTORWAY),
-        ("highway=motorway bridge=yes", Footing.CLOSED),
-        ("route=ferry foot=yes", Footing.CLOSED),
+        ("highway=steps", FootAccess.LEVEL),
+        ("highway=pedestrian area=yes", FootAccess.LEVEL),
+        ("highway=primary_link", FootAccess.LEVEL),
+        ("highway=residential access=destination", FootAccess.LEVEL),
+        ("highway=service access=private", FootAccess.CLOSED),
+        ("highway=service access=private foot=yes", FootAccess.LEVEL),
+        ("highway=cycleway foot=no", FootAccess.CLOSED),
+        ("highway=busway", FootAccess.CLOSED),
+        ("highway=busway sidewalk=both", FootAccess.LEVEL),
+        ("highway=construction foot=yes", FootAccess.CLOSED),
+        ("highway=path sac_scale=alpine_hiking", FootAccess.CLOSED),
+        ("highway=footway tunnel=yes", FootAccess.APART),
+        ("highway=footway tunnel=building_passage", FootAccess.LEVEL),
+        ("highway=corridor", FootAccess.APART),
+        ("highway=secondary foot=use_sidepath", FootAccess.CLOSED),
+        ("highway=secondary foot=no", FootAccess.BUSY),
+        ("highway=trunk", FootAccess.LEVEL),
+        ("highway=trunk sidewalk=no", FootAccess.BUSY),
+        ("highway=trunk oneway=yes maxspeed=80", FootAccess.BUSY),
+        ("highway=trunk oneway=yes maxspeed=50", FootAccess.LEVEL),
+        ("highway=trunk oneway=yes sidewalk:right=yes", FootAccess.LEVEL),
+        ("highway=motorway_link", FootAccess.BUSY),
+        ("highway=motorway foot=yes", FootAccess.MOTORWAY),
+        ("highway=motorway bridge=yes", FootAccess.CLOSED),
+        ("route=ferry foot=yes", FootAccess.CLOSED),
     ],
 )
-def test_what_a_way_is_to_a_walker(tags, footing):
-    assert way_footing(tags_of(tags), load_profile(None)) == footing
+def test_what_a_way_is_to_a_walker(tags, access):
+    assert foot_access(tags_of(tags), load_profile(None)) == access
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""The car profile: what tags mean to a driver."""
+"""The car profile: what OSM tags mean to a driver."""

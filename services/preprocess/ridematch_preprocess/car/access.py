@@ -1,4 +1,4 @@
-"""Who may pass: access tags, limits on size, seasons, one-ways and barriers.
+"""Decides whether a car may pass, by access tags, size limits, seasons, one-ways and barriers.
 
 What forbids at some times is obeyed at all times, and what permits only at some times is not used.
 But a way or a node that is closed only at some times still serves the places that depend on it.
@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from enum import IntEnum
 from functools import cache, partial
 
-from ridematch_preprocess.car.conditions import Reading, read
+from ridematch_preprocess.car.conditions import TagValues, read
 from ridematch_preprocess.car.hours import is_always
 from ridematch_preprocess.car.measures import QUANTITIES, parse_measure, size_of
 from ridematch_preprocess.car.modes import (
@@ -23,7 +23,7 @@ from ridematch_preprocess.car.profile import Vehicle
 
 
 class Access(IntEnum):
-    """RESTRICTED serves only trips that start or end there."""
+    """Whether a car may pass. RESTRICTED serves only trips that start or end there."""
 
     CLOSED = 0
     RESTRICTED = 1
@@ -55,7 +55,7 @@ _GATES = {
 
 
 def parse_access(text: str) -> Access | None:
-    """What a value says, if it is known. Of a list, or of lanes, the freest counts."""
+    """Read an access value, or give None if unknown. Of several, the freest counts."""
     lanes = text.lower().replace(",", ";").split("|")
     if len(lanes) > 1 and not all(lanes):
         return None
@@ -72,13 +72,13 @@ def _access_keys(direction: str, names_cars: bool) -> tuple[str, ...]:
 
 def tagged_access(
     tags: Mapping[str, str], vehicle: Vehicle, direction: str = "", *, names_cars: bool = False
-) -> Reading[Access]:
-    """What access tags say. With `names_cars`, the general key `access` does not count."""
+) -> TagValues[Access]:
+    """Read the access tags. With `names_cars`, the general key `access` does not count."""
     return read(tags, _access_keys(direction, names_cars), parse_access, vehicle)
 
 
-def cautious(reading: Reading[Access], implied: Access) -> Access:
-    """The access that a trip can rely on, where it is `implied` unless a tag says otherwise."""
+def cautious(reading: TagValues[Access], implied: Access) -> Access:
+    """Give the access that a trip can rely on at any time: `implied`, unless a tag differs."""
     usual = implied if reading.usual is None else reading.usual
     if usual == Access.CLOSED:
         return Access.RESTRICTED if any(reading.local) else usual
@@ -87,7 +87,7 @@ def cautious(reading: Reading[Access], implied: Access) -> Access:
 
 
 def size_access(tags: Mapping[str, str], vehicle: Vehicle, direction: str = "") -> Access:
-    """Whether the car is within the legal and the physical limits of a way or a node."""
+    """Hold the car against the legal and the physical size limits of a way or a node."""
     access = Access.OPEN
     for key in {key.partition(":")[0] for key in tags} & SIZE_KEYS.keys():
         fits = partial(_fits, vehicle, SIZE_KEYS[key])
@@ -103,7 +103,7 @@ def _fits(vehicle: Vehicle, quantity: str, text: str) -> Access:
 
 
 def lane_access(tags: Mapping[str, str], direction: str) -> Access:
-    """What a road's lanes leave to a car. It is closed if all are kept for other traffic."""
+    """Give the access by a road's lanes: closed if all are kept for other traffic."""
 
     def lanes(mode: str) -> str:
         return tags.get(f"{mode}:lanes:{direction}") or tags.get(f"{mode}:lanes", "")
@@ -118,7 +118,7 @@ def lane_access(tags: Mapping[str, str], direction: str) -> Access:
 
 
 def season_access(tags: Mapping[str, str]) -> Access:
-    """What is left of a road or a gate that is not there, or not open, all the time."""
+    """Give the access to a road or a gate that may be there, or open, only at times."""
     is_frozen = (
         any(tags.get(key, "no") != "no" for key in ("ice_road", "winter_road"))
         or tags.get("surface") in ("ice", "snow", "ice_road", "winter_road")
@@ -132,7 +132,7 @@ def season_access(tags: Mapping[str, str]) -> Access:
 
 
 def open_directions(tags: Mapping[str, str], vehicle: Vehicle) -> tuple[bool, bool]:
-    """Whether one-way rules let a car drive along the way at all times, and against it."""
+    """Tell whether one-way rules always let a car drive along the way, and against it."""
     usual, at_times, _ = read(tags, keys_for_cars("oneway"), _ONEWAY.get, vehicle)
     is_circle = tags.get("junction") in ("roundabout", "circular")
     implied = _FORWARD_ONLY if is_circle or tags.get("highway") == "motorway" else _BOTH_WAYS
@@ -141,7 +141,7 @@ def open_directions(tags: Mapping[str, str], vehicle: Vehicle) -> tuple[bool, bo
 
 
 def node_access(tags: Mapping[str, str], vehicle: Vehicle) -> Access:
-    """Whether a car may pass a node."""
+    """Give a car's access through a node, such as a barrier."""
     if "barrier" in tags:
         access = min(cautious(tagged_access(tags, vehicle), _implied_by(tags)), season_access(tags))
         is_locked = read(tags, ("locked",), "yes".__eq__, vehicle)
@@ -157,12 +157,12 @@ def node_access(tags: Mapping[str, str], vehicle: Vehicle) -> Access:
 
 
 def is_gate(tags: Mapping[str, str]) -> bool:
-    """Whether a car that may pass this node has to stop for it."""
+    """Tell whether a car that may pass this node has to stop for it."""
     return tags.get("barrier", "no") not in (*_FREE_BARRIERS, "kerb")
 
 
 def _implied_by(tags: Mapping[str, str]) -> Access:
-    """Whether a car may pass a barrier that has no access tag."""
+    """Give the access through a barrier that has no access tag."""
     if tags.get("bollard") == "rising":
         return Access.RESTRICTED
     if tags["barrier"] == "kerb":

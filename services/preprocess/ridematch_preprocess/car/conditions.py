@@ -1,4 +1,4 @@
-"""Tags with their `:conditional` forms: which values can hold for a car, and which always does."""
+"""Reads tags together with their `:conditional` forms, such as `no @ (Mo-Fr 07:00-09:00)`."""
 
 import operator
 import re
@@ -26,8 +26,8 @@ class _Holds(IntEnum):
     ALWAYS = 3
 
 
-class Reading(NamedTuple, Generic[Value]):
-    """The `usual` value, if a tag gives one, and those that override it `at_times`.
+class TagValues(NamedTuple, Generic[Value]):
+    """A tag's `usual` value, if it has one, and the values that override it `at_times`.
 
     The `local` values override it for cars that have business there, as in `none @ destination`.
     """
@@ -42,8 +42,8 @@ def read(
     keys: Iterable[str],
     parse: Callable[[str], Value | None],
     vehicle: Vehicle,
-) -> Reading[Value]:
-    """Go through keys from the most specific, up to the first known value that always holds.
+) -> TagValues[Value]:
+    """Read keys from the most specific on, up to the first known value that always holds.
 
     A key's conditional form comes before the key itself, and a later clause before an earlier one.
     """
@@ -54,15 +54,15 @@ def read(
             for text, holds in _clauses(conditional, vehicle):
                 if holds != _Holds.NEVER and (value := parse(text)) is not None:
                     if holds == _Holds.ALWAYS:
-                        return Reading(value, at_times, local)
+                        return TagValues(value, at_times, local)
                     (local if holds == _Holds.LOCALLY else at_times).append(value)
         if key in tags and (value := parse(tags[key].strip().lower())) is not None:
-            return Reading(value, at_times, local)
-    return Reading(None, at_times, local)
+            return TagValues(value, at_times, local)
+    return TagValues(None, at_times, local)
 
 
 def _clauses(text: str, vehicle: Vehicle) -> Iterator[tuple[str, _Holds]]:
-    """Each `value @ condition`, the last first."""
+    """Yield the value of each `value @ condition` and when it holds, the last first."""
     # Before the first "@", semicolons only list values.
     values, at, rest = text.lower().partition("@")
     clauses = _NEXT_CLAUSE.split(rest)

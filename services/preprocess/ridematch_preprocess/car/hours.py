@@ -1,4 +1,4 @@
-"""Whether the times of a condition, in the syntax of `opening_hours`, are all times or none."""
+"""Tells whether times in the syntax of `opening_hours` mean always, or never again."""
 
 import re
 from datetime import date
@@ -22,7 +22,7 @@ _RULE = re.compile(
 
 
 def is_always(text: str) -> bool:
-    """Whether months, weekdays and hours leave no gap. Any other syntax is taken to leave one."""
+    """Tell whether months, weekdays and hours leave no gap. Other syntax counts as a gap."""
     text = re.sub(r"\s", "", text.lower()).replace("23:59", "24:00").replace("24/7", "mo-su")
     text = re.sub(r"jan0?1-dec31", "jan-dec", text)
     weeks = [0] * len(_MONTHS)
@@ -39,7 +39,7 @@ def is_always(text: str) -> bool:
 
 
 def is_over(text: str) -> bool:
-    """Whether each rule names years, and all of them are past."""
+    """Tell whether each rule names years, and all of them are past."""
     years = [_YEAR.findall(rule) for rule in text.split(";") if rule.strip()]
     if "+" in text or not years or not all(years):
         return False
@@ -47,7 +47,7 @@ def is_over(text: str) -> bool:
 
 
 def _named(text: str, names: tuple[str, ...]) -> list[int]:
-    """The indices in a list of ranges, which may wrap. No list at all names every one."""
+    """List the indices in some ranges, which may wrap. An empty text names every one."""
     indices = [] if text else list(range(len(names)))
     for span in text.split(","):
         ends = span.split("-")
@@ -58,7 +58,7 @@ def _named(text: str, names: tuple[str, ...]) -> list[int]:
 
 
 def _minutes(text: str) -> int:
-    """A bit for each minute from midnight on. A range may run into the next day."""
+    """Set a bit for each minute from midnight on. A range may run into the next day."""
     bits = 0
     for span in text.split(","):
         ends = [60 * int(clock[:-3]) + int(clock[-2:]) for clock in span.split("-")]

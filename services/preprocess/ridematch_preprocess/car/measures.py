@@ -1,4 +1,4 @@
-"""Lengths and weights as tags give them, and the size of the car that they are held against."""
+"""Reads lengths and weights from tags, and gives the car's own to compare them with."""
 
 import re
 
@@ -22,14 +22,14 @@ QUANTITIES = (*_LENGTHS, "weight", "weightrating", "axleload")
 
 
 def size_of(vehicle: Vehicle, quantity: str) -> float:
-    """One of QUANTITIES, in metres or tonnes."""
+    """Give the car's measure of one of QUANTITIES, in metres or tonnes."""
     if quantity in _LENGTHS:
         return float(getattr(vehicle, quantity))
     return vehicle.weight / 2 if quantity == "axleload" else vehicle.weight
 
 
 def parse_measure(text: str, quantity: str) -> float | None:
-    """A value in metres or tonnes, or None if it gives none. Of a list, the lowest counts."""
+    """Read a value in metres or tonnes, or give None. Of a list, the lowest counts."""
     parts = _THOUSANDS.sub("", text).lower().translate(_SPELLINGS).split(";")
     measures = (_one_measure(part.strip(), quantity in _LENGTHS) for part in parts)
     return min((round(measure, 6) for measure in measures if measure), default=None)

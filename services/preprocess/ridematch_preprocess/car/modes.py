@@ -31,11 +31,11 @@ PURPOSES = frozenset(
 
 @cache
 def keys_for_cars(key: str, direction: str = "") -> tuple[str, ...]:
-    """The forms of a key that bind a car in one direction, most specific first."""
+    """List the forms of a key that bind a car in one direction, most specific first."""
     keys = [*(f"{key}:{mode}" for mode in CAR_MODES), key]
     return tuple(form for key in keys for form in directed(key, direction))
 
 
 def directed(key: str, direction: str) -> tuple[str, ...]:
-    """A key's form for one direction, if one is given, and the key itself."""
+    """List a key's form for one direction, if one is given, and then the key itself."""
     return (f"{key}:{direction}", key) if direction else (key,)

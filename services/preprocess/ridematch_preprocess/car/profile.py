@@ -1,4 +1,4 @@
-"""The profile's numbers: those of car.toml, overridden by the user's own file."""
+"""Loads the car profile's numbers: those of car.toml, overridden by the user's own file."""
 
 import tomllib
 from importlib import resources
@@ -60,7 +60,7 @@ class OtherSpeeds(_Table):
 
 
 class Profile(_Table):
-    """car.toml explains each key."""
+    """The speeds, delays and sizes by which tags become times. car.toml explains each key."""
 
     time_factor: Annotated[float, Field(ge=0.1, le=10)]
     limit_share: Annotated[float, Field(ge=0.1, le=2)]
@@ -81,7 +81,7 @@ _FURTHER_CLASSES = {"track", "busway", "bus_guideway", "pedestrian", "raceway", 
 
 
 def load_profile(path: str | Path | None = None) -> Profile:
-    """The default profile, with whatever the file at `path` changes."""
+    """Load the default profile, with whatever the file at `path` changes."""
     values = tomllib.loads((resources.files(__package__) / "car.toml").read_text("utf-8"))
     classes = values["speeds"].keys() | _FURTHER_CLASSES
     for key, value in ({} if path is None else _read(Path(path))).items():

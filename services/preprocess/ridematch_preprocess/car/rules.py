@@ -1,4 +1,4 @@
-"""What a way, a node and a restriction mean to a car, given their tags."""
+"""Applies the car profile to the tags of a way, a node or a turn restriction."""
 
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
@@ -21,7 +21,7 @@ from ridematch_preprocess.car.conditions import read
 from ridematch_preprocess.car.modes import CAR_MODES, DIRECTIONS, keys_for_cars
 from ridematch_preprocess.car.profile import Profile, Vehicle
 from ridematch_preprocess.car.speeds import ZONE_KEYS, parse_duration_s, speed_kmh
-from ridematch_preprocess.car.stopping import SHUNNED_M, STOPPING_KEYS, penalty_m
+from ridematch_preprocess.car.stopping import NO_STOPPING_M, STOPPING_KEYS, penalty_m
 from ridematch_preprocess.osm.extract import Wanted
 from ridematch_preprocess.osm.tags import Selection
 
@@ -112,7 +112,7 @@ def way_rule(tags: Mapping[str, str], profile: Profile) -> WayRule:
         speeds[1],
         duration_s=parse_duration_s(tags.get("duration", "")) if is_ferry else 0,
         kind=KINDS.index(kind),
-        penalty_m=SHUNNED_M if is_ferry else penalty_m(tags, not all(directions), max(speeds)),
+        penalty_m=NO_STOPPING_M if is_ferry else penalty_m(tags, not all(directions), max(speeds)),
     )
 
 
@@ -135,7 +135,10 @@ def _road_access(tags: Mapping[str, str], direction: str, profile: Profile) -> A
 
 
 def _ferry_access(tags: Mapping[str, str], direction: str, profile: Profile) -> Access:
-    """A ferry that admits only walkers or cyclists by name, or continues a path, takes no cars."""
+    """Give a car's access to a ferry.
+
+    One that admits only walkers or cyclists by name, or continues a path, takes no cars.
+    """
     walkers, cyclists, lorries = (parse_access(tags.get(m, "")) for m in ("foot", "bicycle", "hgv"))
     continues = tags.get("ferry", "yes")
     for_cars = bool(
@@ -153,7 +156,7 @@ def _ferry_access(tags: Mapping[str, str], direction: str, profile: Profile) -> 
 
 
 def _is_out_of_use(tags: Mapping[str, str]) -> bool:
-    """A road that is being built has `highway=construction`; a `construction` tag says nothing."""
+    """Tell whether a way is unusable. A `construction` tag alone does not close it."""
     flags = ("area", "impassable", "disused", "abandoned")
     return any(tags.get(key) == "yes" for key in flags) or tags.get("status") == "impassable"
 
@@ -174,7 +177,7 @@ def node_rule(tags: Mapping[str, str], profile: Profile) -> NodeRule:
 
 
 def restriction_value(tags: Mapping[str, str], vehicle: Vehicle) -> str | None:
-    """What a relation asks of cars, such as `no_left_turn`, or None if it does not bind them."""
+    """Give what a relation asks of cars, such as `no_left_turn`, or None if nothing."""
     exempt = {mode.strip() for mode in tags.get("except", "").replace(",", ";").split(";")}
     subject = tags.get("type", "restriction").partition(":")
     if subject[0] != "restriction" or subject[2] not in ("", *CAR_MODES) or exempt & {*CAR_MODES}:
@@ -186,5 +189,5 @@ def restriction_value(tags: Mapping[str, str], vehicle: Vehicle) -> str | None:
 
 
 def _binds(value: str) -> bool:
-    """A ban on turning at a red light only makes the driver wait."""
+    """Tell whether a restriction limits routes. A ban on turning at red only means a wait."""
     return not value.endswith("_on_red") and value not in ("none", "give_way", "stop")

@@ -1,4 +1,4 @@
-"""How fast a car goes: limits, surfaces, and the timetable of a ferry."""
+"""Works out a car's speed from limits and surfaces, and reads a ferry's duration."""
 
 import re
 from collections.abc import Mapping
@@ -22,7 +22,7 @@ _ISO_DURATION = re.compile(r"p(?:(\d{1,2})d)?t?(?:(\d{1,3})h)?(?:(\d{1,4})m)?(?:
 
 
 def speed_kmh(tags: Mapping[str, str], direction: str, usual: float, profile: Profile) -> float:
-    """The speed in one direction of a way whose class has the `usual` speed."""
+    """Give the speed in one direction of a way whose class has the `usual` speed."""
     speed = _speed_by_limit(tags, direction, usual, profile)
     if advised := parse_limit(tags.get("maxspeed:advisory", ""), profile):
         speed = min(speed, advised)
@@ -37,7 +37,10 @@ def speed_kmh(tags: Mapping[str, str], direction: str, usual: float, profile: Pr
 def _speed_by_limit(
     tags: Mapping[str, str], direction: str, usual: float, profile: Profile
 ) -> float:
-    """A general limit is the law for a whole kind of place, and says little about one lane."""
+    """Give the speed by a way's limit, or the `usual` one if it has none.
+
+    A general limit is the law for a whole kind of place, and says little about one lane.
+    """
 
     def parse(text: str) -> tuple[float, str] | None:
         limit = parse_limit(text, profile)
@@ -57,7 +60,7 @@ def _speed_by_limit(
 
 
 def parse_limit(text: str, profile: Profile) -> float | None:
-    """A `maxspeed` value in km/h, or None if it gives none. Of a list, the lowest counts."""
+    """Read a `maxspeed` value in km/h, or give None. Of a list, the lowest counts."""
     limits = (_one_limit(part.strip().lower(), profile) for part in re.split("[;|]", text))
     lowest = min((limit for limit in limits if limit >= 1), default=None)
     return lowest and min(lowest, profile.no_limit)
@@ -75,7 +78,7 @@ def _one_limit(text: str, profile: Profile) -> float:
 
 
 def parse_duration_s(text: str) -> float:
-    """A `duration` given as mm, hh:mm, hh:mm:ss or in ISO 8601. It is 0 if it is none of these."""
+    """Read a `duration` given as mm, hh:mm, hh:mm:ss or in ISO 8601. Any other is 0."""
     text = text.strip().lower()
     if clock := _CLOCK.fullmatch(text):
         parts = ("0", *clock.groups("0"))

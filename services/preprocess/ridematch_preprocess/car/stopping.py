@@ -1,10 +1,10 @@
-"""Where a car cannot stop, or a person cannot stand."""
+"""Finds the roads on which a car cannot stop or a person cannot stand."""
 
 from collections.abc import Mapping
 
 # How much farther away a road counts for snapping: where nobody can be met, and where tags only
 # hint at that. The second yields to a street beside or beneath it, but to none further off.
-SHUNNED_M, _DOUBTFUL_M = 1000, 30
+NO_STOPPING_M, _DOUBTFUL_M = 1000, 30
 
 _BAN_KEYS = ("parking:{}:restriction", "parking:lane:{}", "parking:condition:{}")
 STOPPING_KEYS = {
@@ -14,7 +14,7 @@ STOPPING_KEYS = {
 
 
 def penalty_m(tags: Mapping[str, str], is_one_way: bool, kmh: float) -> int:
-    """How far snapping goes out of its way to avoid a road."""
+    """Give how many metres farther away than it is a road counts for snapping."""
     highway = tags["highway"]
     is_dual_trunk = highway == "trunk" and is_one_way
     # On a lesser road this often means only that its pavement is mapped apart.
@@ -30,7 +30,7 @@ def penalty_m(tags: Mapping[str, str], is_one_way: bool, kmh: float) -> int:
         or (is_dual_trunk and "maxspeed" in tags and kmh >= 70)
         or all(_bans_stopping(tags, side) for side in ("left", "right"))
     ):
-        return SHUNNED_M
+        return NO_STOPPING_M
     return _DOUBTFUL_M if is_dual_trunk or bans_walking or tags.get("layer", "0") != "0" else 0
 
 

@@ -1,1 +1,1 @@
-"""From ways to the graph that is contracted, and on to the arrays that are published."""
+"""Builds the road graph from OSM ways, contracts it, and makes the arrays that are published."""

@@ -1,4 +1,4 @@
-"""Destination-only areas as two more layers of the graph.
+"""Keeps through traffic out of destination-only areas, by two more layers of the graph.
 
 A route leaves the area that it starts in by the *entry* layer, goes on by public roads, and enters
 the area that it ends in by the *exit* layer. No arc leads back, so no route cuts through an area.
@@ -35,7 +35,7 @@ class Layered(NamedTuple):
 
 
 def strong_components(graph: Graph, arcs: BoolArray | slice = slice(None)) -> IntArray:
-    """A number for each node, shared by those that lead to each other by some of the arcs."""
+    """Number each node's strongly connected component, using only some of the arcs."""
     return connected_components(graph.matrix(arcs), connection="strong")[1].astype(np.int32)
 
 
@@ -72,7 +72,7 @@ def add_layers(graph: Graph, streets: Streets, component: IntArray) -> Layered:
 
 
 def _cores(graph: Graph, restricted: BoolArray, component: IntArray) -> tuple[BoolArray, IntArray]:
-    """The nodes of each component's largest public network, and the public network of each node."""
+    """Mark each component's largest public network, and number each node's public network."""
     network = strong_components(graph, ~restricted)
     sizes = np.bincount(network)
     merit = sizes[network] * len(sizes) + network
@@ -82,7 +82,7 @@ def _cores(graph: Graph, restricted: BoolArray, component: IntArray) -> tuple[Bo
 
 
 def _area_nodes(graph: Graph, restricted: BoolArray, component: IntArray) -> BoolArray:
-    """The nodes that need a restricted road to reach a core, or to be reached from one."""
+    """Mark the nodes that need a restricted road to reach a core, or to be reached from one."""
     core, _ = _cores(graph, restricted, component)
     inside = np.ones(len(core), bool)
     inside[graph.tail[~restricted]] = inside[graph.head[~restricted]] = False

@@ -57,7 +57,7 @@ _LOW_HALF = 0xFFFF_FFFF
 
 
 class Cell(NamedTuple):
-    """A graph that is being contracted. Its lists lie in `pool`, and the last is the free room."""
+    """A part of the graph being contracted. Its lists lie in `pool`; the last is free room."""
 
     nodes: Rows[Node]
     lists: Rows[_List]
@@ -71,7 +71,7 @@ class Cell(NamedTuple):
 
 
 def new_cell(nodes: Rows[Node], room: int) -> Cell:
-    """An empty graph with room for this many arcs, and for as many shortcuts of one node."""
+    """Make an empty cell with room for this many arcs, and as many shortcuts of one node."""
     count = len(nodes)
     return Cell(
         nodes=nodes,
@@ -246,7 +246,7 @@ def _copy_lists(cell: Cell, nodes: IntArray, side: int, arcs: Rows[Arc]) -> None
 
 
 def arcs_at(cell: Cell, nodes: IntArray, *, leaving: bool) -> Rows[Arc]:
-    """The arcs that leave (or, reversed, enter) some nodes, in their order and between names."""
+    """List the arcs that leave (or, reversed, enter) some nodes, by their names in the graph."""
     side = _OUT if leaving else _IN
     sizes = cell.lists["after"] - cell.lists["first"]
     arcs = empty_rows(Arc, sizes[2 * nodes + side].sum())

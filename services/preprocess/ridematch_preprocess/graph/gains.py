@@ -1,4 +1,4 @@
-"""Each road's GAIN: the most that a stop on it saves over driving through.
+"""Computes each road's GAIN: the most time that a stop on it saves over driving through.
 
 A car reaches a place by one arc of its road and leaves by another. Driving through has to get from
 the first one's tail to the second one's head instead. Where the car came into an area and leaves it
@@ -42,14 +42,14 @@ _COMING, _LEAVING = NO, YES
 
 
 class _Known(Struct, wide=True):
-    """The time between a pair of nodes. No pair is 0, since no node is asked about itself."""
+    """A remembered time between two nodes. No `pair` is 0: no node is asked about itself."""
 
     pair: int
     time: int
 
 
-class _Probe(NamedTuple):
-    """Searches between nodes, which are the roads of `spots`.
+class _NodeSearch(NamedTuple):
+    """The memory for searches between nodes, each of which is a road of `spots`.
 
     `known` remembers times by a hash of the pair. `coming` and `leaving` have room for gates.
     """
@@ -65,7 +65,7 @@ class _Probe(NamedTuple):
 
 
 def roads_at_nodes(hierarchy: Hierarchy) -> Roads:
-    """Roads of no length, so that searches can begin at nodes: road n lies at node n."""
+    """Make a road of no length at each node, so that searches can begin at nodes."""
     nodes = np.arange(len(hierarchy.up.first_out), dtype=np.int32)
     roads, arcs = np.zeros((len(nodes), 4), np.int32), np.zeros((len(nodes), 3), np.int32)
     roads[:, FIRST_ARC] = arcs[:, TAIL_NODE] = arcs[:, HEAD_NODE] = nodes
@@ -73,11 +73,11 @@ def roads_at_nodes(hierarchy: Hierarchy) -> Roads:
 
 
 def bound_gains(hierarchy: Hierarchy, roads: Roads, layered: Layered, split: BoolArray) -> IntArray:
-    """The gain of each road. It is 0 unless the road has a `split` junction."""
+    """Compute the gain of each road. It is 0 unless the road has a `split` junction."""
     gains = np.zeros(len(split), np.int32)
     if split.any():
         nodes = len(hierarchy.up.first_out)
-        probe = _Probe(
+        searcher = _NodeSearch(
             hierarchy,
             roads_at_nodes(hierarchy),
             layered.area_nodes,
@@ -87,32 +87,34 @@ def bound_gains(hierarchy: Hierarchy, roads: Roads, layered: Layered, split: Boo
             empty_rows(Hub, nodes),
             empty_rows(Hub, nodes),
         )
-        _fill_gains(probe, roads, layered.layer, layered.loose, np.flatnonzero(split), gains)
+        _fill_gains(searcher, roads, layered.layer, layered.loose, np.flatnonzero(split), gains)
     return gains
 
 
 @kernel
-def _time_between_nodes(probe: _Probe, start: int, end: int) -> int:
+def _time_between_nodes(searcher: _NodeSearch, start: int, end: int) -> int:
     pair = start << 32 | end
-    known = probe.known[pair % len(probe.known)]
+    known = searcher.known[pair % len(searcher.known)]
     if known.pair != pair:
-        hierarchy, spots, words = probe.hierarchy, probe.spots, probe.words
+        hierarchy, spots, words = searcher.hierarchy, searcher.spots, searcher.words
         zero = starts = ends = wide(0)
         for side in range(2):
             node, starts = end if side else start, ends
-            ends = write_label(hierarchy, spots, probe.search, node, zero, side == 0, words, starts)
+            ends = write_label(
+                hierarchy, spots, searcher.search, node, zero, side == 0, words, starts
+            )
         leaving, reaching = label_at(words, 0), label_at(words, starts)
         known.pair, known.time = pair, time_between(hierarchy, spots, leaving, reaching)
     return known.time
 
 
 @kernel
-def _list_gates(probe: _Probe, node: int, leaving: bool, crosses: bool) -> int:
+def _list_gates(searcher: _NodeSearch, node: int, leaving: bool, crosses: bool) -> int:
     """List the public nodes next to a node's area if the car `crosses` it, or else that node."""
-    gates = probe.leaving if leaving else probe.coming
-    arcs = probe.hierarchy.up if leaving else probe.hierarchy.down
-    top, search, count = probe.area_nodes * crosses, probe.search, 0
-    found = search_up(arcs, probe.spots, search, node, wide(0), leaving, top)
+    gates = searcher.leaving if leaving else searcher.coming
+    arcs = searcher.hierarchy.up if leaving else searcher.hierarchy.down
+    top, search, count = searcher.area_nodes * crosses, searcher.search, 0
+    found = search_up(arcs, searcher.spots, search, node, wide(0), leaving, top)
     for reached in search.nodes[:found]:
         if reached >= top:
             gate = gates[count]
@@ -122,17 +124,19 @@ def _list_gates(probe: _Probe, node: int, leaving: bool, crosses: bool) -> int:
 
 
 @kernel
-def _longest_way_round(probe: _Probe, tail: int, head: int, comes: bool, leaves: bool) -> int:
-    """How much longer than its parts before `tail` and after `head` a route may be."""
-    coming = _list_gates(probe, tail, _COMING, comes)
-    leaving = _list_gates(probe, head, _LEAVING, leaves)
+def _longest_way_round(
+    searcher: _NodeSearch, tail: int, head: int, comes: bool, leaves: bool
+) -> int:
+    """Bound how much longer a route may be than its parts before `tail` and after `head`."""
+    coming = _list_gates(searcher, tail, _COMING, comes)
+    leaving = _list_gates(searcher, head, _LEAVING, leaves)
     if coming * leaving > _MOST_GATE_PAIRS:
         return UNREACHABLE
     longest = 0
-    for first in probe.coming[:coming]:
-        for second in probe.leaving[:leaving]:
+    for first in searcher.coming[:coming]:
+        for second in searcher.leaving[:leaving]:
             if first.node != second.node:
-                time = _time_between_nodes(probe, wide(first.node), wide(second.node))
+                time = _time_between_nodes(searcher, wide(first.node), wide(second.node))
                 if time >= UNREACHABLE:
                     return UNREACHABLE
                 longest = max(longest, time - first.time - second.time)
@@ -141,7 +145,7 @@ def _longest_way_round(probe: _Probe, tail: int, head: int, comes: bool, leaves:
 
 @kernel
 def _fill_gains(
-    probe: _Probe,
+    searcher: _NodeSearch,
     roads: Roads,
     layer: IntArray,
     loose: BoolArray,
@@ -158,7 +162,7 @@ def _fill_gains(
                 if came == left or is_idle or (came_by == ENTRY and left_by == EXIT):
                     continue
                 gain = _longest_way_round(
-                    probe,
+                    searcher,
                     wide(roads.arcs[came, TAIL_NODE]),
                     wide(roads.arcs[left, HEAD_NODE]),
                     came_by == EXIT and left_by != EXIT,

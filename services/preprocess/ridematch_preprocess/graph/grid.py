@@ -1,4 +1,4 @@
-"""Building the grid that snaps places, and deciding which roads it shuns."""
+"""Builds the grid by which places are snapped, with each road's penalty."""
 
 import numpy as np
 
@@ -21,13 +21,13 @@ from ridematch.routing.snapping import (
 from ridematch.routing.sphere import HALF_TURN
 from ridematch.routing.stored_arrays import frozen
 from ridematch.runtime.jit import IntArray, LongArray, kernel
-from ridematch_preprocess.graph.networks import judge_networks
+from ridematch_preprocess.graph.components import classify_components
 from ridematch_preprocess.graph.splitting import Graph
 from ridematch_preprocess.graph.streets import GATEWAY, BoolArray, Streets
 
-# A scrap counts as this much farther away, and a restricted road loses only a tie, such as at the
-# junction where it meets a public one.
-_SCRAP_CM, _RESTRICTED_CM = 100_000, 5
+# A fragment counts as this much farther away, and a restricted road loses only a tie, such as at
+# the junction where it meets a public one.
+_FRAGMENT_CM, _RESTRICTED_CM = 100_000, 5
 
 # An entry is sorted as one number: its row, its column and its segment, from the top.
 _SEGMENT_BITS, _COLUMN_BITS = 28, 18
@@ -35,18 +35,18 @@ _SOUTH_POLE_ROW = HALF_TURN // 2 >> CELL_BITS
 
 
 def build_grid(streets: Streets, graph: Graph, component: IntArray, split: BoolArray) -> Grid:
-    """`component` has the graph's strong components, and `split` marks the split ends of roads."""
+    """Build the roads' grid, given the strong components and the `split` ends of roads."""
     points = frozen(streets.points)
     segments = np.flatnonzero(np.diff(points[:, POINT_ROAD]) == 0)
     segments = segments[streets.way[points[segments, POINT_ROAD]] != GATEWAY]
     shapes = np.zeros((len(streets.way) + 1, 5), np.int32)
     shapes[:, FIRST_POINT] = streets.first_point
     grid = Grid(index_cells(points, segments), points, frozen(shapes))
-    in_main, is_scrap = judge_networks(streets, graph, component, grid)
+    in_main, is_fragment = classify_components(streets, graph, component, grid)
     roads = shapes[:-1]
     roads[:, LENGTH_CM] = np.rint(streets.length_m * 100).clip(0, np.iinfo(np.int32).max)
     roads[:, KIND] = streets.kind
-    roads[:, PENALTY_CM] = 100 * streets.penalty_m.astype(np.int32) + _SCRAP_CM * is_scrap
+    roads[:, PENALTY_CM] = 100 * streets.penalty_m.astype(np.int32) + _FRAGMENT_CM * is_fragment
     roads[:, PENALTY_CM] += _RESTRICTED_CM * (streets.restricted[:, 0] | streets.restricted[:, 1])
     roads[:, FLAGS] = (
         SPLIT_START * split[:, 0] + SPLIT_END * split[:, 1] + IN_MAIN_NETWORK * in_main
@@ -55,7 +55,7 @@ def build_grid(streets: Streets, graph: Graph, component: IntArray, split: BoolA
 
 
 def index_cells(points: IntArray, segments: LongArray, codes: IntArray | None = None) -> Cells:
-    """The cells that segments cross. Entries name segment s as `codes[s]`, if those are given."""
+    """Build a grid of cells over segments. With `codes`, segment s is entered as `codes[s]`."""
     if len(points) >> _SEGMENT_BITS:
         raise MapError(f"the roads have more than {1 << _SEGMENT_BITS:,} points")
     if not len(segments):

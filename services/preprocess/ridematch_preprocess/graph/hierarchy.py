@@ -1,4 +1,4 @@
-"""Contracting a whole graph, in rounds, and tabulating the times between its top nodes.
+"""Builds the contraction hierarchy, and the table of times between its top nodes.
 
 A round cuts the nodes, which are numbered by place, into cells that fit a core's cache. Each cell
 contracts most of its inner nodes by itself, on its own thread. The result does not depend on the
@@ -48,7 +48,7 @@ class _Contracted(NamedTuple):
 def build_hierarchy(
     graph: Graph, times: IntArray, first_nodes: int, progress: Progress
 ) -> tuple[Hierarchy, Middles, IntArray]:
-    """The hierarchy, its middles, and each node's rank. `times` has the time of each arc.
+    """Contract a graph whose arcs take `times`. Give the hierarchy, middles and ranks.
 
     The nodes numbered below `first_nodes` get the lowest ranks, and none is a transit node.
     """
@@ -144,7 +144,7 @@ def _ranked(parts: list[Rows[Arc]], rank: IntArray) -> tuple[Arcs, IntArray]:
 
 
 def _tabulate(up: Arcs, down: Arcs, transit: int) -> IntArray:
-    """First the times that only descend, and then those that climb before they do."""
+    """Build the transit table: first the times that only descend, then those that climb."""
     table = np.full((transit, transit), UNREACHABLE, np.int32)
     np.fill_diagonal(table, 0)
     _sweep_rows(down, table)

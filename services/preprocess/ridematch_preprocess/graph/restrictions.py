@@ -1,4 +1,4 @@
-"""Turn restrictions, turned from relations into sequences of moves.
+"""Turns the relations of turn restrictions into sequences of moves.
 
 A *move* is a road in one direction: 2 * road + backward.
 """
@@ -15,8 +15,8 @@ from ridematch.runtime.jit import LongArray
 from ridematch_preprocess.car.profile import Profile
 from ridematch_preprocess.car.rules import restriction_value
 from ridematch_preprocess.graph.streets import Streets
-from ridematch_preprocess.osm.blocks import Relation
 from ridematch_preprocess.osm.extract import Extract
+from ridematch_preprocess.osm.pbf_blocks import Relation
 
 Moves = tuple[int, ...]
 
@@ -25,7 +25,7 @@ _MOST_MEMBERS, _MOST_MOVES = 32, 128
 
 
 class BrokenRestriction(NamedTuple):
-    """A relation that was left out, and why."""
+    """A turn restriction that was left out, and why."""
 
     relation_id: int
     cause: str
@@ -33,9 +33,10 @@ class BrokenRestriction(NamedTuple):
 
 @dataclass
 class Turns:
-    """No route holds a `banned` sequence, and one that holds a key of `only` goes on by its set.
+    """A map's turn restrictions, as sequences of moves.
 
-    Restrictions that are `needless` do not bind cars, or forbid what no car could do anyway.
+    No route holds a `banned` sequence, and one that holds a key of `only` goes on by a move of its
+    set. Restrictions that are `needless` do not bind cars, or forbid what no car could do anyway.
     """
 
     banned: set[Moves] = field(default_factory=set)
@@ -45,7 +46,7 @@ class Turns:
     broken: list[BrokenRestriction] = field(default_factory=list)
 
     def via_roads(self) -> LongArray:
-        """The roads that lie between the first and the last of some restriction."""
+        """List the roads that lie between the first and the last of some restriction."""
         inner = [*(moves[1:-1] for moves in self.banned), *(moves[1:] for moves in self.only)]
         return np.unique(np.array([move >> 1 for moves in inner for move in moves], np.int64))
 
@@ -55,7 +56,7 @@ class _BrokenError(Exception):
 
 
 def via_nodes(relations: list[Relation]) -> LongArray:
-    """The ids of the nodes at which restrictions apply."""
+    """List the ids of the nodes at which restrictions apply."""
     members = (member for relation in relations for member in relation.members)
     return np.array([m.id for m in members if (m.type, m.role) == ("node", "via")], np.int64)
 
@@ -92,7 +93,7 @@ class _Resolver:
         self._time = streets.times.ravel()
 
     def sequences(self, relation: Relation, value: str) -> list[Moves]:
-        """The sequences that a relation names and that a car could drive."""
+        """List the sequences of moves that a relation names and a car could drive."""
         if not value.startswith(("no_", "only_")):
             raise _BrokenError("its value is neither no_* nor only_*")
         starts, via_ways, nodes, ends = self._members(relation)
@@ -159,7 +160,7 @@ class _Resolver:
     def _joined(
         self, start: range, via_ways: list[range], nodes: list[int], end: range
     ) -> Iterator[Moves]:
-        """Each way of going from `start` to `end` through the via members, one-ways aside."""
+        """Yield each way from `start` to `end` through the via members, one-ways aside."""
         for first in start:
             if nodes and self._node[first ^ 1] != nodes[0]:
                 continue

@@ -1,4 +1,4 @@
-"""The graph of moves, with a copy of a junction for each way of reaching it that matters."""
+"""Builds the graph that obeys turn restrictions, by copying the junctions that have them."""
 
 from typing import Any, NamedTuple
 
@@ -10,14 +10,17 @@ from ridematch.routing.network import UNREACHABLE
 from ridematch.runtime.jit import IntArray, LongArray
 from ridematch_preprocess.graph.restrictions import Moves, Turns
 from ridematch_preprocess.graph.streets import BoolArray, Streets, with_passages
-from ridematch_preprocess.graph.turning import Turning
+from ridematch_preprocess.graph.u_turns import UTurns
 
 # How much farther away these count for snapping. A via road loses to every other.
 _MOUTH_M, _VIA_M = 3, 30_000
 
 
 class Graph(NamedTuple):
-    """Arc a makes `move[a]` from node `tail[a]` to `head[a]`. Node n stands at `junction[n]`."""
+    """A directed graph whose arcs are moves: roads in one direction.
+
+    Arc a makes `move[a]` from node `tail[a]` to `head[a]`. Node n stands at `junction[n]`.
+    """
 
     junction: IntArray
     tail: IntArray
@@ -25,13 +28,13 @@ class Graph(NamedTuple):
     move: IntArray
 
     def matrix(self, arcs: NDArray[Any] | slice = slice(None)) -> "csr_array[np.float64]":
-        """Which node leads to which by some of the arcs, as scipy takes a graph."""
+        """Give some of the arcs as scipy's adjacency matrix."""
         ends, nodes = (self.tail[arcs], self.head[arcs]), len(self.junction)
         return csr_array((np.ones(len(ends[0])), ends), shape=(nodes, nodes))
 
 
 def split_junctions(streets: Streets, turns: Turns) -> tuple[Streets, Graph]:
-    """The roads, with one appended for each place to turn round at a delay, and their graph.
+    """Give the roads, with a passage added for each timed U-turn, and their graph.
 
     A copy stands for the longest beginning of a restriction that the moves so far end in, or else
     for the last move alone, if that is on a way out from a restriction.
@@ -45,21 +48,21 @@ def split_junctions(streets: Streets, turns: Turns) -> tuple[Streets, Graph]:
 
     # Copy c is the node len(junction) + c, and is reached by the move last[c].
     via_roads = turns.via_roads()
-    turning = Turning(streets, via_roads)
+    u_turns = UTurns(streets, via_roads)
     last = np.array([made[-1] for made in states])
-    copy, onward = turning.following(last)
+    copy, onward = u_turns.following(last)
     is_allowed = _allowed(turns, states, copy, onward)
     copy, onward = copy[is_allowed], onward[is_allowed]
     is_told = np.array([made[-1] ^ 1 in turns.only.get(made, ()) for made in states])
-    may_turn = turning.may_turn(last, copy, onward) | is_told
+    may_turn = u_turns.may_turn(last, copy, onward) | is_told
     turners = np.flatnonzero(may_turn & _allowed(turns, states, np.arange(len(last)), last ^ 1))
     back, is_single = last[turners] ^ 1, np.array([len(made) == 1 for made in states])
     # Going back is a way out only from a longer beginning, which turning again would forget.
     forgetful = last[turners[~is_single[turners]]]
     exits = np.append(last[copy], forgetful), np.append(onward, forgetful ^ 1)
-    out = turning.ways_out(*exits, last[is_single])
-    out_copy, out_onward = turning.following(out)
-    out_turners = np.flatnonzero(turning.may_turn(out, out_copy, out_onward))
+    out = u_turns.ways_out(*exits, last[is_single])
+    out_copy, out_onward = u_turns.following(out)
+    out_turners = np.flatnonzero(u_turns.may_turn(out, out_copy, out_onward))
 
     # A car that has turned round in a restriction gets a further node, to leave by its way back.
     # Any other goes on from the plain node.
@@ -89,7 +92,7 @@ def split_junctions(streets: Streets, turns: Turns) -> tuple[Streets, Graph]:
 
 
 def _allowed(turns: Turns, states: list[Moves], copy: LongArray, moves: LongArray) -> BoolArray:
-    """Whether no restriction forbids each move after its copy's state."""
+    """Tell, for each move, whether no restriction forbids it after its copy's state."""
 
     def forbids(made: Moves, following: int) -> bool:
         allowed = turns.only.get(made, (following,))
@@ -107,7 +110,7 @@ def _heads(
     moves: LongArray,
     head: IntArray,
 ) -> IntArray:
-    """The node that each move leads to after its copy's state. `head` has that of a move alone."""
+    """Give the node that each move leads to after its copy's state, or else that in `head`."""
     heads: IntArray = head[moves]
     for arc, (number, move) in enumerate(zip(copy.tolist(), moves.tolist(), strict=True)):
         longer = ((*made, move) for made in _endings(states[number]))

@@ -1,4 +1,4 @@
-"""Cutting the ways that cars use into roads between junctions, and timing them."""
+"""Cuts the ways that cars use into roads between junctions, and times them."""
 
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from ridematch.runtime.jit import FloatArray, IntArray, LongArray
 from ridematch_preprocess.car.access import Access
 from ridematch_preprocess.car.profile import Delays, Profile
 from ridematch_preprocess.car.rules import NodeRule, WayRule, node_rule, way_rule
-from ridematch_preprocess.car.stopping import SHUNNED_M
+from ridematch_preprocess.car.stopping import NO_STOPPING_M
 from ridematch_preprocess.osm.extract import MISSING, Extract, Nodes
 
 BoolArray = NDArray[np.bool_]
@@ -24,10 +24,13 @@ LONGEST_ROAD_TENTHS = 7 * 864_000
 
 
 class Streets(NamedTuple):
-    """One row for each road, in order of `way`. Of two columns, the second is for the far end,
-    or for driving backward. `nodes` index the extract's; `junctions` differ from them in that
-    roads do not meet across a barrier. `points` are as in the grid. `turn_time` is what it takes
-    to turn round at an end. `first_piece` counts the straight pieces of its way before it."""
+    """The roads of a map while it is built: one row for each, in order of `way`.
+
+    Of two columns, the second is for the far end, or for driving backward. `nodes` index the
+    extract's; `junctions` differ from them in that roads do not meet across a barrier. `points` are
+    as in the grid. `turn_time` is what a U-turn at an end takes. `first_piece` counts the straight
+    pieces of the road's way that come before it.
+    """
 
     way: IntArray
     nodes: IntArray
@@ -53,7 +56,7 @@ class _Segments(NamedTuple):
 
 
 def cut_streets(extract: Extract, via_nodes: LongArray, profile: Profile) -> Streets | None:
-    """The roads of an extract, if it has any. The nodes with the ids `via_nodes` are junctions."""
+    """Cut an extract into roads, or give None if it has none. `via_nodes` are junctions."""
     ways, nodes, _ = extract
     if not len(nodes.ids):
         return None
@@ -105,12 +108,12 @@ def cut_streets(extract: Extract, via_nodes: LongArray, profile: Profile) -> Str
 
 
 def _columns(rows: list[Any], shape: Any) -> Any:
-    """Named tuples turned into one whose fields are arrays."""
+    """Turn a list of named tuples into one whose fields are arrays."""
     return shape(*map(np.array, zip(*rows, strict=True)))
 
 
 def straight_pieces(extract: Extract, chosen: BoolArray) -> tuple[IntArray, IntArray, IntArray]:
-    """The way, first node and last node of each straight piece of the chosen ways, in order.
+    """List the way, first node and last node of each segment of the chosen ways.
 
     A node that the file lacks leaves a gap in its way.
     """
@@ -132,7 +135,7 @@ def _segments(extract: Extract, drivable: BoolArray, cuts: BoolArray) -> _Segmen
 
 
 def _joined_across_180(nodes: Nodes) -> IntArray:
-    """Mappers end a way at 180° and go on from a twin node at −180°. Name one node for both."""
+    """Give one index to the twin nodes by which mappers continue a way across 180°."""
     names = np.arange(len(nodes.ids), dtype=np.int32)
     edge = np.flatnonzero((np.abs(nodes.lon) >= HALF_TURN - 10) & (nodes.lat != MISSING))
     edge = edge[np.argsort(nodes.lat[edge], kind="stable")]
@@ -166,7 +169,7 @@ def _shapes(
 
 
 def _junction_delays(ends: IntArray, kind: NDArray[np.int8], delays: Delays) -> FloatArray:
-    """The seconds lost on reaching each end of each road. A motorway loses none."""
+    """Give the seconds lost on reaching each end of each road. A motorway loses none."""
     kinds = np.repeat(kind, 2).reshape(ends.shape)
     greatest = np.full(ends.max() + 1, len(KINDS), np.int8)
     np.minimum.at(greatest, ends.ravel(), kinds.ravel())
@@ -209,7 +212,7 @@ def with_passages(
         times=times,
         restricted=restricted.repeat(2).reshape(-1, 2),
         kind=np.full(count, KINDS.index("service"), np.int8),
-        penalty_m=np.full(count, SHUNNED_M, np.int16),
+        penalty_m=np.full(count, NO_STOPPING_M, np.int16),
         length_m=np.zeros(count),
         first_point=len(streets.points) + 2 * np.arange(1, count + 1),
         points=points,

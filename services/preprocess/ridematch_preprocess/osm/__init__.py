@@ -1,1 +1,1 @@
-"""Reading OpenStreetMap files into arrays."""
+"""Reads OpenStreetMap files into arrays."""

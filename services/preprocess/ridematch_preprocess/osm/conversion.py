@@ -1,12 +1,12 @@
-"""Telling a file's format, and having osmium rewrite XML and unusual PBF as plain PBF."""
+"""Tells a file's format, and has osmium rewrite XML and unusual PBF as plain PBF."""
 
 from pathlib import Path
 
 import osmium
 
 from ridematch.model.errors import MapError
-from ridematch_preprocess.osm.blocks import read_frames
-from ridematch_preprocess.osm.xml_files import fit_for_osmium
+from ridematch_preprocess.osm.pbf_blocks import read_frames
+from ridematch_preprocess.osm.xml_files import cleaned_for_osmium
 from ridematch_preprocess.progress import Progress
 
 _PLAIN = "pbf,add_metadata=false,pbf_compression=none,locations_on_ways=true"
@@ -29,11 +29,14 @@ def format_of(path: Path, name: str) -> str:
 
 
 def as_plain_pbf(path: Path, file_format: str, folder: Path, name: str, progress: Progress) -> Path:
-    """A copy in `folder`. Roads pass through Python, to show progress and heed an interrupt."""
+    """Write a copy of a file as plain PBF into `folder`.
+
+    Roads pass through Python, so that progress is shown and an interrupt is heeded.
+    """
     if file_format == "pbf":
         path = _without_unknown_blocks(path, folder / "known.osm.pbf")
     else:
-        path, file_format = fit_for_osmium(path, file_format, folder, name, progress)
+        path, file_format = cleaned_for_osmium(path, file_format, folder, name, progress)
     source, target = osmium.io.File(str(path.absolute()), file_format), folder / "plain.osm.pbf"
     progress("converting roads")
     try:
@@ -51,7 +54,7 @@ def as_plain_pbf(path: Path, file_format: str, folder: Path, name: str, progress
 
 
 def _without_unknown_blocks(path: Path, copy: Path) -> Path:
-    """osmium refuses them, though the format tells readers to pass over them."""
+    """Leave out blocks of unknown types: the format allows them, but osmium does not."""
     with path.open("rb") as file:
         if sum(len(frame.header) + len(frame.blob) for frame in read_frames(file)) == file.tell():
             return path

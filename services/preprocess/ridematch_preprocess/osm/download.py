@@ -1,4 +1,4 @@
-"""Fetching an OSM file that is named by a URL."""
+"""Downloads an OSM file that is named by a URL."""
 
 import shutil
 import tempfile
@@ -16,7 +16,7 @@ _TIMEOUT_S = 60
 
 
 def public_name(source: str | Path) -> str:
-    """A source as errors and the manifest give it: a URL loses its password and its query."""
+    """Name a source for errors and the manifest: a URL loses its password and its query."""
     scheme, is_url, rest = str(source).partition("://")
     if not is_url:
         return str(source)
@@ -26,7 +26,7 @@ def public_name(source: str | Path) -> str:
 
 @contextmanager
 def local_file(source: str | Path, progress: Progress) -> Iterator[Path]:
-    """The source itself if it is a file, or else a copy that lasts as long as the context."""
+    """Give the source's path or, for a URL, that of a copy that lasts for the context."""
     scheme, is_url, _ = str(source).partition("://")
     if not is_url or scheme == "file":
         yield Path(unquote(urlsplit(str(source)).path) if is_url else source)

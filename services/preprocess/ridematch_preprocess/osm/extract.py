@@ -1,4 +1,4 @@
-"""What an OSM file says about roads, as arrays.
+"""Reads the ways, nodes and relations of an OSM file's roads into arrays.
 
 The file is read twice, so its order does not matter: first for ways and relations, then for the
 nodes that those ways name. If there are multipolygons to draw, the blocks of ways are read once
@@ -18,7 +18,9 @@ from numpy.typing import NDArray
 from ridematch.model.errors import MapError
 from ridematch.routing.sorted_arrays import index_in, ranges
 from ridematch.runtime.jit import IntArray, LongArray
-from ridematch_preprocess.osm.blocks import (
+from ridematch_preprocess.osm.conversion import as_plain_pbf, format_of
+from ridematch_preprocess.osm.features import BlockNodes, FeatureReader, Features, WantedFeatures
+from ridematch_preprocess.osm.pbf_blocks import (
     Block,
     BlockWays,
     Located,
@@ -27,8 +29,6 @@ from ridematch_preprocess.osm.blocks import (
     is_on_earth,
     read_blobs,
 )
-from ridematch_preprocess.osm.conversion import as_plain_pbf, format_of
-from ridematch_preprocess.osm.features import BlockNodes, FeatureReader, Features, WantedFeatures
 from ridematch_preprocess.osm.tags import Selection, Tagged, Tags
 from ridematch_preprocess.progress import Progress, in_threads
 
@@ -37,7 +37,7 @@ MISSING = np.iinfo(np.int32).max
 
 
 class Wanted(NamedTuple):
-    """The objects to read."""
+    """Which ways, nodes and relations to read."""
 
     ways: Selection
     nodes: Selection
@@ -95,7 +95,7 @@ def read_extract(path: Path, name: str, wanted: Wanted, progress: Progress) -> E
 def read_with_features(
     path: Path, name: str, wanted: Wanted, beside: WantedFeatures | None, progress: Progress
 ) -> tuple[Extract, Features]:
-    """`read_extract`, and in the same two passes what lies beside the roads."""
+    """Like `read_extract`, but also read the features beside the roads."""
     try:
         file_format = format_of(path, name)
         if file_format == "pbf":
@@ -181,7 +181,7 @@ def _read_nodes(
     selection: Selection,
     features: FeatureReader,
 ) -> Nodes:
-    """A node's own location comes before one that a way carries."""
+    """Read the nodes with some ids. A node's own location beats one that a way carries."""
 
     def look_up(found: LongArray) -> tuple[LongArray, NDArray[np.bool_]]:
         index = index_in(ids, found)

@@ -1,24 +1,24 @@
-"""What lies beside the roads: named and numbered things as points, and rivers as lines."""
+"""Reads the *features* beside the roads: places with a name or an address, each as one point."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.routing.sorted_arrays import distinct, index_in, ranges
+from ridematch.routing.sorted_arrays import distinct, index_in
 from ridematch.routing.sphere import between
 from ridematch.runtime.jit import IntArray, LongArray
-from ridematch_preprocess.osm.blocks import Block, BlockWays, Located, is_on_earth
 from ridematch_preprocess.osm.outlines import NO_OUTLINES, OutlineReader, Outlines, WantedOutlines
+from ridematch_preprocess.osm.pbf_blocks import Block, BlockWays, Located, is_on_earth
 from ridematch_preprocess.osm.tags import Selection, Tagged, Tags
 
-# What `kind_of` gives for an object that is of no use, and for a way whose whole line is.
-UNWANTED, LINE = -1, -2
+# What `kind_of` gives for an object that is no feature.
+UNWANTED = -1
 _NOWHERE = np.iinfo(np.int32).max
 
 
 class WantedFeatures(NamedTuple):
-    """The nodes and ways to look at, the kind that their tags make them, and which to draw."""
+    """Which nodes and ways to read, the kind that tags make each, and which outlines."""
 
     selection: Selection
     kind_of: Callable[[Tags], int]
@@ -26,18 +26,16 @@ class WantedFeatures(NamedTuple):
 
 
 class Features(NamedTuple):
-    """Feature f is of `kinds[f]`, lies at `places[f]` and has the `words` numbered `texts[f]`.
+    """The features of a file, and its outlines of water.
 
-    An area lies between two opposite corners. Each of `segments` joins a row of `line_points`
-    to the next.
+    Feature f is of `kinds[f]`, lies at `places[f]` and has the `words` numbered `texts[f]`. An area
+    is placed halfway between two opposite corners.
     """
 
     kinds: IntArray
     places: IntArray
     texts: IntArray
     words: list[str]
-    line_points: IntArray
-    segments: LongArray
     outlines: Outlines
 
 
@@ -64,12 +62,11 @@ class FeatureReader:
         self._texts = [np.empty((0, len(self._wanted.selection.texts)), np.int32)]
         self._node_places: list[IntArray] = []
         self._corners = [np.empty((0, 2), np.int64)]
-        self._line_nodes, self._line_sizes = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
         self._located: list[Located] = []
         self._ids, self._places = np.empty(0, np.int64), np.empty((0, 2), np.int32)
 
     def number_texts(self, tagged: Tagged, rows: LongArray | slice = slice(None)) -> IntArray:
-        """The texts of some of a block's objects, as numbers that hold for the whole file."""
+        """Number the texts of some of a block's objects, for the whole file."""
         texts, numbers = tagged.texts[rows], np.zeros(len(tagged.words), np.int32)
         for word in np.flatnonzero(np.bincount(texts.ravel())).tolist():
             text = " ".join(tagged.words[word].split())
@@ -77,22 +74,20 @@ class FeatureReader:
         return numbers[texts]
 
     def decode_ways(self, block: Block) -> BlockWays | None:
-        """The ways of a block that may be features."""
+        """Decode the ways of a block that may be features."""
         selection = self._wanted.selection
         return block.ways(selection) if block.may_have(selection.keys) else None
 
     def add_ways(self, ways: BlockWays | None) -> None:
-        """Keep the lines' nodes, and two of each other feature's."""
+        """Keep two nodes of each way that is a feature, and all of each outline."""
         if ways is None:
             return
         _, refs, sizes, tagged, located = ways
         kinds, first = self._kinds_of(tagged), np.cumsum(sizes) - sizes
-        areas, is_line = np.flatnonzero((kinds >= 0) & (sizes > 0)), kinds == LINE
+        areas = np.flatnonzero((kinds >= 0) & (sizes > 0))
         self._kinds.append(kinds[areas])
         self._texts.append(self.number_texts(tagged, areas))
         self._corners.append(refs[np.column_stack([first, first + sizes // 2])[areas]])
-        self._line_nodes.append(refs[ranges(first[is_line], sizes[is_line])])
-        self._line_sizes.append(sizes[is_line])
         self._located.append(located)
         self.outlines.add_ways(ways)
 
@@ -102,15 +97,15 @@ class FeatureReader:
         self.outlines.add_members(ways)
 
     def end_ways(self) -> None:
-        """Get ready for the nodes."""
-        named = [*self._corners, *self._line_nodes, self.outlines.nodes()]
+        """List the nodes that the ways need, before the pass over nodes."""
+        named = [*self._corners, self.outlines.nodes()]
         self._ids = distinct(np.concatenate(named, axis=None))
         self._places = np.full((len(self._ids), 2), _NOWHERE, np.int32)
         while self._located:
             self.add_nodes(self._corners_among(self._located.pop()))
 
     def decode_nodes(self, block: Block, nodes: Located) -> BlockNodes:
-        """What is needed of a block, all of whose `nodes` are given."""
+        """Decode what is needed of a block, all of whose `nodes` are given."""
         found, selection = self._corners_among(nodes), self._wanted.selection
         if not block.may_have(selection.keys):
             return found
@@ -129,7 +124,7 @@ class FeatureReader:
             self._node_places.append(nodes.places[kept])
 
     def finish(self) -> Features:
-        """All features that the file gives a place."""
+        """Give all the features whose location is known."""
         one, other = self._places[self._ids.searchsorted(np.concatenate(self._corners).T)]
         one = np.where(one == _NOWHERE, other, one)
         middles = between(one, np.where(other == _NOWHERE, one, other), 0.5)
@@ -137,13 +132,9 @@ class FeatureReader:
         kept = places[:, 0] != _NOWHERE
         kinds, texts = np.concatenate(self._kinds)[kept], np.concatenate(self._texts)[kept]
 
-        points = self._places[self._ids.searchsorted(np.concatenate(self._line_nodes))]
-        sizes = np.concatenate(self._line_sizes)
-        line, is_known = np.repeat(np.arange(len(sizes)), sizes), points[:, 0] != _NOWHERE
-        segments = np.flatnonzero((line[:-1] == line[1:]) & is_known[:-1] & is_known[1:])
         drawn = self._places[self._ids.searchsorted(self.outlines.nodes())]
         outlines = self.outlines.finish(drawn, drawn[:, 0] != _NOWHERE)
-        return Features(kinds, places[kept], texts, list(self._words), points, segments, outlines)
+        return Features(kinds, places[kept], texts, list(self._words), outlines)
 
     def _kinds_of(self, tagged: Tagged) -> IntArray:
         return np.array(list(map(self._wanted.kind_of, tagged.tags)), np.int32)[tagged.kinds]

@@ -1,4 +1,4 @@
-"""Whole lines to draw: those of tagged ways, and those of the ways that multipolygons name."""
+"""Reads whole lines, such as shores: tagged ways, and the ways that multipolygons name."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ridematch.routing.sorted_arrays import ranges
 from ridematch.runtime.jit import IntArray, LongArray
-from ridematch_preprocess.osm.blocks import Block, BlockWays, Relation
+from ridematch_preprocess.osm.pbf_blocks import Block, BlockWays, Relation
 from ridematch_preprocess.osm.tags import Selection, Tags
 
 # The kind of a way that is not drawn by itself.
@@ -16,7 +16,7 @@ UNDRAWN = -1
 
 
 class WantedOutlines(NamedTuple):
-    """The relations to look at, and the kind that tags give a way or a relation."""
+    """Which relations to read, and the kind that tags give a way or a relation."""
 
     relations: Selection
     kind_of: Callable[[Tags], int]
@@ -26,9 +26,10 @@ NO_OUTLINES = WantedOutlines(Selection(frozenset(), bool), lambda _: UNDRAWN)
 
 
 class Outlines(NamedTuple):
-    """Way `ids[w]` is of `kinds[w]`, and has `sizes[w]` of the `points`.
+    """The lines of some ways, and the multipolygons that are made of them.
 
-    A point that the file lacks is not `known`. The `relations` may name ways that it lacks.
+    Way `ids[w]` is of `kinds[w]`, and has `sizes[w]` of the `points`. A point that the file lacks
+    is not `known`. The `relations` may name ways that it lacks.
     """
 
     ids: LongArray
@@ -37,6 +38,12 @@ class Outlines(NamedTuple):
     points: IntArray
     known: NDArray[np.bool_]
     relations: list[Relation]
+
+    def segments(self) -> tuple[LongArray, LongArray]:
+        """Give each known point that is followed by another of its way, and the row of that way."""
+        way = np.repeat(np.arange(len(self.sizes)), self.sizes)
+        starts = np.flatnonzero((way[:-1] == way[1:]) & self.known[:-1] & self.known[1:])
+        return starts, way[starts]
 
 
 class OutlineReader:
@@ -49,17 +56,17 @@ class OutlineReader:
         self._relations: dict[int, Relation] = {}
 
     def decode_relations(self, block: Block) -> list[Relation]:
-        """The multipolygons of a block that are drawn. This may run on any thread."""
+        """Decode a block's wanted multipolygons. This may run on any thread."""
         selection, kind_of = self._wanted
         found = block.relations(selection) if block.may_have(selection.keys) else []
         return [r for r in found if ("type", "multipolygon") in r.tags and kind_of(r.tags) >= 0]
 
     def add_relations(self, relations: list[Relation]) -> None:
-        """Keep them. Of two with one id, the later counts."""
+        """Keep some multipolygons. Of two with one id, the later counts."""
         self._relations.update((relation.id, relation) for relation in relations)
 
     def add_ways(self, ways: BlockWays) -> None:
-        """Keep those that are drawn."""
+        """Keep those of some ways whose own tags make them outlines."""
         ids, refs, sizes, tagged, _ = ways
         kinds = np.array(list(map(self._wanted.kind_of, tagged.tags)), np.int32)[tagged.kinds]
         kept, first = kinds != UNDRAWN, np.cumsum(sizes) - sizes
@@ -68,22 +75,22 @@ class OutlineReader:
         )
 
     def missing_members(self) -> LongArray:
-        """The sorted ids of the ways that relations name, and that are not kept yet."""
+        """List the sorted ids of the relations' ways that are not kept yet."""
         members = [m.id for r in self._relations.values() for m in r.members if m.type == "way"]
         kept = np.concatenate([ids for ids, *_ in self._ways])
         return np.setdiff1d(np.array(members, np.int64), kept)
 
     def add_members(self, ways: BlockWays) -> None:
-        """Keep some of those."""
+        """Keep ways that were among the `missing_members`."""
         ids, refs, sizes, _, _ = ways
         self._ways.append((ids, np.full(len(ids), UNDRAWN, np.int32), sizes, refs))
 
     def nodes(self) -> LongArray:
-        """The ids of all kept ways' nodes, in order."""
+        """List the ids of all kept ways' nodes, in order."""
         return np.concatenate([refs for *_, refs in self._ways])
 
     def finish(self, points: IntArray, known: NDArray[np.bool_]) -> Outlines:
-        """The outlines, given the place of each of `nodes`."""
+        """Give the outlines, given the location of each of `nodes`."""
         ids, kinds, sizes = map(np.concatenate, [*zip(*self._ways, strict=True)][:3])
         relations = [self._relations[number] for number in sorted(self._relations)]
         return Outlines(ids, kinds, sizes, points, known, relations)

@@ -1,4 +1,4 @@
-"""Picking a block's objects by their tags, and grouping those that are tagged alike."""
+"""Selects a block's objects by their tags, and groups those that are tagged alike."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ridematch.runtime.jit import LongArray
-from ridematch_preprocess.osm.wire import Messages
+from ridematch_preprocess.osm.protobuf import Messages
 
 Tags = tuple[tuple[str, str], ...]
 
 
 class Selection(NamedTuple):
-    """An object is wanted if it has one of `keys`. Of its tags, those that `matters` are kept.
+    """Which objects to read, and which of their tags.
 
-    The values of `texts`, such as names, seldom repeat. They are given apart, and are empty in
-    the tags that are kept.
+    An object is wanted if it has one of `keys`. Of its other tags, those whose key `matters` are
+    kept. The values of `texts`, such as names, seldom repeat. They are given apart, and are empty
+    in the tags that are kept.
     """
 
     keys: frozenset[str]
@@ -25,9 +26,10 @@ class Selection(NamedTuple):
 
 
 class Tagged(NamedTuple):
-    """Wanted objects: the i-th is number `indices[i]` in its block and has `tags[kinds[i]]`.
+    """The wanted objects of a block, with their tags.
 
-    Its value of the selection's t-th text is `words[texts[i, t]]`.
+    The i-th is number `indices[i]` in its block and has `tags[kinds[i]]`. Its value of the
+    selection's t-th text is `words[texts[i, t]]`.
     """
 
     indices: LongArray
@@ -38,7 +40,7 @@ class Tagged(NamedTuple):
 
 
 class StringTable:
-    """The strings of one block, by whose numbers it gives its tags. Number 0 is empty."""
+    """The strings of one block, to which its tags refer by number. Number 0 is empty."""
 
     def __init__(self, strings: Messages) -> None:
         self._count = len(strings)

@@ -1,7 +1,7 @@
-"""Making an XML file fit for osmium.
+"""Copies an OSM XML file without the parts that osmium would misread, if it has any.
 
-osmium takes no notice of deleted objects or of a server's errors, refuses the geometry that
-Overpass puts into relations, and may miss the last streams of a bzip2 file.
+osmium keeps objects that an editor has deleted, takes no notice of a server's errors, refuses the
+geometry that Overpass adds, and may miss the last streams of a bzip2 file.
 """
 
 import bz2
@@ -11,8 +11,8 @@ import zlib
 from collections.abc import Callable, Iterator
 from io import BufferedIOBase
 from pathlib import Path
-from typing import TextIO
-from xml.parsers import expat
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError, XMLPullParser, tostring
 from xml.sax.saxutils import quoteattr
 
 from ridematch.model.errors import MapError
@@ -24,7 +24,8 @@ _OPENERS: dict[str, Callable[[Path], BufferedIOBase]] = {
     "osm.bz2": bz2.BZ2File,
 }
 _CHUNK_BYTES, _OVERLAP_BYTES, _MOST_REMARK = 1 << 20, 64, 300
-# A file with none of these needs no parsing in Python. Apart, each is found at the speed of memory.
+# Parsing a file in Python would take several times as long as all the rest of building its map. So
+# it is parsed only if it holds one of these, each of which is found at the speed of memory.
 _SIGNS = tuple(
     re.compile(sign)
     for sign in (
@@ -37,10 +38,10 @@ _OBJECTS, _PARTS = ("node", "way", "relation"), ("tag", "nd", "member")
 _FAILURE = re.compile("error|timed out|out of memory", re.IGNORECASE)
 
 
-def fit_for_osmium(
+def cleaned_for_osmium(
     path: Path, file_format: str, folder: Path, name: str, progress: Progress
 ) -> tuple[Path, str]:
-    """The file itself or a copy in `folder`, and its format."""
+    """Give a file that osmium reads rightly, and its format: this one, or a copy."""
     try:
         if file_format == "osm.bz2":
             with gzip.open(copy := folder / "whole.osm.gz", "wb", compresslevel=1) as file:
@@ -49,9 +50,9 @@ def fit_for_osmium(
         if not _has_signs(_chunks(path, file_format, "checking", progress)):
             return path, file_format
         with gzip.open(copy := folder / "clean.osm.gz", "wt", 1, "utf-8") as text:
-            _Cleaner(text, name).copy(_chunks(path, file_format, "cleaning", progress))
+            text.writelines(_cleaned(_chunks(path, file_format, "cleaning", progress), name))
         return copy, "osm.gz"
-    except (EOFError, zlib.error, expat.ExpatError, LookupError, OSError) as error:
+    except (EOFError, zlib.error, ParseError, LookupError, ValueError, OSError) as error:
         if isinstance(error, OSError) and error.errno:
             raise
         raise MapError(f"{name}: this is not a whole, valid OSM file ({error})") from None
@@ -73,52 +74,42 @@ def _has_signs(chunks: Iterator[bytes]) -> bool:
     return False
 
 
-class _Cleaner:
-    """Copies the root, the objects that are not deleted, and their tags, nodes and members."""
+def _cleaned(chunks: Iterator[bytes], name: str) -> Iterator[str]:
+    """Yield the XML of the root and of each object that is not deleted."""
+    events = _events(chunks)
+    _, root = next(events)
+    yield f"<{root.tag} version={quoteattr(root.get('version', ''))}>"
+    depth = 0
+    for event, element in events:
+        depth += 1 if event == "start" else -1
+        if event == "end" and element.tag in ("remark", "error"):
+            _check_remark(element, name)
+        if event == "end" and depth == 0:
+            root.clear()
+            is_deleted = element.get("action") == "delete" or element.get("visible") == "false"
+            if element.tag in _OBJECTS and not is_deleted:
+                yield _without_geometry(element, name)
+    yield f"</{root.tag}>"
 
-    def __init__(self, target: TextIO, name: str) -> None:
-        self._target, self._name = target, name
-        self._is_copied: list[bool] = []  # for each element that is open
-        self._remark: str | None = None
 
-    def copy(self, chunks: Iterator[bytes]) -> None:
-        parser = expat.ParserCreate()
-        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
-        parser.CharacterDataHandler, parser.EntityDeclHandler = self._text, self._entity
-        parser.buffer_text = True
-        for chunk in chunks:
-            parser.Parse(chunk)
-        parser.Parse(b"", True)
+def _events(chunks: Iterator[bytes]) -> Iterator[Any]:
+    parser: XMLPullParser[Element] = XMLPullParser(("start", "end"))
+    for chunk in chunks:
+        parser.feed(chunk)
+        yield from parser.read_events()
+    parser.close()
+    yield from parser.read_events()
 
-    def _start(self, element: str, attributes: dict[str, str]) -> None:
-        depth = len(self._is_copied)
-        if element in ("remark", "error"):
-            self._remark = ""
-        if depth == 1:
-            is_gone = attributes.get("action") == "delete" or attributes.get("visible") == "false"
-            is_copied = element in _OBJECTS and not is_gone
-        else:
-            is_copied = depth == 0 or (depth == 2 and self._is_copied[1] and element in _PARTS)
-        self._is_copied.append(is_copied)
-        if is_copied:
-            if element == "nd" and "ref" not in attributes:
-                raise MapError(f"{self._name}: its ways do not give the ids of their nodes")
-            listed = "".join(f" {key}={quoteattr(value)}" for key, value in attributes.items())
-            self._target.write(f"<{element}{listed}>")
 
-    def _text(self, text: str) -> None:
-        if self._remark is not None:
-            self._remark = (self._remark + text).lstrip()[:_MOST_REMARK]
+def _without_geometry(element: Element, name: str) -> str:
+    """Write an object with only its tags, nodes and members, and nothing inside those."""
+    if any("ref" not in node.attrib for node in element.findall("nd")):
+        raise MapError(f"{name}: its ways do not give the ids of their nodes")
+    element[:] = [Element(part.tag, part.attrib) for part in element if part.tag in _PARTS]
+    return tostring(element, "unicode")
 
-    def _end(self, element: str) -> None:
-        if self._is_copied.pop():
-            self._target.write(f"</{element}>")
-        elif self._remark is not None:
-            said, self._remark = " ".join(self._remark.split()), None
-            if element == "error" or _FAILURE.search(said):
-                raise MapError(
-                    f"{self._name}: the download is incomplete: its server said {said!r}"
-                )
 
-    def _entity(self, *_: object) -> None:
-        raise expat.ExpatError("it declares an entity")
+def _check_remark(element: Element, name: str) -> None:
+    said = " ".join("".join(element.itertext()).split())[:_MOST_REMARK]
+    if element.tag == "error" or _FAILURE.search(said):
+        raise MapError(f"{name}: the download is incomplete: its server said {said!r}")

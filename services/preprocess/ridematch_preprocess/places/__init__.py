@@ -1,1 +1,1 @@
-"""Named places: those of the OSM file and of the operator, and their index."""
+"""What lies beside the roads: named places, the operator's meeting places, and water."""

@@ -1,4 +1,4 @@
-"""The listed meeting places: the operator's own, and those that the OSM file has tagged."""
+"""Lists the meeting places: the operator's own, and those that are tagged in the OSM file."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from ridematch.routing.walking.walk_network import OPERATORS, POOLING, STATION
 from ridematch.runtime.jit import IntArray, LongArray
 from ridematch_preprocess.graph.streets import BoolArray
 from ridematch_preprocess.osm.features import Features
-from ridematch_preprocess.places.tagged import NAME, Feature
+from ridematch_preprocess.places.feature_tags import NAME, Feature
 
 # The precedence of each kind, in the order of their numbers, and what to call one with no name.
 _TAGGED = {
@@ -32,7 +32,7 @@ class OperatorsPlace(NamedTuple):
 
 
 class Listing(NamedTuple):
-    """Places in order of precedence. Unless one `is_named`, its `name` only says what it is."""
+    """Meeting places in order of precedence. Unless one `is_named`, its `name` is its kind."""
 
     places: IntArray
     precedence: IntArray
@@ -40,7 +40,7 @@ class Listing(NamedTuple):
     is_named: BoolArray
 
     def only(self, rows: LongArray) -> "Listing":
-        """Some of the places."""
+        """Select some of the places."""
         return Listing(
             self.places[rows], self.precedence[rows], self.name[rows], self.is_named[rows]
         )
@@ -49,7 +49,7 @@ class Listing(NamedTuple):
 def list_places(
     operators: Sequence[OperatorsPlace], features: Features
 ) -> tuple[Listing, list[str]]:
-    """The operator's places and then the tagged ones, and the features' words with their names."""
+    """List the operator's places and then the tagged ones, with all texts that name them."""
     tagged = np.flatnonzero(features.kinds < len(_TAGGED))
     own = features.texts[tagged, NAME]
     order = np.lexsort((own == 0, features.kinds[tagged]))

@@ -1,1 +1,1 @@
-"""The walking network, its meeting points, and the places to change cars."""
+"""Builds the walking network, its meeting points, and the places to change cars."""

@@ -1,4 +1,4 @@
-"""Joining straight pieces into the edges of a walking network."""
+"""Joins straight pieces of ways into the edges of the walking network."""
 
 import numpy as np
 
@@ -28,7 +28,7 @@ _LONGEST_EDGE = 1 << 23
 
 
 def order_by(keys: IntArray | LongArray) -> LongArray:
-    """A stable argsort of numbers from 0 to 2^31, several times as fast as numpy's."""
+    """Argsort numbers from 0 to 2^31 stably, several times as fast as numpy does."""
     packed = keys.astype(np.int64) << 32 | np.arange(len(keys))
     packed.sort()
     packed &= 0xFFFF_FFFF
@@ -36,7 +36,7 @@ def order_by(keys: IntArray | LongArray) -> LongArray:
 
 
 def order_by_place(places: IntArray) -> LongArray:
-    """An order of rows of latitude and longitude in which neighbours are mostly close."""
+    """Order rows of latitude and longitude so that neighbours are mostly close."""
     row, column = (
         (places[:, axis] >> _TILE_BITS) + (HALF_TURN >> _TILE_BITS) + 1 for axis in (0, 1)
     )
@@ -46,7 +46,7 @@ def order_by_place(places: IntArray) -> LongArray:
 def build_network(
     paths: Paths, points: IntArray, precedence: IntArray
 ) -> tuple[WalkNetwork, LongArray]:
-    """The network whose first vertices are the nodes `points`, and each edge's first piece."""
+    """Build the network that starts with the nodes `points`; give each edge's first piece."""
     places, pieces, _ = paths
     degree = np.bincount(np.append(pieces.start, pieces.end), minlength=len(places))
     is_vertex = (degree != 2) & (degree > 0)
@@ -94,7 +94,7 @@ def build_network(
 def _segments(
     paths: Paths, opens: BoolArray, codes: IntArray, first_obstacle: int
 ) -> tuple[IntArray, LongArray, IntArray]:
-    """Pieces and obstacles as `index_cells` takes them."""
+    """Give the pieces and the obstacles in the form that `index_cells` takes."""
     places, pieces, obstacles = paths
     at_start = np.arange(len(opens)) + np.cumsum(opens) - 1
     nodes = np.empty(len(opens) + opens.sum(), np.int32)

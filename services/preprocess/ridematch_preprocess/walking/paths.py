@@ -1,4 +1,4 @@
-"""The straight pieces that people walk on, and the obstacles between them."""
+"""Finds the straight pieces of ways that people walk on, and the obstacles between them."""
 
 from typing import NamedTuple
 
@@ -10,17 +10,19 @@ from ridematch.runtime.jit import FloatArray, IntArray, LongArray
 from ridematch_preprocess.car.profile import Profile
 from ridematch_preprocess.graph.streets import GATEWAY, BoolArray, Streets, straight_pieces
 from ridematch_preprocess.osm.extract import Extract
-from ridematch_preprocess.osm.features import Features
-from ridematch_preprocess.walking.rules import Footing, is_passable, way_footing
+from ridematch_preprocess.osm.outlines import Outlines
+from ridematch_preprocess.places.water_tags import COAST, RIVER
+from ridematch_preprocess.walking.foot_rules import FootAccess, foot_access, is_passable
 
 # A point that is to lie this close to a node is that node.
 _SAME_M = 0.5
 
 
 class Pieces(NamedTuple):
-    """Piece p of a `way` joins two nodes. It is part of a `road` for cars, or that is -1.
+    """Straight pieces of ways, each from a `start` node to an `end` node.
 
-    A walk from a door `may_start` on most, but not on a bridge, for example.
+    A piece is part of a `road` for cars, or that is -1. A walk from a door `may_start` on most, but
+    not on a bridge, for example.
     """
 
     way: IntArray
@@ -30,7 +32,7 @@ class Pieces(NamedTuple):
     may_start: BoolArray
 
     def only(self, which: BoolArray | LongArray) -> "Pieces":
-        """Some of the pieces."""
+        """Select some of the pieces."""
         way, start, end, road, may_start = self
         return Pieces(way[which], start[which], end[which], road[which], may_start[which])
 
@@ -43,7 +45,7 @@ class Obstacles(NamedTuple):
 
 
 class Paths(NamedTuple):
-    """The nodes' latitudes and longitudes, which begin with the extract's, and what joins them."""
+    """What people walk on: the nodes' `places`, first the extract's, and the pieces between."""
 
     places: IntArray
     pieces: Pieces
@@ -51,20 +53,20 @@ class Paths(NamedTuple):
 
 
 def find_paths(
-    extract: Extract, features: Features, streets: Streets, profile: Profile
+    extract: Extract, outlines: Outlines, streets: Streets, profile: Profile
 ) -> tuple[Paths, Pieces]:
-    """What is walked, and the pieces of all ways, walked or not."""
+    """Give what people walk on, and the pieces of all ways, walked or not."""
     ways, nodes, _ = extract
     way, start, end = straight_pieces(extract, np.ones(len(ways.ids), bool))
-    footings = np.array([way_footing(dict(tags), profile) for tags in ways.tags], np.int8)
-    footing = footings[ways.kinds][way]
-    every = Pieces(way, start, end, _roads_of(way, streets), footing == Footing.LEVEL)
+    accesses = np.array([foot_access(dict(tags), profile) for tags in ways.tags], np.int8)
+    access = accesses[ways.kinds][way]
+    every = Pieces(way, start, end, _roads_of(way, streets), access == FootAccess.LEVEL)
     places = np.column_stack([nodes.lat, nodes.lon])
 
     is_closed = ~np.array([is_passable(dict(tags)) for tags in nodes.tags])[nodes.kinds]
-    motorway = np.flatnonzero(footing[:-1] == Footing.MOTORWAY)
+    motorway = np.flatnonzero(access[:-1] == FootAccess.MOTORWAY)
     is_closed[end[motorway[way[motorway] == way[motorway + 1]]]] = True
-    walked = every.only(footing >= Footing.APART)
+    walked = every.only(access >= FootAccess.APART)
     for ends in (walked.start, walked.end):
         # Each piece gets a node of its own there, so that none leads on.
         barred = np.flatnonzero(is_closed[ends])
@@ -72,12 +74,20 @@ def find_paths(
         ends[barred] = len(places) + np.arange(len(barred))
         places = np.concatenate([places, copies])
 
-    busy = every.only((footing == Footing.BUSY) | (footing == Footing.MOTORWAY))
+    busy = every.only((access == FootAccess.BUSY) | (access == FootAccess.MOTORWAY))
+    waters = _rivers_and_coasts(outlines)
     obstacles = Obstacles(
-        np.concatenate([places[np.column_stack(busy[1:3]).ravel()], features.line_points]),
-        np.append(2 * np.arange(len(busy.way)), 2 * len(busy.way) + features.segments),
+        np.concatenate([places[np.column_stack(busy[1:3]).ravel()], waters.points]),
+        np.append(2 * np.arange(len(busy.way)), 2 * len(busy.way) + waters.segments),
     )
     return Paths(places, walked, obstacles), every
+
+
+def _rivers_and_coasts(outlines: Outlines) -> Obstacles:
+    is_obstacle = np.isin(outlines.kinds, (RIVER, COAST))
+    is_kept = is_obstacle.repeat(outlines.sizes)
+    starts, ways = outlines.segments()
+    return Obstacles(outlines.points[is_kept], is_kept.cumsum()[starts[is_obstacle[ways]]] - 1)
 
 
 def _roads_of(way: IntArray, streets: Streets) -> IntArray:
@@ -90,7 +100,7 @@ def _roads_of(way: IntArray, streets: Streets) -> IntArray:
 
 
 def lengths_m(places: IntArray, pieces: Pieces) -> FloatArray:
-    """The length of each piece."""
+    """Measure each piece in metres."""
     return metres_between(*places.take(pieces.start, 0).T, *places.take(pieces.end, 0).T)
 
 

@@ -1,4 +1,4 @@
-"""Choosing the texts by which each meeting point is called."""
+"""Chooses the street and place names from which each meeting point's name is made."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from ridematch.routing.snapping import KINDS, LAT, LON
 from ridematch.runtime.jit import NO, IntArray, LongArray, kernel
 from ridematch_preprocess.graph.streets import BoolArray, Streets
 from ridematch_preprocess.osm.extract import Ways
-from ridematch_preprocess.walking.meeting import Spots
+from ridematch_preprocess.walking.meeting_points import MeetingSpots
 from ridematch_preprocess.walking.paths import Pieces
 
 _TEXT = 0xFFFF_FFFF
@@ -26,15 +26,17 @@ _NONE = len(KINDS) + 1 << 32
 
 
 def way_names(ways: Ways, words: list[str]) -> IntArray:
-    """Each way's name, or else a `ref` such as "A 3". A bare number tells a person nothing."""
+    """Give each way's name, or else a `ref` such as "A 3" that is more than a bare number."""
     name, ref = ways.texts.T
     bare = [text for text in np.unique(ref[ref > 0]).tolist() if words[text].isdigit()]
     names: IntArray = np.where((name > 0) | np.isin(ref, bare), name, ref)
     return names
 
 
-def street_names(every: Pieces, way_name: IntArray, streets: Streets, spots: Spots) -> IntArray:
-    """Rows of `point_names` from the streets at each spot, the greater first."""
+def street_names(
+    every: Pieces, way_name: IntArray, streets: Streets, spots: MeetingSpots
+) -> IntArray:
+    """Make the rows of `point_names` from the streets at each spot, the greater first."""
     names = np.zeros((len(spots.node), 4), np.int32)
     names[:, FORM] = VAGUE
     if not len((pieces := every.only(way_name[every.way] > 0)).way):
@@ -56,7 +58,7 @@ def street_names(every: Pieces, way_name: IntArray, streets: Streets, spots: Spo
 
 
 def name_listed(names: IntArray, points: LongArray, texts: IntArray, is_own: BoolArray) -> None:
-    """Call some points by their listed places. Unless a text `is_own`, a street is added."""
+    """Name some points after their listed places. Unless a text `is_own`, add a street."""
     first, second = names[points, FIRST], names[points, SECOND]
     street = np.where((first > 0) & (first != texts), first, second * (second != texts))
     names[points, FIRST], names[points, SECOND] = texts, np.where(is_own, 0, street)

@@ -1,1 +1,1 @@
-"""The sea, the lakes and the rivers that a map draws."""
+"""Builds the outlines of the sea, the lakes and the rivers that a map draws."""

@@ -1,14 +1,26 @@
-"""What holds for a folder and for a bucket alike."""
+"""Publishing to a folder. The system tests run all of these on a bucket too."""
 
 import json
 from concurrent.futures import ThreadPoolExecutor
 
+import fsspec
 import numpy as np
 import pytest
 
 from ridematch import InvalidInputError, MapError
 from ridematch.maps import storage
 from ridematch.maps.storage import folder, remote
+
+
+@pytest.fixture
+def place(tmp_path):
+    return str(tmp_path / "maps")
+
+
+@pytest.fixture
+def files():
+    """The file system under `place`, through which a test does damage."""
+    return fsspec.filesystem("file")
 
 
 def publish(place, number=1):

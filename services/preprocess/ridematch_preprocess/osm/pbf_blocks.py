@@ -1,4 +1,7 @@
-"""The blocks of a PBF file, and the ways, nodes and relations in one of them."""
+"""Decodes the blocks of a PBF file into arrays of ways, nodes and relations.
+
+pyosmium hands Python one object at a time, which makes a country's whole build about 40% slower.
+"""
 
 import zlib
 from collections.abc import Iterable, Iterator
@@ -11,8 +14,8 @@ from numpy.typing import NDArray
 from ridematch.routing.sorted_arrays import index_in
 from ridematch.routing.sphere import DEGREE
 from ridematch.runtime.jit import LongArray
+from ridematch_preprocess.osm.protobuf import Messages
 from ridematch_preprocess.osm.tags import Selection, StringTable, Tagged, Tags
-from ridematch_preprocess.osm.wire import Messages
 
 _NOWHERE = 91 * DEGREE
 # The format's own limits.
@@ -24,11 +27,11 @@ _NANODEGREES_PER_UNIT = 100
 
 
 class UnusualEncodingError(Exception):
-    """The file may be sound, but osmium has to rewrite it first."""
+    """The file may be valid, but osmium has to rewrite it before it can be read here."""
 
 
 class Member(NamedTuple):
-    """A part of a relation."""
+    """A member of a relation."""
 
     type: str
     id: int
@@ -44,7 +47,7 @@ class Relation(NamedTuple):
 
 
 class Located(NamedTuple):
-    """Nodes, as the ways that carry their locations give them."""
+    """Some nodes with their locations."""
 
     ids: LongArray
     lat: LongArray
@@ -55,7 +58,7 @@ BlockWays = tuple[LongArray, LongArray, LongArray, Tagged, Located]
 
 
 class Frame(NamedTuple):
-    """A block as it lies in the file: its header with that one's length, and its blob."""
+    """A block as it lies in the file: its header, which starts with its length, and its blob."""
 
     type: bytes
     header: bytes
@@ -63,7 +66,7 @@ class Frame(NamedTuple):
 
 
 def read_frames(file: BinaryIO) -> Iterator[Frame]:
-    """Each block of a known type. Raises EOFError, IndexError or ValueError on damage."""
+    """Yield each block of a known type. Damage raises EOFError, IndexError or ValueError."""
 
     def exactly(size: int, most: int) -> bytes:
         if not 0 <= size <= most:
@@ -83,13 +86,13 @@ def read_frames(file: BinaryIO) -> Iterator[Frame]:
 
 
 def _is_garbled(kind: bytes) -> bool:
-    """No checksum covers a type, and a damaged block of roads must not pass for an unknown one."""
+    """Tell a damaged block type from an unknown one, since no checksum covers it."""
     is_near = len(kind) == len(_DATA) and sum(map(int.__ne__, kind, _DATA)) == 1
     return is_near or not kind.decode().isprintable()
 
 
 def read_blobs(file: BinaryIO) -> Iterator[bytes]:
-    """Each data block, still compressed."""
+    """Yield each data block, still compressed."""
     has_header = False
     for kind, _, blob in read_frames(file):
         if kind == _HEADER:
@@ -103,7 +106,7 @@ def read_blobs(file: BinaryIO) -> Iterator[bytes]:
 
 
 def is_on_earth(lat: LongArray, lon: LongArray) -> NDArray[np.bool_]:
-    """Writers mark a location that they do not know by one out of range."""
+    """Tell which locations are valid. Writers mark an unknown one by a value out of range."""
     return (np.abs(lat) <= 90 * DEGREE) & (np.abs(lon) <= 180 * DEGREE)
 
 
@@ -132,7 +135,7 @@ def _inflate(blob: bytes) -> Messages:
 
 
 class Block:
-    """One data block. Damage shows as ValueError, IndexError or zlib.error."""
+    """One data block of a PBF file. Damage shows as ValueError, IndexError or zlib.error."""
 
     def __init__(self, blob: bytes) -> None:
         self._block = _inflate(blob)
@@ -144,7 +147,7 @@ class Block:
         self._strings = StringTable(self._tables.children(1))
 
     def may_have(self, keys: Iterable[str]) -> bool:
-        """False if no object here has any of these keys. It is far quicker than looking."""
+        """Tell quickly whether any object here might have one of these keys."""
         strings = b"".join(_strings(self._tables))
         return any(key.encode() in strings for key in keys)
 
@@ -159,7 +162,7 @@ class Block:
         return bool(self._groups.children(3))
 
     def nodes(self, selection: Selection) -> tuple[LongArray, LongArray, LongArray, Tagged]:
-        """The id, latitude and longitude of every node, and the tags of those that are wanted."""
+        """Give the id, latitude and longitude of every node, and the wanted ones' tags."""
         ids, lat, lon, tags = self._nodes
         return ids, lat, lon, self._strings.select(*tags, selection)
 
@@ -186,14 +189,14 @@ class Block:
         return ids, lat, lon, (owners, keys, values)
 
     def ways(self, selection: Selection) -> BlockWays:
-        """The wanted ways' ids, their nodes' ids, how many of those each has, and their tags.
+        """Give the wanted ways' ids, their nodes' ids, how many of those each has, and their tags.
 
-        Last come the locations that they carry.
+        Last come the locations that the ways carry, if any.
         """
         return self._with_nodes(*self._wanted(3, selection))
 
     def ways_among(self, wanted: LongArray) -> BlockWays:
-        """As `ways`, for those with some sorted ids. Their tags are not read."""
+        """Like `ways`, for those with some sorted ids. Their tags are not read."""
         ways = self._visible(3)
         ids = _ids_of(ways)
         found = np.flatnonzero(index_in(wanted, ids) >= 0)
@@ -209,7 +212,7 @@ class Block:
         return ids, refs, sizes, tagged, Located(carrying[known], lat[known], lon[known])
 
     def relations(self, selection: Selection) -> list[Relation]:
-        """The wanted relations."""
+        """Give the wanted relations."""
         relations, ids, tagged = self._wanted(4, selection)
         roles, counts = relations.numbers(8)
         parts = relations.numbers(10)[0], relations.numbers(9, deltas=True)[0], roles

@@ -1,4 +1,4 @@
-"""How much of its roads a file has lost to the nodes that it lacks."""
+"""Warns when a file lacks so many nodes that much of its road network is lost."""
 
 import numpy as np
 
@@ -7,11 +7,11 @@ from ridematch_preprocess.car.rules import way_rule
 from ridematch_preprocess.osm.extract import MISSING, Extract
 
 # An extract that is cut along its border loses less than this.
-_MUCH = 0.1
+_WARNED_SHARE = 0.1
 
 
-def loss_warnings(extract: Extract, profile: Profile) -> tuple[str, ...]:
-    """A sentence for the user, if many of the straight pieces of roads have lost an end."""
+def missing_node_warnings(extract: Extract, profile: Profile) -> tuple[str, ...]:
+    """Give a sentence for the user, if many segments of roads have lost an end."""
     ways, nodes = extract.ways, extract.nodes
     is_missing = nodes.lat == MISSING
     if not is_missing.any():
@@ -22,7 +22,7 @@ def loss_warnings(extract: Extract, profile: Profile) -> tuple[str, ...]:
     pieces = (way[:-1] == way[1:]) & drivable[way[1:]]
     lacks = is_missing[ways.nodes]
     share = (pieces & (lacks[:-1] | lacks[1:])).sum() / max(pieces.sum(), 1)
-    if share < _MUCH:
+    if share < _WARNED_SHARE:
         return ()
     return (
         f"about {share:.0%} of the roads are missing, because the file lacks {is_missing.sum():,}"

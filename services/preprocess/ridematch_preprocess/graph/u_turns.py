@@ -1,4 +1,4 @@
-"""Where a car may turn round, and the moves after which that has to be told from driving on.
+"""Finds where a car may make a U-turn, and where the graph has to charge it for one.
 
 A plain node lets a car go back the way it came, at no cost. No fastest route does so except to
 evade a restriction: it drives out from the restricted junction, turns, and comes back the same way.
@@ -14,8 +14,8 @@ from ridematch.runtime.jit import IntArray, LongArray
 from ridematch_preprocess.graph.streets import BoolArray, Streets
 
 
-class Turning:
-    """The moves of a network, and what may follow each. No car turns round on `via_roads`."""
+class UTurns:
+    """Knows which moves may follow each other. No car turns round on `via_roads`."""
 
     def __init__(self, streets: Streets, via_roads: LongArray) -> None:
         self._streets = streets
@@ -29,7 +29,7 @@ class Turning:
         self._first_exit = np.bincount(self._start[moves] + 1, None, len(self._degree) + 1).cumsum()
 
     def following(self, moves: LongArray) -> tuple[LongArray, LongArray]:
-        """Each move that can follow one of these without turning round, after that one's index."""
+        """List the moves that can follow these with no U-turn, each after an index of these."""
         first, after = (self._first_exit[self._start[moves ^ 1] + side] for side in (0, 1))
         index = np.repeat(np.arange(len(moves)), after - first)
         exits = self._exits[ranges(first, after - first)]
@@ -37,7 +37,7 @@ class Turning:
         return index[is_onward], exits[is_onward]
 
     def may_turn(self, moves: LongArray, index: LongArray, onward: LongArray) -> BoolArray:
-        """Whether a car may turn round after each move, given the ways on as from `following`.
+        """Tell whether a car may turn round after each move, given what is `following`.
 
         It may where three roads meet, and where it cannot go on but by a restricted road.
         """
@@ -49,7 +49,7 @@ class Turning:
         return may
 
     def ways_out(self, made: LongArray, exits: LongArray, own: IntArray) -> LongArray:
-        """The moves that need a node, where each of `exits` leaves a restriction after `made`.
+        """List the moves that need a node, where `exits` leave a restriction after `made`.
 
         The moves `own` have a node already, and all their exits are among those given.
         """
@@ -72,6 +72,6 @@ class Turning:
         return np.flatnonzero(spare >= 0)
 
     def _is_as_free(self, moves: LongArray, before: LongArray) -> BoolArray:
-        """Through traffic cannot enter a restricted road, not even to turn round in it."""
+        """Tell which moves do not lead from a public road into a restricted one."""
         is_as_free: BoolArray = self._restricted[moves] <= self._restricted[before]
         return is_as_free

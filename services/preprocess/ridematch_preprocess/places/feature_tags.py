@@ -1,10 +1,11 @@
-"""What a node or an area is by its tags: a meeting place, a town, a landmark or an obstacle."""
+"""Tells by its tags whether a node or a way is a meeting place, town, landmark or address."""
 
 from enum import IntEnum
 from functools import lru_cache
 
-from ridematch_preprocess.osm.features import LINE, UNWANTED, WantedFeatures
+from ridematch_preprocess.osm.features import UNWANTED, WantedFeatures
 from ridematch_preprocess.osm.tags import Selection, Tags
+from ridematch_preprocess.places.water_tags import COAST, RIVER, WANTED_WATER, water_kind
 
 # Columns of a feature's texts.
 NAME, NUMBER, STREET, ADDRESS_PLACE = 0, 1, 2, 3
@@ -43,16 +44,15 @@ _LANDMARK_TAGS = {
 _MEETING_KEYS = {"amenity", "railway", "park_ride", "kiss_ride", "carpool"}
 _KEYS = {
     *(*_LANDMARK_KEYS, *(key for key, _ in _LANDMARK_TAGS), "access", "parking", "tunnel"),
-    *("natural", "park_drive", "public_transport"),
+    *("park_drive", "public_transport"),
 }
 
 
 @lru_cache(maxsize=1 << 16)
 def _kind_of(listed: Tags) -> int:
+    if water_kind(listed) in (COAST, RIVER):
+        return UNWANTED
     tags = dict(listed)
-    is_river = tags.get("waterway") in ("river", "canal") and tags.get("tunnel", "no") == "no"
-    if is_river or tags.get("natural") == "coastline":
-        return LINE
     if (meeting := _meeting_kind(tags)) is not None:
         return meeting
     if "name" in tags:
@@ -90,9 +90,10 @@ def _is_for_pooling(tags: dict[str, str]) -> bool:
 
 WANTED_FEATURES = WantedFeatures(
     Selection(
-        frozenset({"name", "addr:housenumber", "waterway", "natural", *_MEETING_KEYS}),
+        frozenset({"name", "addr:housenumber", *WANTED_WATER.relations.keys, *_MEETING_KEYS}),
         _KEYS.__contains__,
         texts=("name", "addr:housenumber", "addr:street", "addr:place"),
     ),
     _kind_of,
+    WANTED_WATER,
 )

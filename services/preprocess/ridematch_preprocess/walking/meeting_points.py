@@ -1,4 +1,4 @@
-"""The spots of roads where a car may stop and a person can get to, and how important each is."""
+"""Finds the meeting points: where a car may stop and a person can walk to."""
 
 from typing import Any, NamedTuple
 
@@ -19,24 +19,25 @@ _SLIGHT_CM = 1_000
 _ROUNDING = 2
 
 
-class Kerbs(NamedTuple):
-    """What the roads offer a person who waits.
+class Roadsides(NamedTuple):
+    """Where a person can wait for a car, by road and by node of the extract.
 
-    A car `may_stop` on some roads. Of the extract's nodes, those that are `shunned` lie on a road
-    where none can, and `height` is a junction's highest rank in the hierarchy.
+    A car `may_stop` on some roads. A `no_stopping` node lies on a road where none can. A junction's
+    `height` is its highest rank in the hierarchy, which stands for its importance.
     """
 
     may_stop: BoolArray
-    shunned: BoolArray
+    no_stopping: BoolArray
     height: IntArray
     road_height: IntArray
     degree: LongArray
 
 
-class Spots(NamedTuple):
-    """Meeting points, each a `node` of the paths on a `road`, which stands for a `junction`.
+class MeetingSpots(NamedTuple):
+    """Meeting points while a map is built.
 
-    That is a node of the extract, or -1. `is_fork` if three or more roads meet in it.
+    Each is a `node` of the paths on a `road`. It stands for a `junction`, which is a node of the
+    extract or -1. It `is_fork` if three or more roads meet in that.
     """
 
     node: IntArray
@@ -45,25 +46,27 @@ class Spots(NamedTuple):
     height: IntArray
     is_fork: BoolArray
 
-    def only(self, which: BoolArray | LongArray) -> "Spots":
-        """Some of the spots."""
+    def only(self, which: BoolArray | LongArray) -> "MeetingSpots":
+        """Select some of the spots."""
         node, road, junction, height, is_fork = self
-        return Spots(node[which], road[which], junction[which], height[which], is_fork[which])
+        return MeetingSpots(
+            node[which], road[which], junction[which], height[which], is_fork[which]
+        )
 
-    def followed_by(self, others: "Spots") -> "Spots":
-        """These and then the others."""
+    def followed_by(self, others: "MeetingSpots") -> "MeetingSpots":
+        """Append other spots to these."""
         pairs: list[Any] = list(zip(self, others, strict=True))
         joined: list[Any] = [np.concatenate(pair) for pair in pairs]
-        return Spots(*joined)
+        return MeetingSpots(*joined)
 
 
-def find_kerbs(streets: Streets, artifact: Artifact, nodes: int) -> Kerbs:
-    """Judge the roads, whose ends are among so many nodes."""
+def find_roadsides(streets: Streets, artifact: Artifact, nodes: int) -> Roadsides:
+    """Find where cars may stop, for an extract with so many `nodes`."""
     roads, is_real = len(streets.way), streets.way != GATEWAY
     is_public = ~(streets.restricted[:, 0] | streets.restricted[:, 1])
     may_stop = is_public & (artifact.grid.shapes[:roads, PENALTY_CM] < _SLIGHT_CM)
-    shunned = np.zeros(nodes, bool)
-    shunned[streets.nodes[is_real & (streets.penalty_m > 0)]] = True
+    no_stopping = np.zeros(nodes, bool)
+    no_stopping[streets.nodes[is_real & (streets.penalty_m > 0)]] = True
 
     first_arc = artifact.roads.roads[: roads + 1, FIRST_ARC]
     arcs = artifact.roads.arcs[: first_arc[-1]]
@@ -75,50 +78,57 @@ def find_kerbs(streets: Streets, artifact: Artifact, nodes: int) -> Kerbs:
     road_height = np.minimum(height[streets.nodes[:, 0]], height[streets.nodes[:, 1]])
     degree = np.bincount(streets.nodes[is_real].ravel(), minlength=nodes)
     # The last is for the road -1, of a piece that no car uses.
-    return Kerbs(np.append(may_stop, False), shunned, height, road_height, degree)
+    return Roadsides(np.append(may_stop, False), no_stopping, height, road_height, degree)
 
 
 def find_spots(
-    paths: Paths, every: Pieces, streets: Streets, kerbs: Kerbs, grid: Grid
-) -> tuple[Paths, Spots]:
-    """Junctions, the spots that stand for shunned ones, and those where a path meets a road."""
-    pieces, stopping = paths.pieces, every.only(kerbs.may_stop[every.road])
-    road = np.full(len(kerbs.height), -1, np.int32)
+    paths: Paths, every: Pieces, streets: Streets, roadsides: Roadsides, grid: Grid
+) -> tuple[Paths, MeetingSpots]:
+    """Find the meeting points, and give the paths with a node at each.
+
+    They are junctions, spots set back from a junction with no stopping, and where paths meet roads.
+    """
+    pieces, stopping = paths.pieces, every.only(roadsides.may_stop[every.road])
+    road = np.full(len(roadsides.height), -1, np.int32)
     road[stopping.start] = road[stopping.end] = stopping.road
     is_walked, on_path = np.zeros((2, len(paths.places)), bool)
     for ends in (pieces.start, pieces.end):
         is_walked[ends] = on_path[ends[pieces.road < 0]] = True
-    is_met = (kerbs.degree > 0) & is_walked[: len(road)] | on_path[: len(road)]
-    node = np.flatnonzero(is_met & (road >= 0) & ~kerbs.shunned).astype(np.int32)
-    degree = kerbs.degree[node]
-    height = np.where(degree > 0, kerbs.height[node], kerbs.road_height[road[node]])
-    spots = Spots(node, road[node], node, height, degree > 2)
+    is_met = (roadsides.degree > 0) & is_walked[: len(road)] | on_path[: len(road)]
+    node = np.flatnonzero(is_met & (road >= 0) & ~roadsides.no_stopping).astype(np.int32)
+    degree = roadsides.degree[node]
+    height = np.where(degree > 0, roadsides.height[node], roadsides.road_height[road[node]])
+    spots = MeetingSpots(node, road[node], node, height, degree > 2)
 
-    piece, share, junction = _set_back(paths, streets, kerbs)
+    piece, share, junction = _set_back(paths, streets, roadsides)
     paths, node = with_nodes(paths, piece, share)
-    beside = Spots(
-        node, pieces.road[piece], junction, kerbs.height[junction], kerbs.degree[junction] > 2
+    beside = MeetingSpots(
+        node,
+        pieces.road[piece],
+        junction,
+        roadsides.height[junction],
+        roadsides.degree[junction] > 2,
     )
     beside = beside.only(np.argsort(-beside.height, kind="stable"))
     beside = beside.only(np.unique(beside.node, return_index=True)[1])
-    beside = beside.only(is_clear(beside.node, kerbs))
+    beside = beside.only(is_clear(beside.node, roadsides))
     is_taken = np.zeros(len(paths.places), bool)
     is_taken[beside.node] = True
     spots = spots.only(~is_taken[spots.node]).followed_by(beside)
     return paths, spots.only(snaps_to_itself(paths.places[spots.node], spots.road, grid))
 
 
-def is_clear(nodes: IntArray, kerbs: Kerbs) -> BoolArray:
-    """Whether each node of the paths, even an added one, is off the roads where no car stops."""
-    return (nodes >= len(kerbs.shunned)) | ~kerbs.shunned.take(nodes, mode="clip")
+def is_clear(nodes: IntArray, roadsides: Roadsides) -> BoolArray:
+    """Tell whether each node of the paths, even an added one, is off roads with no stopping."""
+    return (nodes >= len(roadsides.no_stopping)) | ~roadsides.no_stopping.take(nodes, mode="clip")
 
 
 def _set_back(
-    paths: Paths, streets: Streets, kerbs: Kerbs
+    paths: Paths, streets: Streets, roadsides: Roadsides
 ) -> tuple[LongArray, FloatArray, IntArray]:
-    """The piece and its share at which to wait, for each end of a street at a shunned junction."""
-    ends = np.flatnonzero(kerbs.shunned[streets.nodes] & kerbs.may_stop[:-1, None])
-    is_wanted = np.zeros(len(kerbs.may_stop), bool)
+    """Give the piece and share at which to wait, for each street's end with no stopping."""
+    ends = np.flatnonzero(roadsides.no_stopping[streets.nodes] & roadsides.may_stop[:-1, None])
+    is_wanted = np.zeros(len(roadsides.may_stop), bool)
     is_wanted[ends >> 1] = True
     listed = np.flatnonzero(is_wanted[paths.pieces.road])
     pieces = paths.pieces.only(listed)
@@ -134,7 +144,7 @@ def _set_back(
 
 
 def snaps_to_itself(places: IntArray, roads: IntArray, grid: Grid) -> BoolArray:
-    """Whether each place stays where it is on its road. Only a penalty can make it move."""
+    """Tell whether each place on a road stays there. Only a penalty can move it."""
     stays: BoolArray = grid.shapes[roads, PENALTY_CM] == 0
     doubtful = np.flatnonzero(~stays)
     snapped = snap_all(grid, places[doubtful], _SLIGHT_CM / 100)

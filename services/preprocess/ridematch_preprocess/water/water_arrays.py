@@ -18,10 +18,10 @@ from ridematch.routing.sorted_arrays import ranges
 from ridematch.routing.sphere import east_of
 from ridematch.routing.stored_arrays import frozen
 from ridematch.runtime.jit import IntArray, LongArray
-from ridematch_preprocess.osm.blocks import Relation
 from ridematch_preprocess.osm.outlines import Outlines
+from ridematch_preprocess.osm.pbf_blocks import Relation
+from ridematch_preprocess.places.water_tags import COAST, LAKE, RIVER, water_kind
 from ridematch_preprocess.water.sea import Geometries, fill_sea
-from ridematch_preprocess.water.tagged import COAST, LAKE, RIVER, kind_of
 
 # A point is kept only if it moves its line by this many units: about a metre.
 _TOLERANCE = 100
@@ -34,7 +34,7 @@ class _Shape(NamedTuple):
 
 
 def assemble_water(outlines: Outlines, grid: Grid) -> dict[str, IntArray]:
-    """The arrays of the water around some roads."""
+    """Build the arrays of the water around the roads of a grid."""
     meridian = grid.points.item(0, LON)
     pieces = _pieces(outlines, meridian)
     kinds = dict(zip(outlines.ids.tolist(), outlines.kinds.tolist(), strict=True))
@@ -43,7 +43,7 @@ def assemble_water(outlines: Outlines, grid: Grid) -> dict[str, IntArray]:
         sea, shores = fill_sea(_joined(coast, directed=True), _on_land(grid, meridian))
         shapes += _Shape(water.AREA, sea), _Shape(water.SHORE, shores)
     # A multipolygon that is tagged as a coast is an island, and its inside is land.
-    areas = [relation for relation in outlines.relations if kind_of(relation.tags) != COAST]
+    areas = [relation for relation in outlines.relations if water_kind(relation.tags) != COAST]
     for relation in areas:
         shapes += _multipolygon(relation, pieces)
     # An outer ring may repeat its relation's tags, and filled by itself it would cover the islands.
@@ -60,12 +60,12 @@ def assemble_water(outlines: Outlines, grid: Grid) -> dict[str, IntArray]:
 def _pieces(outlines: Outlines, meridian: int) -> dict[int, list[LineString]]:
     """Give the lines of each way in order of id. A node that the file lacks leaves a gap."""
     points = np.column_stack([outlines.points[:, 0], east_of(meridian, outlines.points[:, 1])])
-    way = np.repeat(np.arange(len(outlines.sizes)), outlines.sizes)
-    joined = (way[:-1] == way[1:]) & outlines.known[:-1] & outlines.known[1:]
-    first, last = np.flatnonzero(np.diff(joined, prepend=False, append=False)).reshape(-1, 2).T
-    lines = linestrings(points[ranges(first, last + 1 - first)], last + 1 - first)
+    starts, ways = outlines.segments()
+    firsts = np.flatnonzero(np.diff(starts, prepend=-2) > 1)
+    sizes = np.diff(firsts, append=len(starts)) + 1
+    lines = linestrings(points[ranges(starts[firsts], sizes)], sizes)
     by_row: dict[int, list[LineString]] = {}
-    for row, line in zip(way[first].tolist(), lines, strict=True):
+    for row, line in zip(ways[firsts].tolist(), lines, strict=True):
         by_row.setdefault(row, []).append(line)
     by_id = {outlines.ids.item(row): lines for row, lines in by_row.items()}
     return dict(sorted(by_id.items()))

@@ -1,4 +1,4 @@
-"""Choosing the meeting points at which riders change cars."""
+"""Chooses the meeting points at which riders may change cars."""
 
 import numpy as np
 
@@ -11,15 +11,15 @@ from ridematch.runtime.jit import IntArray, kernel
 from ridematch_preprocess.graph.grid import index_cells
 from ridematch_preprocess.graph.streets import BoolArray
 from ridematch_preprocess.walking.edges import order_by
-from ridematch_preprocess.walking.meeting import Spots
+from ridematch_preprocess.walking.meeting_points import MeetingSpots
 
 SPACING_M = 500.0
 # The most places besides the operator's, and the most important points that they are taken from.
 MOST_CHANGES, _MOST_TRIED = 65_000, 400_000
 
 
-def choose_changes(places: IntArray, spots: Spots, precedence: IntArray) -> IntArray:
-    """Point numbers, most important first. Only the operator's may be close to an earlier one."""
+def choose_changes(places: IntArray, spots: MeetingSpots, precedence: IntArray) -> IntArray:
+    """List the points to change at, most important first, and spaced out by SPACING_M."""
     top = int(spots.height.max(initial=0)) + 1
     is_minor = (precedence >= JUNCTION) & ~spots.is_fork
     group = np.minimum(precedence, STATION) + is_minor
@@ -36,7 +36,7 @@ def choose_changes(places: IntArray, spots: Spots, precedence: IntArray) -> IntA
 
 @kernel
 def _thin(cells: Cells, doubled: IntArray, always: int, is_kept: BoolArray) -> None:
-    """Each place that is kept drops the later ones around it, but none of the first `always`."""
+    """Drop the later places around each one that is kept, but none of the first `always`."""
     reach = SPACING_M / METRES_PER_UNIT
     for place in range(len(is_kept)):
         if not is_kept[place]:

@@ -1,4 +1,4 @@
-"""From an extract and its map for cars to the arrays for walking and for names."""
+"""Builds a map's arrays for walking and for names, once those for cars are built."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -14,13 +14,14 @@ from ridematch_preprocess.car.profile import Profile
 from ridematch_preprocess.graph.streets import Streets
 from ridematch_preprocess.osm.extract import Extract
 from ridematch_preprocess.osm.features import Features
-from ridematch_preprocess.places.gazetteer import StreetPieces, build_names
 from ridematch_preprocess.places.listing import OperatorsPlace, list_places
+from ridematch_preprocess.places.name_index import StreetPieces, build_names
 from ridematch_preprocess.progress import Progress
-from ridematch_preprocess.walking.changing import choose_changes
+from ridematch_preprocess.walking.change_points import choose_changes
 from ridematch_preprocess.walking.edges import build_network, order_by_place
-from ridematch_preprocess.walking.listed import place_listed
-from ridematch_preprocess.walking.meeting import Spots, find_kerbs, find_spots
+from ridematch_preprocess.walking.fragments import without_fragments
+from ridematch_preprocess.walking.listed_points import place_listed
+from ridematch_preprocess.walking.meeting_points import MeetingSpots, find_roadsides, find_spots
 from ridematch_preprocess.walking.paths import find_paths
 from ridematch_preprocess.walking.point_names import (
     add_surroundings,
@@ -28,7 +29,6 @@ from ridematch_preprocess.walking.point_names import (
     street_names,
     way_names,
 )
-from ridematch_preprocess.walking.scraps import without_scraps
 
 
 class Surroundings(NamedTuple):
@@ -40,7 +40,7 @@ class Surroundings(NamedTuple):
 
 
 class OnFoot(NamedTuple):
-    """The arrays, and how many of the operator's places got no meeting point."""
+    """The arrays for walking and names, and how many listed places got no meeting point."""
 
     arrays: dict[str, NDArray[Any]]
     unplaced: int
@@ -56,12 +56,12 @@ def assemble_on_foot(
     """Build the walking network with its meeting points, and index the names."""
     extract, features, operators = surroundings
     progress("finding meeting points")
-    paths, every = find_paths(extract, features, streets, profile)
-    kerbs = find_kerbs(streets, artifact, len(extract.nodes.ids))
-    paths, spots = find_spots(paths, every, streets, kerbs, artifact.grid)
-    paths = without_scraps(paths, spots.node, artifact.grid)
+    paths, every = find_paths(extract, features.outlines, streets, profile)
+    roadsides = find_roadsides(streets, artifact, len(extract.nodes.ids))
+    paths, spots = find_spots(paths, every, streets, roadsides, artifact.grid)
+    paths = without_fragments(paths, spots.node, artifact.grid)
     listing, words = list_places(operators, features)
-    paths, listed, rows = place_listed(paths, spots, kerbs, artifact.grid, listing)
+    paths, listed, rows = place_listed(paths, spots, roadsides, artifact.grid, listing)
     placed = np.sort(rows[listing.precedence[rows] == OPERATORS])
     spots, row = _merged(spots, listed, rows, paths.places)
     places, points = paths.places.take(spots.node, 0), np.flatnonzero(row >= 0)
@@ -79,7 +79,7 @@ def assemble_on_foot(
     is_own = listing.is_named[row] & ~np.isin(listing.name[row], pieces.name)
     name_listed(names, points, listing.name[row], is_own)
     add_surroundings(names, places, tables.named)
-    del every, kerbs, named, pieces
+    del every, roadsides, named, pieces
 
     progress("building the walking network")
     network, _ = build_network(paths, spots.node, precedence)
@@ -89,9 +89,9 @@ def assemble_on_foot(
 
 
 def _merged(
-    spots: Spots, listed: Spots, rows: LongArray, places: IntArray
-) -> tuple[Spots, IntArray]:
-    """One spot for each node, in order of place, and its first row of the listing or else -1."""
+    spots: MeetingSpots, listed: MeetingSpots, rows: LongArray, places: IntArray
+) -> tuple[MeetingSpots, IntArray]:
+    """Give one spot for each node in order of place, and its first row of the listing or -1."""
     row = np.full(len(places), -1, np.int32)
     by_row = np.argsort(rows)
     nodes, first = np.unique(listed.node[by_row], return_index=True)

@@ -1,4 +1,4 @@
-"""From roads and their turn restrictions to the arrays of a map."""
+"""Builds a map's arrays for cars from its roads and their turn restrictions."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -54,7 +54,7 @@ def assemble(streets: Streets, turns: Turns, progress: Progress) -> Artifact:
 
 
 def _split_ends(graph: Graph, roads: int) -> BoolArray:
-    """For both ends of each road, whether its arcs meet more than one node there."""
+    """Tell, for both ends of each road, whether its arcs meet more than one node there."""
     some_node, split = np.empty(2 * roads, np.int32), np.zeros(2 * roads, bool)
     meetings = (graph.move, graph.tail), (graph.move ^ 1, graph.head)
     for ends, nodes in meetings:

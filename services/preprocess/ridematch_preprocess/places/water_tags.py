@@ -1,4 +1,4 @@
-"""Which water a way or a multipolygon is, by its tags."""
+"""Tells by its tags whether a way or a multipolygon is a coast, a lake or a river."""
 
 from functools import lru_cache
 
@@ -10,8 +10,8 @@ COAST, LAKE, RIVER = range(3)
 
 
 @lru_cache(maxsize=1 << 16)
-def kind_of(listed: Tags) -> int:
-    """One of the three kinds, or UNDRAWN."""
+def water_kind(listed: Tags) -> int:
+    """Give COAST, LAKE or RIVER, or else UNDRAWN."""
     tags = dict(listed)
     if tags.get("natural") == "coastline":
         return COAST
@@ -22,7 +22,7 @@ def kind_of(listed: Tags) -> int:
     return RIVER if tags.get("waterway") in ("river", "canal") else UNDRAWN
 
 
-# This selects relations. A way is seen only with the keys that `places/tagged.py` selects.
+# This selects relations. Ways are selected together with features, by the same keys.
 WANTED_WATER = WantedOutlines(
-    Selection(frozenset({"natural", "waterway"}), {"type", "tunnel"}.__contains__), kind_of
+    Selection(frozenset({"natural", "waterway"}), {"type", "tunnel"}.__contains__), water_kind
 )

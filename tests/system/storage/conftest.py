@@ -1,4 +1,4 @@
-"""A storage of each kind: a folder, and a bucket on a local S3 server."""
+"""A bucket on a local S3 server."""
 
 import socket
 import uuid
@@ -61,16 +61,3 @@ def unreachable_bucket(point_s3_at):
         held.bind(("127.0.0.1", 0))
         point_s3_at(f"http://127.0.0.1:{held.getsockname()[1]}")
         yield "s3://maps/region"
-
-
-@pytest.fixture(params=["folder", "s3"])
-def place(request, tmp_path):
-    return (
-        str(tmp_path / "maps") if request.param == "folder" else request.getfixturevalue("bucket")
-    )
-
-
-@pytest.fixture
-def files(place):
-    """The file system under `place`, through which a test does damage."""
-    return fsspec.filesystem("s3" if "://" in place else "file", use_listings_cache=False)

@@ -1,4 +1,4 @@
-"""The meeting point that stands for a listed place: the nearest that can be walked to from it."""
+"""Gives each listed place a meeting point: the nearest that can be walked to from it."""
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -21,10 +21,10 @@ from ridematch.runtime.jit import FloatArray, IntArray, LongArray, kernel
 from ridematch_preprocess.graph.streets import BoolArray
 from ridematch_preprocess.places.listing import Listing
 from ridematch_preprocess.walking.edges import build_network
-from ridematch_preprocess.walking.meeting import (
+from ridematch_preprocess.walking.meeting_points import (
     SET_BACK_M,
-    Kerbs,
-    Spots,
+    MeetingSpots,
+    Roadsides,
     is_clear,
     snaps_to_itself,
 )
@@ -38,9 +38,9 @@ _COLUMNS = 1 << 33 - _TILE_BITS
 
 
 def place_listed(
-    paths: Paths, spots: Spots, kerbs: Kerbs, grid: Grid, listing: Listing
-) -> tuple[Paths, Spots, LongArray]:
-    """The paths with nodes for listed places, the places' spots, and their rows of the listing."""
+    paths: Paths, spots: MeetingSpots, roadsides: Roadsides, grid: Grid, listing: Listing
+) -> tuple[Paths, MeetingSpots, LongArray]:
+    """Give the paths with nodes added, the listed places' spots, and their listing rows."""
     rows = np.empty(0, np.int64)
     if not len(listing.places) or not len(near := _pieces_near(paths, listing.places)):
         return paths, spots.only(rows), rows
@@ -59,7 +59,7 @@ def place_listed(
     spare = spare * TENTHS_PER_METRE - step_time
 
     share = along / network.edges[edge, TIME]
-    is_there = _may_wait(paths, kerbs, grid, piece, share, times) & (spare >= 0)
+    is_there = _may_wait(paths, roadsides, grid, piece, share, times) & (spare >= 0)
     walks, nearest = _nearest_spots(network, spot[nodes] >= 0)
     ends = network.edges[edge, :2].T
     side = (times + walks[ends]).argmin(axis=0), np.arange(len(edge))
@@ -68,12 +68,12 @@ def place_listed(
 
     road = paths.pieces.road[piece[is_there]]
     paths, node = with_nodes(paths, piece[is_there], share[is_there])
-    own = Spots(node, road, np.full_like(node, -1), kerbs.road_height[road], node < 0)
+    own = MeetingSpots(node, road, np.full_like(node, -1), roadsides.road_height[road], node < 0)
     return paths, own.followed_by(walked_to), np.append(rows[is_there], rows[is_near])
 
 
 def _pieces_near(paths: Paths, places: IntArray) -> LongArray:
-    """Those that start or end around a place, and those that are too long to tell."""
+    """Find the pieces that start or end near a place, and those too long to tell."""
 
     def tiles(rows: IntArray) -> LongArray:
         return (rows[:, LAT] >> _TILE_BITS).astype(np.int64) * _COLUMNS + (
@@ -88,20 +88,25 @@ def _pieces_near(paths: Paths, places: IntArray) -> LongArray:
 
 
 def _may_wait(
-    paths: Paths, kerbs: Kerbs, grid: Grid, piece: LongArray, share: FloatArray, times: LongArray
+    paths: Paths,
+    roadsides: Roadsides,
+    grid: Grid,
+    piece: LongArray,
+    share: FloatArray,
+    times: LongArray,
 ) -> BoolArray:
-    """Whether a car may stop just where each first step ends."""
+    """Tell whether a car may stop just where each first step ends."""
     pieces = paths.pieces.only(piece)
-    may_wait = kerbs.may_stop[pieces.road]
+    may_wait = roadsides.may_stop[pieces.road]
     for ends, time in zip((pieces.start, pieces.end), times, strict=True):
-        may_wait &= is_clear(ends, kerbs) | (time > SET_BACK_M * TENTHS_PER_METRE)
+        may_wait &= is_clear(ends, roadsides) | (time > SET_BACK_M * TENTHS_PER_METRE)
     places = between(paths.places[pieces.start], paths.places[pieces.end], share)
     may_wait[may_wait] = snaps_to_itself(places[may_wait], pieces.road[may_wait], grid)
     return may_wait
 
 
 def _nearest_spots(network: WalkNetwork, is_spot: BoolArray) -> tuple[FloatArray, IntArray]:
-    """For each vertex, the walk to the nearest that is a spot, and that one."""
+    """Give each vertex's walk to the nearest vertex that is a spot, and that vertex."""
     edges, size = network.edges[:-1], len(is_spot)
     # Pieces between the same two nodes are equally long, and must not be added up.
     edges = edges[np.unique(edges[:, TAIL] * np.int64(size) + edges[:, HEAD], return_index=True)[1]]

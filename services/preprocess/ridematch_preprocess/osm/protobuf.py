@@ -1,4 +1,4 @@
-"""Protocol buffers, decoded many messages at a time.
+"""Decodes protocol buffers, many messages at a time.
 
 Every kernel raises ValueError rather than read past a span.
 """
@@ -92,7 +92,7 @@ class Messages:
         return self._bytes[span.start : span.end]
 
     def only(self, indices: LongArray) -> "Messages":
-        """Some of the messages."""
+        """Select some of the messages."""
         return Messages(self._bytes, picked(self._spans, indices))
 
     @property
@@ -101,11 +101,11 @@ class Messages:
         return np.array(self._spans["message"], np.int64)
 
     def children(self, number: int) -> "Messages":
-        """The messages, or strings, in one field of all these messages."""
+        """Give the messages, or strings, in one field of all these messages."""
         return Messages(self._bytes, self._fields(number))
 
     def numbers(self, number: int, *, deltas: bool = False) -> tuple[LongArray, LongArray]:
-        """The integers in one field of all messages, and how many of them each message has.
+        """Give the integers in one field of all messages, and how many each message has.
 
         With `deltas` they are signed, and each is added to the one before it in its message.
         """
@@ -115,7 +115,7 @@ class Messages:
         return values[: _unpack(self._data, found, deltas, values, counts)].copy(), counts
 
     def number(self, number: int, default: int) -> int:
-        """The integer in one field of a single message."""
+        """Give the integer in one field of a single message."""
         values, _ = self.numbers(number)
         return int(values[-1]) if len(values) else default
 

@@ -1,4 +1,4 @@
-"""Building a map's tables of streets, addresses, towns and landmarks."""
+"""Builds a map's tables of streets, addresses, towns and landmarks, and their word index."""
 
 from collections import defaultdict
 from itertools import chain
@@ -17,9 +17,9 @@ from ridematch.routing.stored_arrays import frozen
 from ridematch.runtime.jit import IntArray, LongArray
 from ridematch_preprocess.graph.grid import index_cells
 from ridematch_preprocess.osm.features import Features
-from ridematch_preprocess.places import tagged
+from ridematch_preprocess.places import feature_tags
+from ridematch_preprocess.places.feature_tags import Feature
 from ridematch_preprocess.places.listing import Listing
-from ridematch_preprocess.places.tagged import Feature
 
 _KINDS = {
     Feature.CAR_POOLING: tables.MEETING_PLACE,
@@ -71,10 +71,10 @@ def _rows(
 
 
 def _feature_rows(features: Features) -> tuple[IntArray, IntArray]:
-    """The named features, and the addresses."""
-    name, number = features.texts[:, tagged.NAME], features.texts[:, tagged.NUMBER]
-    street = features.texts[:, tagged.STREET]
-    street = np.where(street > 0, street, features.texts[:, tagged.ADDRESS_PLACE])
+    """Give the rows of the named features, and those of the addresses."""
+    name, number = features.texts[:, feature_tags.NAME], features.texts[:, feature_tags.NUMBER]
+    street = features.texts[:, feature_tags.STREET]
+    street = np.where(street > 0, street, features.texts[:, feature_tags.ADDRESS_PLACE])
     kinds = np.array([_KINDS.get(kind, tables.LANDMARK) for kind in Feature], np.int32)
     named, numbered = (name > 0) & (features.kinds != Feature.ADDRESS), (number > 0) & (street > 0)
     return (
@@ -84,7 +84,7 @@ def _feature_rows(features: Features) -> tuple[IntArray, IntArray]:
 
 
 def _streets(pieces: StreetPieces) -> tuple[IntArray, IntArray]:
-    """The street of each piece, and a row for each street at the piece nearest its middle."""
+    """Number the street of each piece, and give each street a row near its middle."""
     if not len(pieces.name):
         return pieces.name, np.empty((0, 5), np.int32)
     start, end = pieces.places[pieces.start], pieces.places[pieces.end]
@@ -107,7 +107,7 @@ def _streets(pieces: StreetPieces) -> tuple[IntArray, IntArray]:
 
 
 def _named(places: IntArray, pieces: StreetPieces, street_of: IntArray) -> Named:
-    """A street's shape is its pieces, and any other place's a segment of no length."""
+    """Give each place a shape: a street its pieces, and any other a segment of no length."""
     opens = np.ones(len(street_of), bool)
     opens[1:] = (pieces.start[1:] != pieces.end[:-1]) | (street_of[1:] != street_of[:-1])
     at_start = np.arange(len(opens)) + np.cumsum(opens) - 1

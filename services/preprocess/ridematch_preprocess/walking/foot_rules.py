@@ -1,4 +1,4 @@
-"""What a way and a node mean to a person on foot, given their tags."""
+"""Decides by their tags which ways and nodes a person on foot may pass."""
 
 from collections.abc import Mapping
 from enum import IntEnum
@@ -39,10 +39,11 @@ _CAR_BARRIERS = {"bollard", "block", "lift_gate", "chain", "kerb", "cattle_grid"
 _TOWN_KMH = 50
 
 
-class Footing(IntEnum):
-    """A walk may start on a LEVEL way, but only pass along one that is APART from the ground.
+class FootAccess(IntEnum):
+    """What a way is to a walker.
 
-    Its first step never crosses a BUSY road or a MOTORWAY, and it never crosses the second at all.
+    A walk may start on a LEVEL way, but only pass along one that is APART from the ground. Its
+    first step never crosses a BUSY road or a MOTORWAY, and it never crosses the second at all.
     """
 
     CLOSED = 0
@@ -52,8 +53,8 @@ class Footing(IntEnum):
     LEVEL = 4
 
 
-def way_footing(tags: Mapping[str, str], profile: Profile) -> Footing:
-    """Whether a way is walked, and else whether it is in the way. One-way rules bind no walker."""
+def foot_access(tags: Mapping[str, str], profile: Profile) -> FootAccess:
+    """Tell whether a way is walked, or else is an obstacle. One-ways bind no walker."""
     highway = tags.get("highway", "")
     is_level = (
         tags.get("bridge", "no") == "no"
@@ -64,13 +65,13 @@ def way_footing(tags: Mapping[str, str], profile: Profile) -> Footing:
     road = highway.removesuffix("_link")
     is_motor_road = road == "motorway" or tags.get("motorroad") == "yes"
     if not is_motor_road and _is_walked(tags, road, profile):
-        return Footing.LEVEL if is_level else Footing.APART
+        return FootAccess.LEVEL if is_level else FootAccess.APART
     if not is_level:
-        return Footing.CLOSED
+        return FootAccess.CLOSED
     if highway == "motorway":
-        return Footing.MOTORWAY
+        return FootAccess.MOTORWAY
     is_busy = is_motor_road or (road in _MAIN_ROADS and tags.get("foot") != "use_sidepath")
-    return Footing.BUSY if is_busy else Footing.CLOSED
+    return FootAccess.BUSY if is_busy else FootAccess.CLOSED
 
 
 def _is_walked(tags: Mapping[str, str], road: str, profile: Profile) -> bool:
@@ -94,14 +95,14 @@ def _is_walked(tags: Mapping[str, str], road: str, profile: Profile) -> bool:
 
 
 def _is_fast_carriageway(tags: Mapping[str, str], profile: Profile) -> bool:
-    """Whether a trunk road is half of a divided one, and not known to be a town's street."""
+    """Tell whether a trunk road is half of a divided one, and no town's street."""
     is_divided = tags.get("oneway", "no") != "no" and "junction" not in tags
     limit = parse_limit(tags.get("maxspeed", ""), profile)
     return tags.get("expressway") == "yes" or (is_divided and (not limit or limit > _TOWN_KMH))
 
 
 def is_passable(tags: Mapping[str, str]) -> bool:
-    """Whether a person may pass a node. Only a barrier's tags can forbid it."""
+    """Tell whether a person may pass a node. Only a barrier's tags can forbid it."""
     if (barrier := tags.get("barrier", "no")) == "no":
         return True
     if (allowed := _says(tags.get("foot"))) is not None:
@@ -115,6 +116,6 @@ def is_passable(tags: Mapping[str, str]) -> bool:
 
 
 def _says(text: str | None) -> bool | None:
-    """Whether a known access value lets the public walk. Of a list, the freest counts."""
+    """Tell whether an access value lets the public walk. Of a list, the freest counts."""
     values = {value.strip() for value in (text or "").lower().split(";")}
     return True if values & _ALLOWING else False if values & _FORBIDDING else None
