@@ -1,4 +1,4 @@
-"""The table of commands, and the one place where errors become a line and an exit status."""
+"""Registers the commands, and turns every error into one line and an exit status."""
 
 import io
 import sys

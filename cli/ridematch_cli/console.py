@@ -1,4 +1,4 @@
-"""Progress, notices and errors. They go to standard error, so results can be piped."""
+"""Writes progress, notices and errors to standard error, so that results can be piped."""
 
 import logging
 import re
@@ -17,7 +17,7 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
 
 def printable(text: str) -> str:
-    """One line that cannot steer the terminal, whatever a file or a server put into it."""
+    """Escape control characters, so that text from a file or a server cannot steer the terminal."""
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 
@@ -28,7 +28,7 @@ def notice(text: str) -> None:
 
 @contextmanager
 def warnings_shown() -> Iterator[None]:
-    """Within the block, what the shared package logs as a warning becomes a notice."""
+    """Show the library's logged warnings as notices, within the block."""
     handler = logging.StreamHandler(sys.stderr)
     handler.setLevel(logging.WARNING)
     handler.setFormatter(
@@ -42,12 +42,12 @@ def warnings_shown() -> Iterator[None]:
 
 
 def counted(count: int, noun: str) -> str:
-    """`1 offer`, `2,000 offers`."""
+    """Write a count with its noun: `1 offer`, `2,000 offers`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], right: Container[int]) -> str:
-    """Plain columns, never cut to a terminal's width. Those in `right` are aligned right."""
+    """Lay rows out in plain columns of full width. Those in `right` are aligned right."""
     cells = [[printable(str(cell)) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join(
@@ -60,10 +60,10 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], right: Contai
 
 
 class Stages:
-    """Call it with what is going on: a live bar on a terminal, and a few lines in a log.
+    """Shows the progress of long work: as a live bar on a terminal, and as a few lines in a log.
 
-    A log hears nothing of work that ends within moments, so it holds only what went wrong.
-    No bar is drawn `beside_results` that are being printed to the same terminal.
+    Call it with the name of each stage. Work that ends within moments leaves nothing in a log. No
+    bar is drawn `beside_results` that are being printed to the same terminal.
     """
 
     def __init__(self, *, beside_results: bool = False) -> None:

@@ -1,4 +1,4 @@
-"""What `--map` accepts: a storage folder or URL as it is, or an OSM file or URL, built once."""
+"""Opens what `--map` names: a map storage as it is, or an OSM file, which is built once."""
 
 import fcntl
 import hashlib
@@ -24,7 +24,7 @@ _OSM_ENDINGS = (".osm", ".pbf", ".osm.gz", ".osm.bz2")
 
 
 def storage_for(source: str | None) -> str:
-    """The storage that holds the map of `source`, or that of a generated region for None."""
+    """Find or build the storage of a source's map. None stands for a generated region."""
     if source is None:
         return _cached("generated", _build_generated)
     if source.startswith("file://"):
@@ -42,7 +42,7 @@ def storage_for(source: str | None) -> str:
 
 
 def is_storage(source: str) -> bool:
-    """Whether `source` holds a map that is already built."""
+    """Tell whether a source holds a map that is already built."""
     if source.startswith("file://"):
         source = unquote(urlsplit(source).path)
     scheme, is_url, rest = source.partition("://")
@@ -69,7 +69,7 @@ def _cached(identity: str, build: Callable[[Path], None]) -> str:
 
 
 def _builder() -> bytes:
-    """A hash of the preprocessing code, so that a new version does not reuse an old map."""
+    """Hash the preprocessing code, so that a new version does not reuse an old map."""
     digest = hashlib.sha256()
     for package in ("ridematch_preprocess", "ridematch.maps", "ridematch.routing"):
         spec = importlib.util.find_spec(package)
@@ -97,7 +97,7 @@ def _build_generated(storage: Path) -> None:
 
 
 def open_map(source: str, snap_radius_m: float) -> "RoadMap":
-    """The map of a source, which is built first if need be."""
+    """Open the map of a source, and build it first if need be."""
     from ridematch import RoadMap
 
     return RoadMap.open(storage_for(source), snap_radius_m=snap_radius_m)

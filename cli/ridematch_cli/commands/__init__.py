@@ -1,1 +1,1 @@
-"""One function per command. Each imports what it needs when it runs, so `--help` is quick."""
+"""The commands, one function each. Each imports its libraries late, so `--help` is quick."""

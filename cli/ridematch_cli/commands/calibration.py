@@ -1,4 +1,4 @@
-"""`calibrate`: observed trips in, a traffic file out."""
+"""The command `calibrate`, which fits a traffic file to observed trips."""
 
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
@@ -21,7 +21,7 @@ _BAD_ROWS_SHOWN, _LINES_SHOWN = 5, 3
 
 
 class _Lines:
-    """The lines of the rows that could be read, and of those that could not."""
+    """Keeps the line numbers of a trip file's readable and unreadable rows, for the summary."""
 
     def __init__(self) -> None:
         self.good, self.bad = array("q"), array("q")

@@ -1,4 +1,4 @@
-"""`preprocess` and `prune`: putting maps into a storage, and taking old ones out."""
+"""The commands `preprocess` and `prune`, which publish maps and delete old ones."""
 
 from collections.abc import Iterator
 from itertools import chain

@@ -1,8 +1,9 @@
-"""`route` and `match`: trip files in, CSV out, with no Redis."""
+"""The commands `route` and `match`, which read trip files and print CSV, with no Redis."""
 
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -109,7 +110,9 @@ def match(
             table, done = MatchTable(file, of_journeys=journeys), 0
             summary = MatchSummary(len(matcher), keeps_places=page is not None)
             for chunk in riders.chunks(_REQUESTS_AT_ONCE):
-                asked = _apart_from_own(matcher, own, chunk)
+                asked, changed = own.separate(chunk, partial(_stored_offer, matcher))
+                if changed:
+                    matcher.add_many(changed)
                 results = _journeys(matcher, asked) if journeys else matcher.match_many(asked)
                 for row, request, result in zip(chunk, asked, results, strict=True):
                     if isinstance(result, RidematchError):
@@ -122,7 +125,7 @@ def match(
             stages("Finding out why some have no ride")
             summary.explain(matcher)
             if page:
-                from ridematch_cli.reports.match import write_matches
+                from ridematch_cli.reports.match_page import write_matches
 
                 write_matches(page, roads, summary)
         drivers.bad.sum_up()
@@ -133,22 +136,11 @@ def match(
         notice(line)
 
 
-def _apart_from_own(
-    matcher: "Matcher", own: OwnTrips, chunk: list[ValidRow[Request]]
-) -> list[Request]:
-    """The requests, each sharing a user with the stored offer that is the same trip."""
-    asked, offers = [], []
-    for row in chunk:
-        if row.id in matcher and (user := own.user_for(row)):
-            stored = matcher.get(row.id)
-            fields = {name: getattr(stored, name) for name in Offer.model_fields}
-            offers.append(Offer.model_validate(fields | {"user": user}))
-            asked.append(row.trip.model_copy(update={"user": user}))
-        else:
-            asked.append(row.trip)
-    if offers:
-        matcher.add_many(offers)
-    return asked
+def _stored_offer(matcher: "Matcher", offer_id: str) -> Offer | None:
+    if offer_id not in matcher:
+        return None
+    stored = matcher.get(offer_id)
+    return Offer.model_validate({name: getattr(stored, name) for name in Offer.model_fields})
 
 
 def _add(matcher: "Matcher", chunk: list[ValidRow[Offer]], bad: BadRows) -> None:

@@ -101,7 +101,7 @@ DatesOrder = Annotated[DateOrder | None, Option(help="How to read a date such as
 
 @contextmanager
 def named(*arguments: str) -> Iterator[None]:
-    """Within the block, an error in one of these arguments of the library names its option."""
+    """Make an error in one of these arguments of the library name the command's option."""
     try:
         yield
     except InvalidInputError as error:
@@ -111,7 +111,7 @@ def named(*arguments: str) -> Iterator[None]:
 
 
 def gateway(url: str | None, data: Path | None) -> GatewayClient:
-    """A client of the gateway that `--url` or `--data` names."""
+    """Make a client of the gateway that `--url` or `--data` names."""
     if data is None:
         return GatewayClient(url or DEFAULT_URL, os.environ.get("RIDEMATCH_API_KEY"))
     if url is not None:

@@ -1,4 +1,4 @@
-"""`plan`: seats for all riders of a file at once, with no Redis."""
+"""The command `plan`, which seats all the riders of a file at once, with no Redis."""
 
 import sys
 from contextlib import ExitStack
@@ -71,24 +71,17 @@ def plan(
         )
         with Stages() as stages:
             stages("Reading the trips")
-            rows = [file.at_most(limits.MAX_PLANNED, "a plan") for file in files]
-        # A request's id becomes that of its booking.
-        trips = [[row.trip.model_copy(update={"id": row.id}) for row in own] for own in rows]
-        shared = OwnTrips()
-        if not people:
-            _keep_apart(shared, rows, trips)
-        left_out: set[int] = set()
+            rows = [_read(file) for file in files]
+        own_trips = OwnTrips()
+        trips = [[row.trip for row in rows[0]]] if people else _separated(own_trips, *rows)
+        where = [{row.id: row.where for row in own} for own in rows]
+        left_out: set[str | None] = set()
 
         def skip(trip: Offer | Request, fault: RidematchError) -> None:
-            file, where = places[id(trip)]
-            file.bad.add(where, fault)
-            left_out.add(id(trip))
+            side = 0 if isinstance(trip, Offer) else -1
+            files[side].bad.add(where[side][str(trip.id)], fault)
+            left_out.add(trip.id)
 
-        places = {
-            id(trip): (file, row.where)
-            for file, own, given in zip(files, rows, trips, strict=True)
-            for row, trip in zip(own, given, strict=True)
-        }
         import ridematch_matcher
 
         roads = open_map(source, snap_radius_m)
@@ -96,10 +89,10 @@ def plan(
         with Stages() as stages, options.named("seconds"):
             made = make(roads, *trips, seconds, seed, rounds=rounds, progress=stages, skip=skip)
             owners = (
-                {p.id for p in trips[0] if p.seats and id(p) not in left_out} if people else None
+                {p.id for p in trips[0] if p.seats and p.id not in left_out} if people else None
             )
             if page:
-                from ridematch_cli.reports.plan import write_plan
+                from ridematch_cli.reports.plan_page import write_plan
 
                 write_plan(page, roads, made, owners, stages)
         if records:
@@ -113,17 +106,24 @@ def plan(
     for file in files:
         file.bad.sum_up()
     for line in (
-        *shared.lines(),
+        *own_trips.lines(),
         *plan_tables.summary(made, None if owners is None else len(owners)),
     ):
         notice(line)
 
 
-def _keep_apart(shared: OwnTrips, rows: list[list[ValidRow[Any]]], trips: list[list[Any]]) -> None:
-    """Give each offer and request that are one trip the same user."""
-    shared.note(rows[0])
-    numbers = {row.id: number for number, row in enumerate(rows[0])}
-    for number, row in enumerate(rows[1]):
-        if user := shared.user_for(row):
-            for own, at in (trips[0], numbers[row.id]), (trips[1], number):
-                own[at] = own[at].model_copy(update={"user": user})
+def _read(file: TripFile[Any]) -> list[ValidRow[Any]]:
+    """Read a file whole, and give each trip its row's id, which a booking then takes."""
+    rows = file.at_most(limits.MAX_PLANNED, "a plan")
+    return [row._replace(trip=row.trip.model_copy(update={"id": row.id})) for row in rows]
+
+
+def _separated(
+    own_trips: OwnTrips, drivers: list[ValidRow[Offer]], riders: list[ValidRow[Request]]
+) -> list[list[Any]]:
+    """Return the offers and the requests, such that no trip can be seated in itself."""
+    own_trips.note(drivers)
+    offers = {row.id: row.trip for row in drivers}
+    requests, changed = own_trips.separate(riders, offers.get)
+    marked = {offer.id: offer for offer in changed}
+    return [[marked.get(row.id, row.trip) for row in drivers], requests]

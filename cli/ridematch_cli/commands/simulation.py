@@ -1,4 +1,4 @@
-"""`simulate`: a file of requests against a fleet of shared taxis, with no Redis."""
+"""The command `simulate`, which replays requests against a fleet of shared taxis."""
 
 import json
 from pathlib import Path
@@ -92,7 +92,7 @@ def simulate(
                 roads, usable, fleet, lambda done: stages("Replaying", done, len(usable))
             )
         if page:
-            from ridematch_cli.reports.replay import write_replay
+            from ridematch_cli.reports.replay_page import write_replay
 
             write_replay(page, roads, fleet, result)
     riders.bad.sum_up()
@@ -108,7 +108,7 @@ def _check_durations(**given: float | None) -> None:
 
 
 def _timed(riders: TripFile[Request]) -> list[ValidRow[Request]]:
-    """The requests that have a time to ask at."""
+    """Read the requests, and report those that have no time at which to ask for a taxi."""
     from ridematch_cli.simulation.replay import asked_at
 
     found, times, path = [], [], riders.path
@@ -126,7 +126,7 @@ def _timed(riders: TripFile[Request]) -> list[ValidRow[Request]]:
 
 
 def _on_map(roads: "RoadMap", rows: list[ValidRow[Request]], bad: BadRows) -> list[Request]:
-    """Those that a matcher accepts, so that no bad row stops a replay halfway."""
+    """Keep the requests that a matcher accepts, so that no bad row stops a replay halfway."""
     from ridematch_matcher import Matcher
 
     empty, usable = Matcher(roads), []

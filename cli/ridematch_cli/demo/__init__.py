@@ -1,1 +1,1 @@
-"""What `ridematch demo` shows."""
+"""Makes up the trips of `ridematch demo`, and finds examples worth showing among them."""

@@ -1,4 +1,4 @@
-"""The demo's other story: riders who have no ride from their door, and get one all the same."""
+"""Finds riders for the demo who get a ride only by walking or by changing cars."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -15,7 +15,7 @@ _WAYS = {"a short walk": ({"max_walk_s": 600}, 1), "a change of cars": ({}, 2)}
 
 
 def tell(client: GatewayClient, roads: RoadMap) -> str:
-    """One who walks and one who changes cars, as far as this map has them."""
+    """Describe one rider who walks and one who changes cars, if this map has them."""
     if not roads.walkways:
         return "Preprocess this map again, and riders can walk to a car or change cars."
     told: dict[str, str] = {}
@@ -44,7 +44,7 @@ def _without_a_ride(
 
 
 def _best(client: GatewayClient, body: dict[str, Any], rides: int) -> list[Match]:
-    """The rides of a request's best journey, if it has so many."""
+    """Return the rides of a request's best journey, if it has exactly so many."""
     found = JourneyResult.model_validate(client.call("POST", "/v1/journeys", json=body)).journeys
     return found[0].rides if found and len(found[0].rides) == rides else []
 

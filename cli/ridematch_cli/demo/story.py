@@ -1,4 +1,4 @@
-"""The demo's drivers, and its story: a rider whom a search by distance would have left behind."""
+"""Makes the demo's drivers, and finds a match that a search by distance would have missed."""
 
 import math
 import random
@@ -25,7 +25,7 @@ _SMALL_DETOUR_S = 120
 
 
 class Story(NamedTuple):
-    """A rider's matches, and the one whose direct route stays `gap_m` from the pickup."""
+    """The demo's example: a rider's matches, and one whose route stays `gap_m` from the pickup."""
 
     result: Result
     match: Match
@@ -34,7 +34,7 @@ class Story(NamedTuple):
 
 
 def drivers(roads: RoadMap) -> dict[str, Offer]:
-    """Random trips. Every other one leaves daily at its own time; the rest fit any time."""
+    """Make random offers. Every other one leaves daily at its own time; the rest fit any time."""
     chance = random.Random(1)
     midnight = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
     daily = Repeat(weekdays=list(WEEKDAY_NAMES), timezone="UTC")
@@ -73,7 +73,7 @@ def find(client: GatewayClient, roads: RoadMap, offers: dict[str, Offer]) -> Sto
 
 
 def tell(story: Story, offers: int) -> str:
-    """The story in a few lines."""
+    """Describe the example in a few lines for the terminal."""
     result, match = story.result, story.match
     rows = (
         (
@@ -102,7 +102,7 @@ def tell(story: Story, offers: int) -> str:
 
 
 def gap_m(place: Place, route: Route) -> float:
-    """How near the route's line comes to a place, on a plane that touches the earth there."""
+    """Measure how near a route comes to a place, on a plane that touches the earth there."""
     degrees = np.array(route.geometry.coordinates) - (place.lon, place.lat)
     degrees[:, 0] = ((degrees[:, 0] + 180) % 360 - 180) * math.cos(math.radians(place.lat))
     starts, steps = degrees, np.diff(degrees, axis=0, append=degrees[-1:])
@@ -112,7 +112,7 @@ def gap_m(place: Place, route: Route) -> float:
 
 
 def random_pairs(roads: RoadMap, count: int, seed: int) -> Iterator[tuple[Place, Place]]:
-    """Origins and destinations."""
+    """Draw random pairs of an origin and a destination."""
     places = roads.random_places(2 * count, seed)
     return zip(places[::2], places[1::2], strict=True)
 
@@ -122,6 +122,6 @@ def _where(place: Place) -> str:
 
 
 def in_minutes(seconds: float) -> str:
-    """A duration for people."""
+    """Write a duration as minutes and seconds."""
     minutes, rest = divmod(round(seconds), 60)
     return f"{minutes} min {rest:02} s" if minutes else f"{rest} s"

@@ -1,4 +1,4 @@
-"""The carpool offers of Amarillo, a service that gathers them from several agencies."""
+"""Reads the carpool offers of Amarillo, a service that gathers them from several agencies."""
 
 from typing import Any
 
@@ -8,12 +8,12 @@ _EXCEPTIONS = {"removed": "repeat.skip", "added": "repeat.add"}
 
 
 def is_carpool(values: dict[str, Any]) -> bool:
-    """Whether an object has the keys of Amarillo's `Carpool`."""
+    """Tell whether an object has the keys of Amarillo's `Carpool`."""
     return "stops" in values and "departureTime" in values
 
 
 def row_of_carpool(carpool: dict[str, Any]) -> dict[str, Any]:
-    """The same trip as a table's row. The agency and its link become `data`."""
+    """Turn a carpool into a table's row. The agency and its link become `data`."""
     rest = dict(carpool)
     stops, when = rest.pop("stops"), rest.pop("departureDate", None)
     if not _are_objects(stops) or len(stops) < 2:

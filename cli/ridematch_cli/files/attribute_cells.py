@@ -1,4 +1,4 @@
-"""`attributes`, `requires`, `requires_riders` and `data` in a table."""
+"""Reads `attributes`, `requires`, `requires_riders` and `data` from a table's cells."""
 
 import re
 from typing import Any
@@ -12,8 +12,8 @@ _NUMBER = re.compile(r"-?(?:0|[1-9]\d{0,14})(\.\d{0,9}[1-9])?")
 _BETWEEN_PAIRS = re.compile(r";|[,|](?=[^,|;=:]{1,200}[=:])")
 
 
-def read_traits(document: dict[str, Any]) -> None:
-    """Gather each from columns like `requires.gender`, and from a cell of JSON or `key=value`."""
+def read_attributes(document: dict[str, Any]) -> None:
+    """Gather each mapping from columns like `requires.gender`, and from JSON or `key=value`."""
     for field in MAPPINGS:
         names = [name for name in document if name.startswith(f"{field}.")]
         cells = {name.partition(".")[2]: document.pop(name) for name in names}
@@ -31,7 +31,7 @@ def read_traits(document: dict[str, Any]) -> None:
 
 
 def _is_filled(cell: object) -> bool:
-    """Here `none` is a value, as in `pets`."""
+    """Tell whether a cell has a value. Here `none` is one, as under `pets`."""
     return not is_blank(cell) or cell == "none"
 
 

@@ -1,4 +1,4 @@
-"""What becomes of a row that cannot be used."""
+"""Handles the rows of a file that cannot be used."""
 
 from pathlib import Path
 
@@ -7,7 +7,7 @@ from ridematch_cli.console import counted, notice
 
 
 class BadRows:
-    """The first bad row stops the command; with `--skip-bad`, each is reported instead."""
+    """Stops the command at the first bad row or, with `--skip-bad`, reports and counts each."""
 
     def __init__(self, path: Path, *, skip: bool) -> None:
         self._path = path
@@ -15,7 +15,7 @@ class BadRows:
         self.count = 0
 
     def add(self, where: str, error: RidematchError | str) -> None:
-        """Raise, or report and count."""
+        """Raise the error of a row, or report and count it."""
         fault = f"{self._path}, {where}: {error}"
         if not self._skip:
             raise InvalidInputError(f"{fault} (nothing was done; --skip-bad goes on without it)")
@@ -23,6 +23,6 @@ class BadRows:
         notice(f"skipped {fault}")
 
     def sum_up(self) -> None:
-        """Say how many were skipped, if any."""
+        """Say how many rows were skipped, if any."""
         if self.count:
             notice(f"{self._path}: skipped {counted(self.count, 'row')}")

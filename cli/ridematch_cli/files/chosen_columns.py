@@ -11,7 +11,7 @@ CHOSEN = -1  # The rank of a column that the option names.
 
 
 class ChosenColumns:
-    """What `--column FIELD=HEADER` says, for all files of a command."""
+    """The columns that the user chose with `--column`, for all files of a command."""
 
     def __init__(self, options: Iterable[str] = ()) -> None:
         self._meanings: dict[str, Meaning] = {}
@@ -35,7 +35,7 @@ class ChosenColumns:
                 self._meanings[key], self._unmet[key] = found._replace(rank=CHOSEN), header
 
     def meaning(self, name: str) -> Meaning | None:
-        """What a header stands for: as chosen, or else by its name."""
+        """Find what a header stands for: as the user chose, or else by its name."""
         own = meaning(name)
         if not self._meanings or (chosen := self._meanings.get(self._key(name))) is None:
             return own
@@ -58,7 +58,7 @@ class ChosenColumns:
         return not self._meanings.keys().isdisjoint(keys)
 
     def check(self) -> None:
-        """Refuse a header that no file has."""
+        """Refuse a chosen header that no file has."""
         if self._unmet and self._seen:
             cause = f"there is no column {shown(self._unmet.values())}; found {shown(self._seen)}"
             raise InvalidInputError(cause, field="--column")

@@ -1,4 +1,4 @@
-"""The names that people give to columns, and the fields that they stand for."""
+"""Lists the names that people give to columns, and the fields that they stand for."""
 
 import re
 from functools import lru_cache
@@ -104,7 +104,7 @@ _LISTED = re.compile(
 
 
 class Meaning(NamedTuple):
-    """What a header says. `rank` is 0 for a field's own name, and higher for a less sure one."""
+    """The field and unit of a header. `rank` is 0 for its own name, and higher if less sure."""
 
     field: str
     rank: int = 0
@@ -145,7 +145,7 @@ _MEANINGS = _meanings()
 
 @lru_cache(maxsize=4096)
 def meaning(name: str) -> Meaning | None:
-    """What a header stands for, if anything. A part of a field is `field.part`."""
+    """Find what a header stands for, if anything. A part of a field is `field.part`."""
     key = simplified(name)
     if found := _MEANINGS.get(key):
         return found
@@ -169,7 +169,7 @@ def meaning(name: str) -> Meaning | None:
 
 
 def _with_note(found: Meaning | None, note: str) -> Meaning | None:
-    """`note` is what follows the name, as in `Departure (UTC)` or `flex_s [min]`."""
+    """Apply the note that follows a name, as in `Departure (UTC)` or `flex_s [min]`."""
     if found is None or (found.field in DURATIONS and note not in SECONDS_IN):
         return None
     if found.field in DURATIONS:

@@ -1,4 +1,4 @@
-"""JSON objects: in the shape of the HTTP API, as a table's rows, as GeoJSON or as Amarillo's."""
+"""Reads JSON objects as trips: the HTTP API's, a table's rows, GeoJSON and Amarillo's."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -36,7 +36,7 @@ def open_json(file: TextFile, shape: type[Input], chosen: ChosenColumns, notice:
             elif array is not None:
                 notice(f"reading the array {wanted}, and not {key}")
 
-    return Source(lambda: reader.entries(file, objects() if wanted else read_objects(file)))
+    return Source(lambda: reader.rows(file, objects() if wanted else read_objects(file)))
 
 
 def _array_of_trips(file: TextFile, side: str) -> str | None:
@@ -54,7 +54,7 @@ def _array_of_trips(file: TextFile, side: str) -> str | None:
 
 
 class _ObjectReader:
-    """Keeps the keys of objects that apply to a shape, and names the others."""
+    """Keeps the keys of each object that the model has a use for, and names the others."""
 
     def __init__(self, shape: type[Input], chosen: ChosenColumns, notice: Notice) -> None:
         self._shape, self._chosen, self._notice = shape, chosen, notice
@@ -62,7 +62,7 @@ class _ObjectReader:
         self._layouts: dict[tuple[str, ...], Layout] = {}
         self._ignored: dict[str, None] = {}
 
-    def entries(self, file: TextFile, objects: Iterable[JsonObject]) -> Iterator[RawRow]:
+    def rows(self, file: TextFile, objects: Iterable[JsonObject]) -> Iterator[RawRow]:
         """Turn objects into rows. In the HTTP API's form an unknown field stays, to be refused."""
         for line, written, error, item in objects:
             try:
@@ -109,7 +109,7 @@ class _ObjectReader:
 
 
 def _row_of_feature(feature: dict[str, Any]) -> dict[str, Any]:
-    """A line is the route. A point is the origin, and the properties then have the destination."""
+    """Turn a GeoJSON feature into a row. A line is the route, and a point is the origin."""
     properties, geometry = feature.get("properties"), feature.get("geometry")
     row = {"id": feature.get("id")} | (properties if isinstance(properties, dict) else {})
     kind = geometry.get("type") if isinstance(geometry, dict) else None

@@ -1,4 +1,4 @@
-"""Which of a file's columns is read as which field."""
+"""Decides which of a file's columns is read as which field."""
 
 import re
 import shlex
@@ -27,7 +27,7 @@ from ridematch_cli.files.weekdays import weekdays
 SAMPLE_ROWS = 50
 
 _WEEKLY = ("weekdays", "weekday", "repeat", "on")
-# A shape that has the field on the right has a use for the column on the left.
+# A model that has the field on the right has a use for the column on the left.
 _PART_OF = {
     **dict.fromkeys((*COORDINATES, "line"), "origin"),
     **dict.fromkeys(("date", "timezone"), "departure"),
@@ -40,7 +40,7 @@ _SEAT_WORD = re.compile(r"seat|passenger|capacity")
 
 
 def lacking(fields: Collection[str], shape: type[Input]) -> list[str]:
-    """The columns that a table would need besides these. Taxis need no destination."""
+    """List the columns that a table needs besides these. Taxis need no destination."""
     ends = {"origin", "destination"}.difference(fields) if "line" not in fields else set()
     if "until" in fields and "until" in shape.model_fields:
         ends.discard("destination")
@@ -59,7 +59,7 @@ class _Column(NamedTuple):
 
 
 class Layout:
-    """The columns of a table, or the keys of an object, that a shape has a use for.
+    """The choice of a column for each field of a model, among a table's or an object's names.
 
     `samples` are the first rows. They tell, say, a `time` of day from a `time` that was taken.
     """
@@ -92,7 +92,7 @@ class Layout:
 
     @property
     def ignored(self) -> list[str]:
-        """The names of the other columns."""
+        """The names of the columns that are not read."""
         return [self._names[at] for at in self._unused()]
 
     def check(self, where: str) -> None:
@@ -114,7 +114,7 @@ class Layout:
             notice(text)
 
     def take_units(self, values: dict[str, Any]) -> None:
-        """Apply a row of units."""
+        """Take the columns' units from the row of units under the header."""
         for field, cell in values.items():
             unit = simplified(cell)
             if field in DURATIONS and unit and unit not in SECONDS_IN and unit != "hmmss":
@@ -126,7 +126,7 @@ class Layout:
                 self._units[field] = "UTC"
 
     def complete(self, values: dict[str, Any]) -> InvalidInputError | None:
-        """Give a row's values the units of their columns. A number that has none is a fault."""
+        """Add the columns' units to a row's values. Returns an error for a number with none."""
         if isinstance(name := values.get("id"), str):
             values["id"] = as_text(name)
         for field, unit in self._units.items():
@@ -142,7 +142,7 @@ class Layout:
         return None
 
     def notices(self) -> Iterator[str]:
-        """What is read under another name, and what may be missed."""
+        """Say which columns are read under another name, and which may have been missed."""
         if renamed := [
             f"{shown([self._names[column.at]])} as {field}"
             for field, column in self._columns.items()
@@ -171,7 +171,7 @@ class Layout:
                 yield f"{outcome}; to use {name}, pass {self._option('seats', at)}"
 
     def _field(self, found: Meaning, at: int) -> str | None:
-        """The field that a column is read as, if the shape has it and the cells bear it out."""
+        """Find the field of a column, if the model has it and the cells bear the name out."""
         field, fields = found.field, self._shape.model_fields
         if field in ("room", "party"):
             field = "seats" if (field == "room") == ("max_detour_s" in fields) else ""
@@ -194,7 +194,7 @@ class Layout:
         return None if is_belied else field
 
     def _drop_spare_places(self, rivals: dict[str, list[_Column]]) -> None:
-        """Beside coordinates, a column `origin` is likely to hold the name of a town."""
+        """Keep one way of giving each place. Beside coordinates, `origin` may name a town."""
         for end in "origin", "destination":
             axes = f"{end}_lat", f"{end}_lon"
             has_axes = all(axis in rivals for axis in axes)

@@ -3,7 +3,7 @@
 Nobody matches a trip of their own `user`, so the two get one. Those that have a user keep it.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from ridematch.model.inputs import Offer, Request
@@ -14,31 +14,40 @@ _MARK = "\0trip "
 
 
 class OwnTrips:
-    """Two rows are one trip if they have the same id, places and departure."""
+    """Finds the rows of both files that are one trip: with the same id, places and departure."""
 
     def __init__(self) -> None:
         self._offers: set[int] = set()
-        self.count = 0
+        self._count = 0
 
     def note(self, rows: Iterable[ValidRow[Offer]]) -> None:
-        """Remember some offers."""
+        """Remember some offers, to compare the requests with."""
         self._offers.update(_fingerprint(row) for row in rows if row.trip.user is None)
 
-    def user_for(self, row: ValidRow[Request]) -> str | None:
-        """A user to give to a request and to the offer of its id, if they are one trip."""
-        if row.trip.user is not None or _fingerprint(row) not in self._offers:
-            return None
-        self.count += 1
-        return f"{_MARK}{self.count}"
+    def separate(
+        self, rows: Iterable[ValidRow[Request]], offer_named: Callable[[str], Offer | None]
+    ) -> tuple[list[Request], list[Offer]]:
+        """Return all the requests, and the offers that now share a user with one of them."""
+        requests, offers = [], []
+        for row in rows:
+            request = row.trip
+            is_offered = request.user is None and _fingerprint(row) in self._offers
+            if is_offered and (offer := offer_named(row.id)):
+                self._count += 1
+                user = {"user": f"{_MARK}{self._count}"}
+                request = request.model_copy(update=user)
+                offers.append(offer.model_copy(update=user))
+            requests.append(request)
+        return requests, offers
 
     def lines(self) -> Iterator[str]:
-        """For the terminal."""
-        if self.count:
-            yield f"The files share {counted(self.count, 'trip')}. A trip is never its own match."
+        """Tell how many trips the files share, for the terminal."""
+        if self._count:
+            yield f"The files share {counted(self._count, 'trip')}. A trip is never its own match."
 
 
 def unmarked(record: dict[str, Any]) -> dict[str, Any]:
-    """An offer's record, without the users that were made up for it and for its riders."""
+    """Remove the made-up users from an offer's record and from its bookings."""
     for trip in record["offer"], *(booking["request"] for booking in record.get("bookings", ())):
         if trip.get("user", "").startswith(_MARK):
             del trip["user"]

@@ -1,4 +1,4 @@
-"""Parquet files, read in batches with pyarrow if that is installed."""
+"""Reads the rows of a Parquet file as trips, in batches, if pyarrow is installed."""
 
 import math
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ _ROWS_AT_ONCE = 4_096
 
 
 def open_parquet(path: Path, shape: type[Input], chosen: ChosenColumns, notice: Notice) -> Source:
-    """Only the columns that the shape has a use for are unpacked."""
+    """Open a Parquet file. Only the columns that the model has a use for are unpacked."""
     with _opened(path) as file:
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         if any(group.total_byte_size > MOST_BYTES for group in groups):
@@ -32,14 +32,14 @@ def open_parquet(path: Path, shape: type[Input], chosen: ChosenColumns, notice: 
     layout.check("this Parquet file")
     layout.announce(notice)
 
-    def entries() -> Iterator[RawRow]:
+    def rows() -> Iterator[RawRow]:
         with _opened(path) as file:
-            rows = _rows(file, [names[at] for at in layout.places.values()], _ROWS_AT_ONCE)
-            for number, row in enumerate(rows, 1):
+            cells = _rows(file, [names[at] for at in layout.places.values()], _ROWS_AT_ONCE)
+            for number, row in enumerate(cells, 1):
                 values = {f: v for f, v in zip(layout.places, row, strict=True) if v is not None}
                 yield RawRow(number, values, layout.complete(values), is_row=True)
 
-    return Source(entries, has_lines=False, has_ids="id" in layout.places)
+    return Source(rows, has_lines=False, has_ids="id" in layout.places)
 
 
 @contextmanager
@@ -73,7 +73,7 @@ def _cells(column: Any) -> list[Any]:
 
 
 def _plain(cell: Any) -> Any:
-    """A value as JSON would have it."""
+    """Convert a value to what JSON would hold."""
     if isinstance(cell, (float, Decimal)):
         return None if math.isnan(cell) else int(cell) if float(cell).is_integer() else float(cell)
     if isinstance(cell, (date, time)):

@@ -1,4 +1,4 @@
-"""Places in two columns, in one cell, as WKT and as GeoJSON."""
+"""Reads places from cells: in two columns, as a pair in one, as WKT or as GeoJSON."""
 
 import re
 from collections import defaultdict
@@ -20,7 +20,7 @@ _EITHER_FIRST = 'a pair could have either coordinate first; write {"lat": …, "
 
 
 def coordinate(value: object, field: str) -> object:
-    """Degrees as a number. `field` ends with `lat` or `lon`."""
+    """Read degrees as a number. `field` ends with `lat` or `lon`."""
     if value is None:
         raise InvalidInputError("is empty", field=field)
     if not isinstance(value, str):
@@ -32,7 +32,7 @@ def coordinate(value: object, field: str) -> object:
 
 
 def place(value: Any, field: str) -> Any:
-    """One place. In `41.15, -8.61` the latitude is first, and in WKT and GeoJSON the longitude."""
+    """Read a place. In `41.15, -8.61` the latitude is first; in WKT and GeoJSON it is second."""
     if isinstance(value, dict) and type(value.get("lat")) is type(value.get("lon")) is float:
         return value
     with errors_in(field):
@@ -121,7 +121,7 @@ def _pair(text: str) -> dict[str, str]:
 
 
 def _geometry(value: Any) -> list[Any] | None:
-    """The points of WKT or of a GeoJSON geometry, or None if it is neither."""
+    """Read the points of WKT or of a GeoJSON geometry, or return None if it is neither."""
     if isinstance(value, str) and (wkt := _WKT.fullmatch(value.strip())):
         points = re.sub(r"[()]", "", wkt[1]).split(",")
         pairs: Any = [[numbers.number(n, None) for n in point.split()] for point in points]

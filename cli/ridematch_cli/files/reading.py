@@ -1,4 +1,4 @@
-"""The way from a file to its rows."""
+"""Reads a trip file from its path to its validated rows."""
 
 import hashlib
 from collections.abc import Iterable, Iterator
@@ -30,10 +30,10 @@ def read_trips(
     columns: ChosenColumns | None = None,
     to_store: bool = False,
 ) -> Iterator[Row[TripShape]]:
-    """Each trip of a file as `shape`, or the reason why it cannot be used.
+    """Give each trip of a file as the model `shape`, or the reason why it cannot be used.
 
-    A fault of the whole file raises InvalidInputError, perhaps after some rows. Whatever is
-    assumed or ignored goes to `notice`. Memory does not grow with a text file.
+    A fault of the whole file raises InvalidInputError, perhaps after some rows. Whatever is assumed
+    or ignored goes to `notice`. Memory does not grow with a text file.
 
     In a file with no ids, the seventh trip is `#7`. Trips `to_store` are named by their content
     instead, so that they do not replace those of another such file.
@@ -51,7 +51,7 @@ def read_trips(
         open_source(path, shape, chosen, encoding, about_file) as source,
         SeenIds() as seen,
     ):
-        times = TimeReader(zone, date_order, lambda: _times(source.entries()))
+        times = TimeReader(zone, date_order, lambda: _times(source.rows()))
         builder = TripBuilder(shape, times, source.separator, about_file)
         needs_id = to_store or shape.model_fields["id"].is_required()
         yield from _rows(source, seen, builder, needs_id, to_store)
@@ -61,7 +61,7 @@ def _rows(
     source: Source, seen: SeenIds, builder: TripBuilder[TripShape], needs_id: bool, to_store: bool
 ) -> Iterator[Row[TripShape]]:
     has_ids, has_lines = source.has_ids, source.has_lines
-    for count, (line, values, error, item, is_row) in enumerate(source.entries(), 1):
+    for count, (line, values, error, item, is_row) in enumerate(source.rows(), 1):
         trip, trip_id = None, written_id(values)
         has_ids = has_ids or "id" in values
         if trip_id and (first := seen.earlier(trip_id, line, item)):
@@ -82,6 +82,6 @@ def _rows(
         yield Row(line, name, trip, error, item, has_lines)
 
 
-def _times(entries: Iterable[RawRow]) -> Iterator[str]:
-    values = (entry.values.get(name) for entry in entries for name in _DATED)
+def _times(rows: Iterable[RawRow]) -> Iterator[str]:
+    values = (row.values.get(name) for row in rows for name in _DATED)
     return (text for text in values if isinstance(text, str))

@@ -1,4 +1,4 @@
-"""What a trip file is made of, before and after its values are understood."""
+"""Defines a row of a trip file, before and after it is validated."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -17,11 +17,12 @@ class Ends(Input):
     destination: Place
 
 
+# The model that a file's rows are read as, such as Offer or Request.
 TripShape = TypeVar("TripShape", bound=Input)
 
 
 def side_of(shape: type[Input]) -> str:
-    """Which to read of a file that has both offers and requests."""
+    """Tell whether a model is read from the offers or the requests of a file that has both."""
     return "offers" if issubclass(shape, Offer) else "requests"
 
 
@@ -37,13 +38,13 @@ class RawRow(NamedTuple):
 
 
 class Source(NamedTuple):
-    """A file's entries, which can be gone through again. `separator` is that of a table."""
+    """An open trip file, whose rows can be read more than once. Only CSV has a `separator`."""
 
-    entries: Callable[[], Iterator[RawRow]]
+    rows: Callable[[], Iterator[RawRow]]
     separator: str | None = None
     has_lines: bool = True
     has_ids: bool = False
-    """Whether it has a column for them."""
+    """Whether the file has a column of ids."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,12 +61,12 @@ class Row(Generic[TripShape]):
 
     @property
     def where(self) -> str:
-        """Where to look in the file."""
+        """The row's position in its file, for a message."""
         return position(self.line, self.item, self.has_lines)
 
 
 def position(line: int, item: int | None, has_lines: bool) -> str:
-    """A line, and the item too in a JSON array, which may be all on one line."""
+    """Name a row by its line, and in a JSON array, which may be one line, by its item too."""
     if not has_lines:
         return f"row {line}"
     return f"line {line}" if item is None else f"line {line}, item {item}"

@@ -1,4 +1,4 @@
-"""When a trip is made, from its columns of dates, times of day and weekdays."""
+"""Reads when a trip is made, from its columns of dates, times of day and weekdays."""
 
 from datetime import date, datetime
 from typing import Any
@@ -23,7 +23,7 @@ _ONCE = frozenset({"no", "never", "once", "false", "-"})
 
 
 class ScheduleReader:
-    """Turns the columns of one file into times and `repeat`."""
+    """Turns the columns of one file's rows into a trip's times and its `repeat`."""
 
     def __init__(self, shape: type[Input], times: TimeReader, notice: Notice) -> None:
         self._times, self._notice, self._is_offer = times, notice, issubclass(shape, Offer)
@@ -83,7 +83,7 @@ class ScheduleReader:
             raise
 
     def _drop_spare_until(self, row: dict[str, Any]) -> None:
-        """In a row with no weekdays, only a taxi has a use for it."""
+        """Drop `until` from a row with no weekdays, unless it ends the duty of a taxi."""
         if "until" in row and "destination" in row and not is_blank(row.pop("until")):
             self._notice("ignoring until in the rows that have a destination and no weekdays")
 

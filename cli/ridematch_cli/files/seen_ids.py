@@ -1,11 +1,11 @@
-"""The ids that a file has had so far, kept on disk so that memory does not grow with the file."""
+"""Finds repeated ids in a file. They are kept on disk, so that memory stays flat."""
 
 import sqlite3
 from typing import Self
 
 
 class SeenIds:
-    """Each id with the line and the item at which it first stood."""
+    """Remembers the line and the item at which each id first stood."""
 
     def __init__(self) -> None:
         # With no name it is a private temporary file, made only once its cache of 2 MB is full.
@@ -21,7 +21,7 @@ class SeenIds:
         self._database.close()
 
     def earlier(self, name: str, line: int, item: int | None) -> tuple[int, int | None] | None:
-        """Note an id. If it has stood anywhere before, that is given instead."""
+        """Note an id, or return where it has stood before."""
         key, run = name.encode(errors="surrogatepass"), self._cursor.execute
         try:
             if run("INSERT OR IGNORE INTO seen VALUES (?, ?, ?)", (key, line, item)).rowcount:

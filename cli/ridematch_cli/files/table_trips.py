@@ -90,10 +90,10 @@ def _open_table(
     fewest = min(len(COORDINATES), len(places) - 1) or 1
 
     def below_names(values: dict[str, str]) -> dict[str, str]:
-        """A workbook's name that is merged with the cell below it stands in both rows."""
+        """Drop the cells that repeat their header, as one that is merged over two rows does."""
         return {f: cell for f, cell in values.items() if cell != header.names[layout.places[f]]}
 
-    def entries() -> Iterator[RawRow]:
+    def rows() -> Iterator[RawRow]:
         is_first, was_short, latitudes = True, False, 0.0
         for line, cells, cause in read_rows(table, header, fewest):
             size = len(cells)
@@ -118,7 +118,7 @@ def _open_table(
                 yield RawRow(line, values, InvalidInputError(cause) if cause else error, None, True)
             is_first = False
 
-    return Source(entries, header.separator, has_lines, "id" in layout.places)
+    return Source(rows, header.separator, has_lines, "id" in layout.places)
 
 
 def _latitude(values: Mapping[str, str]) -> float:
@@ -129,7 +129,7 @@ def _latitude(values: Mapping[str, str]) -> float:
 
 
 def _has_places(values: Mapping[str, str]) -> bool:
-    """A row of totals has none, or the sums of their coordinates, which may be out of range."""
+    """Tell a trip from a row of totals, whose coordinates are missing or out of range."""
     if any(re.search(r"\d", values.get(name, "")) for name in _PLACES[len(COORDINATES) :]):
         return True
     try:

@@ -1,4 +1,4 @@
-"""From an entry's values, as they were written, to a checked trip."""
+"""Builds a validated trip from a row's values as they were written."""
 
 import unicodedata
 from typing import Any, Generic
@@ -10,7 +10,7 @@ from ridematch.files.messages import Notice
 from ridematch.files.numbers import Mark
 from ridematch.model.errors import InvalidInputError
 from ridematch.model.inputs import parse
-from ridematch_cli.files.attribute_cells import read_traits
+from ridematch_cli.files.attribute_cells import read_attributes
 from ridematch_cli.files.column_names import COORDINATES, PLACE_LISTS, SCALARS, TIME_FIELDS
 from ridematch_cli.files.place_cells import coordinate, place, read_line, read_lists
 from ridematch_cli.files.rows import TripShape
@@ -24,7 +24,7 @@ _AXES_OF = {"origin": COORDINATES[:2], "destination": COORDINATES[2:]}
 
 
 def written_id(values: dict[str, Any]) -> str | None:
-    """An entry's id, with accents composed: some systems store them apart from their letters."""
+    """Read a row's id, with accents composed: some systems store them apart from letters."""
     found = values.get("id")
     if isinstance(found, str):
         return unicodedata.normalize("NFC", found)
@@ -32,7 +32,7 @@ def written_id(values: dict[str, Any]) -> str | None:
 
 
 class TripBuilder(Generic[TripShape]):
-    """Turns text into the numbers and times that a shape takes, and leaves the checks to it."""
+    """Turns text into the numbers and times that a model takes, and lets the model validate."""
 
     def __init__(
         self,
@@ -47,7 +47,7 @@ class TripBuilder(Generic[TripShape]):
         self._thousands: Mark | None = "," if separator == "," else None
 
     def build(self, values: dict[str, Any], trip_id: str | None, is_row: bool) -> TripShape:
-        """The trip, or an error that names the column or the field at fault."""
+        """Build a trip, or raise an error that names the column or the field at fault."""
         document, thousands = dict(values), self._thousands
         if trip_id is not None:
             document["id"] = trip_id
@@ -61,7 +61,7 @@ class TripBuilder(Generic[TripShape]):
                 document[end] = place(document[end], end)
         self._schedules.read(document, is_row)
         if is_row and not _PLAIN.issuperset(document):
-            read_traits(document)
+            read_attributes(document)
             read_lists(document)
         elif not document.keys().isdisjoint(PLACE_LISTS):
             read_lists(document)

@@ -1,4 +1,4 @@
-"""What the commands do alike with their trip files."""
+"""Opens a command's trip files with its options, and handles their bad rows."""
 
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -17,7 +17,7 @@ AnyTrip = TypeVar("AnyTrip", bound=Offer | Request)
 
 
 class ValidRow(NamedTuple, Generic[AnyTrip]):
-    """A row that could be read."""
+    """A row that could be read, with its position in the file."""
 
     where: str
     id: str
@@ -25,7 +25,7 @@ class ValidRow(NamedTuple, Generic[AnyTrip]):
 
 
 class TripFile(Generic[AnyTrip]):
-    """The good rows of a file, to be read once. The others go to `bad`."""
+    """The valid rows of a file, to be read once. The others are reported to `bad`."""
 
     def __init__(
         self, path: Path, rows: Iterator[Row[AnyTrip]], defaults: dict[str, Any], *, skip: bool
@@ -45,12 +45,12 @@ class TripFile(Generic[AnyTrip]):
             yield ValidRow(row.where, row.id, trip)
 
     def chunks(self, size: int) -> Iterator[list[ValidRow[AnyTrip]]]:
-        """So many at a time."""
+        """Read the rows `size` at a time."""
         rows = iter(self)
         return iter(lambda: [*islice(rows, size)], [])
 
     def at_most(self, most: int, job: str) -> list[ValidRow[AnyTrip]]:
-        """All of them, unless they are too many for a job."""
+        """Read all rows, and refuse more than a job such as "a plan" can take."""
         rows = [*islice(self, most + 1)]
         if len(rows) > most:
             raise TooLargeError(f"{self.path}, {rows[-1].where}: {job} takes at most {most:,} rows")
@@ -82,9 +82,9 @@ class TripFiles:
         to_store: bool = False,
         shown_as: Path | None = None,
     ) -> Iterator[Row[TripShape]]:
-        """An unusable file is refused now, before any long work.
+        """Read a file's rows, valid or not. An unusable file is refused now, before long work.
 
-        Once the command's last file is open, so is a `--column` that none of them has.
+        Once the command's last file is open, a `--column` that none of them has is refused too.
         """
         rows = read_trips(
             path,
@@ -104,7 +104,7 @@ class TripFiles:
     def open(
         self, path: Path, shape: type[AnyTrip], *, is_last: bool = True, **defaults: Any
     ) -> TripFile[AnyTrip]:
-        """`defaults` are for the fields that a row does not state."""
+        """Open a file for its valid rows. `defaults` fill the fields that a row leaves out."""
         rows = self.rows(path, shape, is_last=is_last)
         return TripFile(path, rows, defaults, skip=self._skip_bad)
 
@@ -115,7 +115,7 @@ class TripFiles:
 
 
 def request_defaults(**given: float | None) -> dict[str, Any]:
-    """The options that were given, held to the rules of a request's own fields."""
+    """Validate the options that stand in for a request's fields, and drop those not given."""
     stated = {name: value for name, value in given.items() if value is not None}
     anywhere = {"lat": 0, "lon": 0}
     request = parse(Request, {"origin": anywhere, "destination": anywhere, **stated})

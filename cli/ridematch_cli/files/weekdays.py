@@ -1,4 +1,4 @@
-"""Days of the week as people list them."""
+"""Reads days of the week as people list them, in five languages."""
 
 import re
 import unicodedata
@@ -36,7 +36,7 @@ _FILLER = re.compile(r"-feira|\b(?:and|und|et|y|e|every|on|du|de)\b|(?<!\.)\.(?!
 
 @lru_cache(maxsize=1024)
 def weekdays(text: str) -> tuple[str, ...]:
-    """The days of `Mon-Fri`, `mon, wed` or `weekends`. Raises ValueError with the cause."""
+    """Read `Mon-Fri`, `mon, wed` or `weekends` as days. Raises ValueError with the cause."""
     plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text).casefold())
     plain = _DASH.sub("-", _FILLER.sub(" ", plain.replace("every day", "daily")))
     found: set[str] = set()

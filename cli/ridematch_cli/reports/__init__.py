@@ -1,1 +1,1 @@
-"""Reports: single HTML files that open offline, with no script in them."""
+"""Writes the commands' results: CSV, summaries for the terminal, and HTML pages."""

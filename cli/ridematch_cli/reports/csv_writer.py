@@ -1,4 +1,4 @@
-"""CSV that a spreadsheet opens as data, whatever users put in their ids."""
+"""Writes CSV that a spreadsheet opens as data, whatever users put in their ids."""
 
 import csv
 import io
@@ -11,18 +11,18 @@ _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 
 
 class CsvWriter:
-    """Writes the header at once, then one row for each call."""
+    """Writes a CSV header at once, and then one row for each call."""
 
     def __init__(self, stream: TextIO, columns: Iterable[str]) -> None:
         self._stream = stream
         self.write(columns)
 
     def write(self, values: Iterable[object]) -> None:
-        """None is an empty cell. Text that would run as a formula gets an apostrophe in front."""
+        """Write a row. None is empty, and text that would run as a formula gets an apostrophe."""
         self.copy(map(_cell, values))
 
     def copy(self, cells: Iterable[object]) -> None:
-        """Write cells that `write` wrote before, among which -8.6 is a number."""
+        """Write cells that were escaped before, and among which -8.6 must stay a number."""
         # The csv module quotes a carriage return only if its own lines end with one.
         line = io.StringIO()
         csv.writer(line, lineterminator="\r\n").writerow(cells)

@@ -1,4 +1,4 @@
-"""Observed and predicted driving times by hour of the day, drawn in text."""
+"""Plots observed and predicted driving times by hour of the day, in text."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ _COLUMNS = 48
 
 
 def plot_hours(hours: Sequence["Hour"]) -> str:
-    """A row for each hour that has trips. The bar runs from the profile's time to the observed."""
+    """Draw a bar for each hour that has trips, from the profile's time to the observed one."""
     shares = [1, *(share for hour in hours for share in (hour.observed, hour.predicted))]
     step = next(s for s in (0.25, 0.5, 1, 2, 5) if max(shares) - min(shares) <= 4 * s or s == 5)
     low, high = math.floor(min(shares) / step), math.floor(max(shares) / step) + 1

@@ -1,4 +1,4 @@
-"""What `match` has found, in a few figures."""
+"""Sums up what `match` has found, for the terminal and the report."""
 
 import random
 import statistics
@@ -36,7 +36,10 @@ _CAUSES = {
 
 
 class MatchSummary:
-    """Of each rider it keeps the best match's detour and, if it `keeps_places`, their origin."""
+    """Counts the riders served, their best detours and the reasons why others have no ride.
+
+    If it `keeps_places`, it also holds each rider's origin for the report's map.
+    """
 
     def __init__(self, offers: int, *, keeps_places: bool) -> None:
         self.offers, self.riders, self.detours_s = offers, 0, array("d")
@@ -62,26 +65,26 @@ class MatchSummary:
             self._sample[at] = request
 
     def explain(self, matcher: "Matcher") -> None:
-        """Find the `reasons` of the sample. A rider may have several."""
+        """Find out why the sampled riders have no ride. A rider may have several reasons."""
         for request in self._sample:
             codes = (reason.code for reason in why_no_ride(matcher, request))
             self.reasons.update([*dict.fromkeys(_CAUSES.get(code, code) for code in codes)])
 
     @property
     def median_detour(self) -> str:
-        """Of the served riders' first matches."""
+        """The median detour of the served riders' first matches, as text."""
         return f"{statistics.median(self.detours_s) / 60:.1f} min" if self.detours_s else "none"
 
     @property
     def explained(self) -> str:
-        """Whose reasons were counted."""
+        """The riders whose reasons were counted, as text."""
         is_sample = len(self._sample) < self._without
         return (
             f"a sample of {len(self._sample):,}" if is_sample else counted(self._without, "rider")
         )
 
     def lines(self) -> Iterator[str]:
-        """For the terminal."""
+        """Give the summary as lines for the terminal."""
         served = f"{len(self.detours_s):,} of {counted(self.riders, 'rider')}"
         share = f" ({len(self.detours_s) / self.riders:.0%})" if self.riders else ""
         median = f" The median detour is {self.median_detour}." if self.detours_s else ""

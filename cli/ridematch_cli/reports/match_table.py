@@ -1,4 +1,4 @@
-"""The table that `match` prints. Some of its columns are there only if a request needs them."""
+"""Writes the CSV that `match` prints. Some columns appear only if a request needs them."""
 
 import csv
 import shutil
@@ -36,14 +36,14 @@ _ALL = (*MATCH_COLUMNS, *_WEEKLY, *MEETING_COLUMNS, *_JOURNEY)
 
 
 class MatchTable:
-    """Rows wait in a file, so that a bad last request leaves standard output empty."""
+    """Collects the rows of `match` in a file, so that a bad last request leaves no output."""
 
     def __init__(self, file: TextIO, *, of_journeys: bool) -> None:
         self._file, self._writer = file, CsvWriter(file, MATCH_COLUMNS)
         self._further = {*MEETING_COLUMNS, *_JOURNEY} if of_journeys else set()
 
     def add(self, request_id: str, request: Request, result: Result | JourneyResult) -> None:
-        """A row for each match, or for each ride of each journey."""
+        """Add a row for each match, or for each ride of each journey."""
         self._further.update(_WEEKLY if request.repeat else ())
         self._further.update(MEETING_COLUMNS if has_meeting_points(request) else ())
         if isinstance(result, Result):
@@ -56,7 +56,7 @@ class MatchTable:
                 self._writer.write((request_id, rank, *_cells(match, result.ride_s), *whole))
 
     def print(self, output: TextIO) -> None:
-        """All rows so far. The last cells of a row that has no use for them were never written."""
+        """Print all rows so far, padded to the columns that any of them needs."""
         self._file.seek(0)
         if not self._further:
             shutil.copyfileobj(self._file, output)
@@ -76,7 +76,7 @@ def _cells(match: Match, ride_s: float) -> list[object]:
 
 
 def meeting_cells(ride: Meeting) -> list[object]:
-    """Those of `MEETING_COLUMNS`, or none if the ride is from door to door."""
+    """Give a ride's cells for `MEETING_COLUMNS`, or none if it is from door to door."""
     if not ride.pickup or not ride.dropoff:
         return []
     return [

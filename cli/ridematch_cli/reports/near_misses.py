@@ -1,4 +1,4 @@
-"""Why a rider has no ride: what keeps the nearest offer, other than their own, from fitting."""
+"""Explains why a rider has no ride, by what keeps the nearest offer from fitting."""
 
 import math
 from typing import TYPE_CHECKING
@@ -13,7 +13,7 @@ _MOST_OWN_OFFERS = 8
 
 
 def why_no_ride(matcher: "Matcher", request: Request) -> list["PlanReason"]:
-    """One or more reasons, as a plan gives them."""
+    """Give one or more reasons, as a plan does. The rider's own offers do not count."""
     from ridematch_matcher import PlanReason
 
     for offer_id in _nearest(matcher, request):

@@ -1,4 +1,4 @@
-"""Fills in a report's template. All values are escaped, so users' text stays text."""
+"""Fills in the template of an HTML report: one file with no script, which opens offline."""
 
 import math
 from collections import Counter
@@ -29,7 +29,7 @@ class Bar(NamedTuple):
 
 
 def bars_by_minutes(seconds: Sequence[float]) -> list[Bar]:
-    """How many durations lie in each of about ten equal spans."""
+    """Make a histogram of durations, with about ten bars."""
     if not seconds:
         return []
     step = math.floor(max(seconds) / 60 / _SPANS) + 1
@@ -43,7 +43,7 @@ def _clock(time: datetime | None) -> str:
 
 
 def write_page(output: TextIO, template: str, roads: RoadMap, **values: object) -> None:
-    """A page is written as it is made."""
+    """Render a template as a stream. All values are escaped, so users' text stays text."""
     pages = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,

@@ -1,4 +1,4 @@
-"""A plan as CSV, and in a few lines for the terminal."""
+"""Writes a plan as CSV, and sums it up for the terminal."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -16,7 +16,7 @@ UNSERVED_COLUMNS = ("request_id", "code", "offer_id", "message")
 
 
 def write_seats(output: TextIO, plan: "Plan", request_ids: Iterable[str]) -> None:
-    """A row for each booking, in the order of the ids. Meeting points add their columns."""
+    """Write a row for each booking, in the order of the ids. Meeting points add columns."""
     bookings = {booking.id: booking for offer in plan.offers for booking in offer.bookings}
     further = MEETING_COLUMNS if any(booking.pickup for booking in bookings.values()) else ()
     writer = CsvWriter(output, (*SEAT_COLUMNS, *further))
@@ -26,7 +26,7 @@ def write_seats(output: TextIO, plan: "Plan", request_ids: Iterable[str]) -> Non
 
 
 def write_unserved(output: TextIO, plan: "Plan") -> None:
-    """A row for each reason of each rider with no seat."""
+    """Write a row for each reason why a rider has no seat."""
     writer = CsvWriter(output, UNSERVED_COLUMNS)
     for request_id, reasons in plan.unserved.items():
         for reason in reasons:
@@ -34,13 +34,13 @@ def write_unserved(output: TextIO, plan: "Plan") -> None:
 
 
 def why(reasons: list["PlanReason"]) -> str:
-    """One rider's reasons in a line."""
+    """Join one rider's reasons into a line."""
     text = "; ".join(reason.message for reason in reasons)
     return text if reasons[0].offer_id is None else f"nearest offer {reasons[0].offer_id}: {text}"
 
 
 def summary(plan: "Plan", cars: int | None) -> Iterator[str]:
-    """`cars` is how many people have one, if the plan chose the drivers."""
+    """Sum a plan up in a few lines. If it chose the drivers, `cars` is how many had one."""
     seated = sum(len(offer.bookings) for offer in plan.offers)
     used = counted(sum(bool(offer.bookings) for offer in plan.offers), "car")
     added = f"with {counted(round(plan.detour_s / 60), 'minute')} of detours"

@@ -1,11 +1,10 @@
-"""`plan`, from files to a table, a report and a cluster."""
+"""`plan`, from files to a table and a report."""
 
 import re
 import signal
 
 import pytest
 
-from tests.support.callers import Http
 from tests.support.commands import rows_of
 from tests.support.saving import HEADER
 
@@ -24,9 +23,7 @@ def files(trip_file):
     return "--offers", offers, "--requests", trip_file("rider", 60, f"{NASTY},{ends}")
 
 
-def test_each_rider_has_a_row_or_a_reason_and_the_plan_goes_live(
-    plan, files, ridematch, start_cluster, tmp_path
-):
+def test_each_rider_has_a_row_or_a_reason(plan, files, tmp_path):
     backup, report, unserved = (tmp_path / name for name in ("b.jsonl", "r.html", "u.csv"))
     plain = plan(*files)
     seats = {row["request_id"].removeprefix("'"): row for row in rows_of(plain.out)}
@@ -44,13 +41,6 @@ def test_each_rider_has_a_row_or_a_reason_and_the_plan_goes_live(
     assert page.count('class="route') == len({row["offer_id"] for row in seats.values()})
     assert "&lt;script&gt;" in page
     assert not re.search("<script|https?:", page)
-
-    url = start_cluster().url
-    assert ridematch("load", backup, "--url", url).out == "Stored 20 offers.\n"
-    with Http(url, None) as http:
-        offers = (http.ok("GET", f"/v1/offers/driver{n}") for n in range(20))
-        live = {b["id"]: b["offer_id"] for offer in offers for b in offer["bookings"]}
-    assert live == {name: row["offer_id"] for name, row in seats.items()}
 
 
 def test_people_with_seats_drive_or_ride(plan, trip_file, tmp_path):

@@ -1,1 +1,1 @@
-"""Where a map's traffic comes from: observed trips, a traffic file, or measured speeds."""
+"""Gives a map its traffic, from observed trips, a traffic file or measured speeds."""

@@ -1,4 +1,4 @@
-"""Giving roads their base times, from a traffic file and a file of speeds."""
+"""Gives roads their base times, from a traffic file and a speed file."""
 
 import logging
 from collections.abc import Iterator, Sequence
@@ -18,17 +18,17 @@ from ridematch_preprocess.car.profile import Profile
 from ridematch_preprocess.graph.streets import GATEWAY, Streets
 from ridematch_preprocess.osm.extract import Nodes
 from ridematch_preprocess.progress import Progress
+from ridematch_preprocess.traffic.measured_speeds import measure
 from ridematch_preprocess.traffic.segments import Segments, retimed, segments_of
 from ridematch_preprocess.traffic.speed_file import SpeedFile, open_speeds
-from ridematch_preprocess.traffic.speeds import measure
-from ridematch_preprocess.traffic.tiles import Tiles, segment_factors, spots_of
+from ridematch_preprocess.traffic.tiles import Tiles, pieces_of, segment_factors
 from ridematch_preprocess.traffic.traffic_file import TrafficFile, read_traffic
 
 _log = logging.getLogger("ridematch.traffic")
 
 
 class Sources(NamedTuple):
-    """The files that were given, and the zone of weekly speeds."""
+    """The traffic file and the speed file that were given, and the zone of weekly speeds."""
 
     traffic: TrafficFile | None = None
     speeds: SpeedFile | None = None
@@ -36,7 +36,7 @@ class Sources(NamedTuple):
 
 
 class Timed(NamedTuple):
-    """Roads with their base times, the curve that goes with them, and what became of the rows."""
+    """Roads with their base times, their curve, and the counts of the speed file's rows."""
 
     streets: Streets
     curve: Curve | None
@@ -45,7 +45,7 @@ class Timed(NamedTuple):
 
 
 def checked_zone(name: str) -> str:
-    """Refuse a name that is not a time zone's."""
+    """Validate the argument `timezone`."""
     return zone_named(name, "timezone").key
 
 
@@ -53,7 +53,7 @@ def checked_zone(name: str) -> str:
 def open_sources(
     traffic: str | Path | None, speeds: str | Path | None, timezone: str | None, car: Profile
 ) -> Iterator[Sources]:
-    """Check all that can be checked before the map is read."""
+    """Open the traffic and speed files, and check all that can be before the map is read."""
     zone = None if timezone is None else checked_zone(timezone)
     read = None if traffic is None else read_traffic(Path(traffic))
     curve = read.curve if read else None
@@ -70,8 +70,11 @@ def open_sources(
 
 
 def time_streets(streets: Streets, nodes: Nodes, sources: Sources, progress: Progress) -> Timed:
-    """A measured speed goes before a tile's factor, and a traffic file's curve before a weekly
-    file's."""
+    """Apply the traffic and speed files to the roads.
+
+    A measured speed counts before a tile's factor, and a traffic file's curve before that of weekly
+    speeds.
+    """
     traffic, speeds, zone = sources
     curve = traffic.curve if traffic else None
     tiles = traffic.tiles if traffic and len(traffic.tiles.keys) else None
@@ -93,13 +96,13 @@ def time_streets(streets: Streets, nodes: Nodes, sources: Sources, progress: Pro
 
 
 def with_tiles(streets: Streets, segments: Segments, tiles: Tiles) -> Streets:
-    """The roads as `time_streets` gives them for a traffic file with these tiles."""
+    """Time the roads as `time_streets` does for a traffic file with these tiles."""
     return _summed(streets, segments, _segment_tenths(streets, segments, tiles))
 
 
 def _segment_tenths(streets: Streets, segments: Segments, tiles: Tiles | None) -> FloatArray:
     tenths: FloatArray = streets.times[segments.road] * segments.share[:, None]
-    return tenths * segment_factors(tiles, spots_of(streets, segments)) if tiles else tenths
+    return tenths * segment_factors(tiles, pieces_of(streets, segments)) if tiles else tenths
 
 
 def _summed(streets: Streets, segments: Segments, tenths: FloatArray) -> Streets:

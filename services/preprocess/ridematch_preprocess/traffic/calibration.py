@@ -1,4 +1,4 @@
-"""From observed trips to tiles and a curve, and how well those predict trips kept aside."""
+"""Fits tiles and a curve to observed trips, and scores the fit on trips kept aside."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,7 +16,6 @@ from ridematch_preprocess.progress import Progress
 from ridematch_preprocess.traffic.base_times import with_tiles
 from ridematch_preprocess.traffic.observed import Observations
 from ridematch_preprocess.traffic.regression import Fit, fit
-from ridematch_preprocess.traffic.routes import Routes, patches_of, route_trips, snap_ends
 from ridematch_preprocess.traffic.screening import (
     SNAP_RADIUS_M,
     Screen,
@@ -25,6 +24,7 @@ from ridematch_preprocess.traffic.screening import (
 )
 from ridematch_preprocess.traffic.segments import segments_of
 from ridematch_preprocess.traffic.tiles import Tiles
+from ridematch_preprocess.traffic.trip_routes import Routes, patches_of, route_trips, snap_ends
 
 Build = Callable[[Streets, Progress], Artifact]
 
@@ -39,8 +39,10 @@ _MOST_ROUNDS, _SETTLED = 5, 0.01
 
 
 class Hour(NamedTuple):
-    """The trips kept aside that left in one local hour of the day. Their median `observed` and
-    `predicted` times are multiples of the profile's."""
+    """The score of one local hour of the day, on the trips kept aside that left in it.
+
+    Their median `observed` and `predicted` times are multiples of the profile's.
+    """
 
     hour: int
     trips: int
@@ -50,7 +52,7 @@ class Hour(NamedTuple):
 
 @dataclass(frozen=True)
 class Calibration:
-    """How a fit went.
+    """The outcome of a fit: which trips it used, and how well it predicts.
 
     `left_out` has the indices of the trips that were not `used`, by cause. The errors are medians
     of |predicted − observed| ÷ observed on the trips `kept_aside`: by the profile, and by a fit
@@ -77,8 +79,11 @@ def check_enough(count: int, left_out: Mapping[str, Sequence[int]]) -> None:
 def fit_traffic(
     streets: Streets, build: Build, given: Observations, timezone: str, progress: Progress
 ) -> tuple[Curve, Tiles, Calibration]:
-    """Fit and route in turn. A router takes whichever roads a fit made too fast, so times that
-    were fitted to other routes than its own would come out short."""
+    """Fit traffic and route the trips again, in turn, until the routes settle.
+
+    A router takes whichever roads a fit made too fast, so times that were fitted to other routes
+    than its own would come out short.
+    """
     segments = segments_of(streets)
     patches = patches_of(streets, segments)
     screen = Screen(np.random.default_rng(0).permutation(len(given.ends)))
@@ -108,18 +113,18 @@ def fit_traffic(
     for number in range(1, _MOST_ROUNDS + 1):
         in_round = _prefixed(f"round {number}", progress)
         routes = routes.only(fitted_on)
-        trial = fit(patches.spots, routes, trips.only(fitted_on), in_round)
+        trial = fit(patches.pieces, routes, trips.only(fitted_on), in_round)
         routes = rerouted(trial.tiles, in_round)
         if np.mean(routes.base_s[aside:] / trial.base_s) > 1 - _SETTLED:
             break
     unseen = trips.only(np.arange(aside))
     predicted_s = _driven(_curve(trial, timezone), unseen.epoch_s, routes.base_s[:aside])
 
-    final = fit(patches.spots, routes, trips, _prefixed("all trips", progress))
-    is_odd = final.honesty < 0.5
+    final = fit(patches.pieces, routes, trips, _prefixed("all trips", progress))
+    is_odd = final.inlier_chance < 0.5
     screen.drop(
         {
-            "much slower than trips like it": is_odd & (final.misses > 0),
+            "much slower than trips like it": is_odd & (final.residuals > 0),
             "much faster than trips like it": is_odd,
         }
     )
@@ -147,7 +152,7 @@ def _curve(fitted: Fit, timezone: str) -> Curve:
 
 
 def _driven(curve: Curve, epoch_s: FloatArray, base_s: FloatArray) -> FloatArray:
-    """The seconds that a map with this curve gives."""
+    """Compute the seconds that each trip takes on a map with this curve."""
     traffic = Traffic(curve)
     tenths = np.rint(np.column_stack([epoch_s, base_s]) * 10).astype(np.int64).tolist()
     return np.array([(traffic.arrival(start, base) - start) / 10 for start, base in tenths])

@@ -1,4 +1,4 @@
-"""Trips that were driven, as callers give them and as arrays."""
+"""Validates the observed trips that a caller gives, and turns them into arrays."""
 
 from array import array
 from collections.abc import Iterable, Mapping
@@ -36,8 +36,11 @@ class ObservedTrip(Input):
 
 
 class Observations(NamedTuple):
-    """A row for each trip. `ends` has the latitude and longitude of both, `week_s` is the local
-    time of departure from Monday 00:00, and what was not given is NaN."""
+    """Observed trips as arrays, with a row for each.
+
+    `ends` has the latitude and longitude of both ends, `week_s` is the local time of departure from
+    Monday 00:00, and what was not given is NaN.
+    """
 
     ends: FloatArray
     epoch_s: FloatArray
@@ -47,7 +50,7 @@ class Observations(NamedTuple):
     max_step_m: FloatArray
 
     def only(self, rows: NDArray[Any]) -> "Observations":
-        """Some of the trips."""
+        """Select some of the trips."""
         return Observations(*(column[rows] for column in self))
 
 

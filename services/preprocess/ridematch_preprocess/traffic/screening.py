@@ -1,4 +1,4 @@
-"""Which trips say nothing about traffic, as far as can be told before a fit."""
+"""Leaves out the observed trips that plainly say nothing about traffic, before a fit."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ridematch.runtime.jit import FloatArray, LongArray
 from ridematch_preprocess.traffic.observed import Observations
-from ridematch_preprocess.traffic.routes import Routes
+from ridematch_preprocess.traffic.trip_routes import Routes
 
 # Farther from a road, much of a trip's time was spent where the map has none.
 SNAP_RADIUS_M = 250.0
@@ -21,7 +21,7 @@ _JUMP_STEPS, _LEAST_JUMP_M = 3, 500
 
 
 class Screen:
-    """`kept` has the indices of the trips that are still in; `left_out` the others, by cause."""
+    """Tracks the indices of the trips that are `kept`, and of those `left_out`, by cause."""
 
     def __init__(self, order: LongArray) -> None:
         self.kept = order
@@ -39,7 +39,7 @@ class Screen:
 
 
 def faults_of_records(trips: Observations, off_road_m: FloatArray) -> dict[str, NDArray[np.bool_]]:
-    """What shows without a route."""
+    """Mark the trips whose faults show without a route, by cause."""
     facts = np.column_stack([trips.ends, trips.epoch_s, trips.observed_s])
     is_repeat = np.ones(len(facts), bool)
     is_repeat[np.unique(facts, axis=0, return_index=True)[1]] = False
@@ -54,7 +54,7 @@ def faults_of_records(trips: Observations, off_road_m: FloatArray) -> dict[str, 
 
 
 def faults_of_routes(trips: Observations, routes: Routes) -> dict[str, NDArray[np.bool_]]:
-    """What shows beside the profile's route."""
+    """Mark the trips that disagree with the profile's route, by cause."""
     shortest, longest = (share * routes.metres for share in _TRACE_SHARES)
     return {
         "no road joins the ends": np.isinf(routes.base_s),

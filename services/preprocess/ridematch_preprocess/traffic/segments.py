@@ -1,4 +1,4 @@
-"""Roads as straight segments, which is how tiles and speed files see them."""
+"""Splits roads into straight segments, to which tiles and speed files apply."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from ridematch_preprocess.graph.streets import GATEWAY, LONGEST_ROAD_TENTHS, Str
 
 
 class Segments(NamedTuple):
-    """Each runs from the row `start` of `Streets.points` to the next, along a share of its road."""
+    """Straight parts of roads, each from the row `start` of `Streets.points` to the next."""
 
     start: LongArray
     road: IntArray
@@ -19,14 +19,14 @@ class Segments(NamedTuple):
 
 
 def segments_of(streets: Streets) -> Segments:
-    """All segments but those of gateways, which are no real roads."""
+    """List the segments of all real roads, which leaves out those marked `GATEWAY`."""
     road, position = streets.points[:, POINT_ROAD], streets.points[:, POINT_POSITION]
     start = np.flatnonzero((road[:-1] == road[1:]) & (streets.way != GATEWAY)[road[1:]])
     return Segments(start, road[start], (position[start + 1] - position[start]) / ROAD_END)
 
 
 def retimed(streets: Streets, tenths: FloatArray) -> Streets:
-    """The roads with other times. A direction stays closed, or closes for an infinite time."""
+    """Give the roads other times. A direction stays closed, or closes for an infinite time."""
     is_closed = (streets.times >= UNREACHABLE) | np.isinf(tenths)
     times = np.where(is_closed, UNREACHABLE, np.rint(tenths).clip(1, LONGEST_ROAD_TENTHS))
     return streets._replace(times=times.astype(np.int32))

@@ -1,4 +1,4 @@
-"""Factors on the times of roads, by the Web Mercator tiles that they pass through.
+"""Applies factors to the times of roads, by the Web Mercator tiles that they pass through.
 
 A *key* is one number for a tile and a *facet*, which narrows it to a heading or a kind of road.
 """
@@ -36,13 +36,13 @@ _EDGE_OF_MERCATOR = np.radians(85.05)
 
 
 class Tiles(NamedTuple):
-    """Keys in rising order, and the factor of each."""
+    """The factors of some tiles, with their keys in rising order."""
 
     keys: LongArray
     factors: FloatArray
 
 
-class Spots(NamedTuple):
+class Pieces(NamedTuple):
     """Pieces of road in one direction: their tiles at the deepest zoom, headings and kinds."""
 
     x: NDArray[Any]
@@ -51,36 +51,36 @@ class Spots(NamedTuple):
     kind: NDArray[Any]
 
     def keys(self, zoom: int, sort: int) -> LongArray:
-        """Their keys at a zoom: `WHOLE`, `BY_HEADING` or `BY_KIND`."""
+        """Compute the pieces' keys at a zoom: `WHOLE`, `BY_HEADING` or `BY_KIND`."""
         x, y = (axis.astype(np.int64) >> DEEPEST_ZOOM - zoom for axis in (self.x, self.y))
         facet = sort and sort + (self.heading if sort == BY_HEADING else self.kind)
         keys: LongArray = key_of(zoom, x, y, facet)
         return keys
 
-    def reversed(self) -> "Spots":
-        """The same pieces, driven the other way."""
+    def reversed(self) -> "Pieces":
+        """Return the same pieces, driven the other way."""
         return self._replace(heading=self.heading ^ 2)
 
 
 def key_of(zoom: Any, x: Any, y: Any, facet: Any) -> Any:
-    """The key of one tile, or those of arrays of them."""
+    """Pack a tile and its facet into a key, or arrays of them into keys."""
     return zoom << _ZOOM_AT | x << _X_AT | y << _Y_AT | facet
 
 
 def parts_of(key: Any) -> tuple[Any, Any, Any, Any]:
-    """The reverse of `key_of`."""
+    """Unpack a key into its zoom, x, y and facet."""
     side = (1 << DEEPEST_ZOOM) - 1
     return key >> _ZOOM_AT, key >> _X_AT & side, key >> _Y_AT & side, key & (1 << _Y_AT) - 1
 
 
 def name_of(key: int) -> str:
-    """A key as a traffic file has it, such as `14/7800/6132/primary`."""
+    """Write a key as a traffic file has it, such as `14/7800/6132/primary`."""
     zoom, x, y, facet = parts_of(key)
     return f"{zoom}/{x}/{y}/{FACETS[facet]}".removesuffix("/")
 
 
 def named_keys(names: list[str]) -> LongArray:
-    """The reverse of `name_of`, for a million at once. An error names the first that is bad."""
+    """Read the names of tiles as keys, a million at once. An error names the first bad one."""
     text = "".join(f"{name}\n" for name in names)
     if not _NAMES.fullmatch(text) or text.count("\n") != len(names):
         bad = next(name for name in names if not re.fullmatch(_NAME, name))
@@ -101,8 +101,8 @@ def named_keys(names: list[str]) -> LongArray:
     return keys
 
 
-def spots_of(streets: Streets, segments: Segments) -> Spots:
-    """Where the middle of each segment lies, and where it heads when driven forward."""
+def pieces_of(streets: Streets, segments: Segments) -> Pieces:
+    """Find the tile of the middle of each segment, and its heading when driven forward."""
     lat, lon = (streets.points[:, axis] * RADIANS_PER_UNIT for axis in (LAT, LON))
     start = segments.start
     north = lat[start + 1] - lat[start]
@@ -113,25 +113,25 @@ def spots_of(streets: Streets, segments: Segments) -> Spots:
     y = ((np.pi - np.arcsinh(np.tan(lat))) * per_radian).astype(np.int32)
     is_across = np.abs(east * np.cos(lat)) > np.abs(north)
     heading = np.where(is_across, 1 + 2 * (east < 0), 2 * (north < 0)).astype(np.int8)
-    return Spots(x, y, heading, streets.kind[segments.road])
+    return Pieces(x, y, heading, streets.kind[segments.road])
 
 
-def segment_factors(tiles: Tiles, spots: Spots) -> FloatArray:
-    """Each segment's factor, forward and backward. A ferry keeps its timetable."""
+def segment_factors(tiles: Tiles, pieces: Pieces) -> FloatArray:
+    """Compute each segment's factor, forward and backward. A ferry keeps its timetable."""
     zooms, _, _, facets = parts_of(tiles.keys)
     sorts = np.select([facets >= BY_KIND, facets >= BY_HEADING], [BY_KIND, BY_HEADING], WHOLE)
-    factors = np.ones((len(spots.x), 2))
+    factors = np.ones((len(pieces.x), 2))
     layers = key_of(zooms, 0, 0, sorts)
     for key in np.unique(layers).tolist():
         zoom, _, _, sort = parts_of(key)
         layer = Tiles(*(column[layers == key] for column in tiles))
-        forward = _looked_up(layer, spots.keys(zoom, sort))
+        forward = _looked_up(layer, pieces.keys(zoom, sort))
         factors[:, 0] *= forward
         is_directed = sort == BY_HEADING
         factors[:, 1] *= (
-            _looked_up(layer, spots.reversed().keys(zoom, sort)) if is_directed else forward
+            _looked_up(layer, pieces.reversed().keys(zoom, sort)) if is_directed else forward
         )
-    factors[spots.kind == FERRY] = 1
+    factors[pieces.kind == FERRY] = 1
     return factors.clip(LEAST_FACTOR, GREATEST_FACTOR)
 
 

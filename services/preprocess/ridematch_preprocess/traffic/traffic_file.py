@@ -1,4 +1,4 @@
-"""The traffic file: a curve over the week, and factors for tiles."""
+"""Reads and writes the traffic file: a curve over the week, and factors for tiles."""
 
 import json
 import math
@@ -35,7 +35,7 @@ _WORKING_DAYS = WEEKDAY_NAMES[:5]
 
 
 class TrafficFile(NamedTuple):
-    """What a file holds. `time_factor` is that of the profile to which it was fitted."""
+    """The content of a traffic file. `time_factor` is that of the profile it was fitted to."""
 
     curve: Curve | None
     tiles: Tiles
@@ -93,7 +93,7 @@ class _Document(Input):
 
 
 def read_traffic(path: Path) -> TrafficFile:
-    """Read and check a file. An error names it, and the field at fault."""
+    """Read and check a traffic file. An error names it, and the field at fault."""
     with errors_in_file(path, "bad_traffic"), path.open("rb") as file:
         return _checked(_decoded(file.read(MOST_BYTES + 1)))
 
@@ -151,7 +151,7 @@ def check_writable(path: Path) -> None:
 
 
 def write_traffic(path: Path, curve: Curve, tiles: Tiles, time_factor: float) -> None:
-    """Replace the file in one step. It has a line for each day, and one for each tile."""
+    """Write a traffic file in one step, with a line for each day and one for each tile."""
     days = zip(WEEKDAY_NAMES, np.reshape(curve.factors, (7, -1)).tolist(), strict=True)
     named = zip(map(name_of, tiles.keys.tolist()), tiles.factors.tolist(), strict=True)
     fields = {

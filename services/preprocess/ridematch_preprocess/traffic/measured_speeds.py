@@ -1,4 +1,4 @@
-"""From the rows of a speed file to a time for each segment, and one curve for the week."""
+"""Turns the rows of a speed file into a time for each segment, and a curve for the week."""
 
 from array import array
 from collections.abc import Sequence
@@ -25,8 +25,11 @@ _SLOWEST_KMH = 1e-6
 
 
 class Measured(NamedTuple):
-    """`tenths` has each segment's time forward and backward: NaN where no row names it, and
-    infinite where it is closed. `factors` are the curve of a weekly file."""
+    """What a speed file says about a map.
+
+    `tenths` has each segment's time forward and backward: NaN where no row names it, and infinite
+    where it is closed. `factors` are the curve of a weekly file.
+    """
 
     tenths: FloatArray
     factors: list[float] | None
@@ -50,7 +53,7 @@ class _Links:
         return len(self._keys)
 
     def find(self, ids: LongArray) -> LongArray:
-        """The link for each row of two ids, or -1."""
+        """Find the link for each row of two node ids, or -1."""
         nodes = index_in(self._ids, ids)
         links = index_in(self._keys, _packed(*self._place[nodes].T))
         return np.where((nodes >= 0).all(axis=1), links, -1)
@@ -59,8 +62,11 @@ class _Links:
 def measure(
     file: SpeedFile, nodes: Nodes, streets: Streets, segments: Segments, progress: Progress
 ) -> Measured:
-    """Read the file. A weekly row gives its mean time, and the curve is the total time of all
-    those segments at each step, divided by its mean."""
+    """Read a speed file onto the map's segments.
+
+    A weekly row gives its mean time. The curve is the total time of all those segments at each
+    step, divided by its mean.
+    """
     progress("indexing nodes")
     links = _Links(nodes, streets, segments)
     metres = np.broadcast_to(
@@ -96,7 +102,7 @@ def measure(
 
 
 def _paces(kmh: FloatArray) -> FloatArray:
-    """Hours for a kilometre. A step with no speed takes its row's mean; with none, it is closed."""
+    """Convert to hours per km. A step with no speed takes its row's mean; an empty row closes."""
     moves = kmh > 0
     paces = moves / kmh.clip(_SLOWEST_KMH)
     known = moves.sum(axis=1, keepdims=True)

@@ -1,4 +1,4 @@
-"""The terms whose sum is the logarithm of a patch's factor, and how large each is likely to be."""
+"""Defines the prior of the tiles: the terms whose sum is the logarithm of a patch's factor."""
 
 import numpy as np
 from scipy.sparse import csr_array, hstack
@@ -6,7 +6,6 @@ from scipy.spatial import KDTree
 
 from ridematch.routing.snapping import KINDS
 from ridematch.runtime.jit import FloatArray, LongArray
-from ridematch_preprocess.traffic.routes import PATCH_ZOOM
 from ridematch_preprocess.traffic.tiles import (
     BY_HEADING,
     BY_KIND,
@@ -14,10 +13,11 @@ from ridematch_preprocess.traffic.tiles import (
     GREATEST_FACTOR,
     LEAST_FACTOR,
     WHOLE,
-    Spots,
+    Pieces,
     Tiles,
     parts_of,
 )
+from ridematch_preprocess.traffic.trip_routes import PATCH_ZOOM
 
 # The standard deviations of what all roads share, and of what those of one kind do.
 _ALL_ROADS, _ONE_KIND = 0.2, 0.15
@@ -36,12 +36,12 @@ _MOST_TILES, _LEAST_EFFECT = 1_000_000, 0.002
 
 
 class Terms:
-    """`matrix[patch, term]` for the patches that are `used`. A likely term is standard normal."""
+    """The design matrix `matrix[patch, term]` of the `used` patches, for standard normal terms."""
 
-    def __init__(self, spots: Spots, used: LongArray, seconds: "csr_array[np.float32]") -> None:
-        """`seconds` has a row for each trip, and a column for each used patch."""
-        self._spots, driven = spots, Spots(*(column[used] for column in spots))
-        self._reach = _reach(spots, driven, seconds)
+    def __init__(self, pieces: Pieces, used: LongArray, seconds: "csr_array[np.float32]") -> None:
+        """Build the matrix. `seconds` has a row for each trip and a column for each used patch."""
+        self._pieces, driven = pieces, Pieces(*(column[used] for column in pieces))
+        self._reach = _reach(pieces, driven, seconds)
         reach = self._reach[used]
         by_kind = _one_each(driven.kind.astype(np.int64), len(KINDS), _ONE_KIND * reach)
         blocks = [csr_array(_ALL_ROADS * reach[:, None]), by_kind]
@@ -55,12 +55,12 @@ class Terms:
         self.matrix = csr_array(hstack(blocks, format="csr"))
 
     def tiles(self, terms: FloatArray) -> Tiles:
-        """The terms as factors. What roads share goes into each tile within reach, by kind."""
+        """Turn fitted terms into tiles. What all roads share goes into each tile near trips."""
         shared, own = np.split(terms, [1 + len(KINDS)])
         by_kind = _ALL_ROADS * shared[0] + _ONE_KIND * shared[1:]
-        near = np.flatnonzero((self._reach > 0) & (self._spots.kind != FERRY))
-        keys, first = np.unique(self._spots.keys(_REACH_ZOOM, BY_KIND)[near], return_index=True)
-        spread = self._reach[near[first]] * by_kind[self._spots.kind[near[first]]]
+        near = np.flatnonzero((self._reach > 0) & (self._pieces.kind != FERRY))
+        keys, first = np.unique(self._pieces.keys(_REACH_ZOOM, BY_KIND)[near], return_index=True)
+        spread = self._reach[near[first]] * by_kind[self._pieces.kind[near[first]]]
         keys, tile = np.unique(np.append(keys, self._keys), return_inverse=True)
         effects = np.bincount(tile, np.append(spread, own * self._deviations))
         largest = np.argsort(-np.abs(effects), kind="stable")[:_MOST_TILES]
@@ -68,12 +68,12 @@ class Terms:
         return Tiles(keys[kept], np.exp(effects[kept]).clip(LEAST_FACTOR, GREATEST_FACTOR).round(3))
 
 
-def _reach(spots: Spots, driven: Spots, seconds: "csr_array[np.float32]") -> FloatArray:
-    """For every patch, from 1 where trips are near to 0 where none is."""
+def _reach(pieces: Pieces, driven: Pieces, seconds: "csr_array[np.float32]") -> FloatArray:
+    """Weigh each patch, from 1 where trips pass nearby to 0 where none does."""
     passed, tile = np.unique(driven.keys(_REACH_ZOOM, WHOLE), return_inverse=True)
     in_tiles = seconds @ _one_each(tile, len(passed), np.ones(len(tile))).astype(np.float32)
     known = passed[np.bincount(in_tiles.indices, minlength=len(passed)) >= _LEAST_TRIPS]
-    tiles, tile = np.unique(spots.keys(_REACH_ZOOM, WHOLE), return_inverse=True)
+    tiles, tile = np.unique(pieces.keys(_REACH_ZOOM, WHOLE), return_inverse=True)
     round_the_earth = np.full(2, 1 << _REACH_ZOOM)
     tree = KDTree(np.column_stack(parts_of(known)[1:3]), boxsize=round_the_earth)
     apart, _ = tree.query(np.column_stack(parts_of(tiles)[1:3]))

@@ -1,4 +1,4 @@
-"""What a curve is believed to look like before any trip is seen, and the steps that trips cover."""
+"""Defines the prior of the weekly curve, and finds which of its steps each trip covers."""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -20,11 +20,11 @@ _SAMPLES_PER_TRIP = 4
 
 
 def curve_basis(seen: "csr_array[np.float64]") -> FloatArray:
-    """Columns whose sum, weighted by standard normal numbers, is a likely curve's logarithm.
+    """Build columns whose sum, with standard normal weights, is a likely curve's logarithm.
 
-    Each has a mean of 0, which makes base times those of the week's typical hour. They are
-    rotated so that the exposure `seen` tests each by itself, or a fit would be slow to find that
-    it knows nothing of the days with no trips.
+    Each has a mean of 0, which makes base times those of the week's typical hour. They are rotated
+    so that the exposure `seen` tests each by itself, or a fit would be slow to find that it knows
+    nothing of the days with no trips.
     """
     hours = (np.arange(STEPS) + 0.5) * 168 / STEPS
     is_weekend = hours >= 5 * 24
@@ -45,7 +45,7 @@ def curve_basis(seen: "csr_array[np.float64]") -> FloatArray:
 
 
 def exposure(week_s: FloatArray, duration_s: FloatArray) -> "csr_array[np.float64]":
-    """The share of each trip that falls in each step."""
+    """Compute the share of each trip that falls in each step of the curve."""
     shares = (np.arange(_SAMPLES_PER_TRIP) + 0.5) / _SAMPLES_PER_TRIP
     moments = (week_s[:, None] + duration_s[:, None] * shares) % WEEK_S
     steps = (moments * STEPS // WEEK_S).astype(np.int32).ravel()

@@ -1,4 +1,4 @@
-"""The report of a plan."""
+"""Writes the HTML report of `plan`."""
 
 from collections.abc import Collection, Iterator
 from typing import NamedTuple, TextIO
@@ -7,16 +7,16 @@ from ridematch import Booking, OfferDetail, Place, RoadMap, Stop
 from ridematch.booking.planner import Planner
 from ridematch.packed.timetables import timetables_of
 from ridematch_cli.console import Stages
-from ridematch_cli.reports.drawing import Drawing
 from ridematch_cli.reports.pages import Figure, write_page
 from ridematch_cli.reports.plan_tables import why
+from ridematch_cli.reports.svg_map import SvgMap
 from ridematch_matcher import Plan
 
 # More routes would only paint the map over.
 _MOST_DRAWN = 2_000
 
 
-class _Call(NamedTuple):
+class _NamedStop(NamedTuple):
     stop: Stop
     name: str
 
@@ -24,7 +24,7 @@ class _Call(NamedTuple):
 class _Car(NamedTuple):
     trip: OfferDetail
     riders: list[Booking]
-    calls: list[_Call]
+    stops: list[_NamedStop]
     km: float
     path: str
 
@@ -32,17 +32,20 @@ class _Car(NamedTuple):
 def write_plan(
     output: TextIO, roads: RoadMap, plan: Plan, owners: Collection[str] | None, stages: Stages
 ) -> None:
-    """`owners` are the people who have a car. With None, each rider is taken to have one."""
+    """Show a plan's savings, its routes, each car's timetable, and who has no seat.
+
+    `owners` are the people who have a car. With None, each rider is taken to have one.
+    """
     trips = [*_trips(roads, plan)]
-    drawing = Drawing(roads, [stop.place for trip, _ in trips for stop in trip.stops])
+    drawing = SvgMap(roads, [stop.place for trip, _ in trips for stop in trip.stops])
     cars, saved_km, saved_cars = [], 0.0, 0
     for number, (trip, (first, *via, last)) in enumerate(trips):
         stages("Writing the report", number, len(trips))
         riders = [booking for booking in trip.bookings if booking.day == trip.day]
         route = roads.route(first, last, via)
         path = drawing.path([route.geometry.coordinates]) if number < _MOST_DRAWN else ""
-        calls = [_Call(stop, _name(roads, stop, riders)) for stop in trip.stops]
-        cars.append(_Car(trip, riders, calls, route.distance_m / 1000, path))
+        stops = [_NamedStop(stop, _name(roads, stop, riders)) for stop in trip.stops]
+        cars.append(_Car(trip, riders, stops, route.distance_m / 1000, path))
         spared = [b.request for b in riders if owners is None or b.id in owners]
         saved_cars += len(spared) - (trip.destination is None)
         saved_km += sum(_km(roads, request.origin, request.destination) for request in spared)
@@ -72,7 +75,7 @@ def write_plan(
 
 
 def _trips(roads: RoadMap, plan: Plan) -> Iterator[tuple[OfferDetail, list[Place]]]:
-    """Each that has riders, and the places that it is routed through."""
+    """List each trip that has riders, with the places that it is routed through."""
     planner = Planner(roads)
     for offer, record in zip(plan.offers, plan.records, strict=True):
         for day, trip in sorted(timetables_of(record).items()):

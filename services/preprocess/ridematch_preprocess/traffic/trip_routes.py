@@ -1,4 +1,4 @@
-"""Routing observed trips, and what each route is made of."""
+"""Routes observed trips, and finds how long each spends on each patch of road."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -20,9 +20,9 @@ from ridematch_preprocess.traffic.tiles import (
     BY_HEADING,
     DEEPEST_ZOOM,
     FERRY,
-    Spots,
+    Pieces,
     parts_of,
-    spots_of,
+    pieces_of,
 )
 
 # The zoom of patches, and so of the smallest tiles that are fitted: 300 m at the equator.
@@ -32,16 +32,22 @@ _KIND_BITS = 4
 
 
 class Patches(NamedTuple):
-    """A *patch* is the road of one kind and heading in one small tile, to which a fit gives one
-    factor. `seconds[move, patch]` is the profile's time, for the move 2 × road + backward."""
+    """The roads grouped into patches, to each of which a fit gives one factor.
 
-    spots: Spots
+    A patch is the road of one kind and heading in one small tile. `seconds[move, patch]` is the
+    profile's time, for the move 2 × road + backward.
+    """
+
+    pieces: Pieces
     seconds: "csr_array[np.float32]"
 
 
 class Routes(NamedTuple):
-    """`seconds[trip, patch]` is the profile's time, and `fixed_s` what a route takes beyond its
-    roads. `base_s` is its time on the map that was searched, or infinite for no way."""
+    """The routes of observed trips, with a row for each.
+
+    `seconds[trip, patch]` is the profile's time, and `fixed_s` what a route takes beyond its roads.
+    `base_s` is its time on the map that was searched, or infinite if there is no route.
+    """
 
     seconds: "csr_array[np.float32]"
     fixed_s: FloatArray
@@ -50,17 +56,17 @@ class Routes(NamedTuple):
     ferry_m: FloatArray
 
     def only(self, rows: LongArray) -> "Routes":
-        """Those of some trips."""
+        """Select the routes of some trips."""
         return Routes(self.seconds[rows], *(column[rows] for column in self[1:]))
 
 
 def patches_of(streets: Streets, segments: Segments) -> Patches:
-    """Group the segments of all open directions."""
-    spots = spots_of(streets, segments)
-    both = [side.keys(PATCH_ZOOM, BY_HEADING) for side in (spots, spots.reversed())]
+    """Group the segments of all open directions into patches."""
+    pieces = pieces_of(streets, segments)
+    both = [side.keys(PATCH_ZOOM, BY_HEADING) for side in (pieces, pieces.reversed())]
     tenths = streets.times[segments.road]
     is_open = tenths < UNREACHABLE
-    keys = np.column_stack(both) << _KIND_BITS | spots.kind[:, None]
+    keys = np.column_stack(both) << _KIND_BITS | pieces.kind[:, None]
     keys, patch = np.unique(keys[is_open], return_inverse=True)
     move = (2 * segments.road[:, None] + (0, 1))[is_open]
     seconds = (tenths * segments.share[:, None] / 10)[is_open].astype(np.float32)
@@ -69,7 +75,7 @@ def patches_of(streets: Streets, segments: Segments) -> Patches:
     heading, kind = facet - BY_HEADING, keys & (1 << _KIND_BITS) - 1
     places = move.astype(np.int32), patch.astype(np.int32)
     return Patches(
-        Spots(x, y, heading.astype(np.int8), kind.astype(np.int8)),
+        Pieces(x, y, heading.astype(np.int8), kind.astype(np.int8)),
         csr_array((seconds, places), shape=(streets.times.size, len(keys))),
     )
 
@@ -77,7 +83,7 @@ def patches_of(streets: Streets, segments: Segments) -> Patches:
 def snap_ends(
     artifact: Artifact, ends: FloatArray, radius_m: float
 ) -> tuple[LongArray, FloatArray]:
-    """Each trip's road and position at both ends, and how far the farther end is from its road."""
+    """Find each trip's road and position at both ends, and the longer way to those roads."""
     places = ends.reshape(-1, 2)
     found = np.fromiter(
         (snap(artifact.grid, float(lat), float(lon), radius_m) for lat, lon in places),
@@ -97,8 +103,10 @@ def route_trips(
     progress: Progress,
     most_entries: float = np.inf,
 ) -> Routes:
-    """The fastest routes on `artifact`, which was built of `streets`. It stops early once they
-    pass `most_entries` patches in all."""
+    """Find the fastest routes on `artifact`, which was built of `streets`.
+
+    It stops early once they pass `most_entries` patches in all.
+    """
     parts, entries = [], 0
     for part in _in_parts(artifact, streets, patches, stops):
         parts.append(part)

@@ -1,16 +1,16 @@
-"""The report of `match`."""
+"""Writes the HTML report of `match`."""
 
 from typing import TextIO
 
 from ridematch import RoadMap
 from ridematch_cli.console import counted
-from ridematch_cli.reports.drawing import Drawing
 from ridematch_cli.reports.match_summary import MatchSummary
 from ridematch_cli.reports.pages import Bar, Figure, bars_by_minutes, write_page
+from ridematch_cli.reports.svg_map import SvgMap
 
 
 def write_matches(output: TextIO, roads: RoadMap, summary: MatchSummary) -> None:
-    """Who has a ride, what it costs the drivers, and why the others have none."""
+    """Show who has a ride, what it costs the drivers, and why the others have none."""
     write_page(
         output,
         "outcomes.html",
@@ -20,7 +20,7 @@ def write_matches(output: TextIO, roads: RoadMap, summary: MatchSummary) -> None
             Figure(f"{len(summary.served):,} of {summary.riders:,}", "riders served"),
             Figure(summary.median_detour, "median detour"),
         ],
-        drawing=Drawing(roads, [*summary.served, *summary.unserved]),
+        drawing=SvgMap(roads, [*summary.served, *summary.unserved]),
         served=summary.served,
         unserved=summary.unserved,
         charts={

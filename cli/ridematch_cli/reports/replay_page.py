@@ -1,17 +1,17 @@
-"""The report of a simulated fleet."""
+"""Writes the HTML report of `simulate`."""
 
 from collections import Counter
 from typing import TextIO
 
 from ridematch import RoadMap
 from ridematch_cli.console import counted
-from ridematch_cli.reports.drawing import Drawing
 from ridematch_cli.reports.pages import Bar, Figure, bars_by_minutes, write_page
+from ridematch_cli.reports.svg_map import SvgMap
 from ridematch_cli.simulation.replay import Fleet, Replay
 
 
 def write_replay(output: TextIO, roads: RoadMap, fleet: Fleet, replay: Replay) -> None:
-    """Hours are those of each request's own clock."""
+    """Show who was served, by place and by local hour, and how long they waited."""
     outcomes, summary = replay.outcomes, replay.summary()
     served = [outcome for outcome in outcomes if outcome.taxi_id]
     asking, riding = (Counter(o.asked_at.hour for o in some) for some in (outcomes, served))
@@ -27,7 +27,7 @@ def write_replay(output: TextIO, roads: RoadMap, fleet: Fleet, replay: Replay) -
         roads,
         title=f"{counted(fleet.taxis, 'taxi')} with {counted(fleet.seats, 'seat')}",
         figures=figures,
-        drawing=Drawing(roads, [outcome.request.origin for outcome in outcomes]),
+        drawing=SvgMap(roads, [outcome.request.origin for outcome in outcomes]),
         served=[outcome.request.origin for outcome in served],
         unserved=[outcome.request.origin for outcome in outcomes if not outcome.taxi_id],
         charts={

@@ -1,4 +1,4 @@
-"""A part of the map in a flat frame, as the paths of an SVG image."""
+"""Draws roads, routes and places as the paths of an SVG image."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -13,8 +13,8 @@ _WIDTH, _HEIGHT, _MARGIN = 2_000, 1_400, 1.1
 _LEAST_DEGREES = 0.005
 
 
-class Drawing:
-    """Its frame holds some places, or else the whole map."""
+class SvgMap:
+    """A flat view of the map that is framed around some places, or else shows all of it."""
 
     width, height = _WIDTH, _HEIGHT
 
@@ -28,7 +28,7 @@ class Drawing:
         self._scale = min(_WIDTH / spans[0], _HEIGHT / spans[1]) * np.array([narrowing, -1])
 
     def roads(self) -> dict[str, str]:
-        """A path for each kind of road, minor ones first."""
+        """Draw a path for each kind of road, minor ones first."""
         half = np.array([_WIDTH, _HEIGHT]) / 2 / self._scale
         (west, north), (east, south) = self._middle - half, self._middle + half
         zoom = math.log2(self._scale[0] / 2 * 360 / 256)
@@ -38,7 +38,7 @@ class Drawing:
         }
 
     def path(self, lines: Iterable[ArrayLike]) -> str:
-        """Lines of longitudes and latitudes, without the steps that are too small to see."""
+        """Draw lines of longitudes and latitudes, without the steps that are too small to see."""
         parts = []
         for line in lines:
             points = self._units(line)
@@ -48,7 +48,7 @@ class Drawing:
         return "".join(parts).replace(" -", "-")
 
     def dots(self, places: Iterable[Place]) -> str:
-        """A path that shows as a dot at each place, if its ends are round."""
+        """Draw a path that shows as a dot at each place, if its ends are round."""
         points = self._units([(place.lon, place.lat) for place in places])
         return "".join(f"M{x} {y}h0" for x, y in np.unique(points, axis=0).tolist())
 
