@@ -46,7 +46,8 @@ def test_route_reads_departures_only_on_a_map_with_traffic(
 ):
     published = storage.load(region_storage)
     curve = {"timezone": "Asia/Tokyo", "factors": [3, *[1] * 6]}
-    storage.publish(tmp_path / "busy", published.arrays, {"layout": 2, "traffic": curve})
+    details = {"layout": published.manifest["layout"], "traffic": curve}
+    storage.publish(tmp_path / "busy", published.arrays, details)
     path = trip_file("t", 1)
     header, row = path.read_text().splitlines()
     times = ["2031-03-03 01:00", "2031-03-04 01:00", "", "soon"]

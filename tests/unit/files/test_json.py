@@ -23,6 +23,9 @@ SAVED = {
     "UTF-16": ARRAY.encode("utf-16"),
     "Windows-1252": ARRAY.encode("cp1252"),
     "comma after the last trip": ARRAY[:-1] + ",]",
+    "NaN in an ignored key": json.dumps(
+        [row | {"note": float("nan")} for row in csv.DictReader(CLEAN.splitlines())]
+    ),
     "lng and latitude": ARRAY.replace('"lon"', '"lng"').replace('"lat"', '"Latitude"'),
     "numbers as text": re.sub(r": (-?[\d.]+)", r': "\1"', ARRAY),
     "rows of a table": json.dumps(list(csv.DictReader(CLEAN.splitlines()))),

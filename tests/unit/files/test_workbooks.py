@@ -1,4 +1,4 @@
-"""Workbooks. `samples/` has `drivers()` as LibreOffice (xls, ods) and SheetJS (xlsb) saved it."""
+"""Workbooks. The samples are `drivers()` as LibreOffice (xls, ods) and SheetJS (xlsb) saved it."""
 
 import io
 from datetime import date, datetime, time
