@@ -51,7 +51,7 @@ class Record(Input):
 
     def encode(self) -> bytes:
         """The document in msgpack."""
-        return bytes(msgpack.packb(self.to_document()))
+        return msgspec.msgpack.encode(self.to_document())
 
     @classmethod
     def decode(cls, encoded: bytes) -> Self:
@@ -168,8 +168,8 @@ class OfferRecord(Record):
     @property
     def users(self) -> set[str]:
         """The users of the driver and the riders."""
-        trips = [self.offer, *(booking.request for booking in self.bookings)]
-        return {trip.user for trip in trips if trip.user}
+        riders = [booking.request.user for booking in self.bookings]
+        return set(filter(None, [self.offer.user, *riders]))
 
     @property
     def journeys(self) -> set[str]:

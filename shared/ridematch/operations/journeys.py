@@ -16,8 +16,8 @@ from ridematch.operations.transaction import Transaction
 def book_journey(tx: Transaction, id: Id, chosen: ChosenJourney) -> BookedJourney:
     """Book all of a journey's rides or none. Sending it again changes nothing."""
     offer_ids = [ride.offer_id for ride in chosen.rides]
-    tx.records.read(OfferRecord, offer_ids)  # First, since a gateway queues writes by that read.
-    if tx.records.journey(id).offer_ids:
+    tx.read(OfferRecord, offer_ids)  # First, since a gateway queues writes by that read.
+    if tx.journey(id).offer_ids:
         return _booked_again(tx, id, chosen)
     records = [tx.get(OfferRecord, offer_id) for offer_id in offer_ids]
     try:
@@ -81,14 +81,14 @@ def _booked_again(tx: Transaction, journey_id: str, chosen: ChosenJourney) -> Bo
 
 def _offers_of(tx: Transaction, journey_id: str) -> list[OfferRecord]:
     """The offers that have a journey's rides, of which there must be one."""
-    linked = tx.find_all(OfferRecord, tx.records.journey(journey_id).offer_ids)
+    linked = (tx.find(OfferRecord, offer_id) for offer_id in tx.journey(journey_id).offer_ids)
     if records := [record for record in linked if record and journey_id in record.journeys]:
         return records
     raise NotFoundError(f"there is no journey {journey_id!r}")
 
 
 def _shown(tx: Transaction, journey_id: str, records: Sequence[OfferRecord]) -> BookedJourney:
-    is_broken = tx.records.journey(journey_id).is_broken or _are_mixed(records, journey_id)
+    is_broken = tx.journey(journey_id).is_broken or _are_mixed(records, journey_id)
     return show_journey(records, journey_id, is_broken, tx.horizon)
 
 

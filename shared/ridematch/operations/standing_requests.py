@@ -13,7 +13,7 @@ def add_request(tx: Transaction, request: Request) -> Request:
     """Store a standing request. Each later offer that fits it causes one event."""
     if request.id is None:
         raise InvalidInputError("is required to store a request", field="id")
-    tx.records.read(RequestRecord, [request.id])
+    tx.read(RequestRecord, [request.id])
     packed = tx.planner.packer.request(request)
     record = tx.planner.with_expiry(RequestRecord(request=request), packed)
     refuse_if_over(record, tx.now, "arrive_by" if request.arrive_by else "departure")

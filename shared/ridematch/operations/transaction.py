@@ -53,22 +53,29 @@ class Transaction:
     """
 
     def __init__(self, records: Records, planner: Planner, now: datetime | None) -> None:
-        self.records, self.planner = records, planner
+        self._records, self.planner = records, planner
         self.now, self.horizon = now, horizon(now)
         self.changes: dict[RecordKey, Change] = {}
+        self._stored: dict[RecordKey, bytes | None] = {}
         self._decoded: dict[RecordKey, Any] = {}
 
-    def find_all(self, kind: type[Stored], ids: Sequence[str]) -> list[Stored | None]:
-        """The record of each id in the present format, or None."""
-        for record_id, encoded in zip(ids, self.records.read(kind, ids), strict=True):
-            if (kind, record_id) not in self._decoded:
-                record = None if encoded is None else self.planner.upgrade(kind.decode(encoded))
-                self._decoded[kind, record_id] = record
-        return [self._decoded[kind, record_id] for record_id in ids]
+    def read(self, kind: type[AnyRecord], ids: Sequence[str]) -> None:
+        """Read some records in one step, which is quicker than one by one as they are needed."""
+        for record_id, encoded in zip(ids, self._records.read(kind, ids), strict=True):
+            self._stored[kind, record_id] = encoded
+
+    def journey(self, journey_id: str) -> JourneyLinks:
+        """Where a journey's rides are. An unknown journey has none."""
+        return self._records.journey(journey_id)
 
     def find(self, kind: type[Stored], record_id: str) -> Stored | None:
-        """The record of an id, if there is one."""
-        return self.find_all(kind, [record_id])[0]
+        """The record of an id in the present format, if there is one."""
+        if (encoded := self._encoded(key := (kind, record_id))) is None:
+            return None
+        if key not in self._decoded:
+            self._decoded[key] = self.planner.upgrade(kind.decode(encoded))
+        record: Stored = self._decoded[key]
+        return record
 
     def get(self, kind: type[Stored], record_id: str) -> Stored:
         """The record of an id, which must be there."""
@@ -88,21 +95,21 @@ class Transaction:
 
         Only what a caller adds can be too large: a cancellation must not fail for its size.
         """
-        kind = type(record)
-        [stored], encoded = self.records.read(kind, [record.id]), record.encode()
+        key = kind, record_id = type(record), record.id
+        stored, encoded = self._encoded(key), record.encode()
         if encoded == stored:
             return
-        most = self.records.max_record_bytes
+        most = self._records.max_record_bytes
         if len(encoded) > max(most, len(stored or b"")) and (told or reason in ("booking", "edit")):
             raise TooLargeError(f"a trip with its bookings may take at most {most:,} bytes")
-        key, before = (kind, record.id), self.salvage(kind, record.id)
+        before = self.salvage(kind, record_id) if stored else None
         self.changes[key] = Change(key, before, record, encoded, reason, told or before)
 
     def remove(self, kind: type[Stored], record_id: str, reason: Cause) -> Change:
         """Remove a record, which must be there but may be damaged."""
-        if self.records.read(kind, [record_id])[0] is None:
+        if self._encoded(key := (kind, record_id)) is None:
             raise _not_found(kind, record_id)
-        key, before = (kind, record_id), self.salvage(kind, record_id)
+        before = self.salvage(kind, record_id)
         self.changes[key] = Change(key, before, None, None, reason, before)
         return self.changes[key]
 
@@ -111,6 +118,11 @@ class Transaction:
         if not isinstance(change.told, OfferRecord) or isinstance(change.after, RequestRecord):
             return []
         return events_between(change.told, change.after, change.reason, self.horizon)
+
+    def _encoded(self, key: RecordKey) -> bytes | None:
+        if key not in self._stored:
+            self.read(key[0], key[1:])
+        return self._stored[key]
 
 
 def _not_found(kind: type[AnyRecord], record_id: str) -> NotFoundError:

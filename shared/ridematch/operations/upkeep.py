@@ -31,7 +31,7 @@ def retime(tx: Transaction, offer_id: str) -> None:
 
 def restore(tx: Transaction, saved: Stored) -> Literal["stored", "expired", "unplaced"]:
     """Put a record of a backup back, unless it is over. Only a booking that moves has an event."""
-    tx.records.read(type(saved), [saved.id])
+    tx.read(type(saved), [saved.id])
     planner = tx.planner
     record = saved = planner.upgrade(saved)
     if isinstance(record, OfferRecord) and record.bookings:

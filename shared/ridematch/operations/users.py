@@ -39,7 +39,7 @@ def erase_user(
 
 def _with_user(tx: Transaction, kind: type[Stored], ids: Sequence[str], user: str) -> list[Stored]:
     """Those of the records that the user is in. Bytes that are no record at all name nobody."""
-    tx.records.read(kind, ids)
+    tx.read(kind, ids)
     found = []
     for record_id in sorted(ids):
         try:

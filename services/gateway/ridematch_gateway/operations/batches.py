@@ -8,6 +8,7 @@ from typing import Any
 from ridematch.booking.planner import PackedAlone, refuse_if_over
 from ridematch.model.errors import InvalidInputError, RidematchError
 from ridematch.model.inputs import Offer
+from ridematch.model.records import AnyRecord, OfferRecord, RequestRecord
 from ridematch.operations import upkeep
 from ridematch.operations.offers import store_offer
 from ridematch.operations.standing_requests import add_request
@@ -19,7 +20,7 @@ from ridematch_gateway.operations.parsing import PreparedOffers
 from ridematch_gateway.operations.prepared_batches import stale
 from ridematch_gateway.operations.responses import BatchOutcome, Refusal
 from ridematch_gateway.operations.service import Service
-from ridematch_gateway.operations.transactions import Bound
+from ridematch_gateway.operations.transactions import Attempt
 
 
 async def add_offers(
@@ -70,16 +71,18 @@ class _Batch:
 
     def __init__(
         self,
+        kind: type[AnyRecord],
         values: list[Any],
         read: Callable[[object], Any],
         store: Callable[[Transaction, Any], object],
         prepare: Callable[[list[Any]], None] = lambda _: None,
     ) -> None:
-        self._values, self._read, self._store, self._prepare = values, read, store, prepare
+        self._kind, self._values = kind, values
+        self._read, self._store, self._prepare = read, store, prepare
         self._positions: dict[str, int] = {}  # Of the items that could be read, by id.
         self._unread: dict[int, RidematchError] = {}
 
-    def operations(self, *, stop_at_fault: bool) -> list[Bound[Any]]:
+    def attempts(self, *, stop_at_fault: bool) -> list[Attempt]:
         """Validate the items, and give an operation for each that is sound."""
         items = []
         for index, value in enumerate(self._values):
@@ -94,7 +97,10 @@ class _Batch:
                     raise error.within(index) from None
                 self._unread[index] = error
         self._prepare(items)
-        return [lambda tx, item=item: self._store(tx, item) for item in items]  # type: ignore[misc]
+        return [Attempt(partial(self._run, item), (self._kind, item.id)) for item in items]
+
+    def _run(self, item: Any, tx: Transaction) -> object:
+        return self._store(tx, item)
 
     def report(self, outcomes: list[Any]) -> BatchOutcome:
         """List what is refused, and what a backup leaves out, given the operations' outcomes."""
@@ -133,28 +139,29 @@ def _of_offers(service: Service, values: list[Any]) -> _Batch:
     def pack(offers: list[Offer]) -> None:
         packed.update(planner.pack_alone(offers))
 
-    return _Batch(values, parsing.read_offer, store, pack)
+    return _Batch(OfferRecord, values, parsing.read_offer, store, pack)
 
 
 def _of_requests(values: list[Any]) -> _Batch:
-    return _Batch(values, parsing.read_standing_request, add_request)
+    return _Batch(RequestRecord, values, parsing.read_standing_request, add_request)
 
 
 def _of_records(kind: KindName, values: list[Any]) -> _Batch:
-    return _Batch(values, partial(parsing.read_record, KINDS[kind]), upkeep.restore)
+    read = partial(parsing.read_record, KINDS[kind])
+    return _Batch(KINDS[kind].record, values, read, upkeep.restore)
 
 
 async def _store(service: Service, batch: _Batch, receipt: Receipt | None = None) -> BatchOutcome:
     async with service.batch_turns:
-        operations = await asyncio.to_thread(batch.operations, stop_at_fault=True)
-        return await service.transactions.write_all(operations, batch.sum_up, receipt)
+        attempts = await asyncio.to_thread(batch.attempts, stop_at_fault=True)
+        return await service.transactions.write_all(attempts, batch.sum_up, receipt)
 
 
 async def _check(service: Service, batch: _Batch, *, prepare: bool = False) -> BatchOutcome:
     async with service.batch_turns:
         map_version = service.roads.version
-        operations = await asyncio.to_thread(batch.operations, stop_at_fault=False)
-        attempts = await service.transactions.try_out(operations)
+        attempts = await asyncio.to_thread(batch.attempts, stop_at_fault=False)
+        await service.transactions.try_out(attempts)
     report = batch.report([attempt.outcome for attempt in attempts])
     if prepare:
         passed = (each for each in attempts if not isinstance(each.outcome, Exception))

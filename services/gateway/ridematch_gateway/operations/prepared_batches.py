@@ -8,7 +8,7 @@ import secrets
 from base64 import b64decode, b64encode
 from collections.abc import Sequence
 
-import msgpack
+import msgspec
 
 from ridematch.model.errors import ConflictError
 from ridematch.store.records.commits import Write
@@ -32,7 +32,7 @@ class Sealer:
         """None if any of them replaces an offer, whose bookings may change meanwhile."""
         if any(write.before for write in writes):
             return None
-        rows = msgpack.packb(writes)
+        rows = msgspec.msgpack.encode(writes)
         return b64encode(self._signature(map_version, rows) + rows).decode()
 
     def open(self, map_version: str, prepared: str) -> list[Write]:
@@ -44,7 +44,7 @@ class Sealer:
         signature, rows = sealed[:_DIGEST_BYTES], sealed[_DIGEST_BYTES:]
         if not hmac.compare_digest(signature, self._signature(map_version, rows)):
             raise stale()
-        return [*map(Write._make, msgpack.unpackb(rows))]
+        return msgspec.msgpack.decode(rows, type=list[Write])
 
     def _signature(self, map_version: str, rows: bytes) -> bytes:
         return hmac.digest(self._key, map_version.encode() + b" " + rows, _DIGEST)

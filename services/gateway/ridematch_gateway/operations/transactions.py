@@ -32,8 +32,6 @@ _Queue = Callable[[Sequence[RecordKey]], Awaitable[None]]
 _MOST_QUEUED = 2
 # A batch may take longer than a whole timeout to work out once.
 _FEWEST_TRIES = 4
-# So many operations are quicker to start on the event loop, since each stops at its first read.
-_FEW = 128
 
 
 class _NotFetchedError(Exception):
@@ -43,15 +41,15 @@ class _NotFetchedError(Exception):
 class Attempt:
     """One operation with the `Records` that were fetched for it, and what it made of them.
 
-    `outcome` is its answer, or the exception that it raised.
+    `outcome` is its answer, or the exception that it raised. Naming its `first_read` saves a run.
     """
 
     max_record_bytes: float = MAX_RECORD_BYTES
 
-    def __init__(self, operation: Bound[Any]) -> None:
+    def __init__(self, operation: Bound[Any], first_read: RecordKey | None = None) -> None:
         self.stored: dict[RecordKey, bytes | None] = {}
         self.journeys: dict[str, JourneyLinks] = {}
-        self.wanted: list[RecordKey] = []
+        self.wanted = [first_read] if first_read else []
         self.wanted_journey = ""
         self.outcome: Any = None
         self.writes: list[Write] = []
@@ -107,20 +105,20 @@ class Transactions:
 
     async def read(self, operation: Bound[Answer]) -> Answer:
         """Answer an operation that changes nothing."""
-        [attempt] = await self.try_out([operation])
+        [attempt] = await self.try_out([Attempt(operation)])
         return _only([attempt.outcome])  # type: ignore[no-any-return]
 
-    async def try_out(self, operations: Sequence[Bound[Any]]) -> list[Attempt]:
+    async def try_out(self, attempts: list[Attempt]) -> list[Attempt]:
         """Work operations out, and store nothing."""
-        return await self._work_out([*map(Attempt, operations)], _at_once)
+        return await self._work_out(attempts, _at_once)
 
     async def write(self, operation: Bound[Answer], receipt: Receipt | None = None) -> Answer:
         """Store what one operation changes."""
-        return await self.write_all([operation], _only, receipt)  # type: ignore[no-any-return]
+        return await self.write_all([Attempt(operation)], _only, receipt)  # type: ignore[no-any-return]
 
     async def write_all(
         self,
-        operations: Sequence[Bound[Any]],
+        attempts: list[Attempt],
         sum_up: Callable[[list[Any]], Answer],
         receipt: Receipt | None = None,
     ) -> Answer:
@@ -129,7 +127,7 @@ class Transactions:
         Those whose records other gateways have changed meanwhile are worked out again.
         """
         async with AsyncExitStack() as turns:
-            attempts = await self._work_out([*map(Attempt, operations)], self._queue(turns))
+            await self._work_out(attempts, self._queue(turns))
             deadline = time.monotonic() + self._patience_s
             for tries in count(1):
                 try:
@@ -152,7 +150,7 @@ class Transactions:
 
         They share one commit if they can. If one's fate is not known, none after it is tried.
         """
-        attempts = await self.try_out(operations)
+        attempts = await self.try_out([*map(Attempt, operations)])
         keys = [key for attempt in attempts for key in attempt.stored]
         signed = [
             _signed(receipt, attempt.outcome)
@@ -193,8 +191,8 @@ class Transactions:
         def run(some: list[Attempt]) -> list[Attempt]:
             return [attempt for attempt in some if not attempt.run(planner)]
 
-        is_quick = len(attempts) <= _FEW and not any(attempt.stored for attempt in attempts)
-        waiting = run(attempts) if is_quick else await asyncio.to_thread(run, attempts)
+        # With nothing fetched, an operation stops at once, and so needs no thread.
+        waiting = [each for each in attempts if each.wanted or not each.run(planner)]
         while waiting:
             fetched = await self._fetch([key for each in waiting for key in each.wanted], queue)
             for attempt in waiting:
@@ -210,7 +208,7 @@ class Transactions:
         fetched = await self._fetch([key for each in attempts for key in each.stored], _at_once)
         outdated = [a for a in attempts if a.journeys or not a.stored.items() <= fetched.items()]
         for attempt in outdated:
-            attempt.stored, attempt.journeys = {key: fetched[key] for key in attempt.stored}, {}
+            attempt.wanted, attempt.stored, attempt.journeys = [*attempt.stored], {}, {}
         return outdated
 
     async def _fetch(

@@ -43,12 +43,13 @@ def _job_signature(operation: Operation) -> inspect.Signature:
     return inspect.Signature(parameters)
 
 
-JOBS = {
-    f"ridematch.{operation.job}": (operation, _job_signature(operation))
-    for group in OPERATIONS.values()
-    for operation in group
-    if operation.job
-}
+def jobs_of(table: dict[str, list[Operation]]) -> dict[str, tuple[Operation, inspect.Signature]]:
+    """By the name that a job gives, each operation that is a job, and the arguments it takes."""
+    operations = (operation for group in table.values() for operation in group if operation.job)
+    return {f"ridematch.{each.job}": (each, _job_signature(each)) for each in operations}
+
+
+JOBS = jobs_of(OPERATIONS)
 
 
 def read_call(data: bytes | None, most_bytes: int) -> Call:

@@ -1,9 +1,10 @@
 """The one way to change records in Redis: compare-and-set, with their indexes and events."""
 
 import hashlib
-import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
+
+import msgspec
 
 from ridematch.model.records import OfferRecord
 from ridematch.model.results import BookingEvent, Cause
@@ -31,19 +32,21 @@ local function unlink_ride(links, name)
   end
 end
 """
-# The arguments of both scripts start with a journey's id that must be free, or '', and `_rows`.
-_ROW = 8
+# Both scripts get a journey's id that must be free, or ''; a JSON row for each write; and then each
+# write's record, which is '' to remove it and '=' to keep it.
 _COMPARE = f"""
 if ARGV[1] ~= '' and redis.call('EXISTS', '{keys.JOURNEY}' .. ARGV[1]) == 1 then return 0 end
-for i = 3, 2 + {_ROW} * ARGV[2], {_ROW} do
-  local stored = redis.call('HGET', '{keys.PREFIX}' .. ARGV[i] .. ':' .. ARGV[i + 1], ARGV[i + 2])
-  if (stored and redis.sha1hex(stored) or '') ~= ARGV[i + 3] then return 0 end
+for _, row in ipairs(rows) do
+  local kind, slot, id, seen = unpack(row)
+  local stored = redis.call('HGET', '{keys.PREFIX}' .. kind .. ':' .. slot, id)
+  if (stored and redis.sha1hex(stored) or '') ~= seen then return 0 end
 end
 """
-_CONFIRM = f"{BARRIER} {_COMPARE} return 1"
+_CONFIRM = f"{BARRIER} local rows = cjson.decode(ARGV[2]) {_COMPARE} return 1"
 # Every check comes before the first write, because Redis does not roll a script back.
 _COMMIT = f"""{UNLINK_RIDE}
-local rest = 3 + {_ROW} * ARGV[2]
+local rows = cjson.decode(ARGV[2])
+local rest = 3 + #rows
 local keep, keep_events, lease, token = unpack(ARGV, rest, rest + 3)
 if lease ~= '' and redis.call('GET', lease) ~= token then return -1 end
 {_COMPARE}
@@ -65,12 +68,11 @@ local function link(name, id, links)
   for _, event in ipairs(links.events) do
     redis.call('XADD', '{keys.BOOKINGS}', 'MAXLEN', keep_events, '*', unpack(event))
   end
-  if links.lapses_at then redis.call('ZADD', '{keys.HOLDS}', links.lapses_at, id) end
+  if links.lapses_at ~= '' then redis.call('ZADD', '{keys.HOLDS}', links.lapses_at, id) end
 end
-local function write(kind, slot, id, seen, record, expires_at, announces, links)
+local function write(record, kind, slot, id, seen, announces, expires_at, links)
   local records, expiry = '{keys.PREFIX}' .. kind .. ':' .. slot, '{keys.EXPIRY}' .. kind
   if kind == 'offers' and seen ~= '' then redis.call('ZREM', '{keys.HOLDS}', id) end
-  links = links ~= '' and cjson.decode(links)
   if links then link(kind .. ':' .. id, id, links) end
   if links and links.frees and has_requests then
     redis.call('HSETNX', '{keys.FULLER}', id, redis.call('HGET', records, id))
@@ -91,11 +93,11 @@ local function write(kind, slot, id, seen, record, expires_at, announces, links)
     if kind == 'requests' then
       redis.call('HSETNX', '{keys.REQUESTED}', id, number)
       has_requests = true
-    elseif announces == '1' and has_requests then
+    elseif announces and has_requests then
       redis.call('ZADD', '{keys.UNANNOUNCED}', number, id)
     end
   end
-  if expires_at ~= '' then
+  if expires_at then
     redis.call('ZADD', expiry, expires_at, id)
   elseif seen ~= '' then
     redis.call('ZREM', expiry, id)
@@ -103,8 +105,8 @@ local function write(kind, slot, id, seen, record, expires_at, announces, links)
   redis.call('XADD', '{keys.CHANGES}', 'MAXLEN', '~', keep, '*',
     'n', number, 'kind', kind, 'slot', slot, 'id', id)
 end
-for i = 3, rest - 1, {_ROW} do
-  if ARGV[i + 4] ~= '=' then write(unpack(ARGV, i, i + {_ROW} - 1)) end
+for i, row in ipairs(rows) do
+  if ARGV[2 + i] ~= '=' then write(ARGV[2 + i], unpack(row)) end
 end
 redis.call('HSET', '{keys.COUNTS}', 'changes', string.format('%d', n))
 for kind, more in pairs(grown) do
@@ -114,6 +116,22 @@ redis.call('SETNX', '{keys.LAYOUT}', {keys.LAYOUT_VERSION})
 for i = rest + 4, #ARGV, 2 do redis.call('SET', ARGV[i], ARGV[i + 1], 'EX', {RECEIPT_S}) end
 return 1
 """
+
+
+class _Links(msgspec.Struct):
+    """What one write changes beside its record: users, journeys, holds and the events."""
+
+    joined: set[str] = set()
+    left: set[str] = set()
+    boarded: set[str] = set()
+    alighted: set[str] = set()
+    broken: set[str] = set()
+    events: list[list[str]] = []
+    lapses_at: str = ""
+    frees: bool = False
+
+
+_NO_LINKS = _Links()
 
 
 class Write(NamedTuple):
@@ -129,31 +147,29 @@ class Write(NamedTuple):
     expires_at: float | None = None
     announces: bool = False
     """Whether standing requests are to hear of the offer."""
-    links: str = ""
-    """In JSON, the events and what changes for users, journeys and holds, if anything does."""
+    links: _Links | None = None
 
 
 def write_of(change: Change, stored: bytes | None, events: Sequence[BookingEvent]) -> Write:
     """What Redis must do for an operation's change to a record that was read as `stored`."""
     (kind, record_id), before, after = change.key, change.before, change.after
-    expires_at = after.expires_at if after else None
-    announces = isinstance(after, OfferRecord) and change.reason in _ANNOUNCED
-    had, has = (record.users if record else set() for record in (before, after))
-    rode, rides = (r.journeys if isinstance(r, OfferRecord) else set() for r in (before, after))
-    was_taken = isinstance(before, OfferRecord) and bool(before.bookings or before.offer.closed)
-    lapses_at = after.lapses_at if isinstance(after, OfferRecord) else None
-    links = {
-        "left": [*had - has],
-        "joined": [*has],
-        "boarded": [*rides],
-        "alighted": [*rode - rides],
-        "broken": [event.journey_id for event in events if event.type == "broken"],
-        "events": [*map(booking_entry, events)],
-        "lapses_at": lapses_at is not None and repr(lapses_at),
-        "frees": announces and was_taken and change.reason in _FREEING,
-    }
+    links, announces = _Links(events=[*map(booking_entry, events)]), False
+    if after:
+        links.joined = after.users
+    if isinstance(after, OfferRecord):
+        announces = change.reason in _ANNOUNCED
+        if after.bookings:
+            links.boarded, links.lapses_at = after.journeys, str(after.lapses_at or "")
+    if before:
+        links.left = before.users - links.joined
+    if isinstance(before, OfferRecord):
+        links.alighted = before.journeys - links.boarded
+        links.broken = {event.booking_id for event in events if event.type == "broken"}
+        was_taken = bool(before.bookings or before.offer.closed)
+        links.frees = announces and was_taken and change.reason in _FREEING
     step = KIND_OF[kind].name, record_id, stored, change.encoded
-    return Write(*step, expires_at, announces, json.dumps(links) if any(links.values()) else "")
+    expires_at = after.expires_at if after else None
+    return Write(*step, expires_at, announces, None if links == _NO_LINKS else links)
 
 
 def digest(encoded: bytes | None) -> str:
@@ -184,7 +200,7 @@ class Commits:
 
         None is made either if the id `new_journey` is taken. All receipts must be of one term.
         """
-        args: list[Any] = [new_journey, *_rows(writes), *self._kept]
+        args: list[Any] = [*_arguments(writes, new_journey), *self._kept]
         args += receipts[0].term if receipts else ("", "")
         for receipt in receipts:
             args += (self._key(receipt.key), receipt.outcome) if receipt.name else ()
@@ -199,13 +215,22 @@ class Commits:
         """
         if not self._min_replicas:
             return True
-        return bool(await self._confirm(args=[no_journey, *_rows(reads)]))
+        return bool(await self._confirm(args=_arguments(reads, no_journey)))
 
 
-def _rows(writes: Sequence[Write]) -> Iterator[Any]:
-    """The scripts' arguments for some writes. A record is '' to remove it, and '=' to keep it."""
-    yield len(writes)
-    for kind, record_id, before, after, expires_at, announces, links in writes:
-        yield from (kind, slot_of(record_id), record_id, digest(before))
-        yield "=" if after == before else after or ""
-        yield from ("" if expires_at is None else expires_at, int(announces), links)
+def _arguments(writes: Sequence[Write], free_journey: str) -> list[Any]:
+    """What both scripts start with. The client takes far longer for an argument than for JSON."""
+    rows = [
+        (
+            kind,
+            str(slot_of(name)),
+            name,
+            digest(before),
+            announces,
+            ends is not None and str(ends),
+            links or False,
+        )
+        for kind, name, before, _, ends, announces, links in writes
+    ]
+    records = ("=" if write.after == write.before else write.after or "" for write in writes)
+    return [free_journey, msgspec.json.encode(rows), *records]
