@@ -19,7 +19,7 @@ _RETRY_S = 0.5
 
 
 class GatewayClient:
-    """Calls that raise the gateway's own errors.
+    """Calls a gateway over HTTP, and raises its problems as ridematch's errors.
 
     Once the gateway has answered, a call that finds it busy or away is repeated for `patience_s`.
     """
@@ -67,7 +67,7 @@ class GatewayClient:
             return False
 
     def call(self, method: str, path: str, **options: Any) -> Any:
-        """The decoded answer. `options` are those of an httpx request."""
+        """Make a call and decode its answer. `options` are those of an httpx request."""
         deadline = time.monotonic() + self._patience_s
         while True:
             try:

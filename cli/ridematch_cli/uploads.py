@@ -39,7 +39,7 @@ class _Passed(NamedTuple):
 def upload(
     client: GatewayClient, items: Iterable[Item], bad: BadRows, stages: Stages
 ) -> Counter[str]:
-    """Count what was stored, as `offers` and `requests`, and what was `expired` or `unplaced`."""
+    """Check and store items. Counts the `offers`, `requests`, `expired` and `unplaced`."""
     with tempfile.TemporaryFile() as spool:
         total = 0
         for batch in _read_ahead(_batches(items)):

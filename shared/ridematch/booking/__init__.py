@@ -1,1 +1,1 @@
-"""The rules on records: storing an offer, booking, cancelling, showing and quoting it."""
+"""The rules on an offer's record: its bookings, timetables, edits and events."""

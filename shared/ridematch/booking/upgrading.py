@@ -35,7 +35,7 @@ def with_shown_times(record: OfferRecord, calendar: Calendar) -> OfferRecord:
 def _shown_times(
     trip: Timetable, riders: list[BookingRecord], after: list[int]
 ) -> list[int] | None:
-    """The driver left as suited the newest wish, and waited only for a window to open."""
+    """The times that format 1 showed: the driver left to suit the newest rider."""
     windows = [] if trip.departure is None else [(0, trip.departure, tenths(trip.offer.flex_s))]
     windows += [
         (rider.pickup, instant(rider.request.departure), tenths(rider.request.flex_s))

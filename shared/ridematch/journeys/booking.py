@@ -65,7 +65,7 @@ def seat_rider(
 
 
 def _held_no_later(record: OfferRecord, journey_id: str, seconds: float) -> OfferRecord:
-    """Both holds must lapse before the first offer can expire, or the second would outlast it."""
+    """Shorten a hold, so that both lapse before the first offer can expire."""
     held = bookings.require(record, journey_id)
     until = min(held.held_until or seconds, seconds)
     return bookings.with_booking(record, held.model_copy(update={"held_until": until}))

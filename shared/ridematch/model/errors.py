@@ -68,11 +68,11 @@ class OverloadedError(UnavailableError):
 
 
 def old_map_error(lacking: str, field: str | None = None) -> InvalidInputError:
-    """For a request that needs what a map of an earlier layout does not have."""
+    """The error for a request that needs what a map of an earlier layout does not have."""
     cause = f"this map has no {lacking}: preprocess it again with this version of ridematch"
     return InvalidInputError(cause, code="old_map", field=field)
 
 
 def internal_error(service: str) -> RidematchError:
-    """For a bug. It tells a caller nothing of what was raised."""
+    """The error for a bug. It tells a caller nothing of what was raised."""
     return RidematchError(f"{service} failed; see its log", code="internal_error")

@@ -110,7 +110,7 @@ def _zone(name: str) -> str:
 
 
 def _whole(value: object) -> object:
-    """JSON does not tell 3.0 from 3."""
+    """Take 3.0 for 3, since JSON does not tell them apart."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 

@@ -46,7 +46,7 @@ _Pricing = Literal["paper", "shared"]
 
 
 class Input(BaseModel):
-    """A shape that refuses unknown fields, so that a typing slip never passes."""
+    """The base of all inputs. It refuses unknown fields, so that a typing slip never passes."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -107,7 +107,7 @@ def _check_start(repeat: Repeat, field: str, start: datetime | None) -> None:
 
 
 def _check_duty(offer: dict[str, Any], until: datetime) -> None:
-    """`offer` has those of the other fields that are valid."""
+    """Check a taxi's `until` against `offer`, which has the other fields that are valid."""
     if offer.get("destination") is not None:
         raise ValueError("contradicts destination: a taxi has none, so give one of the two")
     if offer.get("via"):

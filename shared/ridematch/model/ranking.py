@@ -12,7 +12,7 @@ _ORDERS = {"detour": itemgetter(0, 2), "wait": itemgetter(1, 0, 2), "pareto": it
 
 
 def best_of(standings: Iterable[Standing[Item]], rank: Rank, limit: int | None) -> list[Item]:
-    """Those that a query is answered with, in order.
+    """The best matches in the order of a `rank`, up to a limit.
 
     A shard's front that was cut at the limit may have lost a match that beats another shard's,
     so for the Pareto ranking shards give their whole fronts, with at most `limit` of any that tie.
@@ -24,7 +24,7 @@ def best_of(standings: Iterable[Standing[Item]], rank: Rank, limit: int | None) 
 
 
 def _front(ranked: list[Standing[Item]]) -> list[Standing[Item]]:
-    """Those that no other beats: as good on detour and wait, and better on one of them."""
+    """The Pareto front: the matches that no other beats on both detour and wait."""
     front = ranked[:1]
     for standing in ranked[1:]:
         if standing[:2] == front[-1][:2] or standing[1] < front[-1][1]:

@@ -106,7 +106,7 @@ class BookingRecord(Input):
 
     @property
     def places(self) -> tuple[Place, Place]:
-        """What the car is routed through."""
+        """The pickup and the drop-off that the car is routed through."""
         if self.points is None:
             return self.request.origin, self.request.destination
         start, end = self.points
@@ -288,7 +288,7 @@ Stored = TypeVar("Stored", OfferRecord, RequestRecord)
 
 
 def encode_bare(offer: Offer) -> bytes:
-    """`OfferRecord(offer=offer).encode()`, in half the time."""
+    """Encode the record of an offer with no bookings, without the time that building it takes."""
     document = _write_offer(offer, mode="json", exclude_defaults=True)
     return msgspec.msgpack.encode({"format": RECORD_FORMAT, "offer": document})
 

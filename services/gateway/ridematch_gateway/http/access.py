@@ -36,7 +36,7 @@ async def service_of(request: HTTPConnection) -> Service:
 
 
 def headers_of(request: HTTPConnection) -> dict[bytes, bytes]:
-    """The first header of each name, sooner than Starlette has them."""
+    """A request's first header of each name. This is quicker than Starlette's `headers`."""
     return dict(reversed(request.scope["headers"]))
 
 

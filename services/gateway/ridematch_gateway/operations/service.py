@@ -57,12 +57,12 @@ class Service:
 
     @property
     def roads(self) -> RoadMap:
-        """The newest sound map."""
+        """The newest map that is not damaged."""
         return self._maps.latest
 
     @property
     def planner(self) -> Planner:
-        """The planner on that map."""
+        """The planner on the newest map."""
         if (roads := self.roads) is not self._planned[0]:
             self._planned = roads, Planner(roads)
         return self._planned[1]

@@ -53,7 +53,7 @@ JOBS = jobs_of(OPERATIONS)
 
 
 def read_call(data: bytes | None, most_bytes: int) -> Call:
-    """What a job's `data` asks for. None stands for data that was too large to fetch."""
+    """Decode a job's `data`. None stands for data that was too large to fetch."""
     unpacked = None if data is None else _inflate(data, most_bytes + 1)
     if unpacked is None or len(unpacked) > most_bytes:
         raise TooLargeError(f"a job may have at most {most_bytes:,} bytes")

@@ -43,7 +43,7 @@ class _Handle(Job):
         return [job if job.read() else None for job in jobs]
 
     def read(self) -> bool:
-        """Whether it is there. A field that is malformed is passed over."""
+        """Fetch the job, and tell whether it is there. A malformed field is passed over."""
         values: Any = self.connection.hmget(self.key, _READ)
         fields = {name: value for name, value in zip(_READ, values, strict=True) if value}
         # RQ watches the jobs that it depends on, and cannot watch none.
@@ -67,13 +67,13 @@ class _Handle(Job):
 
 
 class Dependents:
-    """RQ first marks them as ready, and then enqueues them. A gateway may die in between."""
+    """Frees dependent jobs in two steps, as RQ does, even if a gateway dies in between."""
 
     def __init__(self, redis: Redis, queue: str) -> None:
         self._queue = Queue(queue, connection=redis, job_class=_Handle, serializer=msgpack)
 
     def free(self, job_id: bytes) -> None:
-        """Those of a job that has ended."""
+        """Free the jobs that depend on one that has ended."""
         try:
             job = _Handle(job_id.decode(), self._queue.connection, msgpack)
             job.origin = self._queue.name
@@ -84,5 +84,5 @@ class Dependents:
             log.exception("could not enqueue the jobs that depend on one", extra={"job": job_id})
 
     def enqueue_ready(self) -> None:
-        """Those of this queue that were left between the two steps."""
+        """Enqueue this queue's jobs that were marked as ready and then left."""
         self._queue.ready_job_registry.cleanup()

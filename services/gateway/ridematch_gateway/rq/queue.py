@@ -134,7 +134,7 @@ class Delivery(NamedTuple):
 
     @property
     def name(self) -> str:
-        """Its id, for a log."""
+        """The job's id as text, for a log."""
         return self.id[:200].decode(errors="replace")
 
 
@@ -147,7 +147,7 @@ class Ending(NamedTuple):
 
 
 class ForeignQueueError(Exception):
-    """The gateways of another namespace, which is the argument, take this queue."""
+    """Raised, with its name, if the gateways of another namespace take this queue."""
 
 
 class JobQueue:
@@ -168,7 +168,7 @@ class JobQueue:
         self._redis.blmove(self.key, self.key, for_s, "LEFT", "LEFT")  # type: ignore[arg-type]
 
     def look(self, term: Term, count: int) -> list[Delivery]:
-        """Up to `count` jobs from the head, but none for a past term. Only their data is whole."""
+        """Fetch the data of up to `count` jobs from the head. A past term gets none."""
         return self._first(term, count, "")
 
     def start(self, term: Term, count: int) -> list[Delivery]:

@@ -52,7 +52,7 @@ class JobRunner:
         self._busy_since: float | None = None  # When the shards first had no time for a job.
 
     async def run(self, should_stop: Callable[[], bool]) -> None:
-        """Return after the run that is in hand when `should_stop` first says so."""
+        """Take jobs until `should_stop` says so, and finish those that are in hand."""
         with ThreadPoolExecutor(1, "jobs") as thread:
             await self._loop.run_in_executor(thread, self._work, should_stop)
 
@@ -74,7 +74,7 @@ class JobRunner:
                 time.sleep(_PAUSE_S)
 
     def _take_turn(self) -> bool:
-        """Whether the next turn may follow at once."""
+        """Carry out the next jobs, if any, and tell whether to go on without a pause."""
         if (term := self._lease.term) is None or self._lease.is_passed_on:
             return False
         ahead = self._queue.look(term, self._reach)

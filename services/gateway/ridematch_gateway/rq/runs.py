@@ -25,7 +25,7 @@ _ONE_TRIP = "/v1/offers/{id}", "/v1/requests/{id}"
 
 
 def first_run(jobs: Sequence[Delivery], most_bytes: int) -> list[Call | RidematchError]:
-    """The calls of as many of the first jobs as make a run; or why the first is no call."""
+    """Read as many of the first jobs as can run together, or give the first one's error."""
     try:
         calls = [read_call(jobs[0].data, most_bytes)]
     except RidematchError as error:
@@ -45,7 +45,7 @@ def first_run(jobs: Sequence[Delivery], most_bytes: int) -> list[Call | Ridematc
 
 
 def _claim(call: Call, job: Delivery) -> Hashable | None:
-    """What no other job of a call's run may have. None if it must be alone."""
+    """What a job needs to itself within a run, such as its trip. None if it must run alone."""
     operation = call.operation
     try:
         if operation.job == "match":

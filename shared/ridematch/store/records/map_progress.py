@@ -17,13 +17,13 @@ else redis.call('HDEL', '{keys.RETIMING}', 'cursor') end
 
 
 class RetimingStore:
-    """A pass over all offers, which starts again whenever it is asked about another map."""
+    """Keeps the place of the pass that retimes all offers. Another map starts it again."""
 
     def __init__(self, redis: AsyncStore) -> None:
         self._cursor, self._advance = map(redis.script, (_CURSOR, _ADVANCE))
 
     async def cursor(self, map_version: str) -> str | None:
-        """That of the next page of offers, or None once all are done."""
+        """The cursor of the next page of offers, or None once all are done."""
         found = await self._cursor(args=[map_version])
         return None if found is None else str(found.decode())
 

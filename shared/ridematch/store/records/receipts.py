@@ -27,7 +27,7 @@ class Receipt(NamedTuple):
 
     @property
     def key(self) -> str:
-        """Where its outcome is kept, as `keys` would name that."""
+        """The Redis key of its outcome, before the namespace is applied."""
         return keys.RECEIPT + self.name
 
 

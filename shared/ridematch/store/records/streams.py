@@ -115,7 +115,7 @@ def _is_about(event: Event, user: str) -> bool:
 
 
 class Streams:
-    """Both streams, for callers who do not reach Redis themselves."""
+    """Reads and erases the events of both streams, for callers who do not reach Redis."""
 
     def __init__(self, redis: AsyncStore) -> None:
         self._redis, self._streams = redis, [*map(redis.space.key, _STREAMS)]

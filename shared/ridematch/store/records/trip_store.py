@@ -79,7 +79,7 @@ def _slotted(ids: Sequence[str]) -> list[int | str]:
 
 
 class TripStore:
-    """A gateway's reads. Records are changed only by `commits`."""
+    """Reads records and their indexes for a gateway. Only `commits` changes a record."""
 
     def __init__(self, redis: AsyncStore) -> None:
         self._redis, self._key = redis, redis.space.key

@@ -72,7 +72,7 @@ class Kind(Generic[Stored]):
 
     @property
     def noun(self) -> str:
-        """One of them."""
+        """What a message calls one such record."""
         return self.record.NOUN
 
     @property
@@ -94,7 +94,7 @@ KIND_OF: dict[type[Any], Kind[Any]] = {kind.record: kind for kind in KINDS.value
 
 
 def prefix_for(namespace: str, *, is_spread: bool) -> str:
-    """Braces make a hash tag, which keeps all of a namespace's records on one node of a cluster."""
+    """The prefix of a namespace's keys. Its braces keep them on one node of a Redis Cluster."""
     return (
         PREFIX if namespace == DEFAULT_NAMESPACE and not is_spread else f"{PREFIX}{{{namespace}}}:"
     )
