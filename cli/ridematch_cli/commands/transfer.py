@@ -1,15 +1,15 @@
 """`load` and `export`: trips into and out of a running cluster."""
 
-import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from ridematch.files.messages import errors_in_file
 from ridematch.files.saving import whole_or_nothing
-from ridematch.files.unpacking import rereadable, unpacked
+from ridematch.files.unpacking import plain_file
 from ridematch.model.errors import InvalidInputError
 from ridematch.model.inputs import Offer, Request
 from ridematch.runtime.usage import calm_collector
@@ -101,11 +101,9 @@ def _plain(file: Path) -> Iterator[Path]:
     if "#" in file.name and not file.exists():  # A workbook's sheet.
         yield file
         return
-    with tempfile.TemporaryDirectory(prefix="ridematch-") as folder:
-        try:
-            path = unpacked(rereadable(file, Path(folder)), Path(folder))
-        except InvalidInputError as error:
-            raise InvalidInputError(f"{file}: {error}", code="bad_file") from None
+    with ExitStack() as copies:
+        with errors_in_file(file):
+            path = copies.enter_context(plain_file(file))
         try:
             yield path
         except InvalidInputError as error:
