@@ -1,4 +1,4 @@
-"""The URLs that name a Redis: one server, a primary that sentinels watch, or a Redis Cluster."""
+"""Parses the URLs that name a Redis: one server, a primary with sentinels, or a Redis Cluster."""
 
 import re
 from typing import Literal, NamedTuple
@@ -22,7 +22,11 @@ _FORMS = {
 
 
 class RedisUrl(NamedTuple):
-    """`plain` is what redis-py reads. If there are `seeds`, its host is yet to be found."""
+    """A parsed Redis URL.
+
+    `plain` is the URL for redis-py. If there are `seeds`, which are the sentinels or nodes to ask
+    for the primary, its host is only a placeholder.
+    """
 
     topology: Topology
     plain: str
@@ -32,7 +36,7 @@ class RedisUrl(NamedTuple):
 
 
 def read_url(url: str) -> RedisUrl:
-    """Raises a ValueError that quotes nothing, since a URL may hold a password."""
+    """Parse a URL, or raise a ValueError that quotes none of it, since it may hold a password."""
     parts = _PARTS.match(url)
     if parts and _is_login_cut(parts):
         raise ValueError("has /, ? or # in its user or password; percent-encode them, as %2F for /")
@@ -52,14 +56,14 @@ def read_url(url: str) -> RedisUrl:
 
 
 def public_url(url: str) -> str:
-    """A URL without its user, password and options."""
+    """Strip the user, password and options from a URL, so that it may be shown."""
     if (parts := _PARTS.match(url)) is None:
         return ""
     return f"{parts[1].lower()}://{'…' if _is_login_cut(parts) else parts[3] + parts[4]}"
 
 
 def _is_login_cut(parts: re.Match[str]) -> bool:
-    """Whether the login goes on past where it was taken to end, so that the host is part of it."""
+    """Whether an unescaped character ended the login early, so that the "host" is part of it."""
     scheme, _, hosts, path, query = parts.groups("")
     if "@" in path and scheme.lower() != "unix":
         return True

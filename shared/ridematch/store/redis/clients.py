@@ -1,8 +1,8 @@
-"""Clients of one namespace of a Redis, and how their failures are worded.
+"""Redis clients that are bound to one namespace, and the errors that their failures become.
 
-A client is redis-py's own, bound to the primary that has all keys of one prefix. So scripts and
-WAIT work on a Redis Cluster as they do on one server. None repeats a command by itself: a write
-whose answer was lost may have been made.
+A client is redis-py's own, connected to the primary that has all keys of one prefix. So scripts
+and WAIT work on a Redis Cluster as they do on one server. None repeats a command by itself: a
+write whose answer was lost may have been made.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,7 +22,7 @@ from redis.retry import Retry
 from ridematch.model.errors import UnavailableError
 from ridematch.runtime.redis_urls import RedisUrl
 from ridematch.store.redis import keys
-from ridematch.store.redis.following import following, route_to
+from ridematch.store.redis.failover import tracker_for, with_failover
 
 # Longer than any blocking command here, and short enough for a prompt 503 from a frozen Redis.
 TIMEOUT_S = 5.0
@@ -39,7 +39,7 @@ for i, key in ipairs(KEYS) do KEYS[i] = redis.call('LLEN', key) end
 return KEYS
 """
 
-# Takes `args`.
+# A registered Lua script, which is called with `args=`.
 Script = Callable[..., Any]
 
 
@@ -50,62 +50,62 @@ class FullError(UnavailableError):
 
 
 class Space(NamedTuple):
-    """The keys of one prefix in one Redis."""
+    """Says where a namespace has its keys: in which Redis, and under which prefix."""
 
     url: RedisUrl
     prefix: str
 
     @property
     def anchors(self) -> list[str]:
-        """The keys that every script declares.
+        """The keys that every script declares, so that a Redis Cluster knows where to run it.
 
-        One is never there. So while their hash slot is being moved, a cluster refuses a script
-        before it begins, instead of failing it halfway at a key that has gone ahead.
+        One of them never exists. So while their hash slot is being moved, a cluster refuses a
+        script before it begins, instead of failing it halfway at a key that has already moved.
         """
         return [self.key(keys.LAYOUT), self.key(keys.ABSENT)]
 
     def key(self, name: str) -> str:
-        """One of `keys`, as it is called here."""
+        """Give a name from the module `keys` this namespace's prefix."""
         return self.prefix + name.removeprefix(keys.PREFIX)
 
     def text(self, script: str) -> str:
-        """A script with those of `keys` that it quotes as they are called here."""
+        """Give every key that a script quotes this namespace's prefix."""
         return script.replace(f"'{keys.PREFIX}", f"'{self.prefix}")
 
     def lane(self, shard: int) -> "Space":
-        """Where a shard's jobs and replies go. Outside a cluster, that is here."""
+        """The space for a shard's jobs and replies. Only a Redis Cluster has more than one."""
         if self.url.topology != "cluster":
             return self
         return self._replace(prefix=keys.lane_prefix(self.prefix, shard % keys.LANES))
 
 
 class Store(redis.Redis):
-    """A blocking client."""
+    """A blocking Redis client for one namespace."""
 
     space: Space
 
     @classmethod
     def of(cls, space: Space) -> Self:
-        """It connects on first use."""
+        """Make a client, which connects on first use."""
         options = _options(space, redis.connection, Retry(NoBackoff(), 0))
         store: Any = cls.from_pool(redis.ConnectionPool(max_connections=2**16, **options))
         store.space = space
         return store  # type: ignore[no-any-return]
 
     def script(self, text: str) -> Script:
-        """A Lua script, which may use any key of this space."""
+        """Register a Lua script, which may use any key of this namespace."""
         return partial(self.register_script(self.space.text(text)), self.space.anchors)
 
 
 class AsyncStore(redis.asyncio.Redis):
-    """A client for the event loop, with few connections. Its failures are `UnavailableError`s."""
+    """An asyncio Redis client for one namespace. Its failures are `UnavailableError`s."""
 
     space: Space
     _further: list["AsyncStore"]
 
     @classmethod
     def of(cls, space: Space) -> Self:
-        """It connects on first use."""
+        """Make a client, which connects on first use."""
         options = _options(
             space, redis.asyncio.connection, redis.asyncio.retry.Retry(NoBackoff(), 0)
         )
@@ -115,16 +115,16 @@ class AsyncStore(redis.asyncio.Redis):
         return store  # type: ignore[no-any-return]
 
     def further(self, space: Space) -> "AsyncStore":
-        """A client with connections of its own, which is closed with this one."""
+        """Make another client with connections of its own, which is closed with this one."""
         self._further.append(store := AsyncStore.of(space))
         return store
 
     def script(self, text: str) -> Script:
-        """A Lua script, which may use any key of this space."""
+        """Register a Lua script, which may use any key of this namespace."""
         return partial(self.register_script(self.space.text(text)), self.space.anchors)
 
     async def lengths(self, lists: Sequence[str]) -> list[int]:
-        """Of some lists, by their whole keys."""
+        """Read the lengths of some lists in one call. Their keys include the prefix."""
         return list(await self.register_script(_LENGTHS)(lists))
 
     async def execute_command(self, *args: Any, **options: Any) -> Any:
@@ -144,12 +144,12 @@ class AsyncStore(redis.asyncio.Redis):
 def _options(space: Space, connections: Any, retry: object) -> dict[str, Any]:
     options: dict[str, Any] = _OPTIONS | {"retry": retry} | connections.parse_url(space.url.plain)
     slot = key_slot(space.prefix.encode()) if space.url.topology == "cluster" else 0
-    kind = following(options.get("connection_class", connections.Connection))
-    return options | {"connection_class": kind, "route": route_to(space.url, slot)}
+    kind = with_failover(options.get("connection_class", connections.Connection))
+    return options | {"connection_class": kind, "tracker": tracker_for(space.url, slot)}
 
 
 def unavailable(error: redis.RedisError) -> UnavailableError:
-    """A Redis failure as callers may see it, without Redis's address."""
+    """Turn a Redis failure into the error that callers see, which omits Redis's address."""
     if isinstance(error, OutOfMemoryError) or "OOM command not allowed" in str(error):
         return FullError("Redis is full: remove trips, or raise its maxmemory")
     if isinstance(error, redis.exceptions.AskError | redis.exceptions.TryAgainError):
@@ -160,7 +160,7 @@ def unavailable(error: redis.RedisError) -> UnavailableError:
 
 
 def brief(error: redis.RedisError) -> str:
-    """One line of a failure."""
+    """Describe a Redis failure in one line."""
     if isinstance(error, redis.AuthenticationError):
         return "the user or password is missing or wrong"
     return str(error).partition("\n")[0].partition(" script:")[0][:200]

@@ -1,4 +1,4 @@
-"""Reaches Redis, and checks that it can be trusted with the truth."""
+"""Connects to Redis, and checks that it is fit to store trips."""
 
 import logging
 import time
@@ -31,16 +31,16 @@ return redis.call('GET', '{keys.LAYOUT}')
 
 
 def space_at(url: str, namespace: str = DEFAULT_NAMESPACE) -> Space:
-    """Where a namespace has its records."""
+    """Work out where a namespace has its keys in the Redis at `url`."""
     read = read_url(url)
     return Space(read, keys.prefix_for(namespace, is_spread=read.topology == "cluster"))
 
 
 def connect(url: str, wait_s: float = 0, namespace: str = DEFAULT_NAMESPACE) -> Store:
-    """A client of a Redis that answers, for which it waits up to `wait_s`."""
+    """Connect a blocking client, waiting up to `wait_s` for Redis to answer."""
     try:
         store = Store.of(space_at(url, namespace))
-        _patiently(store.ping, url, wait_s)
+        _retry_until_up(store.ping, url, wait_s)
     except (ValueError, TypeError):
         cause = f"{public_url(url)} is not a Redis URL, or has an unknown option"
         raise InvalidInputError(cause, code="bad_setting", field="redis_url") from None
@@ -48,7 +48,7 @@ def connect(url: str, wait_s: float = 0, namespace: str = DEFAULT_NAMESPACE) -> 
 
 
 def connect_async(url: str, namespace: str = DEFAULT_NAMESPACE) -> AsyncStore:
-    """A client for the event loop."""
+    """Make an asyncio client, which connects on first use."""
     return AsyncStore.of(space_at(url, namespace))
 
 
@@ -58,24 +58,24 @@ def open_store(url: str, wait_s: float, namespace: str = DEFAULT_NAMESPACE) -> S
     try:
         info = _info(store)
         _check_server(info, is_spread=store.space.url.topology == "cluster")
-        _check_layout(_patiently(store.script(_LAYOUT), url, wait_s))
-        for risk in _risks(store, info):
+        _check_layout(_retry_until_up(store.script(_LAYOUT), url, wait_s))
+        for risk in _ways_to_lose_writes(store, info):
             log.warning("Redis may lose acknowledged writes", extra={"cause": risk})
     except redis.RedisError as error:
         raise unavailable(error) from None
     return store
 
 
-def _patiently(call: Callable[[], Any], url: str, wait_s: float) -> Any:
+def _retry_until_up(call: Callable[[], Any], url: str, wait_s: float) -> Any:
     deadline = time.monotonic() + wait_s
     while True:
         try:
             return call()
         except redis.RedisError as error:
-            passes = isinstance(error, AskError | ClusterDownError | TryAgainError)
+            is_temporary = isinstance(error, AskError | ClusterDownError | TryAgainError)
             refused = isinstance(error, redis.AuthenticationError | redis.ResponseError)
             loading = isinstance(error, redis.BusyLoadingError)
-            if (refused and not passes) or (
+            if (refused and not is_temporary) or (
                 time.monotonic() >= deadline and not (loading and wait_s)
             ):
                 cause = f"cannot use Redis at {public_url(url)}: {brief(error)}"
@@ -84,7 +84,7 @@ def _patiently(call: Callable[[], Any], url: str, wait_s: float) -> Any:
 
 
 def _info(client: redis.Redis) -> dict[str, Any]:
-    """What the server says of itself; nothing if this user may not ask."""
+    """Read the server's INFO, which is empty if this user may not run that."""
     try:
         info: Any = client.info()
     except redis.ResponseError:
@@ -109,7 +109,7 @@ def _check_layout(found: bytes) -> None:
         raise UnavailableError(cause, code="redis_unsupported")
 
 
-def _risks(client: redis.Redis, info: dict[str, Any]) -> list[str]:
+def _ways_to_lose_writes(client: redis.Redis, info: dict[str, Any]) -> list[str]:
     if not info:
         return ["this user may not run INFO, so persistence and eviction were not checked"]
     risks = []

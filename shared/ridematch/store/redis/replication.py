@@ -1,4 +1,4 @@
-"""Scripts whose writes count only once enough replicas have them."""
+"""Runs Lua scripts whose writes are acknowledged only once enough replicas have them."""
 
 import asyncio
 from collections.abc import Sequence
@@ -18,9 +18,9 @@ BARRIER = f"{keys.AS_PRIMARY} redis.call('HINCRBY', '{keys.COUNTS}', 'changes', 
 
 
 def replicated(store: AsyncStore, text: str, replicas: int) -> Script:
-    """A script that returns once `replicas` have what it wrote, and so all that went before.
+    """Register a script that returns once `replicas` have its writes and all earlier ones.
 
-    It waits on connections of its own, so that nothing else waits for a replica that is away.
+    It waits on connections of its own, so that a missing replica holds up nothing else.
     """
     if not replicas:
         return store.script(text)
@@ -38,7 +38,7 @@ def replicated(store: AsyncStore, text: str, replicas: int) -> Script:
                     await connection.read_response(),
                     await connection.read_response(),
                 )
-                await connection.route.vouch_for(connection)
+                await connection.tracker.check_still_primary(connection)
             except (RedisError, asyncio.CancelledError):
                 await connection.disconnect(nowait=True)
                 raise

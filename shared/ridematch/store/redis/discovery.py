@@ -1,4 +1,4 @@
-"""Where a Redis's primary is now, as its sentinels or the nodes of its cluster tell."""
+"""Finds a Redis's present primary by asking its sentinels, or the nodes of its cluster."""
 
 import threading
 import time
@@ -14,15 +14,15 @@ from redis.retry import Retry
 from ridematch.runtime.redis_urls import Address, RedisUrl
 
 # A server that takes longer to answer is not asked again for a while.
-_TIMEOUT_S, _SHUNNED_S = 1.0, 5.0
+_TIMEOUT_S, _SKIPPED_S = 1.0, 5.0
 # Enough nodes of a cluster that one which is cut off from the rest is outvoted.
 _NODES_ASKED = 3
 
 Report = TypeVar("Report")
 
 
-class Primaries(Generic[Report]):
-    """Asks some servers, the *informants*. While none answers, their last reports hold."""
+class PrimaryFinder(Generic[Report]):
+    """Asks some servers where the primary is. While none answers, their last reports count."""
 
     def __init__(self, url: RedisUrl, logins: list[dict[str, str]], most_asked: int) -> None:
         options: dict[str, Any] = parse_url(url.plain)  # type: ignore[no-untyped-call]
@@ -35,14 +35,14 @@ class Primaries(Generic[Report]):
         }
         self._seeds, self._logins, self._most_asked = url.seeds, logins, most_asked
         self._clients: dict[Address, redis.Redis] = {}
-        self._shunned_until: dict[Address, float] = {}
+        self._skipped_until: dict[Address, float] = {}
         self._lock = threading.Lock()
         self._reports: list[Report] = []
         self._asked_at = float("-inf")
         self._failure = redis.RedisError()
 
     def find(self, slot: int, since: float) -> Address:
-        """A hash slot's primary by reports no older than `since`, or else a `RedisError`."""
+        """Find a hash slot's primary from reports made after `since`, or raise `RedisError`."""
         with self._lock:
             if self._asked_at <= since:
                 self._asked_at = time.monotonic()
@@ -68,13 +68,13 @@ class Primaries(Generic[Report]):
             time.monotonic(),
         )
         reports = []
-        for address in [a for a in known if self._shunned_until.get(a, 0) < now] or known:
+        for address in [a for a in known if self._skipped_until.get(a, 0) < now] or known:
             try:
                 reports.append(self._ask_one(address))
             except redis.RedisError as error:
                 self._failure = error
                 is_slow = isinstance(error, redis.TimeoutError)
-                self._shunned_until[address] = time.monotonic() + _SHUNNED_S * is_slow
+                self._skipped_until[address] = time.monotonic() + _SKIPPED_S * is_slow
             if len(reports) == self._most_asked:
                 break
         return reports
@@ -97,8 +97,8 @@ class Primaries(Generic[Report]):
         return report
 
 
-class _Watched(NamedTuple):
-    """What one sentinel holds of the primary."""
+class _SentinelReport(NamedTuple):
+    """What one sentinel says about the primary."""
 
     epoch: int
     address: Address
@@ -106,63 +106,63 @@ class _Watched(NamedTuple):
     is_being_replaced: bool
 
 
-class Sentinels(Primaries[_Watched]):
-    """All are asked, since one alone may not know yet that a failover has begun."""
+class SentinelFinder(PrimaryFinder[_SentinelReport]):
+    """Asks all the sentinels, since one alone may not know yet that a failover has begun."""
 
     def __init__(self, url: RedisUrl) -> None:
         logins = [dict(url.sentinel_login)] if url.sentinel_login else [{}, _login(url)]
         super().__init__(url, logins, len(url.seeds))
         self._name = url.primary
 
-    def _ask(self, client: redis.Redis, address: Address) -> _Watched:
+    def _ask(self, client: redis.Redis, address: Address) -> _SentinelReport:
         words = [word.decode() for word in _call(client, "SENTINEL", "MASTER", self._name)]
         facts = dict(zip(words[::2], words[1::2], strict=True))
         flags, primary = facts["flags"].split(","), (facts["ip"], int(facts["port"]))
-        return _Watched(
+        return _SentinelReport(
             int(facts["config-epoch"]), primary, "s_down" in flags, "failover_in_progress" in flags
         )
 
-    def _primary(self, reports: list[_Watched], slot: int) -> Address | None:
+    def _primary(self, reports: list[_SentinelReport], slot: int) -> Address | None:
         newest = [report for report in reports if report.epoch == max(reports).epoch]
         leaving = {report.address for report in newest if report.is_being_replaced}
         return next((r.address for r in newest if not r.is_down and r.address not in leaving), None)
 
 
-class _Range(NamedTuple):
+class _SlotRange(NamedTuple):
     """Some hash slots with their nodes, the primary first."""
 
     slots: range
     nodes: list[Address]
 
 
-class _Known(NamedTuple):
-    """What one node holds of its cluster."""
+class _NodeReport(NamedTuple):
+    """What one node says about its cluster."""
 
     epoch: int
-    ranges: list[_Range]
+    ranges: list[_SlotRange]
 
 
-class ClusterNodes(Primaries[_Known]):
-    """The nodes that the URL names are asked first, and then those that they have told of."""
+class ClusterFinder(PrimaryFinder[_NodeReport]):
+    """Asks a Redis Cluster's nodes: first those in the URL, then those that they name."""
 
     def __init__(self, url: RedisUrl) -> None:
         super().__init__(url, [_login(url)], _NODES_ASKED)
 
-    def _ask(self, client: redis.Redis, address: Address) -> _Known:
+    def _ask(self, client: redis.Redis, address: Address) -> _NodeReport:
         facts = dict(line.split(b":", 1) for line in _call(client, "CLUSTER", "INFO").split())
         ranges = [
-            _Range(range(first, last + 1), [_node(node, address[0]) for node in nodes])
+            _SlotRange(range(first, last + 1), [_node(node, address[0]) for node in nodes])
             for first, last, *nodes in _call(client, "CLUSTER", "SLOTS")
         ]
-        return _Known(int(facts[b"cluster_current_epoch"]), ranges)
+        return _NodeReport(int(facts[b"cluster_current_epoch"]), ranges)
 
-    def _primary(self, reports: list[_Known], slot: int) -> Address | None:
+    def _primary(self, reports: list[_NodeReport], slot: int) -> Address | None:
         epoch = max(report.epoch for report in reports)
         ranges = (own for report in reports if report.epoch == epoch for own in report.ranges)
         votes = Counter(own.nodes[0] for own in ranges if slot in own.slots)
         return max(votes, key=votes.__getitem__, default=None)
 
-    def _others(self, reports: list[_Known]) -> Iterable[Address]:
+    def _others(self, reports: list[_NodeReport]) -> Iterable[Address]:
         return (node for report in reports for own in report.ranges for node in own.nodes)
 
 
@@ -175,6 +175,6 @@ def _call(client: redis.Redis, *command: str) -> Any:
     return client.execute_command(*command)  # type: ignore[no-untyped-call]
 
 
-def _node(node: Sequence[Any], informant: str) -> Address:
-    """With no host of its own, a node is at that of the one which tells of it."""
-    return node[0].decode() if node[0] else informant, node[1]
+def _node(node: Sequence[Any], reporting_host: str) -> Address:
+    """Read a node's address. One without a host is on that of the node which reported it."""
+    return node[0].decode() if node[0] else reporting_host, node[1]
