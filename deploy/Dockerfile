@@ -1,15 +1,18 @@
 # One image for every service. From the repository's root:
 #   docker build --file deploy/Dockerfile --tag ridematch .
 
-FROM python:3.12-slim AS build
+FROM python:3.14-slim AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
 COPY shared shared
 COPY services services
 COPY cli cli
-RUN python -m venv /venv && /venv/bin/pip install --no-cache-dir --constraint constraints.txt '.[s3]'
+# py-rattler only downloads a Redis for `up` and `demo`, which no service needs.
+RUN python -m venv /venv \
+    && /venv/bin/pip install --no-cache-dir --constraint constraints.txt '.[s3]' \
+    && /venv/bin/pip uninstall --yes py-rattler
 
-FROM python:3.12-slim
+FROM python:3.14-slim
 # The osmium wheel links to the system's expat.
 RUN apt-get update \
     && apt-get install --yes --no-install-recommends libexpat1 \

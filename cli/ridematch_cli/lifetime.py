@@ -1,4 +1,4 @@
-"""How long a serving command lives: until a signal, in the foreground or detached."""
+"""Keeps a serving command running until a signal, in the foreground or in the background."""
 
 import os
 import signal
@@ -11,11 +11,11 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class _Stop(BaseException):
-    """Unwinds the command, past any `except Exception`."""
+    """Raised by a signal to unwind the command, past any `except Exception`."""
 
 
 class UntilStopped:
-    """A block that SIGINT, SIGTERM or a closed terminal ends, as its normal way out."""
+    """Ends a `with` block without an error at SIGINT, SIGTERM or the closing of the terminal."""
 
     def __init__(self) -> None:
         self.stopped = False
@@ -30,7 +30,7 @@ class UntilStopped:
         return kind is _Stop
 
     def check(self) -> None:
-        """End the block if a signal came: the compiler's callbacks can swallow the first try."""
+        """End the block if a signal has come. numba's callbacks can swallow the first exception."""
         if self.stopped:
             raise _Stop
 
@@ -42,9 +42,9 @@ class UntilStopped:
 
 
 def fork_to_background() -> Callable[[Path], None]:
-    """Go on in a child. The parent exits when the child does, or calls the returned function.
+    """Continue in a child process. The parent exits once the child exits or detaches.
 
-    That function takes the log to which the child writes from then on. Until it is called the
+    The returned function detaches, and takes the log to write to from then on. Until then the
     child keeps the terminal, so its progress and errors are seen and Ctrl-C stops it.
     """
     reader, writer = os.pipe()

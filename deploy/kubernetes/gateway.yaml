@@ -32,7 +32,7 @@ spec:
         fsGroup: 10001
       containers:
         - name: gateway
-          image: ridematch:0.1.0
+          image: ridematch:0.2.0
           args: [gateway]
           envFrom:
             - configMapRef: {name: ridematch}

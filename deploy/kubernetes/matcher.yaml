@@ -25,7 +25,7 @@ spec:
         fsGroup: 10001
       containers:
         - name: matcher
-          image: ridematch:0.1.0
+          image: ridematch:0.2.0
           args: [matcher]
           envFrom:
             - configMapRef: {name: ridematch}

@@ -17,7 +17,7 @@ spec:
         fsGroup: 10001
       containers:
         - name: preprocess
-          image: ridematch:0.1.0
+          image: ridematch:0.2.0
           args: [preprocess, $(OSM_URL), --storage, $(RIDEMATCH_MAP)]
           envFrom:
             - configMapRef: {name: ridematch}

@@ -1,4 +1,4 @@
-"""`demo`: a throwaway cluster with random drivers, and its stories."""
+"""The `demo` command, which matches some riders in a throwaway cluster of random drivers."""
 
 import tempfile
 from typing import Annotated
@@ -11,8 +11,7 @@ from ridematch_cli.commands.local import serving
 from ridematch_cli.console import Stages, notice
 from ridematch_cli.lifetime import UntilStopped
 from ridematch_cli.local import LocalCluster, ports
-from ridematch_cli.local.warming import compiling_beside
-from ridematch_cli.map_sources import GENERATED_NOTICE, storage_for
+from ridematch_cli.map_sources import GENERATED_NOTICE
 
 _SHARDS = 2
 
@@ -28,16 +27,12 @@ def demo(
     then_exit: Annotated[bool, Option("--exit", help="Stop after printing the matches.")] = False,
 ) -> None:
     """Match riders in a throwaway cluster, and serve the map page."""
-    with (
-        UntilStopped() as lifetime,
-        tempfile.TemporaryDirectory(prefix="ridematch-") as data,
-        compiling_beside(),
-    ):
+    with UntilStopped() as lifetime, tempfile.TemporaryDirectory(prefix="ridematch-") as data:
         if source is None:
             print(GENERATED_NOTICE, flush=True)
         if port is None:
             port = 0 if then_exit else _usual_port()
-        cluster = LocalCluster(storage_for(source), data, shards=_SHARDS, port=port)
+        cluster = LocalCluster(source, data, shards=_SHARDS, port=port)
         with serving(cluster, lifetime):
             print(_load_and_match(cluster), flush=True)
             if not then_exit:

@@ -1,4 +1,4 @@
-"""`up`, `scale`, `failover`, `logs` and `down`: the cluster on this machine."""
+"""The commands for the cluster on this machine: `up`, `scale`, `failover`, `logs` and `down`."""
 
 import os
 from collections.abc import Iterator
@@ -17,9 +17,9 @@ from ridematch_cli.local import LocalCluster, RunningCluster
 from ridematch_cli.local.data_folder import DataFolder, write_private
 from ridematch_cli.local.log_tails import tail
 from ridematch_cli.local.ports import LOOPBACK
-from ridematch_cli.local.replicated import fail_over
-from ridematch_cli.local.warming import compiling_beside
-from ridematch_cli.map_sources import GENERATED_NOTICE, storage_for
+from ridematch_cli.local.running_cluster import Report
+from ridematch_cli.local.sentinels import fail_over
+from ridematch_cli.map_sources import GENERATED_NOTICE
 
 
 def up(
@@ -41,13 +41,13 @@ def up(
         Option(envvar="RIDEMATCH_REDIS_URL", metavar="URL", help="Use this Redis; start none."),
     ] = None,
     redis_port: Annotated[
-        int | None, Option(metavar="P", help="The embedded Redis's; by default that of last time.")
+        int | None, Option(metavar="P", help="The local Redis's; by default that of last time.")
     ] = None,
     redis_replicas: Annotated[
-        int, Option(metavar="N", help="Replicas of the embedded Redis, with three sentinels.")
+        int, Option(metavar="N", help="Replicas of the local Redis, with three sentinels.")
     ] = 0,
     fsync: Annotated[
-        bool, Option("--fsync", help="Slower, but the embedded Redis survives a power cut too.")
+        bool, Option("--fsync", help="Slower, but the local Redis survives a power cut too.")
     ] = False,
     detach: Annotated[
         bool, Option("--detach", help="Return once it serves, and leave it running until `down`.")
@@ -55,10 +55,10 @@ def up(
 ) -> None:
     """Run Redis, matchers and a gateway on this machine."""
     to_background = fork_to_background() if detach else None
-    with UntilStopped() as lifetime, compiling_beside():
+    with UntilStopped() as lifetime:
         source = _source_for(DataFolder(data), source)
         cluster = LocalCluster(
-            storage_for(source),
+            source,
             data,
             shards=shards,
             replicas=replicas,
@@ -75,7 +75,7 @@ def up(
                 write_private(cluster.folder.map_source, source)
             for url in cluster.urls:
                 print(f"HTTP:  {url}")
-            # The embedded Redis's password is news to its owner. Another's is not ours to show.
+            # The user needs the local Redis's password, and already knows that of their own.
             print(f"Redis: {public_url(redis) if redis else cluster.redis_url}", flush=True)
             if to_background:
                 to_background(cluster.folder.log("up"))
@@ -89,7 +89,7 @@ def scale(
     shards: Annotated[int | None, Option(metavar="N", help="By default as it is.")] = None,
     replicas: Annotated[int | None, Option(metavar="R", help="By default as it is.")] = None,
 ) -> None:
-    """Reshape the local cluster. Returns when the new shape serves."""
+    """Change the local cluster's shards or replicas, and wait until they serve."""
     cluster = RunningCluster(data)
     with UntilStopped() as lifetime, Stages() as stages:
         cluster.scale(shards, replicas, stages)
@@ -138,7 +138,7 @@ def down(data: options.Data) -> None:
 
 
 def _source_for(folder: DataFolder, given: str | None) -> str | None:
-    """The map that was named, or else the one that this folder's trips were last on."""
+    """Choose the map that was named, or else the one of this folder's last run."""
     if given is not None:
         return given if "://" in given else str(Path(given).absolute())
     if folder.map_source.is_file():
@@ -152,14 +152,20 @@ def _source_for(folder: DataFolder, given: str | None) -> str | None:
 def serving(cluster: LocalCluster, lifetime: UntilStopped) -> Iterator[None]:
     """Start a cluster with its progress shown, and stop it after the block."""
     try:
-        with Stages() as stages, warnings_shown():
-
-            def report(stage: str) -> None:
-                lifetime.check()
-                stages(stage)
-
-            cluster.start(report)
+        cluster.start(_progress(lifetime))
         lifetime.check()
         yield
     finally:
         cluster.stop()
+
+
+@contextmanager
+def _progress(lifetime: UntilStopped) -> Iterator[Report]:
+    """Show the stages of a start. Each new stage ends it if a signal has come."""
+
+    def report(stage: str) -> None:
+        lifetime.check()
+        stages(stage)
+
+    with Stages() as stages, warnings_shown():
+        yield report

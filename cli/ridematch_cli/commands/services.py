@@ -1,4 +1,4 @@
-"""`matcher` and `gateway`: one service each, for containers."""
+"""The `matcher` and `gateway` commands, which each run one service, as in a container."""
 
 from typing import Annotated
 

@@ -1,4 +1,4 @@
-"""`status`: the shards of a running cluster."""
+"""The `status` command, which shows the shards of a running cluster."""
 
 import json
 from typing import Annotated, Any
@@ -23,7 +23,7 @@ def status(
 
 
 def describe(cluster: dict[str, Any]) -> str:
-    """What `GET /v1/cluster` says, for a person."""
+    """Turn the answer of `GET /v1/cluster` into a table for a person to read."""
     held = f"{counted(cluster['offers'], 'offer')} and {counted(cluster['requests'], 'request')}"
     lines = [f"{held} on {counted(cluster['shards'], 'shard')}"]
     workers = sorted(cluster["workers"], key=lambda w: (w["shards"], w["shard"], w["pid"]))

@@ -19,7 +19,7 @@ def write_private(path: Path, text: str) -> None:
 
 
 class DataFolder:
-    """The names of the files under `--data`, and the locks on them."""
+    """Names the files under `--data`, and locks them."""
 
     def __init__(self, path: Path | str) -> None:
         self.path = Path(path).absolute()
@@ -31,7 +31,7 @@ class DataFolder:
         self.supervisor_config = self.path / "supervisord.conf"
 
     def create(self) -> None:
-        """Make the folders. What they hold is for the owner alone."""
+        """Make the folders, which only their owner may read."""
         try:
             for folder in (self.path, self.redis, self.logs):
                 folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -39,17 +39,17 @@ class DataFolder:
             raise InvalidInputError(f"cannot keep data in {self.path}: {error.strerror}") from None
 
     def log(self, name: str) -> Path:
-        """The log of one process."""
+        """The path of one process's log."""
         return self.logs / f"{name}.log"
 
-    def last_words(self, name: str) -> str:
-        """The last line of a process's log, and where the rest is."""
+    def last_log_line(self, name: str) -> str:
+        """Quote the last line of a process's log, and say where the rest is."""
         log = self.log(name)
         lines = log.read_text(errors="replace").strip().splitlines() if log.exists() else []
         return f"{lines[-1].removeprefix('error: ') if lines else 'it said nothing'} (see {log})"
 
     def lock(self, purpose: str) -> IO[bytes] | None:
-        """A file that holds the lock until it is closed, or None if another process has it."""
+        """Take a lock until the returned file is closed. Return None if another process has it."""
         file = (self.path / f"{purpose}.lock").open("ab")
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -59,7 +59,7 @@ class DataFolder:
         return file
 
     def in_use(self) -> bool:
-        """Whether a cluster runs here. The lock tells, since a killed one leaves its files."""
+        """Whether a cluster runs here. Only the lock tells, since a killed one leaves its files."""
         if not (self.path / "cluster.lock").exists():
             return False
         if lock := self.lock("cluster"):

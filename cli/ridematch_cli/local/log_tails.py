@@ -1,4 +1,4 @@
-"""Reading the ends of a folder's logs as one stream."""
+"""Reads the ends of a folder's logs as one stream, for `ridematch logs`."""
 
 import time
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ _POLL_S = 0.25
 
 
 def tail(folder: Path, lines: int, *, follow: bool) -> Iterator[tuple[str, str]]:
-    """The last `lines` of each log with its name, and then, to `follow`, whatever is added."""
+    """Yield each log's name with its last `lines`, and with `follow` whatever is added later."""
     read: dict[Path, tuple[int, int]] = {}
     last: int | None = lines
     while True:
@@ -25,7 +25,7 @@ def tail(folder: Path, lines: int, *, follow: bool) -> Iterator[tuple[str, str]]
 
 
 def _added(log: Path, read: dict[Path, tuple[int, int]]) -> list[bytes]:
-    """The whole lines since the last look. `read` holds each log's inode and position."""
+    """Read the whole lines added since the last call. `read` has each log's inode and offset."""
     inode = log.stat().st_ino
     known, position = read.get(log, (inode, 0))
     with log.open("rb") as file:

@@ -1,4 +1,4 @@
-"""Finding and checking the ports that the local cluster listens on."""
+"""Finds and reserves the ports that a local cluster listens on."""
 
 import errno
 import socket
@@ -9,7 +9,7 @@ LOOPBACK = "127.0.0.1"
 
 
 def claim(host: str, port: int) -> socket.socket:
-    """Hold `port`, or any free one for 0, until the socket is closed for a server to take it."""
+    """Reserve `port`, or any free one for 0, until the returned socket is closed."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         return socket.create_server((host, port), family=family)
@@ -29,12 +29,12 @@ def port_of(listener: socket.socket) -> int:
 
 
 def free_port(host: str = LOOPBACK) -> int:
-    """A port that nothing listened on a moment ago."""
+    """Find a port that nothing listened on a moment ago."""
     with claim(host, 0) as listener:
         return port_of(listener)
 
 
 def http_url(host: str, port: int) -> str:
-    """Where a client on this machine reaches a server that listens on `host`."""
+    """The URL at which a client on this machine reaches a server that listens on `host`."""
     host = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

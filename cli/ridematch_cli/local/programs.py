@@ -1,4 +1,4 @@
-"""The processes of a local cluster, and supervisord's configuration for them."""
+"""Lists the processes of a local cluster, and writes supervisord's configuration for them."""
 
 import shlex
 import sys
@@ -54,12 +54,12 @@ class Program(NamedTuple):
 
 
 def kind_of(name: str) -> str:
-    """One of `KINDS`."""
+    """The kind of process that a program's name stands for: one of `KINDS`."""
     return name.partition("-")[0]
 
 
 def matchers(shards: int, replicas: int) -> list[Program]:
-    """Named `matcher-0of2-1` for the second replica of the first of two shards."""
+    """List the matchers. `matcher-0of2-1` is the second replica of the first of two shards."""
     return [
         Program(
             f"matcher-{shard}of{shards}-{replica}",
@@ -71,7 +71,7 @@ def matchers(shards: int, replicas: int) -> list[Program]:
 
 
 def gateways(ports: Iterable[int]) -> list[Program]:
-    """Named `gateway-0` and so on."""
+    """List a gateway for each port, named `gateway-0` and so on."""
     return [
         Program(f"gateway-{number}", (*PYTHON, "ridematch_cli", "gateway", f"--port={port}"))
         for number, port in enumerate(ports)

@@ -1,4 +1,4 @@
-"""A local cluster that is running, as any process of its owner can see and reshape it."""
+"""Inspects, scales and stops a local cluster from any process of the user who started it."""
 
 import os
 import signal
@@ -14,7 +14,7 @@ from ridematch.model.errors import ConflictError, InvalidInputError, NotFoundErr
 from ridematch_cli.client import GatewayClient
 from ridematch_cli.local import programs
 from ridematch_cli.local.data_folder import DataFolder, write_private
-from ridematch_cli.local.supervision import POLL_S, Supervision
+from ridematch_cli.local.supervisor_client import POLL_S, SupervisorClient
 
 # Each matcher takes some 200 MiB before its first offer, so a typing slip could fill the machine.
 MAX_LOCAL_MATCHERS = 64
@@ -26,8 +26,8 @@ def silent(_: str) -> None:
     """Report nothing."""
 
 
-def check_shape(shards: int, replicas: int) -> None:
-    """Refuse a shape that one machine should not run."""
+def check_matcher_count(shards: int, replicas: int) -> None:
+    """Refuse numbers of shards and replicas that one machine should not run."""
     for field, count in (("shards", shards), ("replicas", replicas)):
         if count < 1:
             raise InvalidInputError("must be at least 1", field=field)
@@ -38,7 +38,7 @@ def check_shape(shards: int, replicas: int) -> None:
 
 
 class Description(BaseModel):
-    """`cluster.json`, which exists while the cluster serves. Only the owner can read it."""
+    """The addresses and size of a serving cluster, kept privately in its `cluster.json`."""
 
     format: Literal[1] = 1
     pid: int
@@ -50,19 +50,19 @@ class Description(BaseModel):
     replicas: int
 
     def save(self, folder: DataFolder) -> None:
-        """Write it in one step."""
+        """Replace `cluster.json` in one step."""
         write_private(folder.description, self.model_dump_json(indent=2))
 
 
 class RunningCluster:
-    """The cluster that runs in a data folder, whichever process started it."""
+    """Controls the cluster that runs in a data folder, whichever process started it."""
 
     def __init__(self, data: Path | str) -> None:
         self.folder = DataFolder(data)
 
     @property
     def description(self) -> Description:
-        """Its addresses and present shape."""
+        """The cluster's addresses and present size."""
         self._check_running()
         try:
             return Description.model_validate_json(self.folder.description.read_bytes())
@@ -92,16 +92,16 @@ class RunningCluster:
 
     def pids(self) -> dict[str, int]:
         """Process ids by name: `redis`, `gateway-0`, `matcher-0of2-0`. 0 while one is down."""
-        return Supervision(self.folder, self.description.socket).pids()
+        return SupervisorClient(self.folder, self.description.socket).pids()
 
     def wait_until_ready(self, timeout_s: float | None = 120) -> None:
         """Return once every gateway answers and every matcher serves, as after a restart."""
-        self._wait(self.description, (), silent, timeout_s)
+        self._wait_until_serving(self.description, (), silent, timeout_s)
 
     def scale(
         self, shards: int | None = None, replicas: int | None = None, report: Report = silent
     ) -> None:
-        """Start the matchers of the new shape, wait until they serve, then stop the others."""
+        """Start the matchers of the new size, wait until they serve, then stop the others."""
         self._check_running()
         if (lock := self.folder.lock("scale")) is None:
             raise ConflictError("the cluster is already being scaled")
@@ -111,25 +111,25 @@ class RunningCluster:
                 "shards": now.shards if shards is None else shards,
                 "replicas": now.replicas if replicas is None else replicas,
             }
-            check_shape(**shape)
+            check_matcher_count(**shape)
             after = now.model_copy(update=shape)
-            supervision = Supervision(self.folder, now.socket)
+            supervisor = SupervisorClient(self.folder, now.socket)
             wanted = programs.matchers(**shape)
             kept = {program.name for program in programs.matchers(now.shards, now.replicas)}
             # A scaling that was killed halfway leaves matchers that belong to no shape.
-            supervision.stop(_matchers_among(supervision) - kept)
+            supervisor.stop(_matchers_among(supervisor) - kept)
             added = [program for program in wanted if program.name not in kept]
             try:
-                supervision.start(added)
-                self._wait(after, [program.name for program in added], report, None)
+                supervisor.start(added)
+                self._wait_until_serving(after, [program.name for program in added], report, None)
             except BaseException:
                 with suppress(UnavailableError):
-                    supervision.stop(_matchers_among(supervision) - kept)
+                    supervisor.stop(_matchers_among(supervisor) - kept)
                 raise
             after.save(self.folder)
             report("Stopping the matchers that are no longer needed")
-            supervision.stop(kept - {program.name for program in wanted})
-            self._wait(after, (), report, None, in_use=True)
+            supervisor.stop(kept - {program.name for program in wanted})
+            self._wait_until_serving(after, (), report, None, in_use=True)
 
     def terminate(self) -> None:
         """Send SIGTERM to the process that started the cluster, and wait until all has ended."""
@@ -142,7 +142,7 @@ class RunningCluster:
         if not self.folder.in_use():
             raise NotFoundError(f"no cluster is running in {self.folder.path}")
 
-    def _wait(
+    def _wait_until_serving(
         self,
         shape: Description,
         starting: Sequence[str],
@@ -152,12 +152,12 @@ class RunningCluster:
         in_use: bool = False,
     ) -> None:
         """Wait until each gateway sees the matchers of `shape` ready and, if asked, uses them."""
-        supervision = Supervision(self.folder, shape.socket)
+        supervisor = SupervisorClient(self.folder, shape.socket)
         names = [program.name for program in programs.matchers(shape.shards, shape.replicas)]
         began = time.monotonic()
         while True:
-            supervision.check(starting)
-            pids = supervision.pids()
+            supervisor.check(starting)
+            pids = supervisor.pids()
             awaited = _awaited(shape, {pids.get(name, 0) for name in names}, in_use)
             if awaited is None:
                 return
@@ -167,12 +167,12 @@ class RunningCluster:
             time.sleep(2 * POLL_S)
 
 
-def _matchers_among(supervision: Supervision) -> set[str]:
-    return {name for name in supervision.pids() if programs.kind_of(name) == "matcher"}
+def _matchers_among(supervisor: SupervisorClient) -> set[str]:
+    return {name for name in supervisor.pids() if programs.kind_of(name) == "matcher"}
 
 
 def _awaited(shape: Description, pids: set[int], in_use: bool) -> str | None:
-    """What is still missing, in words."""
+    """Name what the cluster is still waiting for, or return None once it serves."""
     for url in shape.urls:
         with GatewayClient(url, shape.api_key, patience_s=0) as client:
             try:

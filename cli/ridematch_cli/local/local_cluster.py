@@ -1,11 +1,11 @@
-"""Starting and stopping a local cluster."""
+"""Starts and stops a local cluster."""
 
 import os
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from pathlib import Path
 from typing import Self
 
@@ -14,27 +14,40 @@ from ridematch.runtime.cache import cache_folder
 from ridematch.runtime.settings import GatewaySettings
 from ridematch.store.redis.connection import open_store
 from ridematch_cli.local import ports, programs
+from ridematch_cli.local.compiling import Compiler, compile_kernels, second_compiler
 from ridematch_cli.local.data_folder import write_private
-from ridematch_cli.local.embedded_redis import EmbeddedRedis
-from ridematch_cli.local.replicated import could_fail_over, has_replicas
-from ridematch_cli.local.running import Description, Report, RunningCluster, check_shape, silent
-from ridematch_cli.local.supervision import POLL_S, Supervision
-from ridematch_cli.local.warming import warm_up
+from ridematch_cli.local.local_redis import LocalRedis
+from ridematch_cli.local.redis_program import redis_binary
+from ridematch_cli.local.running_cluster import (
+    Description,
+    Report,
+    RunningCluster,
+    check_matcher_count,
+    silent,
+)
+from ridematch_cli.local.sentinels import could_fail_over, has_replicas
+from ridematch_cli.local.supervisor_client import POLL_S, SupervisorClient
+from ridematch_cli.map_sources import storage_for
 
 MAX_REDIS_REPLICAS = 8
+_NO_PROGRESS = nullcontext(silent)
 
 
 class LocalCluster(RunningCluster):
-    """Redis, matchers and gateways as supervised processes, each restarted if it dies.
+    """Runs Redis, matchers and gateways as supervised processes, each restarted if it dies.
 
-    They end with `stop`, or else when this process does. Gateways listen on `port` and the ports
-    after it, or on free ones for 0. `environment` adds `RIDEMATCH_*` settings for the services.
-    With `redis_replicas`, sentinels watch the embedded Redis, and a write waits for one replica.
+    They end with `stop`, or else when this process does. `source` names the map as `--map` does,
+    and None is the generated region. Gateways listen on `port` and the ports after it, or on free
+    ones for 0. `environment` adds `RIDEMATCH_*` settings for the services. With `redis_replicas`,
+    sentinels watch the local Redis, and a write waits for one replica.
     """
+
+    storage: str
+    """The storage of the map that it serves, once it has started."""
 
     def __init__(
         self,
-        storage: Path | str,
+        source: Path | str | None,
         data: Path | str,
         *,
         shards: int = 1,
@@ -49,7 +62,7 @@ class LocalCluster(RunningCluster):
         environment: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__(data)
-        check_shape(shards, replicas)
+        check_matcher_count(shards, replicas)
         if gateways < 1:
             raise InvalidInputError("must be at least 1", field="gateways")
         if not 0 <= redis_replicas <= MAX_REDIS_REPLICAS:
@@ -57,9 +70,9 @@ class LocalCluster(RunningCluster):
                 f"must be from 0 to {MAX_REDIS_REPLICAS}", field="redis_replicas"
             )
         if redis_replicas and redis_url:
-            cause = "is for the embedded Redis, and another was named"
+            cause = "is for the local Redis, and another was named"
             raise InvalidInputError(cause, field="redis_replicas")
-        self.storage = str(storage) if "://" in str(storage) else str(Path(storage).absolute())
+        self._source = None if source is None else str(source)
         self._shards, self._replicas = shards, replicas
         self._host = host
         self._ports = [port and port + number for number in range(gateways)]
@@ -68,7 +81,7 @@ class LocalCluster(RunningCluster):
         waiting = {"RIDEMATCH_REDIS_MIN_REPLICAS": "1"} if redis_replicas else {}
         self._environment = {**waiting, **os.environ, **(environment or {})}
         settings = GatewaySettings.read(
-            map=self.storage,
+            map="not built yet",
             redis_url=redis_url,
             host=host,
             port=port,
@@ -87,8 +100,19 @@ class LocalCluster(RunningCluster):
     def __exit__(self, *_: object) -> None:
         self.stop()
 
-    def start(self, report: Report = silent) -> None:
-        """Return once everything serves. If it raises, nothing is left running."""
+    def start(self, progress: AbstractContextManager[Report] = _NO_PROGRESS) -> None:
+        """Start every process, and return once all serve. If it raises, none is left running.
+
+        `progress` is entered once the map is built, since building shows its own.
+        """
+        if self._outside_redis is None:
+            redis_binary()  # Without one, fail before the slow steps.
+        with second_compiler() as compiler:
+            self.storage = storage_for(self._source)
+            with progress as report:
+                self._start_processes(compiler, report)
+
+    def _start_processes(self, compiler: Compiler | None, report: Report) -> None:
         self.folder.create()
         with ExitStack() as cleanup, ExitStack() as claims:
             lock = self._take_folder(cleanup, report)
@@ -97,7 +121,7 @@ class LocalCluster(RunningCluster):
             gateway_ports = [ports.port_of(listener) for listener in listeners]
             redis_url, own_redis = self._prepare_redis(claims)
             report("Preparing the kernels (the first run compiles them)")
-            warm_up(self.storage)
+            compile_kernels(self.storage, compiler)
 
             # A socket's path may have only about 100 characters, which a data folder may exceed.
             sockets = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="ridematch-"))
@@ -110,15 +134,17 @@ class LocalCluster(RunningCluster):
                 shards=self._shards,
                 replicas=self._replicas,
             )
-            supervision = self._supervise(description, lock, cleanup)
+            supervisor = self._start_supervisor(description, lock, cleanup)
             claims.close()
             if own_redis:
                 report("Starting Redis")
-                _start_redis(own_redis, supervision)
+                _start_redis(own_redis, supervisor)
             services = programs.matchers(self._shards, self._replicas)
             services += programs.gateways(gateway_ports)
-            supervision.start(services)
-            self._wait(description, [service.name for service in services], report, None)
+            supervisor.start(services)
+            self._wait_until_serving(
+                description, [service.name for service in services], report, None
+            )
             description.save(self.folder)
             self._cleanup = cleanup.pop_all()
 
@@ -134,7 +160,10 @@ class LocalCluster(RunningCluster):
         self._cleanup.close()
 
     def _take_folder(self, cleanup: ExitStack, report: Report) -> int:
-        """The lock to share with the supervisor. One whose owner was killed lets go of it soon."""
+        """Lock the data folder, and return the descriptor to share with the supervisor.
+
+        A supervisor whose owner was killed still has the lock for a moment, so wait for that.
+        """
         if (owning := self.folder.lock("owner")) is None:
             raise ConflictError(f"a cluster is already running in {self.folder.path}")
         cleanup.enter_context(owning)
@@ -143,17 +172,19 @@ class LocalCluster(RunningCluster):
             time.sleep(POLL_S)
         return cleanup.enter_context(lock).fileno()
 
-    def _prepare_redis(self, claims: ExitStack) -> tuple[str, EmbeddedRedis | None]:
-        """The URL of Redis, and what to start unless it is an outside one."""
+    def _prepare_redis(self, claims: ExitStack) -> tuple[str, LocalRedis | None]:
+        """Check the user's Redis or configure a local one. Return its URL, and the local one."""
         if self._outside_redis is not None:
             open_store(self._outside_redis, 0, self._namespace).close()
             return self._outside_redis, None
         shape = self._redis_port, self._redis_replicas
-        own = EmbeddedRedis(self.folder.redis, claims, *shape, fsync=self._fsync)
+        own = LocalRedis(self.folder.redis, claims, *shape, fsync=self._fsync)
         return own.url, own
 
-    def _supervise(self, description: Description, lock: int, cleanup: ExitStack) -> Supervision:
-        """Start supervisord with no programs. It shares the lock, which so outlasts them all."""
+    def _start_supervisor(
+        self, description: Description, lock: int, cleanup: ExitStack
+    ) -> SupervisorClient:
+        """Start supervisord with no programs. It holds the lock until all of them have ended."""
         write_private(self.folder.supervisor_config, programs.supervisor_config(description.socket))
         environment = {"RIDEMATCH_SNAPSHOT_DIR": str(self.folder.snapshots)} | self._environment
         environment |= {
@@ -165,7 +196,7 @@ class LocalCluster(RunningCluster):
         arguments = (self.folder.supervisor_config.name, str(os.getpid()))
         with self.folder.log("supervisord").open("ab") as output:
             self._supervisord = process = subprocess.Popen(
-                (*programs.PYTHON, "ridematch_cli.local.supervisord", *arguments),
+                (*programs.PYTHON, "ridematch_cli.local.supervisor_process", *arguments),
                 cwd=self.folder.path,
                 env=environment,
                 stdin=subprocess.DEVNULL,
@@ -174,36 +205,36 @@ class LocalCluster(RunningCluster):
                 pass_fds=[lock],
                 start_new_session=True,
             )
-        supervision = Supervision(self.folder, description.socket)
-        cleanup.callback(self._stop_all, process, supervision)
+        supervisor = SupervisorClient(self.folder, description.socket)
+        cleanup.callback(self._stop_all, process, supervisor)
         while process.poll() is None:
             with suppress(UnavailableError):
-                supervision.pids()
-                return supervision
+                supervisor.pids()
+                return supervisor
             time.sleep(POLL_S)
-        cause = self.folder.last_words("supervisord")
+        cause = self.folder.last_log_line("supervisord")
         raise UnavailableError(f"the supervisor did not start: {cause}")
 
-    def _stop_all(self, supervisord: subprocess.Popen[bytes], supervision: Supervision) -> None:
+    def _stop_all(self, supervisord: subprocess.Popen[bytes], supervisor: SupervisorClient) -> None:
         """Stop all processes of a kind together: left alone, supervisord takes them one by one."""
         self.folder.description.unlink(missing_ok=True)
         try:
             with suppress(UnavailableError):
                 for kind in reversed(programs.KINDS):
-                    supervision.stop([n for n in supervision.pids() if programs.kind_of(n) == kind])
-                supervision.shut_down()
+                    supervisor.stop([n for n in supervisor.pids() if programs.kind_of(n) == kind])
+                supervisor.shut_down()
         finally:
             supervisord.terminate()
             supervisord.wait()
 
 
-def _start_redis(own: EmbeddedRedis, supervision: Supervision) -> None:
-    """Sentinels come last: they look for replicas at once, and then only every ten seconds."""
+def _start_redis(own: LocalRedis, supervisor: SupervisorClient) -> None:
+    """Start the primary, its replicas, and last the sentinels, which seldom look for replicas."""
 
     def start(names: list[str], is_up: Callable[[], bool]) -> None:
-        supervision.start([*map(own.program, names)])
+        supervisor.start([*map(own.program, names)])
         while not is_up():
-            supervision.check(names)
+            supervisor.check(names)
             time.sleep(POLL_S)
 
     (primary, *replicas), sentinels = own.servers, [*map(own.url_of, own.sentinels)]

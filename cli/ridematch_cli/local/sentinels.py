@@ -1,4 +1,4 @@
-"""Asking the embedded Redis's servers and sentinels how they are, and making them fail over."""
+"""Checks the replicas and sentinels of the local Redis, and makes them fail over."""
 
 import time
 from collections.abc import Callable
@@ -9,14 +9,14 @@ import redis
 from ridematch.model.errors import ConflictError, InvalidInputError, UnavailableError
 from ridematch.runtime.redis_urls import read_url
 from ridematch.store.redis.connection import connect
-from ridematch_cli.local.embedded_redis import PRIMARY_NAME
-from ridematch_cli.local.supervision import POLL_S
+from ridematch_cli.local.local_redis import PRIMARY_NAME
+from ridematch_cli.local.supervisor_client import POLL_S
 
 _FAILOVER_S = 60
 
 
 def _ask(url: str, *command: str) -> Any:
-    """None unless the server answers."""
+    """Send one command, and return its reply, or None if the server does not answer."""
     try:
         with connect(url) as server:
             return server.execute_command(*command)
@@ -38,7 +38,7 @@ def could_fail_over(sentinel_url: str, replicas: int, sentinels: int) -> bool:
 
 
 def fail_over(url: str, report: Callable[[str], None]) -> tuple[int, int]:
-    """Have the sentinels promote a replica. Gives the ports of the old primary and the new."""
+    """Have the sentinels promote a replica. Return the ports of the old primary and the new."""
     read = read_url(url)
     if read.primary != PRIMARY_NAME:
         raise InvalidInputError("this cluster was not started with --redis-replicas")
@@ -59,6 +59,6 @@ def fail_over(url: str, report: Callable[[str], None]) -> tuple[int, int]:
 
 
 def _primary_ports(sentinels: list[str]) -> set[int]:
-    """Those that the sentinels name to callers. During a failover they differ."""
+    """Ask each sentinel for the primary's port. During a failover their answers differ."""
     answers = (_ask(url, "INFO", "sentinel") for url in sentinels)
     return {int(own["master0"]["address"].rpartition(":")[2]) for own in answers if own}

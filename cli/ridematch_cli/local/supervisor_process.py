@@ -1,4 +1,4 @@
-"""supervisord, tied to the process that started it: `python -m ... CONFIG PARENT_PID`.
+"""Runs supervisord for as long as its parent lives: `python -m ... CONFIG PARENT_PID`.
 
 Whichever of the two is killed outright, no service is left running with nobody to stop it.
 """
@@ -17,7 +17,7 @@ _WATCH_INTERVAL_S = 0.5
 
 class _Options(ServerOptions):  # type: ignore[misc]
     def setpgrp(self) -> None:
-        """Runs in each child just before it becomes a service."""
+        """Have a child end if supervisord dies. This runs in the child, before its service."""
         super().setpgrp()
         if sys.platform == "linux":
             ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM))

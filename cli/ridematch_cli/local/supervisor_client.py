@@ -1,4 +1,4 @@
-"""Starting and stopping programs through a running supervisord."""
+"""Starts and stops programs through a running supervisord."""
 
 import http.client
 import time
@@ -17,7 +17,7 @@ from ridematch_cli.local.programs import Program, supervisor_config
 POLL_S = 0.05
 
 
-class Supervision:
+class SupervisorClient:
     """A client of one supervisord. Each call has its own connection, so threads may share it."""
 
     def __init__(self, folder: DataFolder, socket: str) -> None:
@@ -36,7 +36,7 @@ class Supervision:
             self._call("addProcessGroup", program.name)
 
     def stop(self, names: Collection[str]) -> None:
-        """Send each SIGTERM, wait until all have ended, and forget them."""
+        """Send each program SIGTERM, wait until all have ended, and remove them."""
         for name in names:
             with suppress(xmlrpc.client.Fault):  # it is not running
                 self._call("signalProcess", name, "CONT")
@@ -50,10 +50,10 @@ class Supervision:
             self._call("removeProcessGroup", name)
 
     def check(self, names: Collection[str]) -> None:
-        """Raise with the last words of any of these programs that gave up by itself."""
+        """Raise if one of these programs has exited with an error, quoting its log."""
         for info in self._call("getAllProcessInfo"):
             if info["name"] in names and (info["exitstatus"] > 0 or info["spawnerr"]):
-                cause = self._folder.last_words(info["name"])
+                cause = self._folder.last_log_line(info["name"])
                 raise UnavailableError(f"{info['name']} did not start: {cause}")
 
     def shut_down(self) -> None:

@@ -1,22 +1,24 @@
-"""Compiling once, and on two cores, what every worker of a local cluster would otherwise compile.
+"""Compiles the kernels on two cores, before a local cluster's services would each compile them.
 
-As a program it is the second core's share: `python -m ridematch_cli.local.warming [STORAGE]`.
+Run as a program, this module does the second core's share.
 """
 
 import os
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from ridematch.runtime.cache import cache_folder
 from ridematch.runtime.usage import usable_threads
 from ridematch_cli.local.programs import PYTHON
 
+Compiler = subprocess.Popen[bytes]
+
 
 @contextmanager
-def compiling_beside(*storage: str) -> Iterator[subprocess.Popen[bytes] | None]:
-    """On a first run, have another process compile meanwhile: with no map, the largest kernel.
+def second_compiler() -> Iterator[Compiler | None]:
+    """On a first run, start a process that compiles while this one builds the map.
 
     If that process fails, this one comes to its share later, and meets the same fault.
     """
@@ -27,44 +29,48 @@ def compiling_beside(*storage: str) -> Iterator[subprocess.Popen[bytes] | None]:
         yield None
         return
     with subprocess.Popen(
-        (*PYTHON, "ridematch_cli.local.warming", *storage),
+        (*PYTHON, __name__),
         env=os.environ | {"RIDEMATCH_CACHE_DIR": str(cache_folder())},
-        stdin=subprocess.DEVNULL,
+        bufsize=0,
+        stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
-    ) as helper:
+    ) as compiler:
         try:
-            yield helper
+            yield compiler
         finally:
-            helper.kill()
+            compiler.kill()
 
 
-def warm_up(storage: str) -> None:
-    """Check the map, and compile or load the kernels."""
+def compile_kernels(storage: str, second: Compiler | None) -> None:
+    """Check the map, and compile or load the kernels that the services need for it."""
     from ridematch import RoadMap
     from ridematch.booking.planner import Planner
     from ridematch_matcher import Matcher
 
     roads = RoadMap.open(storage)
-    with compiling_beside(storage) as helper:
-        Matcher(roads).warm_up()
-        Planner(roads).warm_up()
-        if helper:
-            helper.wait()
+    if second and second.stdin:
+        with suppress(BrokenPipeError), second.stdin:
+            second.stdin.write(os.fsencode(storage))
+    Matcher(roads).warm_up()
+    Planner(roads).warm_up()
+    if second:
+        second.wait()
 
 
-def _second_share(storage: str | None = None) -> None:
+def _compile_second_share() -> None:
+    """Compile the largest kernel, which needs no map. Then read the map's name, and go on."""
     from ridematch import RoadMap
     from ridematch.booking.fitter import compile_fitting
     from ridematch.booking.planner import Planner
     from ridematch.journeys.changing import warm_up_journeys
 
     compile_fitting()
-    if storage is not None:
+    if storage := os.fsdecode(sys.stdin.buffer.read()):
         planner = Planner(RoadMap.open(storage))
         planner.warm_up()
         warm_up_journeys(planner.fitter)
 
 
 if __name__ == "__main__":
-    _second_share(*sys.argv[1:])
+    _compile_second_share()
