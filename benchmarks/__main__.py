@@ -7,12 +7,13 @@ from itertools import chain
 from pathlib import Path
 
 from benchmarks import country, http_latency, peer, preprocessing
+from benchmarks.markdown import print_table
 from benchmarks.speed.cores import on_two_cores
 from benchmarks.speed.hard_cases import dense_city, hard_cases, over_thirty_days
 from benchmarks.speed.meeting import across_the_country, in_a_thin_market
 from benchmarks.speed.plots import plot
 from benchmarks.speed.present import leaving_now
-from benchmarks.speed.report import Figure, hardware, ms, print_figures, print_table
+from benchmarks.speed.report import Figure, hardware, ms, print_figures
 from benchmarks.speed.targets import REQUESTS, Targets
 from benchmarks.speed.traffic import between_towns, in_a_city
 from benchmarks.workloads import PORTO, Workloads, offers, requests
@@ -77,6 +78,13 @@ def _timed(roads: RoadMap, workloads: Workloads, options: argparse.Namespace) ->
         print_figures(f"{first:,} commutes in a city", leaving_now(city, first))
 
 
+def _dense_city(source: str, size: int) -> Iterator[list[str]]:
+    if Path(source).exists():
+        yield dense_city(RoadMap.open(storage_for(source)), size)
+    else:
+        notice("The dense city is left out: name its map with --city.")
+
+
 def _http(storage: Path, workloads: Workloads, size: int) -> Iterator[Figure]:
     stored = list(offers(workloads.perturbed(size, seed=1)))
     latency = http_latency.measure(storage, stored, requests(workloads.perturbed(REQUESTS, seed=2)))
@@ -116,13 +124,8 @@ def main() -> None:
     if "days" in options.only:
         print_figures(f"{most:,} timed offers", over_thirty_days(roads, workloads, most))
     if "hard" in options.only:
-        rows = hard_cases(roads, workloads, most)
+        rows = chain(hard_cases(roads, workloads, most), _dense_city(options.city, most))
         print_table(f"Hard cases, {most:,} offers", _HARD_HEADER, rows)
-        if Path(options.city).exists():
-            city = dense_city(RoadMap.open(storage_for(options.city)), most)
-            print(f"| {' | '.join(city)} |")
-        else:
-            notice("The dense city is left out: name its map with --city.")
     if {"present", "traffic", "meeting"}.intersection(options.only):
         _timed(roads, workloads, options)
     if "http" in options.only:

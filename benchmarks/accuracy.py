@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.markdown import print_table
 from benchmarks.workloads import REFERENCE
 from ridematch import InvalidInputError, Place, RoadMap
-from ridematch_cli.console import table
 from ridematch_preprocess import preprocess
 
 Trips = list[dict[str, str]]
@@ -24,7 +24,7 @@ _NIGHT_ENDS, _RUSH_BEGINS = 6, 7
 
 
 class Accuracy(NamedTuple):
-    """The spread is |ln(time ratio)| once the median ratio is divided out."""
+    """How our routes agree with OSRM's. Spread is |ln(time ratio)|, with the median taken out."""
 
     routed: float
     time_ratio: float
@@ -45,13 +45,13 @@ class Accuracy(NamedTuple):
 
 
 def read_trips(path: Path) -> Trips:
-    """The rows of a file of reference trips."""
+    """Read a file of reference trips."""
     with path.open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
 
 
 def drive(roads: RoadMap, trips: Trips) -> np.ndarray:
-    """Our seconds and our metres for each trip, which are NaN where it has no route."""
+    """Route each trip, for its seconds and metres. Both are NaN where it has no route."""
     found = np.full((2, len(trips)), np.nan)
     for index, trip in enumerate(trips):
         ends = ("origin", "destination")
@@ -123,10 +123,10 @@ def main() -> int:
             (name, f"{result.routed:.1%}", *figures, "yes" if result.meets_targets else "NO")
         )
     header = "map", "routed", "time ÷ OSRM", "median spread", "90th percentile", "length", "met"
-    print(table(header, rows, right=range(1, 6)))
+    print_table("Against OSRM", header, rows)
     if taxis:
         header = "taxis", "trips", "observed s", "our s", "observed ÷ ours", "observed ÷ OSRM"
-        print(f"\n{table(header, taxis, right=range(1, 6))}\n(medians)")
+        print_table("Against observed taxis, in medians", header, taxis)
     return int(not all(result.meets_targets for result in results.values()))
 
 

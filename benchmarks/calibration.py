@@ -12,9 +12,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from benchmarks.markdown import print_table
 from benchmarks.workloads import PORTO, REFERENCE, usable_trips
 from ridematch import InvalidInputError, RoadMap
-from ridematch_cli.console import Stages, table
+from ridematch_cli.console import Stages
 from ridematch_preprocess import calibrate, preprocess
 from ridematch_preprocess.progress import Progress
 from ridematch_preprocess.traffic.observed import ObservedTrip
@@ -24,7 +25,7 @@ _TAXIS = REFERENCE / "trips" / "porto-taxi-two-days.csv"
 
 
 class Score(NamedTuple):
-    """Medians over sound trips. `hours` has the count and observed ÷ predicted by local hour."""
+    """A fit's errors, as medians. `hours` has each local hour's count and observed ÷ predicted."""
 
     trips: int
     error: float
@@ -32,7 +33,7 @@ class Score(NamedTuple):
 
     @property
     def ratios(self) -> list[float]:
-        """Those of the hours that have enough trips."""
+        """Observed ÷ predicted, for the hours that have enough trips."""
         return [ratio for count, ratio in self.hours.values() if count >= TRIPS_IN_AN_HOUR]
 
     @property
@@ -42,7 +43,7 @@ class Score(NamedTuple):
 
 
 def split_days(path: Path, timezone: str) -> tuple[list[ObservedTrip], list[ObservedTrip]]:
-    """The trips of the first local day, and the others."""
+    """Split the trips into those of the first local day and the others."""
     trips = usable_trips(path, ObservedTrip)
     days = [trip.departure.astimezone(ZoneInfo(timezone)).date() for trip in trips]
     first, dated = min(days), list(zip(trips, days, strict=True))
@@ -56,19 +57,21 @@ def fitted_map(
     folder: Path,
     progress: Progress | None = None,
 ) -> RoadMap:
-    """Calibrate and publish in an empty folder."""
+    """Fit traffic to the trips, and build a map with it in an empty folder."""
     calibrate(source, trips, folder / "traffic.json", timezone=timezone, progress=progress)
     preprocess(source, folder / "maps", traffic=folder / "traffic.json", progress=progress)
     return RoadMap.open(folder / "maps")
 
 
 def without_traces(trips: list[ObservedTrip]) -> list[ObservedTrip]:
-    """The trips as a platform with no GPS has them."""
+    """Strip the GPS traces from the trips, as a platform without them has its trips."""
     return [trip.model_copy(update={"trace_m": None, "max_step_m": None}) for trip in trips]
 
 
 def score(roads: RoadMap, trips: list[ObservedTrip], timezone: str) -> Score:
-    """A trip is sound if its route is over 1 km, its trace 0.8 to 1.5 times as long with no step
+    """Compare the map's times with those of the sound trips.
+
+    A trip is sound if its route is over 1 km, its trace 0.8 to 1.5 times as long with no step
     of 700 m, and it took under an hour."""
     sound = []
     for trip in trips:
@@ -87,7 +90,7 @@ def score(roads: RoadMap, trips: list[ObservedTrip], timezone: str) -> Score:
 
 
 def parse_with_taxis(parser: argparse.ArgumentParser) -> argparse.Namespace:
-    """The command line, with further flags for a city and its taxis' trips: by default Porto's."""
+    """Parse the command line, with flags for a city and its taxi trips: by default Porto's."""
     parser.add_argument("--map", type=Path, default=PORTO)
     parser.add_argument("--trips", type=Path, default=_TAXIS)
     parser.add_argument("--timezone", default="Europe/Lisbon")
@@ -116,7 +119,7 @@ def main() -> int:
         met = "yes" if found.meets_targets else "NO"
         rows.append((fit, f"{found.trips:,}", f"{found.error:.1%}", span, met))
     header = "times", "sound trips", "median error", "observed ÷ predicted, by hour", "met"
-    print(table(header, rows, right=range(1, 4)), end="\n\n")
+    print_table("Against later days", header, rows)
     hours = [
         (
             f"{hour:02}",
@@ -125,7 +128,7 @@ def main() -> int:
         )
         for hour, (count, _) in scores["fitted"].hours.items()
     ]
-    print(table(("local hour", "trips", *scores), hours, right=range(5)))
+    print_table("Observed ÷ predicted, by hour", ("local hour", "trips", *scores), hours)
     return int(not all(scores[fit].meets_targets for fit in fits))
 
 

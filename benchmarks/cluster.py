@@ -21,6 +21,7 @@ import redis
 from benchmarks import country, spread
 from benchmarks.chaos.faults import kill, wait_for
 from benchmarks.http_callers import KINDS, Traffic, call, cpu_s_of, encoded, wait_for_offers
+from benchmarks.markdown import print_table
 from benchmarks.speed.report import ms
 from benchmarks.workloads import Workloads, offers, requests
 from ridematch import RoadMap
@@ -39,7 +40,7 @@ _PLANNED_RATE = 1_000
 
 
 class Shape(NamedTuple):
-    """What one shard count measured."""
+    """What was measured with one number of shards."""
 
     shards: int
     alone: Traffic
@@ -64,7 +65,7 @@ def main() -> None:
     bodies = encoded(riders)
     print(
         f"{counted(given.offers, 'offer')} on {given.map or country.name(junctions)}; every process"
-        f" and the callers share {counted(os.cpu_count() or 1, 'core')} ({platform.machine()}).\n"
+        f" and the callers share {counted(os.cpu_count() or 1, 'core')} ({platform.machine()})."
     )
     with tempfile.TemporaryDirectory(prefix="ridematch-") as folder:
         file = _write(Path(folder) / "offers.csv", workloads.perturbed(given.offers, 1))
@@ -76,9 +77,8 @@ def main() -> None:
         _report_shapes(many, one)
         _report_sizing(many, one, given.offers, redis_bytes)
         few, shape = [*offers(workloads.perturbed(_SPREAD_OFFERS, 1))], (_SPREAD_SHARDS, _CALLERS)
-        _table(
-            spread.HEADER, *spread.spread(storage, Path(folder), few, bodies, shape, given.seconds)
-        )
+        rows = spread.spread(storage, Path(folder), few, bodies, shape, given.seconds)
+        print_table("On a Redis Cluster", spread.HEADER, rows)
 
 
 def _write(path: Path, ends: np.ndarray) -> Path:
@@ -97,7 +97,7 @@ def _timed(stage: str, work: Callable[[], object]) -> float:
 
 
 def _report_load(cluster: LocalCluster, file: Path, offers: int) -> float:
-    """Load and restart. Gives Redis's bytes for each offer, its stream of changes aside."""
+    """Time a load and a restart. Return Redis's bytes per offer, without its stream of changes."""
     command = [sys.executable, "-m", "ridematch_cli", "load", file, "--url", cluster.url]
     before, began = cpu_s_of(cluster), time.perf_counter()
     subprocess.run(command, check=True, stdout=sys.stderr)
@@ -109,8 +109,8 @@ def _report_load(cluster: LocalCluster, file: Path, offers: int) -> float:
     cluster.stop()
     restart_s = _timed("Restarting the cluster", cluster.start)
     wait_for_offers(cluster, offers)
-    _table(
-        ("What", "Measured"),
+    header = ("What", "Measured")
+    rows = [
         ("`ridematch load` of a CSV file, until every offer matches", f"{load_s:.0f} s"),
         *(
             (f"CPU to store one offer: {kind}", f"{used[kind] / offers * 1e6:.0f} µs")
@@ -118,7 +118,8 @@ def _report_load(cluster: LocalCluster, file: Path, offers: int) -> float:
         ),
         ("Start of the whole cluster from Redis's files", f"{restart_s:.0f} s"),
         ("Redis's memory; of that, the stream of changes", f"{_mib(total)}; {_mib(stream)}"),
-    )
+    ]
+    print_table("Loading", header, rows)
     return (total - stream) / offers
 
 
@@ -141,8 +142,8 @@ def _report_shapes(*shapes: Shape) -> None:
     def row(name: str, cell: Callable[[Shape], str]) -> tuple[str, ...]:
         return name, *map(cell, shapes)
 
-    _table(
-        row("Best ten over HTTP", lambda s: counted(s.shards, "shard")),
+    header = row("Best ten over HTTP", lambda s: counted(s.shards, "shard"))
+    rows = [
         row("One caller: p50, p99", lambda s: f"{ms(s.alone.p50_s)}, {ms(s.alone.p99_s)}"),
         row(f"{_CALLERS} callers: p50, p99", lambda s: f"{ms(s.busy.p50_s)}, {ms(s.busy.p99_s)}"),
         row(f"{_CALLERS} callers: matches a second", lambda s: f"{s.busy.per_s:,.0f}"),
@@ -154,11 +155,12 @@ def _report_shapes(*shapes: Shape) -> None:
             lambda s: f"{_mib(s.index_bytes)}, {_mib(s.resident_bytes)}",
         ),
         row("A killed matcher serves again after", lambda s: f"{s.restart_s:.1f} s"),
-    )
+    ]
+    print_table("Matching", header, rows)
 
 
 def _report_sizing(many: Shape, one: Shape, offers: int, redis_bytes: float) -> None:
-    """Extend the straight line through the two measured shapes. It never slopes down."""
+    """Estimate a larger cluster from the line through the two measured ones, if that rises."""
 
     def by_shards(kind: str, shards: int) -> float:
         slope = max(0, many.busy.cpu_s[kind] - one.busy.cpu_s[kind]) / (many.shards - 1)
@@ -175,8 +177,8 @@ def _report_sizing(many: Shape, one: Shape, offers: int, redis_bytes: float) -> 
         return name, *map(cell, _PLANNED_SHARDS)
 
     at_rate = f"Busy cores at {_PLANNED_RATE:,} matches a second"
-    _table(
-        row(f"{_PLANNED_OFFERS:,} offers", lambda n: counted(n, "shard")),
+    header = row(f"{_PLANNED_OFFERS:,} offers", lambda n: counted(n, "shard"))
+    rows = [
         row("Index of one matcher", lambda n: _gib(one.index_bytes / offers * _PLANNED_OFFERS / n)),
         row(
             "Restart of one matcher", lambda n: f"{by_size(many.restart_s, one.restart_s, n):.0f} s"
@@ -188,13 +190,8 @@ def _report_sizing(many: Shape, one: Shape, offers: int, redis_bytes: float) -> 
         row(f"{at_rate}: matchers", lambda n: f"{_PLANNED_RATE * n * matcher_s(n):.0f}"),
         row(f"{at_rate}: gateways", lambda n: f"{_PLANNED_RATE * by_shards('gateway', n):.1f}"),
         row(f"{at_rate}: Redis", lambda n: f"{_PLANNED_RATE * by_shards('redis', n):.1f}"),
-    )
-
-
-def _table(header: Sequence[str], *rows: Sequence[str]) -> None:
-    for cells in (header, ["---"] * len(header), *rows):
-        print(f"| {' | '.join(cells)} |")
-    print(flush=True)
+    ]
+    print_table("Sizing", header, rows)
 
 
 def _mib(size: float) -> str:

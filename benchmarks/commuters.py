@@ -18,7 +18,7 @@ _WORK_SCALE = 0.4
 
 
 class Commuters:
-    """Homes lie on random roads, so most are in side streets."""
+    """Generates commuters. Their homes lie on random roads, so most are in side streets."""
 
     def __init__(self, roads: RoadMap) -> None:
         self._places = roads.random_places(_PLACES, seed=0)
@@ -33,7 +33,7 @@ class Commuters:
         return [Offer(id=f"driver-{number}", **trip, **_DRIVER) for number, trip in trips]
 
     def requests(self, count: int, seed: int = 2) -> list[Request]:
-        """The drivers' budgets alone bound a detour."""
+        """Make riders who set no epsilon, so that only the drivers' budgets bound a detour."""
         return [Request(**trip, epsilon=None) for trip in self._trips(count, seed)]
 
     def _trips(self, count: int, seed: int) -> list[dict[str, Any]]:

@@ -35,14 +35,14 @@ _METRES_PER_DEGREE = 111_195.0 * np.array([1.0, np.cos(np.radians(_CENTRE[0]))])
 
 
 class Towns(NamedTuple):
-    """Rows of (latitude, longitude), and how many people live at each."""
+    """Towns, as rows of (latitude, longitude), with their populations."""
 
     places: FloatArray
     people: FloatArray
 
 
 def name(junctions: int = MILLION) -> str:
-    """What to call the map beside a figure."""
+    """The name of the map, to print beside a figure."""
     return f"the generated Germany ({junctions:,} junctions)"
 
 

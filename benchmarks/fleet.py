@@ -11,9 +11,10 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from benchmarks.calibration import fitted_map, parse_with_taxis, split_days
+from benchmarks.markdown import print_table
 from ridematch import Request, Result, RoadMap
 from ridematch_cli.commands.simulation import MAX_WAIT_S, STOP_S
-from ridematch_cli.console import Stages, table
+from ridematch_cli.console import Stages
 from ridematch_cli.simulation.replay import Fleet, replay
 from ridematch_matcher import Matcher
 from ridematch_preprocess.traffic.observed import ObservedTrip
@@ -25,7 +26,7 @@ Figures = dict[Fleet, dict[str, float]]
 
 
 def requests_of(roads: RoadMap, trips: list[ObservedTrip]) -> list[Request]:
-    """As `simulate --skip-bad` reads them."""
+    """Turn observed trips into requests, as `simulate --skip-bad` does."""
     terms = {"flex_s": MAX_WAIT_S, "epsilon": None}
     requests = [
         Request(origin=trip.origin, destination=trip.destination, departure=trip.departure, **terms)
@@ -85,7 +86,7 @@ def main() -> None:
     city = options.map.name.partition(".")[0].title()
     title = f"One day's {len(requests):,} riders in {city}, who wait up to {MAX_WAIT_S / 60:g} min"
     header = "idle taxis", "seats", "taxis", "served", "wait, s", "delay, s", "driving, h"
-    print(title, table(header, map(_row, figures, figures.values()), right=range(1, 7)), sep="\n")
+    print_table(title, header, map(_row, figures, figures.values()))
     if options.plot:
         _plot(options.plot, title, figures)
 

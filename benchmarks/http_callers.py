@@ -24,7 +24,7 @@ _LOADING_S = 3_600
 
 
 class Traffic(NamedTuple):
-    """Callers who each send their next match as soon as they have an answer."""
+    """The latency, rate and CPU time of callers who each send one match after another."""
 
     per_s: float
     p50_s: float
@@ -34,7 +34,7 @@ class Traffic(NamedTuple):
 
 
 def encoded(riders: Iterable[Request]) -> list[bytes]:
-    """The body of each one's match."""
+    """Encode each request as the body of a match."""
     return [rider.model_dump_json(exclude_unset=True).encode() for rider in riders]
 
 
@@ -55,7 +55,7 @@ def wait_for_offers(cluster: LocalCluster, offers: int) -> None:
 
 
 def store_offers(cluster: LocalCluster, offers: Sequence[Offer]) -> None:
-    """Return once they all match."""
+    """Store offers, and return once the matchers have them all."""
     with cluster.client() as client:
         for first in range(0, len(offers), _BATCH):
             client.call("POST", "/v1/offers", json=[*map(body, offers[first : first + _BATCH])])
@@ -80,7 +80,7 @@ def call(cluster: LocalCluster, bodies: Sequence[bytes], callers: int, seconds: 
 async def _keep_matching(
     port: int, bodies: Iterator[bytes], until: float, waits: list[float]
 ) -> None:
-    """Plain HTTP on one connection: a library's client would cost as much CPU as the gateway."""
+    """Send matches on one raw connection: an HTTP library would cost as much CPU as the gateway."""
     reader, writer = await asyncio.open_connection("127.0.0.1", port)
     start = b"POST /v1/matches HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Type: application/json\r\n"
     while (began := time.perf_counter()) < until:

@@ -22,6 +22,7 @@ from fastapi import FastAPI, Response
 
 from benchmarks import country
 from benchmarks.http_callers import encoded, store_offers
+from benchmarks.markdown import print_table
 from benchmarks.workloads import Workloads, offers, requests
 from ridematch import Offer, Request, Result, RoadMap
 from ridematch_cli.console import Stages
@@ -34,7 +35,7 @@ _REQUESTS, _BLOCK, _ROUNDS = 1_000, 100, 3
 
 
 class Latency(NamedTuple):
-    """Median seconds."""
+    """The median seconds of a match over HTTP, and of the parts that it cannot avoid."""
 
     http: float
     library: float
@@ -43,7 +44,7 @@ class Latency(NamedTuple):
 
     @property
     def ratio(self) -> float:
-        """What the target bounds."""
+        """The time over HTTP, divided by the sum of the unavoidable parts."""
         return self.http / (self.library + self.redis + self.fastapi)
 
 
@@ -141,11 +142,10 @@ def main() -> None:
         stages(f"Loading {given.offers:,} offers into a cluster, and matching")
         stored = list(offers(workloads.perturbed(given.offers, 1)))
         latency = measure(storage, stored, requests(workloads.perturbed(_REQUESTS, 2)))
-    print(f"{given.offers:,} offers on {given.map or country.name(junctions)}, one shard\n")
-    print("| Median of | ms |\n|---|---|")
+    title = f"{given.offers:,} offers on {given.map or country.name(junctions)}, one shard"
     names = ("A match over HTTP", "A library match", "A Redis list round trip", "A FastAPI request")
-    for name, seconds in zip(names, latency, strict=True):
-        print(f"| {name} | {seconds * 1e3:.3f} |")
+    times = (f"{seconds * 1e3:.3f}" for seconds in latency)
+    print_table(title, ("Median of", "ms"), zip(names, times, strict=True))
     verdict = "met" if latency.ratio <= TARGET else "missed"
     print(f"\nHTTP ÷ the sum of the others: {latency.ratio:.2f} (at most {TARGET:g}: {verdict})")
 

@@ -38,7 +38,7 @@ def ready_graph(roads: RoadMap) -> Graph:
 
 
 def by_place(graph: Graph) -> tuple[Graph, np.ndarray]:
-    """The graph numbered by place, as a map's nodes are, and each node's new number.
+    """Renumber the graph by place, as a map's nodes are. Also return each node's new number.
 
     Our order of rank would scatter the peer's memory.
     """
@@ -72,6 +72,6 @@ class PinnedOffers:
         self._destinations = CCHOneToMany(metric, offers[:, 1].tolist())
 
     def distances(self, request: list[int]) -> tuple[list[int], list[int]]:
-        """From each origin to the pickup, and from the drop-off to each destination."""
+        """Time the way from each offer's origin to the pickup, and from the drop-off to its end."""
         pickup, dropoff = request
         return self._origins.distances_to(pickup), self._destinations.distances_from(dropoff)

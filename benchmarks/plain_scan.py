@@ -27,7 +27,7 @@ NO_MATCH = UNREACHABLE
 
 
 class Buckets(NamedTuple):
-    """One side: hub u has the rows first[u] up to first[u + 1] of (offer, time).
+    """The buckets of one end of the offers: hub u has the (offer, time) rows from first[u] on.
 
     `on_road` lists (road, position, offer) by road, for two places that need not share a hub.
     """
@@ -47,7 +47,7 @@ class Prepared(NamedTuple):
 
 
 class PlainScan:
-    """Buckets for offers given as rows of (origin lat, lon, destination lat, lon)."""
+    """The paper's matcher, for offers given as rows of their two ends' coordinates."""
 
     def __init__(self, roads: RoadMap, offers: FloatArray) -> None:
         self._roads, self._search = roads, new_search(roads.hierarchy)
@@ -76,7 +76,7 @@ class PlainScan:
         return Prepared(ride, places[0], *hubs)
 
     def scan(self, request: Prepared, epsilon: float | None, limit: int = 10) -> list[float]:
-        """The least detours in seconds."""
+        """Find the least detours for a request, in seconds."""
         bound = UNREACHABLE // 4 if epsilon is None else int(epsilon * request.ride + 1e-6)
         best = np.full(limit, NO_MATCH, np.int64)
         _scan(self._roads.roads, *self._sides, self._direct, self._times, request, bound, best)
@@ -98,7 +98,7 @@ def locate(grid: Grid, trips: FloatArray) -> IntArray:
 def _label(
     hierarchy: Hierarchy, roads: Roads, search: Search, place: IntArray, leaving: bool
 ) -> LongArray:
-    """Rows of (hub, time), and a spare column."""
+    """Label a place: rows of (hub, time), with a spare column."""
     arcs, opposite = (hierarchy.up, hierarchy.down) if leaving else (hierarchy.down, hierarchy.up)
     found = search_up(arcs, roads, search, place[0], place[1], leaving, len(search.time))
     drop_long_ways(opposite, search, found)

@@ -18,10 +18,11 @@ import numpy as np
 from routingkit_cch import CCHQuery
 
 from benchmarks import country, peer
+from benchmarks.markdown import print_table
 from benchmarks.node_times import times_between
 from benchmarks.timing import peak_bytes
 from ridematch import RoadMap
-from ridematch_cli.console import Stages, table
+from ridematch_cli.console import Stages
 from ridematch_preprocess import generate_region, preprocess
 
 MOST_GIB = 6
@@ -29,7 +30,7 @@ _CHECKED_PAIRS = 200
 
 
 class Cost(NamedTuple):
-    """Seconds on the clock and on all cores, and the process's peak memory."""
+    """What one preprocessing took: seconds on the clock and on all cores, and peak memory."""
 
     wall_s: float
     cpu_s: float
@@ -95,7 +96,7 @@ def main() -> None:
     options = parser.parse_args()
     junctions = country.FULL if options.full else country.MILLION
     figures = measure(options.map or junctions)
-    print(f"Preprocessing {options.map.name if options.map else country.name(junctions)}\n")
+    title = f"Preprocessing {options.map.name if options.map else country.name(junctions)}"
     sides = {
         "": "ridematch, from the file to a published map",
         "peer_": "routingkit-cch (Python binding), from the ready graph",
@@ -104,7 +105,7 @@ def main() -> None:
         (name, *(f"{figures[prefix + field]:.2f}" for field in Cost._fields))
         for prefix, name in sides.items()
     ]
-    print(table(("", "seconds", "CPU seconds", "peak GiB"), rows, right=(1, 2, 3)))
+    print_table(title, ("", "seconds", "CPU seconds", "peak GiB"), rows)
     print(f"\nBoth give the same times between {_CHECKED_PAIRS} random pairs of nodes.")
     print(f"The peer takes {figures['times_faster']:.2f} times as long. Target: more than 1.")
     print(f"Our peak is {figures['peak_gib']:.2f} GiB. Target with --full: {MOST_GIB} GiB.")

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.commuters import WALK_S, Commuters
-from benchmarks.speed.report import print_table
+from benchmarks.markdown import print_table
 from benchmarks.workloads import spans_m, usable_trips
 from ridematch import Offer, Request, RoadMap
 from ridematch_cli.console import Stages
@@ -26,7 +26,7 @@ _WAYS = {
 
 
 def shares(roads: RoadMap, offers: Sequence[Offer], requests: Sequence[Request]) -> list[float]:
-    """For each of the ways. A search by radius counts only if an offer that it shows does fit."""
+    """The share of riders served by each way to search. A radius counts only offers that fit."""
     matcher, by_id, served = Matcher(roads), {offer.id: offer for offer in offers}, []
     matcher.add_many(offers)
     for request in requests:

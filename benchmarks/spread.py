@@ -27,7 +27,7 @@ def spread(
     shape: tuple[int, int],
     seconds: float,
 ) -> Iterator[list[str]]:
-    """A row for each of three primaries. `shape` is the shards and the callers."""
+    """Measure the load on each of three primaries. `shape` is the numbers of shards and callers."""
     shards, callers = shape
     with (
         Clustered(folder, None, replicas=0) as nodes,

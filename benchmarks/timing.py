@@ -24,7 +24,7 @@ def seconds(work: Callable[[], object]) -> float:
 def interleaved(
     contenders: Mapping[str, Callable[[Any], object]], items: Sequence[Any], rounds: int = 5
 ) -> dict[str, float]:
-    """Each contender's mean seconds an item, of each item's median round."""
+    """Time the contenders in turns. Return each one's mean of the items' median seconds."""
     taken: dict[str, list[list[float]]] = {name: [] for name in contenders}
     for work in contenders.values():
         work(items[0])

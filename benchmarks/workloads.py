@@ -40,7 +40,7 @@ _METRES_PER_DEGREE = 111_195
 
 
 class Workloads:
-    """Without `towns`, random places of the map stand in for them, sized by Zipf's law."""
+    """Generates trips. Without `towns`, random places stand in for them, sized by Zipf's law."""
 
     def __init__(self, roads: RoadMap, towns: Towns | None = None) -> None:
         self._map = roads
@@ -54,7 +54,7 @@ class Workloads:
             self.scale = 1.0
 
     def unperturbed(self, count: int, seed: int) -> FloatArray:
-        """From town to town, by population, with exponential lengths."""
+        """Generate trips from town to town, by population, with exponential lengths."""
 
         def draw(count: int, rng: np.random.Generator) -> FloatArray:
             return np.hstack([self.towns.places[end] for end in self._town_pairs(count, rng)])
@@ -62,7 +62,7 @@ class Workloads:
         return self._usable(draw, count, seed)
 
     def perturbed(self, count: int, seed: int) -> FloatArray:
-        """The same, with each end moved to a random junction of its unpacked search space."""
+        """Generate trips between towns, each end moved to a junction of its search space."""
 
         def draw(count: int, rng: np.random.Generator) -> FloatArray:
             ends = zip(self._town_pairs(count, rng), self._surroundings, strict=True)
@@ -76,7 +76,7 @@ class Workloads:
         return self._usable(draw, count, seed)
 
     def scattered(self, count: int, seed: int) -> FloatArray:
-        """The same, with each end moved anywhere nearby and snapped: mostly to a side street."""
+        """Generate trips between towns, each end moved anywhere nearby: mostly to a side street."""
 
         def draw(count: int, rng: np.random.Generator) -> FloatArray:
             places = self.towns.places[np.column_stack(self._town_pairs(count, rng)).ravel()]
@@ -88,7 +88,7 @@ class Workloads:
         return self._usable(draw, count, seed)
 
     def random(self, count: int, seed: int) -> FloatArray:
-        """Both ends uniform over the junctions."""
+        """Generate trips between junctions that are drawn uniformly."""
 
         def draw(count: int, rng: np.random.Generator) -> FloatArray:
             return rng.choice(self._junctions, 2 * count).reshape(count, 4)
@@ -114,7 +114,7 @@ class Workloads:
 
     @cached_property
     def _pair_shares(self) -> FloatArray:
-        """Each class of lengths gets its exponential share, which its pairs split by population."""
+        """Weigh the pairs of towns: exponentially by length, and then by population."""
         places, people = self.towns
         beyond = spans_m(places[:, None], places).ravel() / self.scale - SHORTEST_M
         pull = np.outer(people, people).ravel() * (beyond > 0)
@@ -126,7 +126,7 @@ class Workloads:
 
     @cached_property
     def _surroundings(self) -> list[tuple[LongArray, FloatArray]]:
-        """For origins and destinations: town t's are the places first[t] up to first[t + 1]."""
+        """List the places near each town: town t's are first[t] up to first[t + 1]."""
         spaces, reach_s = SearchSpaces(self._map), PERTURBATION_S * self.scale
         sides = []
         for leaving in (True, False):
@@ -152,7 +152,7 @@ class Workloads:
 
 
 def with_curve(roads: RoadMap, **curve: object) -> RoadMap:
-    """The same map with other traffic."""
+    """Copy a map, with another traffic curve."""
     published = PublishedMap(roads.version, roads.manifest | {"traffic": curve}, roads.arrays)
     return RoadMap(published, roads.snap_radius_m)
 
@@ -182,7 +182,7 @@ def usable_trips(path: Path, shape: type[TripShape]) -> list[TripShape]:
 
 
 def write_trips(path: Path, trips: Iterable[Offer | Request]) -> Path:
-    """As JSON Lines."""
+    """Write trips to a file, as JSON Lines."""
     with path.open("w") as file:
         file.writelines(f"{trip.model_dump_json(exclude_unset=True)}\n" for trip in trips)
     return path

@@ -1,4 +1,4 @@
-"""The checks on a cluster that has come to rest."""
+"""Checks what a cluster holds and answers, once the faults and the callers have stopped."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -20,7 +20,7 @@ _OFFERS_ASKED = 30
 
 
 class Stored(NamedTuple):
-    """All that Redis holds."""
+    """All the offers and standing requests that Redis holds."""
 
     offers: list[OfferRecord]
     requests: list[RequestRecord]
@@ -31,7 +31,7 @@ class Stored(NamedTuple):
 
 
 def read_stored(client: GatewayClient) -> Stored:
-    """Take a backup."""
+    """Read every stored record, through a backup."""
     documents = list(fetch_records(client))
     return Stored(
         [OfferRecord.from_document(document) for document in documents if "offer" in document],
@@ -40,7 +40,7 @@ def read_stored(client: GatewayClient) -> Stored:
 
 
 def check_writes(stored: Stored, ledger: Ledger) -> None:
-    """Exactly what was acknowledged is there."""
+    """Check that exactly the acknowledged writes are stored."""
     _compare("offer", {r.id: r.offer for r in stored.offers}, ledger.offers, ledger)
     _compare("request", {r.id: r.request for r in stored.requests}, ledger.requests, ledger)
     booked = [(record.id, booking.id) for record in stored.offers for booking in record.bookings]
@@ -48,14 +48,14 @@ def check_writes(stored: Stored, ledger: Ledger) -> None:
 
 
 def check_seats(ledger: Ledger) -> None:
-    """No car was promised to more riders than it has seats. All of them ride the whole way."""
+    """Check that no car has more riders than seats. All of them ride the whole way."""
     for offer_id, sold in Counter(offer_id for offer_id, _ in ledger.bookings).items():
         seats = ledger.offers[offer_id].seats
         ledger.expect(sold <= seats, f"{offer_id} has {seats} seats, and {sold} were sold")
 
 
 def read_journeys(redis_url: str) -> dict[str, list[str]]:
-    """What each journey's key holds."""
+    """Read each journey's key from Redis."""
     with connect(redis_url) as redis:
         start = redis.space.key(keys.JOURNEY)
         return {
@@ -67,7 +67,7 @@ def read_journeys(redis_url: str) -> dict[str, list[str]]:
 def check_journeys(
     linked: Mapping[str, list[str]], events: Sequence[BookingEvent], ledger: Ledger
 ) -> None:
-    """Exactly the acknowledged journeys are known, and none ever had one ride without the other.
+    """Check that exactly the acknowledged journeys are stored, and none ever had only one ride.
 
     The stream has the events in the order of the writes. A ride that was stored or cancelled by
     itself would leave room for others' events before its fellow's.
@@ -81,7 +81,7 @@ def check_journeys(
 
 
 def read_events(client: GatewayClient) -> list[BookingEvent]:
-    """All the events of bookings, oldest first."""
+    """Read all the events of bookings, oldest first."""
     events, paging = [], {"limit": 500, "after": ""}
     while (page := client.call("GET", "/v1/events", params=paging))["events"]:
         events += [BookingEvent.model_validate(e) for e in page["events"] if e["type"] != "match"]
@@ -90,7 +90,7 @@ def read_events(client: GatewayClient) -> list[BookingEvent]:
 
 
 def check_events(events: Sequence[BookingEvent], stored: Stored, ledger: Ledger) -> None:
-    """Each change to a booking has one event, and the last tells the times that are stored."""
+    """Check that each change to a booking has one event, and that the last has the stored times."""
     lives: dict[tuple[str, str], list[str]] = {}
     told = {}
     for event in events:
@@ -116,7 +116,7 @@ def check_answers(
     requests: Sequence[Request],
     ledger: Ledger,
 ) -> None:
-    """Every gateway answers as one matcher does that has just loaded the same records."""
+    """Check that every gateway answers as a matcher does that has just loaded the same records."""
     fresh = Matcher(roads)
     fresh.load([*stored.offers, *stored.requests])
     for client in clients:

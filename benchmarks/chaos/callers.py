@@ -36,7 +36,7 @@ class Search(NamedTuple):
 
 
 class Scene(NamedTuple):
-    """What all callers share."""
+    """The cluster, the trips and the ledger that all callers share."""
 
     urls: Sequence[str]
     jobs_url: str
@@ -48,12 +48,12 @@ class Scene(NamedTuple):
 
 
 def body(trip: BaseModel) -> dict[str, Any]:
-    """A trip as JSON values."""
+    """Turn a trip into the JSON values of an HTTP body."""
     return trip.model_dump(mode="json", exclude_unset=True)
 
 
 class Caller:
-    """Takes turns until told to stop, repeating each call until a gateway answers it."""
+    """A client that calls until told to stop, repeating each call until a gateway answers."""
 
     def __init__(self, name: str, scene: Scene, seed: int) -> None:
         self.name = name
@@ -73,7 +73,7 @@ class Caller:
         return f"{self.name}-{next(self._numbers)}"
 
     def new_offer(self, offer_id: str) -> Offer:
-        """An offer with a tag that no other has, nor an earlier version of this one."""
+        """Make an offer with a tag that no other has, nor an earlier version of this one."""
         origin, destination = self.chance.choice(self.scene.trips)
         tag = {"tag": self.new_id()}
         return Offer(id=offer_id, origin=origin, destination=destination, attributes=tag)
@@ -162,7 +162,7 @@ class Booker(Caller):
         return ["made", "cancelled"]
 
     def _hold(self, path: str) -> list[str]:
-        """During a fault a hold may lapse before its confirmation gets through."""
+        """Confirm a hold or leave it, and return its events. A fault may make it lapse first."""
         wants_it = self.chance.random() < 0.5
         is_confirmed = wants_it and self.call("POST", f"{path}/confirm", allow=409).is_success
         return ["held", "confirmed" if is_confirmed else "lapsed"]
@@ -197,7 +197,7 @@ class Changer(Caller):
 
 
 class Searcher(Caller):
-    """Asks what has a known answer, so that a list that is silently shorter is noticed."""
+    """Sends searches with known answers, so that a silently missing match is noticed."""
 
     def turn(self) -> None:
         number = self.chance.randrange(len(self.scene.searches))
@@ -254,7 +254,7 @@ class Enqueuer(Caller):
 
 
 def keep_calling(caller: Caller, should_stop: Callable[[float], bool]) -> None:
-    """A thread's whole life. `should_stop` waits for up to the given time."""
+    """Have a caller call until `should_stop`, which waits for up to the time that it is given."""
     try:
         while not should_stop(0.02):
             caller.turn()

@@ -1,4 +1,4 @@
-"""What can befall a cluster. Each strikes only processes that the cluster itself started."""
+"""The faults of a chaos run. Each strikes only processes that the cluster itself started."""
 
 import os
 import random
@@ -33,7 +33,7 @@ def send(cluster: RunningCluster, name: str, how: signal.Signals) -> int:
 
 
 def kill(cluster: RunningCluster, name: str, how: signal.Signals = signal.SIGKILL) -> None:
-    """Return once the process is gone. Its successor may still be starting."""
+    """Kill a process, and return once it is gone. Its successor may still be starting."""
     pid = send(cluster, name, how)
     wait_for(f"{name} to end", lambda: cluster.pids()[name] != pid)
 

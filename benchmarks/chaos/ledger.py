@@ -9,7 +9,7 @@ from ridematch import Offer, Request
 
 @dataclass
 class Ledger:
-    """Each id has one writer, who repeats a call until it is answered. So this is the truth."""
+    """Records every acknowledged write. Each id has one writer, who retries until answered."""
 
     offers: dict[str, Offer] = field(default_factory=dict)
     requests: dict[str, Request] = field(default_factory=dict)

@@ -9,7 +9,7 @@ Rule = Callable[[str, str], bool]
 
 
 class Links:
-    """A link that is cut carries nothing and reports nothing. Once mended, it delivers late."""
+    """Network links between loopback addresses. A cut link is silent, and delivers once mended."""
 
     def __init__(self) -> None:
         self._runner = asyncio.Runner(loop_factory=asyncio.new_event_loop)
@@ -30,7 +30,7 @@ class Links:
         self._runner.close()
 
     def proxy(self, host: str, target: Callable[[], tuple[str, int]]) -> int:
-        """The port on `host` that leads to an address, which is asked for at each connection."""
+        """Start a proxy on `host` and return its port. Each connection looks its target up."""
 
         async def relay(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
             ends = writer.get_extra_info("peername")[0], host
@@ -48,7 +48,7 @@ class Links:
 
     @contextmanager
     def cut(self, rule: Rule) -> Iterator[None]:
-        """For the block, the links whose caller's and server's addresses fit a rule."""
+        """Cut, for the block, the links whose caller's and server's addresses fit a rule."""
         whole, self._is_cut = self._is_cut, rule
         try:
             yield

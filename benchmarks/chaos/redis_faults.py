@@ -1,4 +1,4 @@
-"""What can befall a Redis on several machines."""
+"""The faults of a chaos run that strike a Redis with replicas."""
 
 import os
 import random
@@ -42,7 +42,7 @@ def _paused(node: Node) -> Iterator[None]:
 
 
 class RedisFaults:
-    """`outages` has the seconds from each primary's death or silence until a match was served."""
+    """Strikes Redis. `outages` has the seconds from each lost primary until a match was served."""
 
     def __init__(self, nodes: Nodes, serves: Callable[[], bool], seed: int) -> None:
         self.outages: list[float] = []
@@ -56,7 +56,7 @@ class RedisFaults:
         self._nodes, self._serves, self._chance = nodes, serves, random.Random(seed)
 
     def strike(self, fault: str) -> None:
-        """Return once Redis is whole again."""
+        """Cause one fault, and return once Redis is whole again."""
         nodes, cut = self._nodes, self._nodes.links.cut
         primary, *replicas = nodes.group_of()
         match fault:
@@ -96,7 +96,7 @@ class RedisFaults:
             self.outages.append(time.monotonic() - began)
 
     def _until_replaced(self, fault, replicas: list[Node]) -> None:
-        """The old primary is back before all know of the new one, which is the worst time."""
+        """Keep up a fault until a replica is promoted, but not until all know: the worst time."""
         with fault:
             _wait_for_promotion(replicas)
             time.sleep(self._chance.choice([0, 0, 0.3, 1.5]))

@@ -69,7 +69,7 @@ class Node:
             self._process.wait()
 
     def ask(self, *command: object) -> Any:
-        """None unless it answers."""
+        """Send one command, and return its reply, or None if the server does not answer."""
         with suppress(redis.ConnectionError, redis.TimeoutError):
             return self.direct.execute_command(*command)
 
@@ -79,7 +79,7 @@ class Node:
 
 
 class Nodes(ExitStack):
-    """`groups` are the servers that hold the same keys."""
+    """A Redis of several servers. Each of its `groups` is the servers that hold the same keys."""
 
     url: str
     groups: list[list[Node]]
@@ -99,7 +99,7 @@ class Nodes(ExitStack):
 
     @property
     def settings(self) -> dict[str, str]:
-        """Those of a gateway, beside the URL."""
+        """The settings that a gateway needs for this Redis, beside its URL."""
         return {"RIDEMATCH_REDIS_MIN_REPLICAS": str(min(len(self.groups[0]) - 1, 1))}
 
     @property
@@ -111,7 +111,7 @@ class Nodes(ExitStack):
         return _primary_first(self.groups[0])
 
     def wait_until_whole(self) -> None:
-        """Until every group has one primary and all its replicas, and could fail over again."""
+        """Wait until every group has one primary and all its replicas, and could fail over."""
         wait_for("Redis to be whole", lambda: all(map(_is_whole, self.groups)) and self._agree())
 
     def _node(self, *, is_sentinel: bool = False) -> Node:

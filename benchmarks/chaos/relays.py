@@ -12,7 +12,7 @@ _CHANGE_S = 690
 
 
 def place_to_change(roads: RoadMap, request: Request) -> Place | None:
-    """That of a request's places to change cars which is nearest in time to half way."""
+    """Choose the request's place to change cars that is nearest in time to half way."""
 
     def imbalance(place: Place) -> float:
         there = roads.route(request.origin, place).duration_s
@@ -25,7 +25,7 @@ def place_to_change(roads: RoadMap, request: Request) -> Place | None:
 def relay(
     roads: RoadMap, request: Request, place: Place, departure: datetime, ids: tuple[str, str]
 ) -> tuple[Offer, Offer]:
-    """One car from the rider's origin to `place`, and a later one on from there. Neither strays."""
+    """Make one offer from the rider's origin to `place`, and a later one on from there."""
     gap = timedelta(seconds=round(roads.route(request.origin, place).duration_s) + _CHANGE_S)
     ways = (request.origin, place, departure), (place, request.destination, departure + gap)
     first, second = (

@@ -50,7 +50,7 @@ def run(
     redis: str = "single",
     faults: int = 0,
 ) -> Ledger:
-    """Deal `faults`, or else one round, and go on for `seconds`. Files go into `folder`."""
+    """Run with `faults` faults, or else one of each, for at least `seconds`, in `folder`."""
     if source is None:
         generate_region(source := folder / "region.osm.pbf")
     # The second map has other times, so an answer that mixed the two would be noticed.

@@ -20,7 +20,7 @@ _ROUNDS = 3
 
 
 class Outcome(NamedTuple):
-    """The arrays have a value for each request: a detour divided by the ride, or the ride."""
+    """One experiment's results. Each array has a value for each request."""
 
     ours: Cost
     plain: Cost
@@ -31,7 +31,7 @@ class Outcome(NamedTuple):
 
 
 def run_experiment(roads: RoadMap, offers: FloatArray, requests: FloatArray) -> Outcome:
-    """Raises AssertionError if the matcher and the paper's scan ever give different detours."""
+    """Run one workload, and assert that the matcher and the paper's scan agree throughout."""
     matcher = Matcher(roads, threads=1)
     matcher.warm_up()
     matcher.add_many(workloads.offers(offers))

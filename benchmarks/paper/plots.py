@@ -1,4 +1,4 @@
-"""Figures 3 to 5."""
+"""Draws the paper's figures 3 to 5."""
 
 from collections.abc import Mapping
 

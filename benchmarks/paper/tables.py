@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from benchmarks.markdown import table_lines
 from benchmarks.paper import published
 from benchmarks.paper.experiments import Outcome
 from benchmarks.paper.published import EPSILONS, RATE_EPSILONS, Cost
@@ -59,7 +60,7 @@ def factors(outcomes: Outcomes) -> str:
 
 
 def by_length(outcome: Outcome) -> str:
-    """Not in the paper: how the first answer depends on the length of the ride."""
+    """Tabulate how the best match depends on the length of the ride. This is not in the paper."""
     rows = []
     parts = np.array_split(np.argsort(outcome.ride_s), len(_FIFTHS))
     for name, part in zip(_FIFTHS, parts, strict=True):
@@ -93,5 +94,4 @@ def _beside(ours: float, theirs: float | None, decimals: int = 3) -> str:
 
 
 def _table(header: list[str], rows: Iterable[list[str]]) -> str:
-    rule = ["---", *["---:"] * (len(header) - 1)]
-    return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
+    return "\n".join(table_lines(header, rows, of_numbers=True))

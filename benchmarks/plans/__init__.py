@@ -1,1 +1,1 @@
-"""Plans: against VROOM, and at scale."""
+"""Measures plans against the solver VROOM, and at scale."""

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 from functools import cache
 
 from benchmarks.commuters import Commuters
+from benchmarks.markdown import print_table
 from benchmarks.plans.instances import Instance, instances, people_of
-from benchmarks.speed.report import print_table
 from benchmarks.timing import peak_bytes
 from ridematch import Offer, Place, Request, RoadMap
 from ridematch.runtime.usage import usable_threads

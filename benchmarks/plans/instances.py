@@ -37,7 +37,7 @@ def instances(roads: RoadMap, seed: int, drivers: int, riders: int) -> Iterator[
 
 
 def people_of(commuters: Commuters, count: int) -> list[Person]:
-    """Four in five have a car, and allow ten minutes of detours with a minute at each stop."""
+    """Make commuters to plan for. Four in five have a car, and allow ten minutes of detours."""
     car = {"seats": 3, "max_detour_s": 600, "stop_s": 60, "max_wait_s": 120}
     return [
         Person(

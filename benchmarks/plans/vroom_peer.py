@@ -25,7 +25,7 @@ class Solved(NamedTuple):
 def solve(
     roads: RoadMap, offers: Sequence[Offer], requests: Sequence[Request], threads: int
 ) -> Solved:
-    """The time is that of solving alone, without the table of driving times."""
+    """Solve a problem with VROOM. Its time leaves out the making of the table of driving times."""
     trips = [*offers, *requests]
     places = [place for trip in trips for place in (trip.origin, trip.destination)]
     times = np.rint(10 * roads.table(places, places)).astype(np.uint32)

@@ -1,4 +1,4 @@
-"""What a second core gives to batches. Nothing else may run meanwhile."""
+"""Measures what a second core gives to batches. Nothing else may run meanwhile."""
 
 from collections.abc import Iterator
 from functools import partial

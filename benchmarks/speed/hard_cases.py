@@ -1,4 +1,4 @@
-"""Workloads that could make a search fall off a cliff, each against the ordinary one."""
+"""Workloads that could make a search far slower, each measured against the ordinary one."""
 
 import statistics
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -23,7 +23,7 @@ RARE, RARE_OR_UNHEARD = {"company": ["rare"]}, {"company": ["rare", "unheard of"
 
 
 def hard_cases(roads: RoadMap, workloads: Workloads, size: int) -> Iterator[list[str]]:
-    """Rows of what is asked, the mean and the 99th percentile, and the mean ÷ the ordinary one."""
+    """Yield a row for each case: its mean, its 99th percentile, and its mean ÷ the ordinary one."""
     trips, riders = workloads.perturbed(size, seed=1), workloads.perturbed(REQUESTS, seed=2)
     ordinary, asked = _loaded(roads, offers(trips)), requests(riders)
     row = partial(_row, partial(_match_all, ordinary, asked))

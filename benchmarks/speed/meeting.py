@@ -15,7 +15,7 @@ _SIZES = 1_000, 100_000
 
 
 def in_a_thin_market(city: RoadMap) -> Iterator[Figure]:
-    """Commuters, of whom most lack ten direct rides even among the most offers."""
+    """Measure with commuters, most of whom lack ten direct rides even among the most offers."""
     commuters = Commuters(city)
     for size in _SIZES:
         stored, asked = commuters.offers(size), commuters.requests(REQUESTS)

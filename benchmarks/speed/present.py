@@ -37,7 +37,7 @@ def commutes(trips: FloatArray, flex_s: float) -> Iterator[Offer]:
 
 
 def leaving_now(roads: RoadMap, size: int) -> Iterator[Figure]:
-    """Drivers with no flex are the harder case: every one who has left is under way."""
+    """Time matches at the peak against the day before, for drivers with and without flex."""
     workloads = Workloads(roads)
     asked = requests(workloads.random(REQUESTS, seed=2), departure=PEAK)
     for flex_s in (0, 600):

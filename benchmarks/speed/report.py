@@ -1,10 +1,12 @@
-"""What was measured, as Markdown tables."""
+"""Prints measured figures beside their targets, and names the hardware."""
 
 import os
 import platform
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
+
+from benchmarks.markdown import print_table
 
 
 class Figure(NamedTuple):
@@ -34,12 +36,6 @@ def ms(seconds: float) -> str:
 def print_figures(title: str, figures: Iterable[Figure]) -> None:
     """Print each figure as soon as it is known."""
     print_table(title, ["What", "Target", "Measured", "From"], (row.cells for row in figures))
-
-
-def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    print(f"\n## {title}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|", flush=True)
-    for row in rows:
-        print(f"| {' | '.join(row)} |", flush=True)
 
 
 def hardware() -> str:

@@ -30,7 +30,7 @@ _MIB = 1 << 20
 
 @dataclass
 class Times:
-    """Seconds a request, as far as they have been measured."""
+    """The seconds that one request took with each method measured so far."""
 
     match: float = 0
     peer: float = 0

@@ -20,7 +20,7 @@ _DAY = (0, 5, 8.5, 10.5, 15, 18, 21, 24), (0.7, 0.65, 1.35, 1.05, 1.05, 1.3, 0.8
 
 
 def with_city_traffic(roads: RoadMap) -> RoadMap:
-    """The curve has a factor for every five minutes, which is the most work."""
+    """Give a map a city's traffic, with a factor for every five minutes, which is the most work."""
     factors = np.interp(np.arange(SLOTS) / 12 % 24, *_DAY).tolist()
     return with_curve(roads, timezone="Europe/Lisbon", factors=factors)
 
@@ -42,7 +42,7 @@ def _compared(
 
 
 def in_a_city(roads: RoadMap, size: int) -> Iterator[Figure]:
-    """At the morning peak."""
+    """Measure the cost of traffic among a city's commutes, at the morning peak."""
     workloads = Workloads(roads)
     asked = requests(workloads.random(REQUESTS, seed=2), departure=PEAK)
     for flex_s in (0, 600):
@@ -53,7 +53,7 @@ def in_a_city(roads: RoadMap, size: int) -> Iterator[Figure]:
 
 
 def between_towns(roads: RoadMap, workloads: Workloads, size: int) -> Iterator[Figure]:
-    """Offers and requests at random times of one day."""
+    """Measure the cost of traffic between towns, with trips at random times of one day."""
     chance, trips = np.random.default_rng(6), workloads.perturbed(size, seed=1)
     hours = chance.uniform(-8, 16, size + REQUESTS).round(2).tolist()
     times = [PEAK + timedelta(hours=hour) for hour in hours]
