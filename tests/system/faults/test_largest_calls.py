@@ -1,8 +1,10 @@
 """The largest valid form of each kind of call, beside a steady caller and under a cap on memory."""
 
+import re
 import resource
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import psutil
 import pytest
@@ -16,7 +18,7 @@ from tests.support.platforms import repeating
 
 pytestmark = pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="the cap needs Linux")
 
-# What each process may take beyond what it has at rest. Redis stores 620 MiB here.
+# What a service may take beyond what it has at rest, and Redis in all. Redis stores 620 MiB here.
 CAP = 2**30
 TEXT = {"text": "x" * (limits.MAX_DATA_BYTES - 12)}
 # As many values as fit, each of which takes fifty times its byte in Python.
@@ -34,9 +36,15 @@ def trips(region):
 
 
 def cap(cluster):
-    for pid in cluster.pids().values():
-        most = psutil.Process(pid).memory_info().data + CAP
-        resource.prlimit(pid, resource.RLIMIT_DATA, (most, most))
+    """Limit the services. The limit counts addresses, and Redis reserves far more than it uses."""
+    for name, pid in cluster.pids().items():
+        if name != "redis":
+            most = psutil.Process(pid).memory_info().data + CAP
+            resource.prlimit(pid, resource.RLIMIT_DATA, (most, most))
+
+
+def peak_resident_bytes(pid):
+    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1])
 
 
 @pytest.fixture(scope="module")
@@ -67,6 +75,7 @@ def http(cluster, trips):
         with repeating(turn):
             yield http
     assert cluster.pids() == pids
+    assert peak_resident_bytes(pids["redis"]) < CAP
 
 
 def together(http, count, *call, **options):
@@ -101,9 +110,9 @@ def test_a_rider_with_every_field_at_its_limit(http, region, trips):
         "exclude_users": [f"{n:0128}" for n in range(1_000)],
     }
     rider |= {"requires_riders": dict.fromkeys(words[:32], words), "data": VALUES}
-    for path, fields in ("/v1/matches", DAILY), ("/v1/journeys", {}), ("/v1/offers/0/quote", {}):
-        answer = http.post(path, json=rider | fields)
-        assert answer.is_success or answer.json()["code"] == "too_slow", answer.text
+    assert len(http.ok("POST", "/v1/matches", rider | DAILY)["matches"]) == 1_000
+    assert len(http.ok("POST", "/v1/journeys", rider)["journeys"]) == 1_000
+    assert http.ok("POST", "/v1/offers/0/quote", rider)["fits"]
 
 
 def test_the_carpool_standard(http, trips):
@@ -161,6 +170,13 @@ def test_a_matcher_that_starts_reads_a_few_mib_at_a_time(cluster):
     assert max(sizes) < 5 * 2**20
 
 
-def test_a_user_with_thousands_of_large_offers(http):
-    assert http.get("/v1/users/fleet").status_code in (200, 413)
-    assert http.ok("DELETE", "/v1/users/fleet")["offers"] == 4_000
+def test_a_user_with_thousands_of_large_offers(http, trips):
+    def store(user):
+        offer = trips[6] | {"data": TEXT, "user": user}
+        http.ok("POST", "/v1/offers", [offer | {"id": f"{user} {n}"} for n in range(500)])
+
+    store("depot")
+    assert len(http.ok("GET", "/v1/users/depot")["offers"]) == 500
+    store("fleet")  # Its `data` alone is now past the 64 MiB of an answer.
+    assert http.refused(413, "GET", "/v1/users/fleet")["code"] == "too_large"
+    assert http.ok("DELETE", "/v1/users/fleet")["offers"] == 4_500

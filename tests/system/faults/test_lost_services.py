@@ -5,6 +5,7 @@ import signal
 import socket
 from urllib.parse import urlsplit
 
+import psutil
 import pytest
 from rq.job import JobStatus
 
@@ -37,13 +38,15 @@ def test_a_killed_matcher_is_restarted_and_rebuilds_from_its_snapshot_or_from_re
         return cluster.folder.log("matcher-1of2-0").read_text().count("read a snapshot")
 
     wait_for("a snapshot", snapshots)
-    before = readings()
+    before, matcher = readings(), psutil.Process(send(cluster, "matcher-1of2-0", signal.SIGSTOP))
     if not has_snapshot:
-        snapshots()[0].write_bytes(b"")
+        # A child of the matcher may be writing the next one.
+        wait_for("the writers", lambda: {c.status() for c in matcher.children()} <= {"zombie"})
+        snapshots()[0].unlink()
     kill(cluster, "matcher-1of2-0")
     platform.store(platform.new_offers(10))
     platform.wait_until_right()
-    assert readings() > before or not has_snapshot
+    assert readings() - before == has_snapshot
 
 
 def test_an_unserved_shard_is_named_unless_the_caller_allows_a_partial_answer(cluster, platform):
