@@ -1,6 +1,6 @@
 # `make` lists the targets. Each makes the virtual environment that it needs.
 
-PYTHON ?= $(shell for p in python3.11 python3.12 python3; do $$p -c '' 2>/dev/null && echo $$p && break; done)
+PYTHON ?= $(shell for p in python3.11 python3.12 python3.13 python3.14 python3; do $$p -c '' 2>/dev/null && echo $$p && break; done)
 VENV   ?= .venv
 DATA   ?= .data
 
@@ -17,7 +17,7 @@ full = $(if $(filter-out 0,$(FULL)),--full)
 export MAP DATA PORT SHARDS REPLICAS SEED DURATION REDIS FAULTS
 
 .DEFAULT_GOAL := help
-.PHONY: help demo up down status scale logs test test-installs lint chaos bench bench-cluster paper constraints
+.PHONY: help demo up down status scale logs test test-system test-installs lint chaos bench bench-cluster paper constraints
 
 help:
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-14s %s\n", $$1, $$2 }' Makefile
@@ -37,15 +37,18 @@ down: $(VENV)/.installed ## Stop it. Its trips are kept
 status: $(VENV)/.installed ## Show its shards
 	@$(RIDEMATCH) status --data "$$DATA" $(ARGS)
 
-scale: $(VENV)/.installed ## Reshape it while it serves. SHARDS= REPLICAS=
+scale: $(VENV)/.installed ## Change its shards or replicas while it serves. SHARDS= REPLICAS=
 	@$(RIDEMATCH) scale --data "$$DATA" $(call option,--shards,SHARDS) $(call option,--replicas,REPLICAS)
 
 logs: $(VENV)/.installed ## Print the end of its logs. FOLLOW=1
 	@$(RIDEMATCH) logs --data "$$DATA" $(if $(FOLLOW),--follow) $(ARGS)
 
+test: $(VENV)/.installed-dev ## Run the tests that need no server or browser. ARGS= goes to pytest
+	$(PYTEST) --dist loadfile --override-ini testpaths=tests/unit $(ARGS)
+
 # Files keep their order, so that those of one folder share its cluster.
-test: $(VENV)/.installed-dev ## Run the tests. ARGS= goes to pytest
-	$(PYTEST) --dist loadfile --no-loadscope-reorder $(ARGS)
+test-system: $(VENV)/.installed-dev ## Run the tests on real servers and in a browser
+	$(PYTEST) --dist loadfile --no-loadscope-reorder --override-ini testpaths=tests/system $(ARGS)
 
 test-installs: $(VENV)/.installed-dev ## Install a wheel and a git URL, and run the demo from each
 	$(PYTEST) -m installs tests/system/packaging $(ARGS)
@@ -61,7 +64,7 @@ chaos: $(VENV)/.installed ## Break a cluster under load, then audit it. REDIS= S
 		$(call option,--redis,REDIS) $(call option,--faults,FAULTS) \
 		$(call option,--map,MAP) $(ARGS)
 
-bench: $(VENV)/.installed-bench ## Measure the speed targets. FULL=1 takes the full-size map
+bench: $(VENV)/.installed-bench ## Measure speed and memory. FULL=1 takes the full-size map
 	$(BIN)/python -m benchmarks $(full) $(ARGS)
 
 bench-cluster: $(VENV)/.installed-bench ## Measure a million offers in four shards. FULL=1 MAP=

@@ -4,10 +4,6 @@ import re
 import signal
 
 import httpx
-import pytest
-
-from ridematch import Place, Route
-from ridematch_cli.demo.story import gap_m
 
 
 def test_the_demo_says_its_region_is_generated_tells_its_story_and_serves(spawn):
@@ -32,10 +28,3 @@ def test_the_demo_runs_on_real_roads(ridematch, real_storage):
     assert "generated" not in done.out
     assert "never comes within" in done.out
     assert "no ride from their door" in done.out
-
-
-@pytest.mark.parametrize("west", [10, 179.5])
-def test_the_gap_is_to_the_routes_line_and_not_to_its_corners(west):
-    line = {"coordinates": [(west, 0), ((west + 181) % 360 - 180, 0)]}
-    route = Route(duration_s=1, distance_m=1, geometry=line)
-    assert gap_m(Place(lat=0.01, lon=west + 0.4), route) == pytest.approx(1_112, abs=1)

@@ -12,7 +12,6 @@ import redis
 
 from benchmarks.chaos.faults import wait_for
 from ridematch_cli.local import RunningCluster, ports
-from ridematch_cli.local.log_tails import tail
 from tests.support.redis_servers import running_redis
 
 
@@ -109,6 +108,11 @@ def test_a_port_in_use_gets_one_line(ridematch, up, option):
     assert f"port {port} on 127.0.0.1 is already in use" in refusal
 
 
+def test_a_missing_map_gets_one_line_and_no_data_folder(ridematch, data):
+    assert "no such OSM file" in ridematch("up", "--map", "nowhere", "--data", data).refusal()
+    assert not data.exists()
+
+
 def test_an_unreachable_redis_gets_one_line_without_its_password(ridematch, up, held_port):
     url = f"redis://:hunter2@127.0.0.1:{held_port}"
     refusal = ridematch(*up, "--port", 0, "--redis", url).refusal()
@@ -125,37 +129,3 @@ def test_a_service_without_its_redis_ends_with_one_line(
     (line,) = process.communicate()[1].splitlines()
     assert process.returncode == 2
     assert line.startswith("error: cannot use Redis")
-
-
-@pytest.mark.parametrize(
-    ("options", "cause"),
-    [
-        (("--host", "0.0.0.0"), "API key"),
-        (("--shards", 0), "shards"),
-        (("--shards", 40, "--replicas", 2), "at most 64"),
-        (("--gateways", 0), "gateways"),
-        (("--port", 70_000), "port"),
-        (("--redis", "localhost"), "redis"),
-    ],
-)
-def test_up_refuses_a_bad_option_before_it_makes_anything(ridematch, up, data, options, cause):
-    assert cause in ridematch(*up, "--port", 0, *options).refusal()
-    assert not data.exists()
-
-
-def test_following_the_logs_gives_whole_lines_across_a_rotation(tmp_path):
-    (log := tmp_path / "redis.log").write_text("one\ntwo\nthr")
-    lines = tail(tmp_path, 1, follow=True)
-    assert next(lines) == ("redis", "two")
-    with log.open("a") as file:
-        file.write("ee\n")
-    assert next(lines) == ("redis", "three")
-    log.rename(tmp_path / "redis.log.1")
-    log.write_text("four\n")
-    assert next(lines) == ("redis", "four")
-
-
-def test_commands_for_a_running_cluster_say_when_there_is_none(ridematch, data):
-    for command in ("status", "scale", "logs"):
-        assert "no cluster" in ridematch(command, "--data", data).refusal()
-    assert ridematch("down", "--data", data).status == 0

@@ -10,7 +10,7 @@ from benchmarks.chaos.redis_nodes import Clustered
 from ridematch import Request, UnavailableError
 from ridematch.store.redis.connection import open_store, space_at
 from tests.support.callers import Http, matcher_of, random_trips, wait_until
-from tests.system.release.recordings import FOLDER, RELEASES, map_of, read
+from tests.support.recordings import FOLDER, RELEASES, map_of, read
 from tests.system.release.test_stored_trips import check_all_is_shown_as_it_was
 
 

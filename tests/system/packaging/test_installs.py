@@ -98,5 +98,5 @@ def test_a_wheel_runs_the_demo_on_python_3_11(repository, tmp_path):
     install_and_try(python("3.11"), wheel, repository)
 
 
-def test_an_install_from_a_git_url_runs_the_demo_on_python_3_12(repository):
-    install_and_try(python("3.12"), f"git+{repository.as_uri()}", repository)
+def test_an_install_from_a_git_url_runs_the_demo_on_python_3_14(repository):
+    install_and_try(python("3.14"), f"git+{repository.as_uri()}", repository)

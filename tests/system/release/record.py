@@ -23,8 +23,8 @@ from ridematch_cli.local import LocalCluster
 from ridematch_cli.local.ports import free_port
 from ridematch_preprocess import preprocess
 from tests.support.callers import Http, wait_until
+from tests.support.recordings import FOLDER, events_in
 from tests.support.sample_map import DRAWING, SAMPLES, TRAFFIC
-from tests.system.release.recordings import FOLDER, events_in
 
 _SOURCES = "shared", "services", "cli"
 _PASSING_KEYS = b"workers", b"lease", b"takers", b"fence", b"jobs", b"replies"

@@ -12,7 +12,7 @@ from ridematch.store.redis import keys
 from ridematch.store.redis.connection import connect_async, open_store
 from ridematch.store.redis.keys import OFFERS, REQUESTS
 from tests.support.paths import SAMPLES
-from tests.system.release.recordings import replay
+from tests.support.recordings import replay
 
 pytestmark = pytest.mark.anyio
 

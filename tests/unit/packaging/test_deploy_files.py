@@ -2,7 +2,7 @@
 
 import subprocess
 import sys
-from importlib.metadata import version
+import tomllib
 from pathlib import Path
 
 import kubernetes_validate
@@ -11,6 +11,7 @@ import pytest
 from ridematch.runtime.settings import GatewaySettings, MatcherSettings
 from tests.support import containers
 from tests.support.containers import DEPLOY, dockerfile, manifests
+from tests.support.paths import ROOT
 
 
 def test_the_compose_files_fit_their_schema():
@@ -37,7 +38,8 @@ def test_selectors_autoscalers_and_images_name_what_exists():
         if target := spec.get("scaleTargetRef"):
             assert workloads[target["name"]]["kind"] == target["kind"]
     images = {pod["spec"]["containers"][0]["image"] for pod in pods}
-    assert images == {f"ridematch:{version('ridematch')}", "valkey/valkey:8"}
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert images == {f"ridematch:{version}", "valkey/valkey:8"}
 
 
 def test_the_autoscaler_keeps_two_matchers_for_each_shard():

@@ -3,13 +3,9 @@
 import subprocess
 import sys
 
-import pytest
-
-from ridematch import InvalidInputError
 from ridematch.runtime.redis_urls import read_url
-from ridematch_cli.local import LocalCluster
 from tests.support.callers import Http, random_trips, value_of
-from tests.system.test_manual import snippets
+from tests.support.manual import snippets
 
 
 def test_a_failover_loses_nothing_and_the_next_start_has_the_last_primarys_data(
@@ -33,11 +29,3 @@ def test_a_failover_loses_nothing_and_the_next_start_has_the_last_primarys_data(
     cluster.stop()
     with Http(start_cluster(data=cluster.folder.path).url, None) as http:
         assert http.matched(trip) == ["after", "before"]
-
-
-@pytest.mark.parametrize(
-    "options", [{"redis_replicas": 9}, {"redis_replicas": 1, "redis_url": "unix://x"}]
-)
-def test_replicas_that_cannot_be_started_are_refused(tmp_path, options):
-    with pytest.raises(InvalidInputError, match="redis_replicas"):
-        LocalCluster(tmp_path, tmp_path, **options)
