@@ -10,9 +10,10 @@ from ridematch.booking.retiming import without_rider
 from ridematch.model import limits
 from ridematch.model.errors import ConflictError, NotFoundError
 from ridematch.model.records import BookingRecord, OfferRecord
-from ridematch.packed.clock import departure_on, tenths
+from ridematch.packed.clock import departure_on
 from ridematch.packed.layout import DAY_LENGTH
 from ridematch.packed.timetables import timetables_of, with_timetables
+from ridematch.packed.windows import window_sides
 
 # How a booking ends if its ride does not take place.
 Fate = Literal["cancelled", "lapsed"]
@@ -93,7 +94,7 @@ def without_past(record: OfferRecord, calendar: Calendar, now: int) -> OfferReco
     if over := {day for day, trip in calendar.booked.items() if calendar.is_over(trip, now)}:
         record = without_days(record, over)
     for old in record.earlier:
-        ends = (departure_on(old.offer, old.before) or 0) + tenths(old.offer.flex_s) + DAY_LENGTH
+        ends = (departure_on(old.offer, old.before) or 0) + window_sides(old.offer)[1] + DAY_LENGTH
         if ends >= now or any(day and day < old.before for day in record.trips()):
             break
         record = record.model_copy(update={"earlier": record.earlier[1:]})

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from datetime import date, timedelta
-from itertools import pairwise
 
+from ridematch.booking.driving import Course
 from ridematch.model.records import OfferRecord
-from ridematch.packed.clock import day_date, moment, run_day, tenths, zone_of
+from ridematch.packed.clock import day_date, moment, run_day, zone_of
 from ridematch.packed.drafts import versions_of
 from ridematch.packed.layout import ALWAYS, DAY_LENGTH
 from ridematch.packed.reading import stop_times
 from ridematch.packed.timetables import Timetable, empty_timetable
+from ridematch.packed.windows import departure_window, window_sides
 from ridematch.routing.traffic import Traffic
 from ridematch.runtime.jit import IntArray
 
@@ -51,19 +52,18 @@ class Calendar:
             return trip.times
         if trip.until is not None:
             return [departure, trip.until]
-        leave = now if departure < now <= departure + tenths(trip.offer.flex_s) else departure
+        leave = now if departure < now <= departure_window(trip)[1] else departure
         return self._driven(trip, after, leave)
 
     def span(self, trip: Timetable) -> tuple[int, int] | None:
         """The first and the last instant at which a trip may be on the road, if it has any."""
         instants = [*(trip.times or ())]
-        if trip.departure is not None and trip.until is not None:
-            instants += trip.departure, trip.until
-        elif (departure := trip.departure) is not None:
-            flex, after = tenths(trip.offer.flex_s), self.after(trip)
-            latest = departure + flex
-            end = self._driven(trip, after, latest)[-1] if after else latest + DAY_LENGTH
-            instants += departure - flex, end
+        if trip.departure is not None:
+            (opens, closes), after = departure_window(trip), self.after(trip)
+            end = trip.until or (
+                self._driven(trip, after, closes)[-1] if after else closes + DAY_LENGTH
+            )
+            instants += opens, end
         return (min(instants), max(instants)) if instants else None
 
     def is_over(self, trip: Timetable, now: int) -> bool:
@@ -82,8 +82,8 @@ class Calendar:
         start = date.min
         if now != ALWAYS:
             spans = [a[-1] for a in self._empty_after.values()] or [0]
-            flex = max(tenths(offer.flex_s) for offer, _, _ in self._versions)
-            earliest = max(now - flex - self.traffic.at_worst(max(spans)), 0)
+            late = max(window_sides(offer)[1] for offer, _, _ in self._versions)
+            earliest = max(now - late - self.traffic.at_worst(max(spans)), 0)
             start = moment(earliest, zone_of(self._record.offer)).date() - timedelta(2)
         for offer, _, days in reversed(self._versions):
             day = run_day(offer, max(start, day_date(days.start)))
@@ -98,7 +98,4 @@ class Calendar:
 
     def _driven(self, trip: Timetable, after: list[int], leave: int) -> list[int]:
         """When a car that never waits is at each stop."""
-        times = [leave]
-        for stay, (start, end) in zip(trip.stays()[:-1], pairwise(after), strict=False):
-            times.append(self.traffic.arrival(times[-1] + stay, end - start - stay))
-        return times
+        return Course.from_totals(self.traffic, trip.stays(), after).times(leave)

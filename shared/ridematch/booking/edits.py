@@ -13,10 +13,11 @@ from ridematch.model import limits
 from ridematch.model.errors import ConflictError, InvalidInputError
 from ridematch.model.inputs import Offer
 from ridematch.model.records import EarlierVersion, OfferRecord
-from ridematch.packed.clock import departure_on, moment, run_day, tenths, zone_of
+from ridematch.packed.clock import departure_on, moment, run_day, zone_of
 from ridematch.packed.layout import ALWAYS
-from ridematch.packed.timetables import Timetable, awaits_no_time, own_stops, with_timetables
+from ridematch.packed.timetables import Timetable, forbids_times, own_stops, with_timetables
 from ridematch.packed.traits import excludes, unmet
+from ridematch.packed.windows import departure_window, flex_of
 
 # A new map that changes no time by more than this, a second, moves nobody.
 _UNNOTICED = 10
@@ -135,7 +136,7 @@ def _objection(old: Timetable, offer: Offer, now: int) -> Broken | None:
             )
         if excludes(offer, rider) or (offer.user and offer.user == rider.user):
             return Broken(booking, "its user could not ride with this driver")
-        if offer.departure and old.times is None and awaits_no_time(booking):
+        if offer.departure and old.times is None and forbids_times(booking):
             return Broken(booking, "its rider changes to or from a car that has no time")
     return None
 
@@ -143,7 +144,7 @@ def _objection(old: Timetable, offer: Offer, now: int) -> Broken | None:
 def _outline(trip: Timetable) -> tuple[object, ...]:
     offer = trip.offer
     ends = offer.destination, trip.until
-    return offer.origin, offer.via, *ends, trip.departure, offer.flex_s, offer.stop_s
+    return offer.origin, offer.via, *ends, trip.departure, flex_of(offer), offer.stop_s
 
 
 def _on_day(
@@ -171,9 +172,9 @@ def _contradicts_past(old: Timetable, new: Timetable, done: int, now: int) -> st
     passed = [stop.place for stop in old.stops[:done] if not stop.booking]
     if passed != [stop.place for stop in new.stops[:-1]][: len(passed)]:
         return "the car has already left the origin or a waypoint that this changes"
-    window, flex = (new.departure, new.offer.flex_s), tenths(new.offer.flex_s)
-    is_changed = window != (old.departure, old.offer.flex_s) and not new.offer.until
-    if is_changed and new.departure is not None and abs(old.times[0] - new.departure) > flex:
+    opens, closes = departure_window(new)
+    is_changed = (new.departure, flex_of(new.offer)) != (old.departure, flex_of(old.offer))
+    if is_changed and not new.offer.until and not opens <= old.times[0] <= closes:
         return "the car has already left, outside the new window"
     return None
 

@@ -18,6 +18,7 @@ class OrderSearch:
 
     def __init__(self, promises: Promises, *, keeps_order: bool) -> None:
         self._promises, self._tasks = promises, promises.tasks
+        self._visits = [task.visit for task in self._tasks]
         self._driving: list[list[int]] = promises.driving.tolist()
         # A way by another stop can be the faster, so bounds need the closure.
         least = promises.driving.astype(np.int64)
@@ -29,12 +30,12 @@ class OrderSearch:
         # In base time, no ride can be longer than this from its pickup.
         self._longest_rides = [
             promises.most_driving(
-                task.stay
-                + traffic.at_worst(task.longest_drive)
-                + task.max_delay
+                visit.stay
+                + traffic.at_worst(visit.direct)
+                + visit.slack
                 + traffic.rounding * len(self._tasks)
             )
-            for task in self._tasks
+            for visit in self._visits
         ]
         self._follows = [self._must_follow(n, keeps_order) for n in range(len(self._tasks))]
         self.steps_left = limits.MAX_ORDER_STEPS
@@ -42,20 +43,20 @@ class OrderSearch:
 
     def run(self) -> Plan | None:
         """The order that drives least and then moves told times least, among those tried."""
-        self._extend({0: 0}, self._tasks[0].opens, 0)
+        self._extend({0: 0}, self._visits[0].opens, 0)
         return self._best
 
     def _must_follow(self, number: int, keeps_order: bool) -> int:
         task, before = self._tasks[number], self._tasks[number - 1]
         if task.stop.booking:
-            return number - 1 if keeps_order else task.pickup or 0
+            return number - 1 if keeps_order else max(task.visit.partner, 0)
         return 0 if before.stop.booking else number - 1
 
     def _extend(self, after: dict[int, int], earliest: int, taken: int) -> None:
         """`after` has the order so far, each task with the driving and stopping before it."""
-        tasks, last = self._tasks, next(reversed(after))
+        tasks, visits, last = self._tasks, self._visits, next(reversed(after))
         left = [number for number in range(len(tasks) - 1) if number not in after]
-        leaves, driven = earliest + tasks[last].stay, after[last] + tasks[last].stay
+        leaves, driven = earliest + visits[last].stay, after[last] + visits[last].stay
         self.steps_left -= 1
         if self._is_lost(after, left, leaves, driven):
             return
@@ -63,7 +64,7 @@ class OrderSearch:
             self._consider([*after, len(tasks) - 1])
         ready = [number for number in left if self._follows[number] in after]
         arrival = self._promises.traffic.arrival
-        times = {n: max(arrival(leaves, self._driving[last][n]), tasks[n].opens) for n in ready}
+        times = {n: max(arrival(leaves, self._driving[last][n]), visits[n].opens) for n in ready}
         for number in sorted(ready, key=lambda n: (times[n], self._driving[last][n])):
             boarded = taken + tasks[number].boards
             if self.steps_left > 0 and self._may_stop(number, boarded, after, left):
@@ -72,17 +73,18 @@ class OrderSearch:
                 )
 
     def _is_lost(self, after: dict[int, int], left: list[int], leaves: int, driven: int) -> bool:
-        tasks, last = self._tasks, next(reversed(after))
+        visits, last = self._visits, next(reversed(after))
         least, soonest = self._least[last], self._soonest[last]
         longest = self._best.duration if self._best else self._promises.longest
         for number in left:
-            task, reached = tasks[number], driven + least[number]
+            visit, reached = visits[number], driven + least[number]
             if (
-                leaves + soonest[number] > task.closes
+                leaves + soonest[number] > visit.closes
                 or reached + self._least[number][-1] > longest
             ):
                 return True
-            if task.pickup in after and reached - after[task.pickup] > self._longest_rides[number]:
+            pickup = visit.partner
+            if pickup in after and reached - after[pickup] > self._longest_rides[number]:
                 return True
         return False
 
@@ -93,7 +95,7 @@ class OrderSearch:
         aboard = (
             rider.id
             for other in left
-            if tasks[other].boards < 0 and (tasks[other].pickup or 0) in after
+            if tasks[other].boards < 0 and max(self._visits[other].partner, 0) in after
             if (rider := tasks[other].stop.booking)
         )
         pairs = (frozenset((task.stop.booking.id, rider)) for rider in aboard)

@@ -5,16 +5,19 @@ from datetime import datetime, time, timedelta, tzinfo
 from itertools import accumulate, combinations, pairwise
 from typing import NamedTuple
 
+from ridematch.booking.driving import Course
 from ridematch.booking.fitter import Fitter
 from ridematch.booking.retiming import held_times, leaving_window
-from ridematch.insertion.visits import TOLD_DROPOFF, TOLD_PICKUP, Visit, choose_times
+from ridematch.insertion.timing import Visit, choose_times
+from ridematch.insertion.visits import bind_ride, restrict
 from ridematch.model.inputs import Offer, Place
 from ridematch.model.records import BookingRecord
 from ridematch.packed.clock import instant, max_delay_of, moment, tenths
 from ridematch.packed.durations import bounds_of_ride
 from ridematch.packed.layout import ALWAYS, NEVER, NONE
-from ridematch.packed.timetables import PlannedStop, Timetable, own_stops, walk_to, windows_of
+from ridematch.packed.timetables import PlannedStop, Timetable, own_stops, walks_of
 from ridematch.packed.traits import can_share
+from ridematch.packed.windows import Window, windows_of
 from ridematch.routing.network import UNREACHABLE
 from ridematch.routing.paces import EVEN
 from ridematch.runtime.structs import as_values, rows_of
@@ -24,16 +27,9 @@ class Task(NamedTuple):
     """A stop that is still to be made. Tasks are known by their numbers, and 0 is the start."""
 
     stop: PlannedStop
-    stay: int = 0
+    visit: Visit  # whose partner is a task's number
     boards: int = 0  # seats, which are below 0 at a drop-off
-    opens: int = ALWAYS
-    closes: int = NEVER
-    told: int | None = None
-    held: int = ALWAYS
-    pickup: int | None = None  # of a drop-off whose rider has yet to board
-    # Its ride may take as long as a base time, and a delay beyond that.
-    longest_drive: int = NONE
-    max_delay: int = 0
+    held: int = ALWAYS  # as in `held_times`
 
 
 class Plan(NamedTuple):
@@ -75,10 +71,11 @@ class Promises:
         opens, closes = leaving_window(new, now)
         if old.position:
             opens = closes = tenths(old.position.at)
-        first = Task(own[0]._replace(place=start), opens=opens, closes=closes)
-        self.tasks = [first, *self._riders_tasks(zone, now), *map(Task, own[1 + passed :])]
-        if new.until is not None and new.departure is not None:
-            self._add_duty(new.departure, new.until)
+        windows = windows_of(new)
+        self.tasks = [Task(own[0]._replace(place=start), Visit(0, 0, opens, closes))]
+        self.tasks += self._riders_tasks(windows[0], zone, now)
+        for stop in range(1 + passed, len(own)):
+            self.tasks.append(Task(own[stop], Visit(0, 0, *windows[stop])))
         rows = [self._rows[task.stop.place] for task in self.tasks]
         self.driving = self._table[rows][:, rows]
         self.seats_left = new.offer.seats - old.seats_taken()[self.done - 1]
@@ -96,7 +93,7 @@ class Promises:
         """The best times for an order in which nobody shares a ride with one whom they refuse."""
         tasks = [self.tasks[number] for number in order]
         legs = [int(self.driving[leg]) for leg in pairwise(order)]
-        after = [0, *accumulate(task.stay + leg for task, leg in zip(tasks, legs, strict=False))]
+        after = self._after(order)
         riders = [task.stop.booking for task in tasks if task.stop.booking]
         somebody = riders[0] if riders else None
         if max(legs) >= UNREACHABLE:
@@ -113,8 +110,8 @@ class Promises:
             end, added = _arrival(self._new, times), after[-1] - self._plain
             if self.traffic.time_lost(end, added, self._stays) > self._allowed:
                 return too_far
-            told = zip(times, (task.told for task in tasks), strict=True)
-            moved = sum(abs(at - then) for at, then in told if then is not None)
+            promised = zip(times, (task.visit.promised for task in tasks), strict=True)
+            moved = sum(abs(at - then) for at, then in promised if then != NEVER)
             is_timed = self._old.times is not None or self._new.departure is not None
             return Plan(after[-1], moved, order, times if is_timed else None)
         return Broken(None, "no timetable keeps the times that it was promised")
@@ -125,10 +122,7 @@ class Promises:
 
     def first_broken(self, order: Sequence[int]) -> BookingRecord | None:
         """The booking up to which no times suit an order."""
-        steps = (
-            self.tasks[one].stay + int(self.driving[one, other]) for one, other in pairwise(order)
-        )
-        after = [0, *accumulate(steps)]
+        after = self._after(order)
         failing = (n for n in range(len(order)) if not self._times(order, after, n + 1))
         return self.tasks[order[next(failing, 0)]].stop.booking
 
@@ -143,59 +137,39 @@ class Promises:
             position=old.position,
         )
 
-    def _add_duty(self, departure: int, until: int) -> None:
-        """A taxi picks nobody up before its duty begins, and makes its last stop when that ends."""
-        for number, task in enumerate(self.tasks):
-            if task.boards > 0:
-                self.tasks[number] = task._replace(opens=max(task.opens, departure))
-        self.tasks[-1] = self.tasks[-1]._replace(opens=until, closes=until)
+    def _after(self, order: Sequence[int]) -> list[int]:
+        """The base driving and the stopping before each task of an order."""
+        tasks, driving = self.tasks, self.driving
+        steps = (tasks[one].visit.stay + driving.item(one, other) for one, other in pairwise(order))
+        return [0, *accumulate(steps)]
 
     def _between(self, places: Sequence[Place]) -> int:
         return sum(int(self._table[self._rows[a], self._rows[b]]) for a, b in pairwise(places))
 
-    def _riders_tasks(self, zone: tzinfo | None, now: int) -> list[Task]:
+    def _riders_tasks(self, in_service: Window, zone: tzinfo | None, now: int) -> list[Task]:
+        """The riders' remaining stops. A pickup stays on its day, and within `in_service`."""
         old, stay, tasks = self._old, tenths(self._new.offer.stop_s), {}
         ahead = [n for n, stop in enumerate(old.stops) if stop.booking and n >= self.done]
-        held = held_times(old) if old.times else [ALWAYS] * len(old.stops)
-        for booking, pickup, dropoff in old.riders():
-            request = booking.request
-            told = (old.times[pickup], old.times[dropoff]) if old.times else None
-            opens, closes, *arrival = windows_of(booking, told)
-            if walk := walk_to(booking):
-                opens = max(opens, min(told[0] if told else NEVER, now + walk))
+        windows, held = windows_of(old), held_times(old) if old.times else [ALWAYS] * len(old.stops)
+        for booking, boards, alights in old.riders():
+            pickup, dropoff = Visit(0, stay, *windows[boards]), Visit(0, stay, *windows[alights])
+            restrict(pickup, in_service)
             ride = self._between(booking.places)
-            drive, delay = bounds_of_ride(ride, max_delay_of(request))
-            latest = NEVER
-            if told:
-                midnight, next_midnight = _day_around(told[0], zone)
-                opens, closes = max(opens, midnight), min(closes, next_midnight - 1)
-                direct = self.traffic.arrival(told[0] + stay, drive)
-                delay = max(delay, told[1] - direct)
-                latest = direct + delay
-            tasks[pickup] = Task(
-                old.stops[pickup],
-                stay,
-                request.seats,
-                opens,
-                closes,
-                told and told[0],
-                held[pickup],
+            drive, delay = bounds_of_ride(ride, max_delay_of(booking.request))
+            if old.times:
+                pickup.promised, dropoff.promised = old.times[boards], old.times[alights]
+                restrict(pickup, _day_around(pickup.promised, zone))
+                direct = self.traffic.arrival(pickup.promised + stay, drive)
+                delay = max(delay, dropoff.promised - direct)
+                if boards < self.done:
+                    restrict(dropoff, (ALWAYS, direct + delay))
+            if boards >= self.done:
+                number, walk = 1 + ahead.index(boards), walks_of(booking)[0]
+                bind_ride(pickup, dropoff, number, (drive, delay), walk, now)
+            tasks[boards] = Task(old.stops[boards], pickup, booking.request.seats, held[boards])
+            tasks[alights] = Task(
+                old.stops[alights], dropoff, -booking.request.seats, held[alights]
             )
-            alighting = Task(
-                old.stops[dropoff],
-                stay,
-                -request.seats,
-                arrival[0],
-                arrival[1],
-                told and told[1],
-                held[dropoff],
-            )
-            if told and pickup < self.done:
-                tasks[dropoff] = alighting._replace(closes=min(alighting.closes, latest))
-            else:
-                tasks[dropoff] = alighting._replace(
-                    pickup=1 + ahead.index(pickup), longest_drive=drive, max_delay=delay
-                )
         return [tasks[stop] for stop in ahead]
 
     def _budget(self) -> tuple[int, int]:
@@ -233,29 +207,20 @@ class Promises:
             return NEVER
         if old.times is None:
             return allowed
-        at, waiting = tenths(old.position.at) if old.position else old.times[0], 0
-        for (last, start), (number, end) in pairwise(zip(order, after, strict=True)):
-            stay = self.tasks[last].stay
-            arrives = self.traffic.arrival(at + stay, end - start - stay)
-            at = max(arrives, self.tasks[number].held)
-            waiting += at - arrives
+        tasks = [self.tasks[number] for number in order]
+        course = Course.from_totals(self.traffic, [task.visit.stay for task in tasks], after)
+        start = tenths(old.position.at) if old.position else old.times[0]
+        times = course.times(start, [task.held for task in tasks])
+        waiting = sum(times) - sum(course.arrivals(times))
         return max(allowed - (tenths(old.position.waited_s) if old.position else 0), waiting)
 
     def _times(self, order: Sequence[int], after: list[int], bound_up_to: int) -> list[int] | None:
-        visits = []
-        for index, (number, driven) in enumerate(zip(order, after, strict=True)):
-            task = self.tasks[number]
-            if index >= bound_up_to:
-                task = Task(task.stop, task.stay)
-            visit = Visit(driven, task.stay, task.opens, task.closes)
-            if task.told is not None:
-                visit.role = TOLD_PICKUP if task.boards > 0 else TOLD_DROPOFF
-                visit.told = task.told
-            if task.pickup is not None:
-                visit.partner = order.index(task.pickup)
-                visit.direct, visit.slack = task.longest_drive, task.max_delay
-            visits.append(visit)
+        """The times of an order, in which the tasks from `bound_up_to` on are free; or None."""
+        visits = [self.tasks[number].visit for number in order]
+        visits[bound_up_to:] = (Visit(0, visit.stay) for visit in visits[bound_up_to:])
         rows, may_wait = rows_of(Visit, [*map(as_values, visits)]), self._may_wait(order, after)
+        rows["after"][:] = after
+        rows["partner"][:] = [NONE if v.partner == NONE else order.index(v.partner) for v in visits]
         # A taxi whose riders have their times sets off as late as those allow.
         leaves = NEVER if self._new.offer.until and self._old.times else self._new.departure or 0
         if not choose_times(self.traffic.paces, rows, may_wait, leaves):
@@ -269,10 +234,10 @@ def _arrival(trip: Timetable, times: list[int]) -> int:
     return times[-2 if trip.offer.until else -1]
 
 
-def _day_around(at: int, zone: tzinfo | None) -> tuple[int, int]:
+def _day_around(at: int, zone: tzinfo | None) -> Window:
     local = moment(at, zone)
     start = datetime.combine(local.date(), time(), local.tzinfo)
-    return instant(start), instant(start + timedelta(1))
+    return instant(start), instant(start + timedelta(1)) - 1
 
 
 def lowers_budget(old: Offer, new: Offer) -> bool:

@@ -68,12 +68,10 @@ def _reasons(
     if faults & fits.OFF_TIME:
         stop, at = ("drop-off", fit.pickup + fit.ride) if rider.arrives else ("pickup", fit.pickup)
         time = moment(at, zone_of(offer) or zone_of(request)).isoformat(timespec="seconds")
-        late = rider.arrives and at > fit.wish
-        miss = (
-            "after arrive_by"
-            if late
-            else f"from the wished time, and the rider allows {_seconds(rider.flex)}"
-        )
+        allowed = rider.late if at > fit.wish else rider.early
+        miss = f"from the wished time, and the rider allows {_seconds(allowed)}"
+        if rider.arrives and at > fit.wish:
+            miss = "after arrive_by"
         if fit.walk_to and fit.pickup < now + fit.walk_to:
             yield "time", f"the rider needs {_seconds(fit.walk_to)} to get to the pickup"
         else:

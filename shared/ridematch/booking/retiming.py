@@ -5,6 +5,7 @@ None can be refused. Each pickup keeps its time unless the car cannot be there b
 
 from itertools import pairwise
 
+from ridematch.booking.driving import Course
 from ridematch.booking.fitter import Fitter
 from ridematch.insertion.progress import Progress
 from ridematch.model import limits
@@ -12,8 +13,9 @@ from ridematch.model.errors import ConflictError, InvalidInputError
 from ridematch.model.inputs import Place, Position
 from ridematch.model.records import PositionRecord
 from ridematch.packed.clock import tenths
-from ridematch.packed.layout import ALWAYS, NEVER
-from ridematch.packed.timetables import ANYWHERE, Timetable, windows_of
+from ridematch.packed.layout import ALWAYS
+from ridematch.packed.timetables import ANYWHERE, Timetable
+from ridematch.packed.windows import Window, departure_window, windows_of
 from ridematch.routing.network import UNREACHABLE
 from ridematch.routing.sphere import DEGREE
 
@@ -51,22 +53,17 @@ def pinned_to_leg(trip: Timetable, progress: Progress) -> Timetable:
 
 def held_times(trip: Timetable) -> list[int]:
     """For each stop, the time before which the car does not serve it, however early it is."""
+    held = [ALWAYS, *(opens for opens, _ in windows_of(trip)[1:])]
     assert trip.times is not None
-    held = [ALWAYS] * (len(trip.stops) - 1) + [trip.until or ALWAYS]
-    for booking, pickup, dropoff in trip.riders():
-        present = trip.times[pickup], trip.times[dropoff]
-        held[pickup], held[dropoff] = present[0], windows_of(booking, present).dropoff_opens
+    for _, pickup, _ in trip.riders():
+        held[pickup] = trip.times[pickup]
     return held
 
 
-def leaving_window(trip: Timetable, now: int) -> tuple[int, int]:
-    """When the driver of a trip that has not left may set off."""
-    departure, flex = trip.departure, tenths(trip.offer.flex_s)
-    if departure is None:
-        return now, NEVER
-    if trip.until is not None:
-        return max(now, departure), trip.until
-    return max(now, departure - flex), departure + flex
+def leaving_window(trip: Timetable, now: int) -> Window:
+    """When the driver of a trip that has not left may still set off."""
+    opens, closes = departure_window(trip)
+    return max(now, opens), closes
 
 
 def without_rider(fitter: Fitter, trip: Timetable, booking_id: str, now: int) -> Timetable | None:
@@ -141,14 +138,10 @@ def followed(fitter: Fitter, trip: Timetable, now: int) -> Timetable:
     legs = [int(table[leg]) for leg in pairwise(range(len(table)))]
     if max(legs, default=0) >= UNREACHABLE:
         raise InvalidInputError("no road leads on from here", code="no_route", field="place")
+    course = Course(fitter.traffic, [0, *stays[first:]], legs)
     if not done:
         stop = next(stop for stop, time in enumerate(held) if time != ALWAYS)
-        in_time = held[stop]
-        for leg in reversed(range(stop)):
-            in_time = fitter.traffic.last_start(in_time, legs[leg]) - stays[leg]
-        opens, closes = leaving_window(trip, now)
+        in_time, (opens, closes) = course.last_start(stop, held[stop]), leaving_window(trip, now)
         times[0] = leaves = min(max(in_time, min(opens, leaves)), max(closes, leaves))
-    for stop, leg in enumerate(legs, first):
-        times[stop] = max(fitter.traffic.arrival(leaves, leg), held[stop], now)
-        leaves = times[stop] + stays[stop]
+    times[first:] = course.times(leaves, [max(time, now) for time in held[first - 1 :]])[1:]
     return trip._replace(times=times)

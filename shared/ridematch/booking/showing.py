@@ -2,8 +2,11 @@
 
 from datetime import date, datetime, tzinfo
 from functools import cached_property
+from itertools import accumulate
+from operator import sub
 
 from ridematch.booking.calendar import Calendar
+from ridematch.booking.driving import Course
 from ridematch.booking.meetings import stored_fields
 from ridematch.model.errors import InvalidInputError
 from ridematch.model.records import BookingRecord, OfferRecord
@@ -120,13 +123,15 @@ def _as_driven(trip: Timetable, base: list[int], traffic: Traffic) -> tuple[list
     Up to its last position, its waiting is not known.
     """
     assert trip.times is not None
-    after, waits, done = [0], [0], trip.position.stops_done if trip.position else 0
-    for stop, stay in enumerate(trip.stays()[:-1], 1):
-        start, driven, took = trip.times[stop - 1] + stay, base[stop - 1] + stay, stay
-        if trip.position and stop == done:  # After the stops, `base` has the position.
-            took += traffic.arrival(start, base[-1] - driven) - start
-            start, driven = tenths(trip.position.at), base[-1]
-        arrives = traffic.arrival(start, base[stop] - driven)
-        after.append(after[-1] + took + arrives - start)
-        waits.append(max(trip.times[stop] - arrives, 0) if stop >= done else 0)
+    times, stays, position = [*trip.times], trip.stays(), trip.position
+    done = position.stops_done if position else 0
+    if position and done < len(times):
+        base = [*base[:done], base[-1], *base[done:-1]]  # The position came after the stops.
+        times.insert(done, tenths(position.at))
+        stays.insert(done, 0)
+    arrivals = Course.from_totals(traffic, stays, base).arrivals(times)
+    after = [0, *accumulate(map(sub, arrivals[1:], times))]
+    waits = [max(wait, 0) * (stop >= done) for stop, wait in enumerate(map(sub, times, arrivals))]
+    if len(times) > len(trip.stops):
+        del after[done], waits[done]
     return after, waits

@@ -1,19 +1,18 @@
 """The best of an offer's trips for one rider: over its versions, its routes and its days."""
 
 from ridematch.insertion import fits
+from ridematch.insertion.change_windows import sum_up_windows
+from ridematch.insertion.choosing import NEAR_MISS, try_trip
 from ridematch.insertion.fits import Fit
 from ridematch.insertion.gaps import gaps_of, measure_gaps
 from ridematch.insertion.pairs import list_pairs, next_pair, use_doors, use_pair
-from ridematch.insertion.placements import NEAR_MISS, try_trip
+from ridematch.insertion.placements import list_placements
 from ridematch.insertion.progress import find_progress, is_in_force
 from ridematch.insertion.terms import driver_faults
-from ridematch.insertion.timing import pickup_window, wish_at_stop
+from ridematch.insertion.visits import visit_count
 from ridematch.insertion.workspace import (
     ANY_LEGS,
     BEST,
-    CHEAPEST,
-    FEASIBLE,
-    NEAREST,
     OF_TRIP,
     TRIAL,
     Workspace,
@@ -36,17 +35,16 @@ from ridematch.packed.layout import (
     first_route,
     has_choice,
     has_times,
-    is_taxi,
     next_route,
-    price_of,
     repeat_of,
     time_of,
     trip_at,
 )
 from ridematch.packed.repeats import day_before, departure_on_day, first_run, runs_on
+from ridematch.packed.windows import pickup_window, walk_shift
 from ridematch.routing.network import UNREACHABLE, Hierarchy, Roads
-from ridematch.routing.paces import TIMED, Paces, at_worst, least_lost, most_added
-from ridematch.runtime.jit import IntArray, kernel, part, step, view, wide
+from ridematch.routing.paces import TIMED, UNTIMED, Paces, at_worst, least_lost, most_added
+from ridematch.runtime.jit import NO, YES, IntArray, kernel, part, step, view, wide
 from ridematch.runtime.structs import Rows, copy_struct
 
 # The six days that follow one, with room for a change of the clocks.
@@ -54,18 +52,24 @@ _OTHER_WEEKDAYS = 13 * DAY_LENGTH // 2
 
 
 @step
-def _merit(request: PackedTrip, fit: Fit, goal: int) -> tuple[int, int, int, int, int, int, int]:
+def _merit(request: PackedTrip, fit: Fit) -> tuple[int, int, int, int, int, int, int]:
     """What the best fits of two trips are compared by. A rider with no time takes the next."""
     first = fit.wait if request.by_wait else 0
-    if request.day == NONE and goal != CHEAPEST:
+    if request.day == NONE:
         first = fit.departure
     return fit.fault_count, first, fit.detour, fit.wait, fit.ride, fit.wish, fit.off_day
 
 
 @step
+def _at_stop(request: PackedTrip, trial: Fit, at_door: int) -> int:
+    """The time that a rider requests at their door, as one at the trial's pickup or drop-off."""
+    return at_door + walk_shift(wide(request.arrives), trial.walk_to, trial.walk_from)
+
+
+@step
 def _first_wish_day(clocks: Rows[ClockChange], request: PackedTrip, now: int) -> int:
     """Where a weekly rider's four weeks begin: on the first of their days that is not past."""
-    past = now if request.arrives else now - request.flex
+    past = now - request.late
     day = day_before(request, past)
     while departure_on_day(request, clocks, day) < past:
         day += 1
@@ -81,10 +85,10 @@ def _is_another_day(
         return False
     if request.day == NONE:
         return work.fits[BEST].fault_count == 0 and work.fits[BEST].departure < base_of(route)
-    wish = wish_at_stop(request, work.fits[TRIAL], departure_of(request))
+    wish = _at_stop(request, work.fits[TRIAL], departure_of(request))
     opens, closes = pickup_window(paces, wide(offer.stop), request, wish)
-    first = min(base_of(route) - offer.flex, time_of(route, 0))
-    last = time_of(route, route.stop_count - 1) + 2 * offer.flex + offer.max_wait
+    first = min(base_of(route) - offer.early, time_of(route, 0))
+    last = time_of(route, route.stop_count - 1) + offer.early + offer.late + offer.max_wait
     longest = duration_of(route) + most_added(paces.fastest, wide(request.max_detour), 0)
     longer = at_worst(paces, longest) - least_lost(paces.fastest, duration_of(route), 0)
     return closes < first or last + longer < opens
@@ -97,7 +101,7 @@ def _farthest_pickup(paces: Paces, work: Workspace, offer: PackedTrip, route: Pa
     for leg in range(route.stop_count - 1):
         if gaps_of(work.gaps, leg).to_pickup < UNREACHABLE:
             farthest = max(farthest, gaps_of(work.gaps, leg).to_pickup)
-    return offer.flex + offer.max_wait + at_worst(paces, duration_of(route) + farthest)
+    return offer.late + offer.max_wait + at_worst(paces, duration_of(route) + farthest)
 
 
 @step
@@ -109,7 +113,7 @@ def _next_trip(
     route: PackedRoute,
     request: PackedTrip,
     now: int,
-    goal: int,
+    explains: bool,
     previous: int,
     last: int,
 ) -> tuple[int, int]:
@@ -119,10 +123,10 @@ def _next_trip(
     """
     wish = work.fits[TRIAL].wish
     opens, closes = pickup_window(paces, wide(offer.stop), request, wish)
-    earliest, latest = opens - _farthest_pickup(paces, work, offer, route), closes + offer.flex
-    if goal == NEAREST:
+    earliest, latest = opens - _farthest_pickup(paces, work, offer, route), closes + offer.early
+    if explains:
         earliest, latest = earliest - NEAR_MISS, latest + NEAR_MISS
-    not_left = now - offer.flex
+    not_left = now - offer.late
     under_way = max(previous + 1, now - at_worst(paces, duration_of(route)))
     if now != ALWAYS and under_way < not_left:
         day, departure = first_run(offer, clocks, under_way, min(not_left - 1, latest))
@@ -141,7 +145,7 @@ def _try_days(
     route: PackedRoute,
     request: PackedTrip,
     now: int,
-    goal: int,
+    explains: bool,
     bound: int,
     faults: int,
 ) -> bool:
@@ -151,38 +155,37 @@ def _try_days(
     paces, last = roads.paces[TIMED], wide(NEVER)
     day, departure, is_first, any_fits = wide(route.day), ALWAYS, True, False
     while is_first or has_days:
-        if has_days and goal != CHEAPEST:
+        if has_days:
             day, departure = _next_trip(
-                paces, clocks, work, offer, route, request, now, goal, departure, last
+                paces, clocks, work, offer, route, request, now, explains, departure, last
             )
         elif day != NONE:
             departure = departure_on_day(offer, clocks, day)
         else:
-            departure = NEVER if offer.day == NONE or has_days else departure_of(offer)
+            departure = NEVER if offer.day == NONE else departure_of(offer)
         runs = not has_days or day != NONE
-        if not runs and (goal == FEASIBLE or not is_first):
+        if not runs and (not explains or not is_first):
             break
         is_first = False
         find_progress(paces, offer, route, departure, now, progress)
         missing = fits.NO_TRIP * (progress.is_over or not runs)
-        if missing and goal == FEASIBLE:
+        if missing and not explains:
             continue
         trial.trip_day, trial.departure = day, departure
-        try_trip(hierarchy, roads, work, offer, route, request, goal, bound, faults | missing)
-        if trial.wish == NEVER and departure + offer.flex >= now + trial.walk_to:
+        try_trip(hierarchy, roads, work, offer, route, request, explains, bound, faults | missing)
+        if trial.wish == NEVER and departure + offer.late >= now + trial.walk_to:
             # A rider with no time takes the next trip that fits. Only traffic tells days apart.
             is_settled = paces.is_even or found.fault_count == 0
             last = min(last, departure if is_settled else departure + _OTHER_WEEKDAYS)
         if found.fault_count == NEVER:
             continue
         any_fits |= found.faults == 0
-        ours, theirs = _merit(request, found, goal), _merit(request, best, goal)
+        ours, theirs = _merit(request, found), _merit(request, best)
         if ours < theirs or (ours == theirs and found.departure < best.departure):
             copy_struct(best, found)
-            if goal == NEAREST:
-                copy_struct(work.progress[BEST], progress)
-                for index in range(route.stop_count - progress.leg + 2):
-                    work.times[BEST, index] = work.times[OF_TRIP, index]
+            copy_struct(work.progress[BEST], progress)
+            for index in range(visit_count(route, progress)):
+                work.times[BEST, index] = work.times[OF_TRIP, index]
     return any_fits
 
 
@@ -195,29 +198,28 @@ def _try_routes(
     offer: PackedTrip,
     request: PackedTrip,
     now: int,
-    goal: int,
+    explains: bool,
     bound: int,
     fastest: int,
     faults: int,
 ) -> None:
     """`find_fit` for the trial's pair of places. `faults` are those of the newest version."""
     trial, best, version = work.fits[TRIAL], work.fits[BEST], offer
-    if work.choice[0].ways == 0:
-        best.fault_count, best.faults = NEVER, fits.UNREACHED | faults
+    best.fault_count, best.faults = NEVER, fits.UNREACHED | faults
     # Unless trips are compared by their detours, one beyond the bound may beat one within it.
     by_detour = offer.repeat == NONE and request.repeat == NONE
     by_detour |= request.day != NONE and not request.by_wait
     paces, trial.fastest, pruning = roads.paces[TIMED], fastest, bound
-    if goal == FEASIBLE and not by_detour:
-        trial.fastest, pruning = paces.fastest, detour_limit(paces, request, is_taxi(offer))
+    if not explains and not by_detour:
+        trial.fastest, pruning = paces.fastest, detour_limit(paces, request, wide(offer.adds_ride))
     first_day, wish_days, days = 0, 1, 0
-    if request.repeat != NONE and goal != CHEAPEST:
+    if request.repeat != NONE:
         first_day, wish_days = _first_wish_day(clocks, request, now), WEEKLY_DAYS
     trial.version, known = 0, faults
     while True:
         route = first_route(version)
-        for number in range(0 if known and goal == FEASIBLE else version.route_count):
-            skipped = goal == FEASIBLE and _is_another_day(paces, work, version, route, request)
+        for number in range(0 if known and not explains else version.route_count):
+            skipped = not explains and _is_another_day(paces, work, version, route, request)
             skipped |= not is_in_force(version, number, now)
             most = most_added(trial.fastest, pruning, 2 * version.stop)
             if not skipped and measure_gaps(
@@ -231,7 +233,7 @@ def _try_routes(
                             continue
                         trial.wish = departure_on_day(request, clocks, day)
                     if trial.wish != NEVER:
-                        trial.wish = wish_at_stop(request, trial, trial.wish)
+                        trial.wish = _at_stop(request, trial, trial.wish)
                     if _try_days(
                         hierarchy,
                         roads,
@@ -241,7 +243,7 @@ def _try_routes(
                         route,
                         request,
                         now,
-                        goal,
+                        explains,
                         pruning,
                         known,
                     ):
@@ -263,46 +265,46 @@ def find_fit(
     offer: PackedTrip,
     request: PackedTrip,
     now: int,
-    goal: int,
+    explains: bool,
     bound: int,
     fastest: int,
 ) -> bool:
-    """Put the best insertion for `goal` in `work.fits[BEST]`, and tell whether there is one.
+    """Put the best insertion in `work.fits[BEST]`, and tell whether there is one.
 
-    If its detour is above `bound` there is none, and a weekly rider's `days` lack those above it.
-    No detour within the bound and `most_spared` may be driven at a pace above `fastest`. Of a
-    request's pairs of places, the best that fits is taken, or else the most promising.
+    It has no fault, unless `explains`: then it has the fewest. If its detour is above `bound` there
+    is none, and a weekly rider's `days` lack those above it. No detour within the bound and
+    `most_spared` may be driven at a pace above `fastest`. Of a request's pairs of places, the best
+    that fits is taken, or else the most promising. A leg that `wants_windows` gets those instead.
     """
     best, choice, faults = work.fits[BEST], work.choice[0], driver_faults(offer, request)
-    best.fault_count, choice.ways = NEVER, 0
+    best.fault_count, choice.window_count = NEVER, 0
     is_refused = faults != 0 and offer.earlier == NONE
-    if goal == FEASIBLE and (
-        is_refused or (details_of(request).shuns_repeats and offer.repeat != NONE)
-    ):
+    is_refused |= details_of(request).shuns_repeats != 0 and offer.repeat != NONE
+    if is_refused and not explains:
         return False
-    is_choosing = has_choice(request) and goal != CHEAPEST
+    is_choosing = has_choice(request)
     if is_choosing:
         list_pairs(hierarchy, roads, work, offer, request, now, bound, fastest)
     else:
         use_doors(request, work.fits[TRIAL])
     while True:
-        aim, most = goal, bound
+        lenient, most = explains, bound
         if is_choosing and next_pair(work, request, bound):
-            aim, most = wide(FEASIBLE), choice.bound
+            lenient, most = NO, choice.bound
         elif is_choosing:
-            if details_of(request).lists_ways:
+            if not explains and (choice.chosen == NEVER or choice.detour > bound):
+                best.fault_count = NEVER
                 break
-            if goal == FEASIBLE and (choice.chosen == NEVER or choice.detour > bound):
-                return False
             is_choosing = False
-            use_pair(
-                request, choice.first if choice.chosen == NEVER else choice.chosen, work.fits[TRIAL]
-            )
-        _try_routes(hierarchy, roads, clocks, work, offer, request, now, aim, most, fastest, faults)
+            pair = choice.first if choice.chosen == NEVER else choice.chosen
+            use_pair(request, pair, work.fits[TRIAL])
+        _try_routes(
+            hierarchy, roads, clocks, work, offer, request, now, lenient, most, fastest, faults
+        )
         if not is_choosing:
             break
-    if choice.ways and request.price != NONE and best.price > price_of(request).amount:
-        return False
+    if details_of(request).wants_windows:
+        return sum_up_windows(work, request, bound)
     return best.fault_count != NEVER and best.detour <= bound
 
 
@@ -319,8 +321,38 @@ def find_nearest_fit(
 ) -> bool:
     """`find_fit` for Python: the best insertion that fits, or else that with the fewest faults."""
     driver, rider = trip_at(offer, 0), trip_at(request, 0)
-    goal, bound, fastest = wide(NEAREST), wide(NEVER), roads.paces[TIMED].fastest
+    bound, fastest = wide(NEVER), roads.paces[TIMED].fastest
     work.choice[0].only_legs = legs
-    found = find_fit(hierarchy, roads, clocks, work, driver, rider, now, goal, bound, fastest)
+    found = find_fit(hierarchy, roads, clocks, work, driver, rider, now, YES, bound, fastest)
     work.choice[0].only_legs = ANY_LEGS
     return found
+
+
+@part
+def least_added(
+    hierarchy: Hierarchy, roads: Roads, work: Workspace, offer: PackedTrip, request: PackedTrip
+) -> int:
+    """The least base time that a ride between its doors adds to an offer, fitting or not.
+
+    It is NEVER if no road joins the two.
+    """
+    trial, paces, least = work.fits[TRIAL], roads.paces[UNTIMED], wide(NEVER)
+    use_doors(request, trial)
+    while True:
+        route = first_route(offer)
+        for number in range(offer.route_count):
+            if is_in_force(offer, number, wide(ALWAYS)) and measure_gaps(
+                hierarchy, roads, work.gaps, offer, route, request, trial, wide(NEVER)
+            ):
+                find_progress(
+                    paces, offer, route, wide(NEVER), wide(ALWAYS), work.progress[OF_TRIP]
+                )
+                count = list_placements(
+                    hierarchy, roads, paces, work, offer, route, request, least, YES
+                )
+                for placement in work.placements[:count]:
+                    least = min(least, placement.added)
+            route = next_route(route)
+        if offer.earlier == NONE:
+            return least
+        offer = earlier_version(offer)

@@ -2,14 +2,14 @@
 
 from ridematch.insertion.best_fit import find_fit
 from ridematch.insertion.fits import Figures
-from ridematch.insertion.workspace import BEST, FEASIBLE, Workspace
+from ridematch.insertion.workspace import BEST, Workspace
 from ridematch.packed.clock import ClockChange
 from ridematch.packed.durations import ROUNDING
 from ridematch.packed.layout import ALWAYS, NEVER, PackedTrip, trip_at
 from ridematch.packed.legs import Aim, take_aim
 from ridematch.routing.network import Hierarchy, Roads
 from ridematch.routing.paces import TIMED
-from ridematch.runtime.jit import IntArray, kernel, step, view, wide
+from ridematch.runtime.jit import NO, IntArray, kernel, step, view, wide
 from ridematch.runtime.structs import Rows, Struct, copy_struct, finder
 
 _figures_at = finder(Figures)
@@ -63,8 +63,8 @@ def _fits(
     aim: Aim,
     now: int,
 ) -> bool:
-    leg, goal, pace = take_aim(legs, aim), wide(FEASIBLE), roads.paces[TIMED].fastest
-    return find_fit(hierarchy, roads, clocks, work, offer, leg, now, goal, aim.max_detour, pace)
+    leg, pace = take_aim(legs, aim), roads.paces[TIMED].fastest
+    return find_fit(hierarchy, roads, clocks, work, offer, leg, now, NO, aim.max_detour, pace)
 
 
 @kernel
@@ -93,7 +93,7 @@ def connect(
     least, most, budget = terms.least_gap, terms.most_gap, terms.max_detour
     for row, link in enumerate(connections):
         one, other = trip_at(offers, link.leading_offer), trip_at(offers, link.following_offer)
-        leads.lists_ways = follows.lists_ways = True
+        leads.wants_windows = follows.wants_windows = True
         _set_aim(leads, link.leading_leg, (wide(ALWAYS), wide(NEVER)), budget, terms.max_price)
         if not _fits(hierarchy, roads, clocks, work, one, legs, leads, now):
             continue
@@ -102,11 +102,12 @@ def connect(
         if not _fits(hierarchy, roads, clocks, work, other, legs, follows, now):
             continue
 
-        leads.lists_ways = follows.lists_ways = False
+        leads.wants_windows = follows.wants_windows = False
         kept = wide(NEVER), wide(0), wide(0), wide(0), wide(0), wide(0)
-        for way in work.ways[: work.choice[0].ways]:
-            window = _shifted(way.opens, -most), _shifted(way.closes, -least)
-            _set_aim(leads, link.leading_leg, window, budget - max(way.detour, 0), terms.max_price)
+        for other_window in work.change_windows[: work.choice[0].window_count]:
+            window = _shifted(other_window.opens, -most), _shifted(other_window.closes, -least)
+            left = budget - max(other_window.detour, 0)
+            _set_aim(leads, link.leading_leg, window, left, terms.max_price)
             if not _fits(hierarchy, roads, clocks, work, one, legs, leads, now):
                 continue
             copy_struct(lead, _figures_at(best, 0))

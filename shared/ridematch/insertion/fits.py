@@ -27,6 +27,19 @@ FAULT_BITS = 17
 NO_PRICE = -1.0
 
 
+class Placement(Struct, wide=True):
+    """The legs on which a rider gets in and out. Its fields are those of a `Fit`, in base time."""
+
+    pickup_leg: int
+    dropoff_leg: int
+    added: int
+    ride: int
+    pickup_after: int
+    pickup_cost: int
+    seats_free: int
+    faults: int
+
+
 class Figures(Struct, wide=True):
     """What a match shows of a fit."""
 

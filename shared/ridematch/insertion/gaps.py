@@ -8,9 +8,9 @@ from ridematch.insertion.fits import Fit
 from ridematch.model import limits
 from ridematch.packed.layout import (
     NEVER,
+    NO_PLACE,
     PackedRoute,
     PackedTrip,
-    ends_anywhere,
     first_open_leg,
     label_of,
     leaving_label,
@@ -100,7 +100,7 @@ def measure_gaps(
     bound: int,
 ) -> bool:
     """Fill `gaps.times`, or stop with False once every insertion is known to pass `bound`."""
-    first, legs = first_open_leg(offer, route), route.stop_count - 1
+    first, legs = first_open_leg(route), route.stop_count - 1
     for stop in range(first + 1, legs):
         labels = words_at(leaving_label(offer, stop_of(route, stop).place), 0, _STOP_WORDS)
         for word in range(0, _STOP_WORDS + 1, _LINE):
@@ -114,10 +114,12 @@ def measure_gaps(
             return False
         leaving = leaves_rider(gap)
         for leg in range(first, legs):
-            theirs = label_of(offer, wide(stop_of(route, leg + leaving).place), not leaving)
-            if leaving and ends_anywhere(offer, route, leg):
-                time = 0
-            elif gaps.is_tabulated[gap]:
+            place = wide(stop_of(route, leg + leaving).place)
+            if place == NO_PLACE:
+                gaps.times[leg, gap] = 0
+                continue
+            theirs = label_of(offer, place, not leaving)
+            if gaps.is_tabulated[gap]:
                 time = time_from_tables(roads, ours, leaving, gaps.tables, gap, theirs)
             else:
                 start, end = (ours, theirs) if leaving else (theirs, ours)

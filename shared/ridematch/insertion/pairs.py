@@ -8,20 +8,20 @@ from ridematch.insertion.fits import Fit
 from ridematch.insertion.progress import is_in_force
 from ridematch.insertion.terms import most_left
 from ridematch.insertion.workspace import BEST, MAX_POINTS, TRIAL, Workspace
-from ridematch.packed.durations import detour_limit, longest_detour, ride_bounds
+from ridematch.packed.durations import bounds_of_ride, detour_limit, longest_detour
 from ridematch.packed.layout import (
     DESTINATION,
     NEVER,
+    NO_PLACE,
     NONE,
     ORIGIN,
     PackedTrip,
     count_at,
     details_of,
-    ends_anywhere,
     facing_label,
     first_open_leg,
     first_route,
-    is_taxi,
+    has_destination,
     leaving_label,
     leg_of,
     next_route,
@@ -78,7 +78,9 @@ def use_doors(request: PackedTrip, trial: Fit) -> None:
     details = details_of(request)
     trial.pickup_place, trial.dropoff_place = ORIGIN, DESTINATION
     trial.walk_to, trial.walk_from, trial.base_ride = 0, 0, details.door_ride
-    trial.longest_drive, trial.max_delay = ride_bounds(trial.base_ride, wide(details.given_delay))
+    trial.longest_drive, trial.max_delay = bounds_of_ride(
+        trial.base_ride, wide(details.given_delay)
+    )
 
 
 @part
@@ -91,7 +93,9 @@ def use_pair(request: PackedTrip, key: int, trial: Fit) -> None:
     trial.walk_to = point_of(request, trial.pickup_place).walk
     trial.walk_from = point_of(request, trial.dropoff_place).walk
     trial.base_ride = rides_of(request)[pair]
-    trial.longest_drive, trial.max_delay = ride_bounds(trial.base_ride, wide(details.given_delay))
+    trial.longest_drive, trial.max_delay = bounds_of_ride(
+        trial.base_ride, wide(details.given_delay)
+    )
 
 
 @step
@@ -113,11 +117,11 @@ def _least_aside(
     for number in range(offer.route_count):
         most = most_left(roads.paces[TIMED], offer, route)
         legs = route.stop_count - 1 if is_in_force(offer, number, now) else 0
-        for leg in range(first_open_leg(offer, route), legs):
+        for leg in range(first_open_leg(route), legs):
             start = leaving_label(offer, stop_of(route, leg).place)
-            end = reaching_label(offer, stop_of(route, leg + 1).place)
             added = time_between(hierarchy, roads, start, reaching) + 2 * offer.stop - gain
-            if not ends_anywhere(offer, route, leg):
+            if stop_of(route, leg + 1).place != NO_PLACE:
+                end = reaching_label(offer, stop_of(route, leg + 1).place)
                 added += time_between(hierarchy, roads, leaving, end) - leg_of(route, leg)
             least = min(least, added) if added <= most else least
         route = next_route(route)
@@ -140,7 +144,7 @@ def _bound_places(
         theirs = facing_label(offer, end)
         for number in range(count_at(request, end)):
             place, through, aside = place_at(request, end, number), 0, 0
-            if offer.span < _FAR and (end == ORIGIN or not is_taxi(offer)):
+            if offer.span < _FAR and (end == ORIGIN or has_destination(offer)):
                 start = theirs if end == ORIGIN else leaving_label(request, place)
                 finish = reaching_label(request, place) if end == ORIGIN else theirs
                 through = time_between(hierarchy, roads, start, finish)
@@ -168,7 +172,7 @@ def list_pairs(
     is_single = offer.earlier == NONE
     # The stops of an earlier version may take another time.
     fastest, stays = (pace, 2 * offer.stop) if is_single else (max(pace, EVEN), 0)
-    choice.limit = detour_limit(paces, request, is_taxi(offer))
+    choice.limit = detour_limit(paces, request, wide(offer.adds_ride))
     most, longest = _FAR, min(choice.limit, bound + most_spared(request))
     if is_single and offer.route_count == 1:
         most = min(most, most_left(paces, offer, first_route(offer)))
@@ -202,7 +206,7 @@ def next_pair(work: Workspace, request: PackedTrip, bound: int) -> bool:
     """
     keep_apart()
     choice, best, pairs = work.choice[0], work.fits[BEST], work.pairs[_PAIRS:]
-    if choice.tried != NONE and best.fault_count == 0 and not details_of(request).lists_ways:
+    if choice.tried != NONE and best.fault_count == 0:
         key = _key(best.detour, _walk_of(choice.tried), _pair_of(choice.tried))
         if key < choice.chosen:
             choice.chosen, choice.detour = key, best.detour
@@ -217,7 +221,7 @@ def next_pair(work: Workspace, request: PackedTrip, bound: int) -> bool:
         return False
     choice.tried, choice.waiting = pairs[nearest], waiting - 1
     pairs[nearest] = pairs[waiting - 1]
-    spared = 0 if details_of(request).lists_ways else most_spared(request)
+    spared = 0 if details_of(request).wants_windows else most_spared(request)
     choice.bound = min(bound + spared, choice.limit)
     if choice.chosen != NEVER:
         spare = (choice.chosen >> _COST_SHIFT) - _walk_of(choice.tried)

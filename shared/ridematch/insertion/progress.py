@@ -9,7 +9,6 @@ from ridematch.packed.layout import (
     first_open_leg,
     first_route,
     has_times,
-    is_taxi,
     leaving_label,
     leg_of,
     next_route,
@@ -96,7 +95,7 @@ def find_progress(
     """Fill in `progress` for the trip on a route. `departure` is NEVER if the offer has none."""
     earliest, latest, last = now, NEVER, route.stop_count - 1
     if departure != NEVER:
-        earliest, latest = max(now, departure - offer.flex), departure + offer.flex + offer.duty
+        earliest, latest = max(now, departure - offer.early), departure + offer.late
     leg = waited = waiting = 0
     has_left = latest < now
     if has_times(route):
@@ -110,12 +109,12 @@ def find_progress(
     if has_left:
         ends = time_of(route, last) if has_times(route) else finish(paces, route, departure)
         if leg == last or ends <= now:
-            progress.is_over, progress.leg = True, first_open_leg(offer, route)
+            progress.is_over, progress.leg = True, first_open_leg(route)
         else:
             at = time_of(route, progress.leg) if has_times(route) else departure
             _follow(paces, route, at, now, progress)
     progress.may_wait = max(offer.max_wait + paces.rounding, waited + waiting) - progress.waited
-    if is_taxi(offer):
+    if offer.max_wait == NONE:
         progress.may_wait = NEVER
 
 

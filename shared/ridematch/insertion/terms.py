@@ -1,10 +1,7 @@
 """What people ask of one another, and what a ride costs."""
 
-import numpy as np
-
 from ridematch.insertion import fits
-from ridematch.insertion.fits import NO_PRICE, Fit
-from ridematch.packed.durations import ROUNDING, ride_at
+from ridematch.insertion.fits import Fit
 from ridematch.packed.layout import (
     NEVER,
     NONE,
@@ -12,25 +9,14 @@ from ridematch.packed.layout import (
     PackedTrip,
     duration_of,
     first_route,
-    has_choice,
-    is_booked,
-    is_taxi,
-    price_of,
     rider_of,
-    timetable_of,
 )
 from ridematch.packed.traits import EXCLUDED, REQUIRES, REQUIRES_RIDERS, USER, names, refuses
 from ridematch.routing.paces import (
     Paces,
-    at_worst,
-    fastest_between,
-    least_lost,
     most_added,
-    time_lost,
 )
-from ridematch.runtime.jit import keep_apart, part, step, wide
-
-_HOUR = 36_000
+from ridematch.runtime.jit import part, step, wide
 
 
 @step
@@ -83,56 +69,3 @@ def most_left(paces: Paces, offer: PackedTrip, route: PackedRoute) -> int:
         return NEVER
     budget = most_added(paces.fastest, wide(offer.max_detour), all_stays(offer, route))
     return budget - booked_detours(offer, route)
-
-
-@step
-def _price(
-    offer: PackedTrip, route: PackedRoute, request: PackedTrip, ride: int, detour: int, whole: int
-) -> float:
-    """A shared price is at most what the others leave of the cost of the `whole` trip.
-
-    A taxi has no trip of its own to share: its detour has the ride in it, and is all that is left.
-    """
-    rate = price_of(offer).amount
-    if is_taxi(offer):
-        if not price_of(offer).is_shared:
-            return max(ride / 2, detour) * rate / _HOUR
-        return float(np.floor(100 * max(detour, 0) * rate / _HOUR + ROUNDING)) / 100
-    if not price_of(offer).is_shared:
-        return (ride / 2 + max(detour, 0)) * rate / _HOUR
-    share = (request.seats * ride / (offer.seats + 1) + max(detour, 0)) * rate / _HOUR
-    paid = timetable_of(route).paid if is_booked(route) else 0.0
-    unpaid = whole * rate / _HOUR - paid
-    cents: float = min(np.floor(100 * share + 0.5), np.floor(100 * unpaid + ROUNDING))
-    return max(cents, 0.0) / 100
-
-
-@step
-def price_for(
-    paces: Paces, offer: PackedTrip, route: PackedRoute, request: PackedTrip, trial: Fit
-) -> float:
-    """What a rider pays, for the ride that they take."""
-    if offer.price == NONE:
-        return NO_PRICE
-    ride, whole = trial.direct_ride, duration_of(route) + trial.added
-    if has_choice(request):
-        wish = trial.pickup + offer.stop if trial.wish == NEVER else trial.wish
-        ride = ride_at(paces, request, wish, trial.base_ride)
-    if price_of(offer).is_shared:
-        whole = time_lost(paces, trial.end, whole, all_stays(offer, route))
-    return _price(offer, route, request, ride, trial.detour, whole)
-
-
-@part
-def least_price(
-    paces: Paces, offer: PackedTrip, route: PackedRoute, request: PackedTrip, trial: Fit
-) -> float:
-    """What a way costs at least, for any wish in its window. With no rate that is 0."""
-    keep_apart()
-    if offer.price == NONE:
-        return 0.0
-    pace, near = paces.fastest, request.flex + at_worst(paces, trial.base_ride)
-    if trial.wish != NEVER:
-        pace = fastest_between(paces, trial.wish - near, trial.wish + near)
-    whole = least_lost(paces.fastest, duration_of(route) + trial.added, all_stays(offer, route))
-    return _price(offer, route, request, least_lost(pace, trial.base_ride, 0), trial.detour, whole)

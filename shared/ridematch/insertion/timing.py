@@ -1,293 +1,257 @@
-"""The times of an insertion: whether the rest of the trip can keep every promise, and how."""
+"""Choosing the times of a route's remaining stops, which are here called *visits*.
 
-from ridematch.insertion.fits import (
-    NO_TRIP,
-    OFF_TIME,
-    OTHER_DELAYED,
-    OTHER_OFF_TIME,
-    OVER_MAX_DELAY,
-    Fit,
-)
-from ridematch.insertion.progress import Progress
-from ridematch.insertion.visits import (
-    TOLD_DROPOFF,
-    TOLD_PICKUP,
-    UNTOLD,
-    Visit,
-    Wishes,
-    is_too_long,
-    longest_ride,
-    most_put_off,
-    narrow,
-    reach,
-    settle,
-)
-from ridematch.packed.layout import (
-    ALWAYS,
-    NEVER,
-    NONE,
-    ORIGIN,
-    PackedRider,
-    PackedRoute,
-    PackedTrip,
-    base_of,
-    departure_of,
-    details_of,
-    has_times,
-    is_taxi,
-    rider_of,
-    stop_of,
-    time_of,
-)
-from ridematch.routing.paces import Paces, at_worst, fastest_between, least_lost
-from ridematch.runtime.jit import keep_apart, part, step, wide
-from ridematch.runtime.structs import Rows
+Each promise bounds a visit's time, or how far it may lie after an earlier visit's. Since leaving
+later never means arriving earlier, such a system has an earliest and a latest solution, and a visit
+may take the times between the two. So times are chosen one at a time, the most important first.
+"""
+
+from ridematch.packed.layout import ALWAYS, NEVER, NONE
+from ridematch.routing.paces import TIMED, Paces, arrival, last_start
+from ridematch.runtime.jit import keep_apart, kernel, part, step, wide
+from ridematch.runtime.structs import Rows, Struct
+
+# A visit, or NONE, and the time that it should have.
+Wish = tuple[int, int]
+# One that comes before all that was told, and three that come after.
+Wishes = tuple[Wish, Wish, Wish, Wish]
 
 
-@step
-def wish_window(request: PackedTrip, wish: int) -> tuple[int, int]:
-    """The instants that a wish allows: for the drop-off if it is to arrive by, else the pickup."""
-    if wish == NEVER:
-        return ALWAYS, NEVER
-    if request.arrives:
-        return wish - request.flex, wish
-    return wish if details_of(request).follows else wish - request.flex, wish + request.flex
+class Visit(Struct, wide=True):
+    """A stop to be timed.
 
-
-@step
-def wish_at_stop(request: PackedTrip, trial: Fit, wish: int) -> int:
-    """A wish at the rider's door as one at their pickup, or at their drop-off."""
-    return wish - trial.walk_from if request.arrives else wish + trial.walk_to
-
-
-@step
-def pickup_window(paces: Paces, stay: int, request: PackedTrip, wish: int) -> tuple[int, int]:
-    """Instants outside of which no pickup meets a wish."""
-    opens, closes = wish_window(request, wish)
-    if request.arrives:
-        opens -= stay + at_worst(paces, wide(request.longest_drive)) + request.max_delay
-    return opens, closes
-
-
-@step
-def _after(route: PackedRoute, trial: Fit, stop: int) -> int:
-    """The driving and stopping before one of the route's stops, once the rider is in."""
-    after = int(stop_of(route, stop).after)
-    if stop > trial.dropoff_leg:
-        return after + trial.added
-    return after + trial.pickup_cost if stop > trial.pickup_leg else after
-
-
-@step
-def _visit_of(progress: Progress, trial: Fit, stop: int) -> int:
-    return stop - progress.leg + (stop > trial.pickup_leg) + (stop > trial.dropoff_leg)
-
-
-@step
-def _begin(visit: Visit, after: int, stay: int) -> None:
-    visit.after, visit.stay, visit.opens, visit.closes = after, stay, ALWAYS, NEVER
-    visit.partner, visit.direct, visit.role = NONE, NONE, UNTOLD
-
-
-@step
-def _begin_at_car(visit: Visit, route: PackedRoute, progress: Progress, trial: Fit) -> None:
-    """The first visit is where the car can next go on: it keeps to its leg unless it must turn."""
-    here = stop_of(route, progress.leg)
-    _begin(visit, here.after + here.stay + progress.elapsed, wide(0))
-    visit.opens, visit.closes = progress.earliest, progress.latest
-    if progress.has_left and trial.pickup_leg > progress.leg:
-        visit.after += progress.driving - progress.elapsed
-        visit.opens = visit.closes = progress.arrives
-
-
-@step
-def _last_dropoff(paces: Paces, route: PackedRoute, rider: PackedRider) -> int:
-    """For a rider who is on board."""
-    boarded = time_of(route, rider.pickup_stop) + stop_of(route, rider.pickup_stop).stay
-    return longest_ride(paces, boarded, wide(rider.longest_drive), wide(rider.max_delay))
-
-
-@step
-def _add_riders(
-    paces: Paces,
-    visits: Rows[Visit],
-    route: PackedRoute,
-    progress: Progress,
-    trial: Fit,
-    with_windows: bool,
-) -> None:
-    """Put in what the booked riders were promised."""
-    is_timed = has_times(route)
-    for index in range(route.rider_count):
-        rider = rider_of(route, index)
-        boards, alights = wide(rider.pickup_stop), wide(rider.dropoff_stop)
-        if alights <= progress.leg:
-            continue
-        last = _visit_of(progress, trial, alights)
-        dropoff = visits[last]
-        if rider.awaits_no_time and trial.is_timed and with_windows and not is_timed:
-            dropoff.opens, dropoff.closes = 1, 0
-        elif is_timed:
-            dropoff.role, dropoff.told = TOLD_DROPOFF, time_of(route, alights)
-            if with_windows:
-                dropoff.opens = base_of(route) + rider.dropoff_opens
-                dropoff.closes = base_of(route) + rider.dropoff_closes
-        if boards <= progress.leg:
-            soonest = reach(paces, visits, 0, last, visits[0].opens)
-            dropoff.closes = min(dropoff.closes, max(_last_dropoff(paces, route, rider), soonest))
-            continue
-        dropoff.partner = _visit_of(progress, trial, boards)
-        dropoff.direct, dropoff.slack = rider.longest_drive, rider.max_delay
-        pickup = visits[dropoff.partner]
-        if is_timed:
-            pickup.role, pickup.told = TOLD_PICKUP, time_of(route, boards)
-            if with_windows:
-                pickup.opens = base_of(route) + rider.pickup_opens
-                pickup.closes = base_of(route) + rider.pickup_closes
-        if rider.walk and with_windows:
-            told = pickup.told if is_timed else NEVER
-            pickup.opens = max(pickup.opens, min(told, progress.now + rider.walk))
-
-
-@step
-def _add_windows(
-    visits: Rows[Visit], request: PackedTrip, progress: Progress, trial: Fit, dropoff: int
-) -> None:
-    """Put in the new rider's: by their wish, by the time to get there, and by their other car."""
-    details, boarding, alighting = (
-        details_of(request),
-        visits[visits[dropoff].partner],
-        visits[dropoff],
-    )
-    wished = alighting if request.arrives else boarding
-    wished.opens, wished.closes = wish_window(request, trial.wish)
-    if trial.walk_to:
-        boarding.opens = max(boarding.opens, progress.now + trial.walk_to)
-    if details.change != NONE:
-        change = boarding if details.change == ORIGIN else alighting
-        change.opens = max(change.opens, int(details.opens))
-        change.closes = min(change.closes, int(details.closes))
-
-
-@step
-def _add_duty(visits: Rows[Visit], count: int, offer: PackedTrip, may_overrun: bool) -> None:
-    """A taxi makes no stop before its duty begins, and its last when that ends."""
-    visits[1].opens = max(visits[1].opens, departure_of(offer))
-    last = visits[count - 1]
-    last.opens = departure_of(offer) + offer.duty
-    last.closes = NEVER if may_overrun else last.opens
-
-
-@step
-def _measure_way(paces: Paces, visits: Rows[Visit], last: int, change: int, trial: Fit) -> None:
-    """From narrowed windows: when the rider could change cars, and the least detour of any time."""
-    opens, closes = visits[change].earliest, visits[change].latest
-    trial.opens = opens if opens > ALWAYS // 2 else ALWAYS
-    trial.closes = closes if closes < NEVER // 2 else NEVER
-    earliest = visits[last].earliest - at_worst(paces, abs(trial.added))
-    fastest = fastest_between(paces, earliest, visits[last].latest)
-    trial.detour = least_lost(fastest, trial.added, 2 * visits[change].stay)
-
-
-@step
-def _delays_a_rider(
-    paces: Paces, visits: Rows[Visit], route: PackedRoute, progress: Progress, trial: Fit
-) -> bool:
-    """Whether the chosen times make a booked ride too long."""
-    for index in range(route.rider_count):
-        rider = rider_of(route, index)
-        if rider.dropoff_stop <= progress.leg:
-            continue
-        last = _visit_of(progress, trial, wide(rider.dropoff_stop))
-        if rider.pickup_stop > progress.leg:
-            if is_too_long(paces, visits, last):
-                return True
-        elif visits[last].earliest > _last_dropoff(paces, route, rider) + paces.rounding * last:
-            return True
-    return False
-
-
-@step
-def _wishes(
-    paces: Paces, visits: Rows[Visit], request: PackedTrip, trial: Fit, dropoff: int, misses: bool
-) -> Wishes:
-    """The new rider's wish comes after what was told. Nobody rides longer than that needs.
-
-    But the nearest miss is the nearest at any cost to the others.
+    A drop-off's partner is its pickup, and its `slack` is the delay allowed beyond the base time
+    `direct`. The last visit's partner is the first, and its slack is for all the waiting.
+    It has no partner if the car may wait without bound.
     """
-    pickup, none = visits[dropoff].partner, (wide(NONE), wide(0))
-    if trial.wish == NEVER:
-        return none, (wide(0), trial.departure), (dropoff, wide(ALWAYS)), (pickup, wide(NEVER))
-    wished = reach(paces, visits, dropoff, pickup, trial.wish) if request.arrives else trial.wish
-    return (pickup, wished) if misses else none, none, none, (pickup, wished)
+
+    after: int  # the base driving and the stopping before it
+    stay: int
+    opens: int = ALWAYS
+    closes: int = NEVER
+    partner: int = NONE
+    direct: int = NONE
+    slack: int = 0
+    promised: int = NEVER  # the time that its rider was last given, if any
+    is_pickup: int = 0
+    # What is left of its window. Once times are chosen, its time is `earliest`.
+    earliest: int = 0
+    latest: int = 0
+
+
+@step
+def _leg_before(visits: Rows[Visit], index: int) -> int:
+    return visits[index].after - visits[index - 1].after - visits[index - 1].stay
 
 
 @part
-def schedule(
-    paces: Paces,
-    visits: Rows[Visit],
-    offer: PackedTrip,
-    route: PackedRoute,
-    request: PackedTrip,
-    progress: Progress,
-    explains: bool,
-    trial: Fit,
-) -> int:
-    """Time the trial's remaining stops in `visits`, and return the faults of windows and rides.
+def _drive_through(paces: Paces, visits: Rows[Visit], first: int, last: int, at: int) -> int:
+    """From one visit to another with no waiting: forwards, or else backwards."""
+    keep_apart()
+    for index in range(first + 1, last + 1):
+        at = arrival(paces, at + visits[index - 1].stay, _leg_before(visits, index))
+    for index in range(first, last, -1):
+        at = last_start(paces, at, _leg_before(visits, index)) - visits[index - 1].stay
+    return at
 
-    To explain a miss, the booked riders' windows are left out, then the new one's, and then both,
-    with the end of a taxi's duty.
+
+@step
+def reach(paces: Paces, visits: Rows[Visit], first: int, last: int, at: int) -> int:
+    """When a car that never waits gets to the visit `last`, if it is at `first` at an instant.
+
+    If `last` is the earlier one, it is the last instant there from which the car is in time.
+    """
+    if paces.is_even:
+        return at + visits[last].after - visits[first].after
+    return _drive_through(paces, visits, wide(first), wide(last), at)
+
+
+@step
+def longest_ride(paces: Paces, boarded: int, direct: int, slack: int) -> int:
+    """The last instant for the drop-off of a rider whose car goes on at `boarded`."""
+    return arrival(paces, boarded, direct) + slack
+
+
+@step
+def _bound_by_partner(paces: Paces, visits: Rows[Visit], index: int) -> None:
+    """A ride that the driving alone makes too long is not ruled out here, but has no waiting."""
+    visit, partner = visits[index], visits[visits[index].partner]
+    latest = reach(paces, visits, visit.partner, index, partner.latest)
+    if visit.direct == NONE:
+        latest += visit.slack
+    elif latest < visit.latest:
+        boarded = partner.latest + partner.stay
+        latest = max(latest, longest_ride(paces, boarded, visit.direct, visit.slack))
+    visit.latest = min(visit.latest, latest)
+
+
+@step
+def _earliest_partner(paces: Paces, visits: Rows[Visit], index: int) -> int:
+    """The first instant for a visit's partner that lets the visit be at its earliest."""
+    visit, partner = visits[index], visits[visits[index].partner]
+    too_soon = visit.earliest - 1 - visit.slack
+    if visit.direct == NONE:
+        return reach(paces, visits, index, visit.partner, too_soon) + 1
+    earliest = last_start(paces, too_soon, visit.direct) + 1 - partner.stay
+    if earliest <= partner.earliest:
+        return earliest
+    return min(earliest, reach(paces, visits, index, visit.partner, visit.earliest - 1) + 1)
+
+
+@part
+def _raise_earliest(paces: Paces, visits: Rows[Visit], count: int) -> bool:
+    """Narrow the windows to the earliest solution, and tell whether there is one."""
+    keep_apart()
+    first = 0
+    while first < count:
+        for index in range(first, count):
+            visit = visits[index]
+            if index:
+                reached = reach(paces, visits, index - 1, index, visits[index - 1].earliest)
+                visit.earliest = max(visit.earliest, reached)
+            if visit.earliest > visit.latest:
+                return False
+        first = count
+        for index in range(count - 1, 0, -1):
+            if visits[index].partner != NONE:
+                partner, earliest = visits[index].partner, _earliest_partner(paces, visits, index)
+                if earliest > visits[partner].earliest:
+                    visits[partner].earliest, first = earliest, min(first, partner)
+    return True
+
+
+@part
+def _lower_latest(paces: Paces, visits: Rows[Visit], count: int) -> None:
+    """Narrow the windows to the latest solution. There must be one."""
+    keep_apart()
+    last = count - 1
+    while last:
+        for index in range(last - 1, -1, -1):
+            visit = visits[index]
+            if visit.earliest < visit.latest:
+                in_time = reach(paces, visits, index + 1, index, visits[index + 1].latest)
+                visit.latest = min(visit.latest, in_time)
+        last = 0
+        for index in range(1, count):
+            latest = visits[index].latest
+            if visits[index].partner != NONE and visits[index].earliest < latest:
+                _bound_by_partner(paces, visits, index)
+                last = index if visits[index].latest < latest else last
+
+
+@part
+def _pin(paces: Paces, visits: Rows[Visit], count: int, index: int, wished: int) -> None:
+    """Give one visit the time nearest to a wished one. Rounding may make it a little later."""
+    keep_apart()
+    visit = visits[index]
+    if index != NONE and visit.earliest < visit.latest:
+        if wished > visit.earliest:
+            visit.earliest = min(wished, visit.latest)
+            _raise_earliest(paces, visits, count)
+        if visit.earliest < visit.latest:
+            visit.latest = visit.earliest
+            _lower_latest(paces, visits, count)
+
+
+@step
+def _keep_promised_times(paces: Paces, visits: Rows[Visit], count: int) -> None:
+    """Move the pickups least, in their order; then delay the drop-offs least; then wait least."""
+    for index in range(count):
+        if visits[index].is_pickup and visits[index].promised != NEVER:
+            _pin(paces, visits, count, index, visits[index].promised)
+    for index in range(count):
+        visit = visits[index]
+        is_promised = visit.promised != NEVER and not visit.is_pickup
+        if is_promised and visit.latest > max(visit.promised, visit.earliest):
+            visit.latest = max(visit.promised, visit.earliest)
+            _lower_latest(paces, visits, count)
+    last = visits[count - 1]
+    if last.slack > 0 and last.partner != NONE:
+        least = max(last.earliest - reach(paces, visits, 0, count - 1, visits[0].latest), 0)
+        if last.slack > least:
+            last.slack = least
+            _raise_earliest(paces, visits, count)
+            _lower_latest(paces, visits, count)
+
+
+@step
+def most_put_off(paces: Paces, may_wait: int) -> int:
+    """The most by which some waiting can put the end of a trip off."""
+    return NEVER if may_wait == NEVER else may_wait * paces.fastest // paces.slowest
+
+
+@part
+def narrow(paces: Paces, visits: Rows[Visit], count: int, put_off: int) -> bool:
+    """Give each visit its earliest and its latest time, and tell whether there are any."""
+    keep_apart()
+    for visit in visits[:count]:
+        visit.earliest, visit.latest = visit.opens, visit.closes
+    visits[count - 1].partner, visits[count - 1].slack = NONE if put_off == NEVER else 0, put_off
+    if not _raise_earliest(paces, visits, count):
+        return False
+    _lower_latest(paces, visits, count)
+    return True
+
+
+@part
+def _choose(paces: Paces, visits: Rows[Visit], count: int, wishes: Wishes, put_off: int) -> int:
+    """Choose times whose waiting puts the end off by at most so much, and return that waiting.
+
+    With no such times it is NONE. At the very last, the driver sets off as late as is left.
     """
     keep_apart()
-    count = route.stop_count - progress.leg + 2
-    pickup, dropoff = trial.pickup_leg - progress.leg + 1, trial.dropoff_leg - progress.leg + 2
-    # Traffic is that before the driver's arrival. A taxi has none, so it is before this drop-off.
-    end = dropoff if is_taxi(offer) else count - 1
-    wished, faults, details = visits[dropoff if request.arrives else pickup], 0, details_of(request)
-    for faults in (0, OTHER_OFF_TIME, OFF_TIME, OFF_TIME | OTHER_OFF_TIME):
-        _begin_at_car(visits[0], route, progress, trial)
-        for stop in range(progress.leg + 1, route.stop_count):
-            visit, stay = visits[_visit_of(progress, trial, stop)], wide(stop_of(route, stop).stay)
-            _begin(visit, _after(route, trial, stop), stay)
-        _begin(visits[pickup], trial.pickup_after, wide(offer.stop))
-        _begin(visits[dropoff], trial.pickup_after + trial.ride, wide(offer.stop))
-        alighting = visits[dropoff]
-        alighting.partner = pickup
-        alighting.direct, alighting.slack = trial.longest_drive, trial.max_delay
-        if not faults & OFF_TIME:
-            _add_windows(visits, request, progress, trial, dropoff)
-        _add_riders(paces, visits, route, progress, trial, not faults & OTHER_OFF_TIME)
-        if is_taxi(offer):
-            _add_duty(visits, count, offer, faults == OFF_TIME | OTHER_OFF_TIME)
-        if details.lists_ways:
-            if not narrow(paces, visits, count, most_put_off(paces, progress.may_wait)):
-                return OFF_TIME
-            if trial.is_timed:
-                change = pickup if details.change == ORIGIN else dropoff
-                _measure_way(paces, visits, end, change, trial)
-            if not paces.is_even:  # Whether a ride is too long then depends on its time.
-                return 0
-        wishes = _wishes(paces, visits, request, trial, dropoff, faults & OFF_TIME != 0)
-        if settle(paces, visits, count, progress.may_wait, wishes):
-            break
-        if not explains:
-            return OFF_TIME
-    if is_taxi(offer) and visits[count - 1].earliest > visits[count - 1].opens:
-        faults = NO_TRIP
-    if dropoff > pickup + 1:
-        faults |= OVER_MAX_DELAY * is_too_long(paces, visits, dropoff)
-    faults |= OTHER_DELAYED * _delays_a_rider(paces, visits, route, progress, trial)
-    if not trial.is_timed:
-        return faults
+    if not narrow(paces, visits, count, put_off):
+        return NONE
+    for turn, (index, wished) in enumerate(wishes):
+        _pin(paces, visits, count, index, wished)
+        if turn == 0:
+            _keep_promised_times(paces, visits, count)
+    _pin(paces, visits, count, wide(0), wide(NEVER))
+    waiting = 0
+    for index in range(1, count if visits[count - 1].slack else 0):
+        reached = reach(paces, visits, index - 1, index, visits[index - 1].earliest)
+        waiting += visits[index].earliest - reached
+    return waiting
 
-    for visit in visits[:count]:
-        if visit.role != UNTOLD:
-            trial.moved += abs(visit.earliest - visit.told)
-    trial.leave = visits[0].earliest
-    if progress.has_left:
-        trial.leave = time_of(route, 0) if has_times(route) else trial.departure
-    trial.pickup, trial.end = visits[pickup].earliest, visits[end].earliest
-    trial.ride = visits[dropoff].earliest - trial.pickup
-    if trial.wish != NEVER and abs(wished.earliest - trial.wish) > paces.rounding:
-        trial.wait = abs(wished.earliest - trial.wish)
-    return faults
+
+@part
+def settle(paces: Paces, visits: Rows[Visit], count: int, may_wait: int, wishes: Wishes) -> bool:
+    """Give each visit its time, and tell whether there are any that keep the windows.
+
+    In traffic, waiting puts the end off by more or less than it lasts. If the first choice waits
+    too long, the most that it may put the end off by is found by bisection.
+    """
+    put_off = most_put_off(paces, may_wait)
+    waiting = _choose(paces, visits, count, wishes, put_off)
+    if waiting > may_wait:
+        enough, too_much = 0, put_off
+        while too_much - enough > 1:
+            put_off = (enough + too_much) >> 1
+            if _choose(paces, visits, count, wishes, put_off) > may_wait:
+                too_much = put_off
+            else:
+                enough = put_off
+        waiting = _choose(paces, visits, count, wishes, enough)
+    return waiting != NONE
+
+
+@step
+def is_too_long(paces: Paces, visits: Rows[Visit], index: int) -> bool:
+    """Whether the ride to a drop-off that has its time takes longer than its rider allows."""
+    visit, pickup = visits[index], visits[visits[index].partner]
+    rounding = paces.rounding * (index - visit.partner - 1)
+    latest = longest_ride(paces, pickup.earliest + pickup.stay, visit.direct, visit.slack)
+    return visit.earliest > latest + rounding
+
+
+@kernel
+def choose_times(paces: Rows[Paces], visits: Rows[Visit], may_wait: int, departure: int) -> bool:
+    """Time a route that gains no rider, if it can be. With nothing told, it keeps `departure`."""
+    none = wide(NONE), wide(0)
+    if not settle(
+        paces[TIMED], visits, len(visits), may_wait, (none, (wide(0), departure), none, none)
+    ):
+        return False
+    for index in range(len(visits)):
+        if visits[index].direct != NONE and is_too_long(paces[TIMED], visits, index):
+            return False
+    return True

@@ -1,259 +1,204 @@
-"""Choosing the times of a route's remaining stops, which are here called *visits*.
+"""Builds the *visits* of a trip: its remaining stops, each with all that binds its time."""
 
-Each promise bounds a visit's time, or how far it may lie after an earlier visit's. Since leaving
-later never means arriving earlier, such a system has an earliest and a latest solution, and a visit
-may take the times between the two. So times are chosen one at a time, the most important first.
-"""
+from ridematch.insertion.fits import OFF_TIME, OTHER_OFF_TIME, Fit
+from ridematch.insertion.progress import Progress
+from ridematch.insertion.timing import Visit, longest_ride, reach
+from ridematch.packed.dual import dual
+from ridematch.packed.layout import (
+    NEVER,
+    NONE,
+    ORIGIN,
+    PackedRider,
+    PackedRoute,
+    PackedTrip,
+    base_of,
+    details_of,
+    ends_anywhere,
+    has_times,
+    rider_of,
+    stop_of,
+    time_of,
+)
+from ridematch.packed.windows import ANY_TIME, Window, overlap, requested_windows, stop_window
+from ridematch.routing.paces import Paces
+from ridematch.runtime.jit import keep_apart, part, step, wide
+from ridematch.runtime.structs import Rows
 
-from ridematch.packed.layout import NEVER, NONE
-from ridematch.routing.paces import TIMED, Paces, arrival, last_start
-from ridematch.runtime.jit import keep_apart, kernel, part, step, wide
-from ridematch.runtime.structs import Rows, Struct
 
-# What was told of a visit.
-UNTOLD, TOLD_PICKUP, TOLD_DROPOFF = range(3)
-
-# A visit, or NONE, and the time that it should have.
-Wish = tuple[int, int]
-# One that comes before all that was told, and three that come after.
-Wishes = tuple[Wish, Wish, Wish, Wish]
+@dual
+def restrict(visit: Visit, window: Window) -> None:
+    """Keep a visit within a further window."""
+    visit.opens, visit.closes = overlap((visit.opens, visit.closes), window)
 
 
-class Visit(Struct, wide=True):
-    """A stop to be timed.
+@dual
+def bind_ride(
+    pickup: Visit, dropoff: Visit, number: int, longest: tuple[int, int], walk: int, now: int
+) -> None:
+    """Tie a drop-off to its pickup, which is the visit `number`, and leave time to walk there.
 
-    A drop-off's partner is its pickup, and its `slack` is the delay allowed beyond the base time
-    `direct`. The last visit's partner is the first, and its slack is for all the waiting.
-    It has no partner if the car may wait without bound.
+    The ride may take the base time and the delay in `longest`. The walk never rules out a pickup
+    time that was promised already.
     """
-
-    after: int  # the base driving and the stopping before it
-    stay: int
-    opens: int
-    closes: int
-    partner: int = NONE
-    direct: int = NONE
-    slack: int = 0
-    role: int = UNTOLD
-    told: int = 0
-    # What is left of its window. Once times are chosen, its time is `earliest`.
-    earliest: int = 0
-    latest: int = 0
+    pickup.is_pickup, dropoff.partner = 1, number
+    dropoff.direct, dropoff.slack = longest
+    if walk:
+        pickup.opens = max(pickup.opens, min(pickup.promised, now + walk))
 
 
 @step
-def _leg_before(visits: Rows[Visit], index: int) -> int:
-    return visits[index].after - visits[index - 1].after - visits[index - 1].stay
+def visit_of(progress: Progress, trial: Fit, stop: int) -> int:
+    """The number of the visit for one of the route's stops. The car itself is visit 0."""
+    return stop - progress.leg + (stop > trial.pickup_leg) + (stop > trial.dropoff_leg)
+
+
+@step
+def new_visits(progress: Progress, trial: Fit) -> tuple[int, int]:
+    """The numbers of the new rider's pickup and drop-off."""
+    return trial.pickup_leg - progress.leg + 1, trial.dropoff_leg - progress.leg + 2
+
+
+@step
+def visit_count(route: PackedRoute, progress: Progress) -> int:
+    """How many visits a trip has with one more rider."""
+    return route.stop_count - progress.leg + 2
+
+
+@step
+def arrival_visit(route: PackedRoute, progress: Progress, trial: Fit) -> int:
+    """The visit whose traffic counts for the detour: the last, or a taxi's new drop-off."""
+    if ends_anywhere(route):
+        return new_visits(progress, trial)[1]
+    return visit_count(route, progress) - 1
+
+
+@step
+def last_dropoff(paces: Paces, route: PackedRoute, rider: PackedRider) -> int:
+    """The last instant at which a rider who is on board may get out."""
+    boarded = time_of(route, rider.pickup_stop) + stop_of(route, rider.pickup_stop).stay
+    return longest_ride(paces, boarded, wide(rider.longest_drive), wide(rider.max_delay))
+
+
+@step
+def _after(route: PackedRoute, trial: Fit, stop: int) -> int:
+    """The driving and stopping before one of the route's stops, once the rider is in."""
+    after = int(stop_of(route, stop).after)
+    if stop > trial.dropoff_leg:
+        return after + trial.added
+    return after + trial.pickup_cost if stop > trial.pickup_leg else after
+
+
+@step
+def _begin(visit: Visit, after: int, stay: int) -> None:
+    visit.after, visit.stay = after, stay
+    visit.opens, visit.closes = ANY_TIME
+    visit.partner, visit.direct, visit.promised, visit.is_pickup = NONE, NONE, NEVER, 0
+
+
+@step
+def _begin_at_car(visit: Visit, route: PackedRoute, progress: Progress, trial: Fit) -> None:
+    """The first visit is where the car can next go on: it keeps to its leg unless it must turn."""
+    here = stop_of(route, progress.leg)
+    _begin(visit, here.after + here.stay + progress.elapsed, wide(0))
+    visit.opens, visit.closes = progress.earliest, progress.latest
+    if progress.has_left and trial.pickup_leg > progress.leg:
+        visit.after += progress.driving - progress.elapsed
+        visit.opens = visit.closes = progress.arrives
+
+
+@step
+def _add_stops(
+    visits: Rows[Visit], route: PackedRoute, progress: Progress, trial: Fit, ignored: int
+) -> None:
+    """Copy the route's remaining stops and their windows."""
+    base, last = base_of(route) if has_times(route) else trial.departure, route.stop_count - 1
+    for number in range(progress.leg + 1, route.stop_count):
+        visit, stop = visits[visit_of(progress, trial, number)], stop_of(route, number)
+        _begin(visit, _after(route, trial, number), wide(stop.stay))
+        if number == last or not ignored & OTHER_OFF_TIME:
+            visit.opens, visit.closes = stop_window(stop, base)
+    if ignored == OFF_TIME | OTHER_OFF_TIME:
+        visits[visit_of(progress, trial, last)].closes = NEVER
+    visits[1].opens = max(visits[1].opens, stop_window(stop_of(route, 0), base)[0])
+
+
+@step
+def _add_new_rider(
+    visits: Rows[Visit],
+    stay: int,
+    request: PackedTrip,
+    progress: Progress,
+    trial: Fit,
+    ignored: int,
+) -> None:
+    """Add the new rider's stops, bound by their requested time, their walk and their other car."""
+    boards, alights = new_visits(progress, trial)
+    pickup, dropoff, details, walk = visits[boards], visits[alights], details_of(request), 0
+    _begin(pickup, trial.pickup_after, stay)
+    _begin(dropoff, trial.pickup_after + trial.ride, stay)
+    if not ignored & OFF_TIME:
+        boarding, alighting = requested_windows(request, trial.wish)
+        restrict(pickup, boarding)
+        restrict(dropoff, alighting)
+        change = pickup if details.change == ORIGIN else dropoff
+        restrict(change, (int(details.opens), int(details.closes)))
+        walk = trial.walk_to
+    bind_ride(pickup, dropoff, boards, (trial.longest_drive, trial.max_delay), walk, progress.now)
+
+
+@step
+def _add_booked_riders(
+    paces: Paces,
+    visits: Rows[Visit],
+    route: PackedRoute,
+    progress: Progress,
+    trial: Fit,
+    with_windows: bool,
+) -> None:
+    """Add the booked riders' present times, and how long their rides may take."""
+    for index in range(route.rider_count):
+        rider = rider_of(route, index)
+        boards, alights = wide(rider.pickup_stop), wide(rider.dropoff_stop)
+        if alights <= progress.leg:
+            continue
+        last = visit_of(progress, trial, alights)
+        dropoff = visits[last]
+        if has_times(route):
+            dropoff.promised = time_of(route, alights)
+        elif rider.forbids_times and trial.is_timed and with_windows:
+            dropoff.opens, dropoff.closes = 1, 0
+        if boards <= progress.leg:
+            soonest = reach(paces, visits, 0, last, visits[0].opens)
+            dropoff.closes = min(dropoff.closes, max(last_dropoff(paces, route, rider), soonest))
+            continue
+        first = visit_of(progress, trial, boards)
+        if has_times(route):
+            visits[first].promised = time_of(route, boards)
+        longest, walk = (
+            (wide(rider.longest_drive), wide(rider.max_delay)),
+            rider.walk * with_windows,
+        )
+        bind_ride(visits[first], dropoff, first, longest, wide(walk), progress.now)
 
 
 @part
-def _drive_through(paces: Paces, visits: Rows[Visit], first: int, last: int, at: int) -> int:
-    """From one visit to another with no waiting: forwards, or else backwards."""
-    keep_apart()
-    for index in range(first + 1, last + 1):
-        at = arrival(paces, at + visits[index - 1].stay, _leg_before(visits, index))
-    for index in range(first, last, -1):
-        at = last_start(paces, at, _leg_before(visits, index)) - visits[index - 1].stay
-    return at
+def build_visits(
+    paces: Paces,
+    visits: Rows[Visit],
+    offer: PackedTrip,
+    route: PackedRoute,
+    request: PackedTrip,
+    progress: Progress,
+    trial: Fit,
+    ignored: int,
+) -> None:
+    """Write the visits of a trip with the trial's rider in it.
 
-
-@step
-def reach(paces: Paces, visits: Rows[Visit], first: int, last: int, at: int) -> int:
-    """When a car that never waits gets to the visit `last`, if it is at `first` at an instant.
-
-    If `last` is the earlier one, it is the last instant there from which the car is in time.
-    """
-    if paces.is_even:
-        return at + visits[last].after - visits[first].after
-    return _drive_through(paces, visits, wide(first), wide(last), at)
-
-
-@step
-def longest_ride(paces: Paces, boarded: int, direct: int, slack: int) -> int:
-    """The last instant for the drop-off of a rider whose car goes on at `boarded`."""
-    return arrival(paces, boarded, direct) + slack
-
-
-@step
-def _bound_by_partner(paces: Paces, visits: Rows[Visit], index: int) -> None:
-    """A ride that the driving alone makes too long is not ruled out here, but has no waiting."""
-    visit, partner = visits[index], visits[visits[index].partner]
-    latest = reach(paces, visits, visit.partner, index, partner.latest)
-    if visit.direct == NONE:
-        latest += visit.slack
-    elif latest < visit.latest:
-        boarded = partner.latest + partner.stay
-        latest = max(latest, longest_ride(paces, boarded, visit.direct, visit.slack))
-    visit.latest = min(visit.latest, latest)
-
-
-@step
-def _earliest_partner(paces: Paces, visits: Rows[Visit], index: int) -> int:
-    """The first instant for a visit's partner that lets the visit be at its earliest."""
-    visit, partner = visits[index], visits[visits[index].partner]
-    too_soon = visit.earliest - 1 - visit.slack
-    if visit.direct == NONE:
-        return reach(paces, visits, index, visit.partner, too_soon) + 1
-    earliest = last_start(paces, too_soon, visit.direct) + 1 - partner.stay
-    if earliest <= partner.earliest:
-        return earliest
-    return min(earliest, reach(paces, visits, index, visit.partner, visit.earliest - 1) + 1)
-
-
-@part
-def _raise_earliest(paces: Paces, visits: Rows[Visit], count: int) -> bool:
-    """Narrow the windows to the earliest solution, and tell whether there is one."""
-    keep_apart()
-    first = 0
-    while first < count:
-        for index in range(first, count):
-            visit = visits[index]
-            if index:
-                reached = reach(paces, visits, index - 1, index, visits[index - 1].earliest)
-                visit.earliest = max(visit.earliest, reached)
-            if visit.earliest > visit.latest:
-                return False
-        first = count
-        for index in range(count - 1, 0, -1):
-            if visits[index].partner != NONE:
-                partner, earliest = visits[index].partner, _earliest_partner(paces, visits, index)
-                if earliest > visits[partner].earliest:
-                    visits[partner].earliest, first = earliest, min(first, partner)
-    return True
-
-
-@part
-def _lower_latest(paces: Paces, visits: Rows[Visit], count: int) -> None:
-    """Narrow the windows to the latest solution. There must be one."""
-    keep_apart()
-    last = count - 1
-    while last:
-        for index in range(last - 1, -1, -1):
-            visit = visits[index]
-            if visit.earliest < visit.latest:
-                in_time = reach(paces, visits, index + 1, index, visits[index + 1].latest)
-                visit.latest = min(visit.latest, in_time)
-        last = 0
-        for index in range(1, count):
-            latest = visits[index].latest
-            if visits[index].partner != NONE and visits[index].earliest < latest:
-                _bound_by_partner(paces, visits, index)
-                last = index if visits[index].latest < latest else last
-
-
-@part
-def _pin(paces: Paces, visits: Rows[Visit], count: int, index: int, wished: int) -> None:
-    """Give one visit the time nearest to a wished one. Rounding may make it a little later."""
-    keep_apart()
-    visit = visits[index]
-    if index != NONE and visit.earliest < visit.latest:
-        if wished > visit.earliest:
-            visit.earliest = min(wished, visit.latest)
-            _raise_earliest(paces, visits, count)
-        if visit.earliest < visit.latest:
-            visit.latest = visit.earliest
-            _lower_latest(paces, visits, count)
-
-
-@step
-def _keep_what_was_told(paces: Paces, visits: Rows[Visit], count: int) -> None:
-    """Move the pickups least, in their order; then delay the drop-offs least; then wait least."""
-    for index in range(count):
-        if visits[index].role == TOLD_PICKUP:
-            _pin(paces, visits, count, index, visits[index].told)
-    for index in range(count):
-        visit = visits[index]
-        if visit.role == TOLD_DROPOFF and visit.latest > max(visit.told, visit.earliest):
-            visit.latest = max(visit.told, visit.earliest)
-            _lower_latest(paces, visits, count)
-    last = visits[count - 1]
-    if last.slack > 0 and last.partner != NONE:
-        least = max(last.earliest - reach(paces, visits, 0, count - 1, visits[0].latest), 0)
-        if last.slack > least:
-            last.slack = least
-            _raise_earliest(paces, visits, count)
-            _lower_latest(paces, visits, count)
-
-
-@step
-def most_put_off(paces: Paces, may_wait: int) -> int:
-    """The most by which some waiting can put the end of a trip off."""
-    return NEVER if may_wait == NEVER else may_wait * paces.fastest // paces.slowest
-
-
-@part
-def narrow(paces: Paces, visits: Rows[Visit], count: int, put_off: int) -> bool:
-    """Give each visit its earliest and its latest time, and tell whether there are any."""
-    keep_apart()
-    for visit in visits[:count]:
-        visit.earliest, visit.latest = visit.opens, visit.closes
-    visits[count - 1].partner, visits[count - 1].slack = NONE if put_off == NEVER else 0, put_off
-    if not _raise_earliest(paces, visits, count):
-        return False
-    _lower_latest(paces, visits, count)
-    return True
-
-
-@part
-def _choose(paces: Paces, visits: Rows[Visit], count: int, wishes: Wishes, put_off: int) -> int:
-    """Choose times whose waiting puts the end off by at most so much, and return that waiting.
-
-    With no such times it is NONE. At the very last, the driver sets off as late as is left.
+    With OFF_TIME in `ignored`, the new rider's windows are left out, and with OTHER_OFF_TIME the
+    booked riders'. With both, the last stop may be late too.
     """
     keep_apart()
-    if not narrow(paces, visits, count, put_off):
-        return NONE
-    for turn, (index, wished) in enumerate(wishes):
-        _pin(paces, visits, count, index, wished)
-        if turn == 0:
-            _keep_what_was_told(paces, visits, count)
-    _pin(paces, visits, count, wide(0), wide(NEVER))
-    waiting = 0
-    for index in range(1, count if visits[count - 1].slack else 0):
-        reached = reach(paces, visits, index - 1, index, visits[index - 1].earliest)
-        waiting += visits[index].earliest - reached
-    return waiting
-
-
-@part
-def settle(paces: Paces, visits: Rows[Visit], count: int, may_wait: int, wishes: Wishes) -> bool:
-    """Give each visit its time, and tell whether there are any that keep the windows.
-
-    In traffic, waiting puts the end off by more or less than it lasts. If the first choice waits
-    too long, the most that it may put the end off by is found by bisection.
-    """
-    put_off = most_put_off(paces, may_wait)
-    waiting = _choose(paces, visits, count, wishes, put_off)
-    if waiting > may_wait:
-        enough, too_much = 0, put_off
-        while too_much - enough > 1:
-            put_off = (enough + too_much) >> 1
-            if _choose(paces, visits, count, wishes, put_off) > may_wait:
-                too_much = put_off
-            else:
-                enough = put_off
-        waiting = _choose(paces, visits, count, wishes, enough)
-    return waiting != NONE
-
-
-@step
-def is_too_long(paces: Paces, visits: Rows[Visit], index: int) -> bool:
-    """Whether the ride to a drop-off that has its time takes longer than its rider allows."""
-    visit, pickup = visits[index], visits[visits[index].partner]
-    rounding = paces.rounding * (index - visit.partner - 1)
-    latest = longest_ride(paces, pickup.earliest + pickup.stay, visit.direct, visit.slack)
-    return visit.earliest > latest + rounding
-
-
-@kernel
-def choose_times(paces: Rows[Paces], visits: Rows[Visit], may_wait: int, departure: int) -> bool:
-    """Time a route that gains no rider, if it can be. With nothing told, it keeps `departure`."""
-    none = wide(NONE), wide(0)
-    if not settle(
-        paces[TIMED], visits, len(visits), may_wait, (none, (wide(0), departure), none, none)
-    ):
-        return False
-    for index in range(len(visits)):
-        if visits[index].direct != NONE and is_too_long(paces[TIMED], visits, index):
-            return False
-    return True
+    _begin_at_car(visits[0], route, progress, trial)
+    _add_new_rider(visits, wide(offer.stop), request, progress, trial, ignored)
+    _add_stops(visits, route, progress, trial, ignored)
+    _add_booked_riders(paces, visits, route, progress, trial, not ignored & OTHER_OFF_TIME)

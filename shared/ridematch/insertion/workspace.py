@@ -4,24 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridematch.insertion.fits import Fit
+from ridematch.insertion.fits import Fit, Placement
 from ridematch.insertion.gaps import MAX_STOPS, Gaps, new_gaps
 from ridematch.insertion.progress import Progress
-from ridematch.insertion.visits import Visit
+from ridematch.insertion.timing import Visit
 from ridematch.maps.road_map import RoadMap
 from ridematch.model import limits
 from ridematch.routing.en_route import Locator, new_locator
 from ridematch.runtime.jit import LongArray, step
 from ridematch.runtime.structs import Rows, Struct, new_rows
 
-# What to look for: an insertion with no fault, that with the fewest, or the cheapest of all.
-FEASIBLE, NEAREST, CHEAPEST = 0, 1, 2
 # The rows of `fits`: the best of all trips, the best of the trip in hand, and the next to try.
 BEST, OF_TRIP, TRIAL = 0, 1, 2
 # The places that a request may have at one end.
 MAX_POINTS = limits.WALKED_PLACES + limits.MAX_OWN_PLACES
 # Far more than a real car has. Any further ones are joined to the last.
-MAX_WAYS = 256
+MAX_CHANGE_WINDOWS = 256
 ANY_LEGS = 0
 
 
@@ -41,33 +39,36 @@ class Choice(Struct, wide=True):
     detour: int  # of that one
     limit: int  # the longest detour that the request allows this offer
     bound: int  # beyond which the one in hand is of no use
-    ways: int  # how many have been listed
+    window_count: int  # how many change windows have been noted
     only_legs: int  # if not ANY_LEGS, no other insertion is tried
 
 
-class Way(Struct, wide=True):
-    """The instants between which some insertion lets a rider change cars, and its least detour."""
+class ChangeWindow(Struct, wide=True):
+    """When some placements let a rider change cars, and the least that those cost."""
 
     opens: int
     closes: int
-    detour: int
+    detour: int  # at any hour
+    timed_detour: int  # in the traffic of the trip's own time
+    price: float
 
 
 class Workspace(NamedTuple):
     """`progress` and `times` have the rows BEST and OF_TRIP.
 
-    A row of `times` has the instant of each of its fit's visits. Only the goal NEAREST fills it.
+    A row of `times` has the instant of each of its fit's visits.
     """
 
     gaps: Gaps
     locator: Locator
     fits: Rows[Fit]
     progress: Rows[Progress]
+    placements: Rows[Placement]
     visits: Rows[Visit]
     times: LongArray
     choice: Rows[Choice]  # just one
     pairs: LongArray  # after two bounds for each place at each end
-    ways: Rows[Way]
+    change_windows: Rows[ChangeWindow]
 
 
 def new_workspace(roads: RoadMap) -> Workspace:
@@ -77,9 +78,10 @@ def new_workspace(roads: RoadMap) -> Workspace:
         new_locator(roads.hierarchy, roads.middles, roads.grid),
         new_rows(Fit, 3),
         new_rows(Progress, 2),
+        new_rows(Placement, MAX_STOPS * (MAX_STOPS + 1) // 2),
         new_rows(Visit, MAX_STOPS + 2),
         np.zeros((2, MAX_STOPS + 2), np.int64),
         new_rows(Choice, 1),
         np.zeros((4 + MAX_POINTS) * MAX_POINTS, np.int64),
-        new_rows(Way, MAX_WAYS),
+        new_rows(ChangeWindow, MAX_CHANGE_WINDOWS),
     )

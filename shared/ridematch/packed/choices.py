@@ -5,7 +5,7 @@ ride between the two. One merged label for each end then bounds the detour of ev
 a request is searched for, and indexed, like any other.
 """
 
-from ridematch.packed.durations import ride_bounds
+from ridematch.packed.durations import bounds_of_ride
 from ridematch.packed.layout import (
     DESTINATION,
     DOOR,
@@ -76,7 +76,7 @@ def _split_rides(request: PackedTrip) -> None:
         if dropoff.offset < UNREACHABLE:
             dropoff.offset -= request.span
     details.longest_ride = longest
-    request.longest_drive, _ = ride_bounds(longest, wide(details.given_delay))
+    request.longest_drive, _ = bounds_of_ride(longest, wide(details.given_delay))
 
 
 @step

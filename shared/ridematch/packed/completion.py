@@ -3,11 +3,12 @@
 import numpy as np
 
 from ridematch.packed.choices import complete_choice, widen_anchors
-from ridematch.packed.durations import longest_detour, next_arrival, ride_at, ride_bounds
+from ridematch.packed.durations import bounds_of_ride, longest_detour, next_arrival, ride_at
 from ridematch.packed.layout import (
     DESTINATION,
     DRAFT_WORDS,
     NEVER,
+    NO_PLACE,
     NONE,
     ORIGIN,
     PackedRoute,
@@ -16,15 +17,14 @@ from ridematch.packed.layout import (
     departure_of,
     details_of,
     draft_at,
-    ends_anywhere,
     facing_label,
     first_open_leg,
     first_route,
     has_choice,
+    has_destination,
     has_times,
     is_booked,
     is_offer,
-    is_taxi,
     label_of,
     leaving_label,
     next_route,
@@ -126,7 +126,7 @@ def _choose_anchors(hierarchy: Hierarchy, roads: Roads, trip: PackedTrip, outcom
     outcome.origin_anchor = outcome.destination_anchor = len(table)
     outcome.anchor_time, outcome.origin_anchor_time, least = 0, 0, NEVER
     gains = roads.roads[first.road, GAIN] + roads.roads[last.road, GAIN]
-    for one in range(first.access_count if gains < UNREACHABLE and not is_taxi(trip) else 0):
+    for one in range(first.access_count if gains < UNREACHABLE and has_destination(trip) else 0):
         for other in range(last.access_count):
             start, end = hub_of(first, one), hub_of(last, other)
             time, across = start.time + end.time, table[start.node, end.node]
@@ -160,13 +160,13 @@ def _time_stops(
     fixed, spanned = timetable_of(route).fixed if is_booked(route) else 0, 0
     for index in range(1, route.stop_count):
         before, stop = stop_of(route, index - 1), stop_of(route, index)
-        leg, is_open_end = 0, ends_anywhere(offer, route, index - 1)
-        if not is_open_end:
+        leg = 0
+        if stop.place != NO_PLACE:
             leg = _time_from(hierarchy, roads, offer, before.place, stop.place)
         spanned += leg
         if index > 1:
             spanned += roads.roads[leaving_label(offer, before.place).road, GAIN]
-        if index == first_open_leg(offer, route):
+        if index == first_open_leg(route):
             spanned, offer.origin_label = 0, place_of(offer, stop.place).leaving
         if index <= fixed and leg >= UNREACHABLE:
             leg = 0  # The car got there somehow.
@@ -177,10 +177,8 @@ def _time_stops(
         if index > fixed and has_times(route):
             times, start = times_of(route), time_of(route, index - 1)
             arrives = next_arrival(roads.paces[TIMED], route, index - 1, start) - base_of(route)
-            if is_open_end:
-                times[index] = max(departure_of(offer) + offer.duty - base_of(route), times[index])
-            is_held = is_open_end or stop.place != DESTINATION
-            times[index] = max(times[index], arrives) if is_held else arrives
+            held = stop.opens if stop.place == DESTINATION else max(stop.opens, times[index])
+            times[index] = max(held, arrives)
             timetable_of(route).waiting += times[index] - arrives
     offer.span = max(offer.span, min(spanned, UNREACHABLE))
 
@@ -192,15 +190,15 @@ def _time_riders(hierarchy: Hierarchy, roads: Roads, offer: PackedTrip, route: P
         rider = rider_of(route, index)
         pickup, dropoff = stop_of(route, rider.pickup_stop), stop_of(route, rider.dropoff_stop)
         ride = _time_from(hierarchy, roads, offer, pickup.place, dropoff.place)
-        drive, delay = ride_bounds(ride, wide(rider.max_delay))
+        drive, delay = bounds_of_ride(ride, wide(rider.given_delay))
         present = dropoff.after - pickup.after - pickup.stay - drive
         if has_times(route):
             times, boarded = times_of(route), time_of(route, rider.pickup_stop) + pickup.stay
             present = time_of(route, rider.dropoff_stop) - arrival(
                 roads.paces[TIMED], boarded, drive
             )
-            rider.pickup_closes = max(rider.pickup_closes, times[rider.pickup_stop])
-            rider.dropoff_closes = max(rider.dropoff_closes, times[rider.dropoff_stop])
+            pickup.closes = max(pickup.closes, times[rider.pickup_stop])
+            dropoff.closes = max(dropoff.closes, times[rider.dropoff_stop])
         rider.longest_drive, rider.max_delay = drive, max(delay, present)
 
 
@@ -228,7 +226,7 @@ def _time_ride(hierarchy: Hierarchy, roads: Roads, request: PackedTrip, outcome:
     request.span = details.door_ride = details.longest_ride = ride
     details.given_delay = request.max_delay
     details.farthest_hub = farthest_hub(reaching_label(request, ORIGIN))
-    request.longest_drive, request.max_delay = ride_bounds(ride, wide(request.max_delay))
+    request.longest_drive, request.max_delay = bounds_of_ride(ride, wide(request.max_delay))
     if request.day != NONE and request.repeat == NONE:
         ride = ride_at(roads.paces[TIMED], request, departure_of(request), ride)
     else:

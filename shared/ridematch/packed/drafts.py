@@ -26,7 +26,12 @@ from ridematch.packed.layout import (
     DAY_LENGTH,
     DESTINATION,
     DRAFT_WORDS,
+    NONE,
     ORIGIN,
+    PAPER,
+    SHARED,
+    TAXI_PAPER,
+    TAXI_SHARED,
     Draft,
     PackedPlace,
     PackedPrice,
@@ -39,11 +44,14 @@ from ridematch.packed.repeats import FIRST_WEEKDAY
 from ridematch.packed.route_drafts import Places, append_routes
 from ridematch.packed.timetables import Timetable, timetables_of
 from ridematch.packed.traits import trait_words
+from ridematch.packed.windows import window_sides
 from ridematch.runtime.structs import as_values, as_words
 
 _ALL_DAYS = range(day_number(LAST_DATE) + 1)
 _LAST_DAY, _BITS = _ALL_DAYS[-1], {name: 1 << day for day, name in enumerate(WEEKDAY_NAMES)}
 _DOOR_TO_DOOR, _DEGREES = as_words(PackedRequest()), struct.Struct("2d")
+_PRICE_RULES = {"paper": PAPER, "shared": SHARED}
+_TAXI_PRICE_RULES = {"paper": TAXI_PAPER, "shared": TAXI_SHARED}
 
 
 def _repeat(repeat: Repeat, start: int, days: range, booked: Sequence[Timetable]) -> list[int]:
@@ -70,7 +78,7 @@ def _repeat(repeat: Repeat, start: int, days: range, booked: Sequence[Timetable]
 def _start(trip: Offer | Request, places: int, details: list[int]) -> tuple[PackedTrip, list[int]]:
     """A trip's head, and its words with room left for that."""
     head, words = PackedTrip(), [0] * PackedTrip.WORDS + details
-    head.flex, head.seats = tenths(trip.flex_s), trip.seats
+    (head.early, head.late), head.seats = window_sides(trip), trip.seats
     if trip.repeat:
         head.day, head.time = divmod(local_instant(trip), DAY_LENGTH)
     elif trip.departure:
@@ -117,13 +125,14 @@ def _offer_words(
     if offer.max_detour_s is not None:
         head.max_detour = tenths(offer.max_detour_s)
     head.stop, head.max_wait = tenths(offer.stop_s), tenths(offer.max_wait_s)
-    if offer.until and offer.departure:
-        head.duty, head.flex, head.max_wait = instant(offer.until) - instant(offer.departure), 0, 0
+    price_rules = _PRICE_RULES
+    if offer.until:
+        head.max_wait, head.adds_ride, price_rules = NONE, True, _TAXI_PRICE_RULES
     head.closed = offer.closed
     head.shows_record = bool(offer.departure or offer.user) or offer.data is not None
     if offer.cost_per_hour is not None:
         head.price = len(words)
-        words += as_words(PackedPrice(offer.cost_per_hour, offer.pricing == "shared"))
+        words += as_words(PackedPrice(offer.cost_per_hour, price_rules[offer.pricing]))
     if offer.repeat and days is not None:
         head.repeat = len(words)
         words += _repeat(offer.repeat, head.day, days, trips)
@@ -211,7 +220,7 @@ def draft_request(
         head.day, head.time = divmod(instant(request.arrive_by), DAY_LENGTH)
     if request.max_price is not None:
         head.price = len(words)
-        words += as_words(PackedPrice(request.max_price, False))
+        words += as_words(PackedPrice(request.max_price))
     origin, destination = request.origin, request.destination
     doubles = [origin.lat, origin.lon, destination.lat, destination.lon]
     if ends:

@@ -1,5 +1,6 @@
 """How long a packed trip's ride and routes take in traffic."""
 
+from ridematch.packed.dual import dual
 from ridematch.packed.layout import (
     NONE,
     UNBOUNDED,
@@ -24,12 +25,10 @@ def ride_at(paces: Paces, request: PackedTrip, wish: int, ride: int) -> int:
     return arrival(paces, wish, ride) - wish
 
 
+@dual
 def bounds_of_ride(ride: int, max_delay: int) -> tuple[int, int]:
     """The base time that a ride may take, and the delay beyond. Half a ride follows traffic too."""
     return (ride + ride // 2, 0) if max_delay == NONE else (ride, max_delay)
-
-
-ride_bounds = step(bounds_of_ride)  # The same, for kernels.
 
 
 @step
@@ -39,18 +38,18 @@ def longest_detour(request: PackedTrip, ride: int) -> int:
 
 
 @step
-def beyond_epsilon(request: PackedTrip, for_taxi: bool, ride: int) -> int:
-    """A taxi may add the ride itself too, unless that is one of a journey's two."""
-    return ride if for_taxi and details_of(request).change == NONE else 0
+def beyond_epsilon(request: PackedTrip, adds_ride: int, ride: int) -> int:
+    """What an offer may add on top of what epsilon allows: the ride itself, if it is a taxi."""
+    return adds_ride * details_of(request).allows_ride * ride
 
 
 @step
-def detour_limit(paces: Paces, request: PackedTrip, for_taxi: bool) -> int:
-    """The most that a request lets a taxi, or else another offer, add at any hour."""
-    if not for_taxi:
+def detour_limit(paces: Paces, request: PackedTrip, adds_ride: int) -> int:
+    """The longest detour that a request allows at any hour, given an offer's `adds_ride`."""
+    if not adds_ride:
         return int(request.max_detour)
     ride = at_worst(paces, wide(details_of(request).door_ride))
-    return min(request.max_detour + beyond_epsilon(request, for_taxi, ride), UNBOUNDED)
+    return min(request.max_detour + beyond_epsilon(request, adds_ride, ride), UNBOUNDED)
 
 
 @step

@@ -14,13 +14,14 @@ from ridematch.packed.layout import (
     first_route,
     has_times,
     is_offer,
-    is_taxi,
     next_route,
     repeat_of,
+    stop_of,
     time_of,
     trip_at,
 )
 from ridematch.packed.repeats import departure_on_day, last_run
+from ridematch.packed.windows import stop_window, widest_sides
 from ridematch.routing.paces import TIMED, Paces, arrival
 from ridematch.runtime.jit import IntArray, kernel, step, wide
 from ridematch.runtime.structs import Rows
@@ -47,17 +48,17 @@ def last_arrival(words: IntArray, clocks: Rows[ClockChange], paces: Rows[Paces])
     if trip.day == NONE or (trip.repeat != NONE and repeat_of(trip).last_day == _OPEN_ENDED):
         return NEVER
     if not is_offer(trip):
-        wish = _departure(trip, clocks, wide(NONE))
-        details = details_of(trip)
-        met = wish + trip.flex + details.longest_walk_to
-        return wish if trip.arrives else arrival(paces[TIMED], met, wide(details.door_ride))
-    last = departure_of(trip) + trip.duty if is_taxi(trip) else ALWAYS
+        latest = _departure(trip, clocks, wide(NONE)) + widest_sides(trip, wide(NEVER))[1]
+        ride = 0 if trip.arrives else wide(details_of(trip).door_ride)
+        return arrival(paces[TIMED], latest, ride)
+    last = ALWAYS
     while True:
         route = first_route(trip)
         for index in range(trip.route_count):
-            if not is_taxi(trip) and (index or trip.route_count == 1 or trip.repeat != NONE):
+            if index or trip.route_count == 1 or trip.repeat != NONE:
                 departure = _departure(trip, clocks, wide(route.day))
-                last = max(last, finish(paces[TIMED], route, departure + trip.flex))
+                _, closes = stop_window(stop_of(route, route.stop_count - 1), departure)
+                last = max(last, min(finish(paces[TIMED], route, departure + trip.late), closes))
             if has_times(route):
                 last = max(last, time_of(route, route.stop_count - 1))
             route = next_route(route)

@@ -23,6 +23,10 @@ UNBOUNDED = UNREACHABLE - 1
 FARTHEST = 1 << 30
 # The numbers of every trip's first two places.
 ORIGIN, DESTINATION = 0, 1
+# The place of a taxi's last stop, which is wherever the car then is. Getting there takes no time.
+NO_PLACE = -1
+# The rules by which an offer prices a ride. `insertion.prices` has their formulas.
+PAPER, SHARED, TAXI_PAPER, TAXI_SHARED = range(4)
 
 
 class PackedTrip(Struct):
@@ -39,7 +43,9 @@ class PackedTrip(Struct):
     # The departure: in UTC, or in local time if it repeats.
     day: int = NONE
     time: int = 0
-    flex: int = 0
+    # How long before and after that the trip may begin, as `windows.window_sides` gives them.
+    early: int = 0
+    late: int = 0
     seats: int = 0
     places: int = 0
     place_count: int = 0
@@ -60,8 +66,8 @@ class PackedTrip(Struct):
     routes: int = 0
     route_count: int = 0
     stop: int = 0
-    max_wait: int = 0
-    duty: int = 0  # of a taxi, from its departure to the end of its duty
+    max_wait: int = 0  # NONE if the car may wait without bound
+    adds_ride: int = 0  # 1 if it has no trip of its own, so that a detour includes the ride
     closed: int = 0
     earlier: int = NONE  # the version that holds on earlier days: a trip with no id or record
     was_booked: int = 0  # 1 if its record has more than the offer
@@ -84,13 +90,14 @@ class PackedRequest(Struct):
     greatest_offset: int = 0  # of its pickups
     points: int = NONE  # a `PackedPoint` for each place
     rides: int = NONE  # from each pickup to each drop-off; UNREACHABLE if the pair does not count
-    # Only one of a journey's two rides has the rest.
+    # Only a leg of a journey departs from the remaining defaults.
+    allows_ride: int = 1  # 1 if an offer that `adds_ride` may do so on top of what epsilon allows
     change: int = NONE  # the end at which the rider changes cars
     opens: float = ALWAYS  # that stop's window, beside what the wish allows
     closes: float = NEVER
     follows: int = 0  # 1 if its wish is the end of its window that is nearer the other ride
     shuns_repeats: int = 0  # 1 if the journey has no time by which to pick an offer's day
-    lists_ways: int = 0  # 1 if it asks for all the ways in which it could change, not for a fit
+    wants_windows: int = 0  # 1 if it asks when the rider could change cars, and not for a fit
 
 
 class PackedPoint(Struct):
@@ -118,7 +125,7 @@ class PackedPrice(Struct):
     """Of an offer, the cost of an hour. Of a request, the most that it pays."""
 
     amount: float
-    is_shared: int
+    rule: int = PAPER
 
 
 class PackedRepeat(Struct):
@@ -153,31 +160,32 @@ class PackedRoute(Struct):
 
 
 class PackedStop(Struct):
-    """A place on a route, which may also be the car's last known position.
+    """A stop of a route, or the car's last known position, with the window in which it is made.
 
-    A taxi's last stop lies *anywhere*: it takes no time to reach, and begins when the duty ends.
+    The window counts from the timetable's base, or else from the departure. No stop is made before
+    the first stop's window opens.
     """
 
     place: int
     after: int  # the base driving and the stopping since the route's first stop
     stay: int  # how long this stop takes
     seats_taken: int  # on leaving it
+    opens: int
+    closes: int
 
 
 class PackedRider(Struct):
-    """A booking on a route, and what it was promised. Times count from the timetable's base."""
+    """A booking on a route: its two stops, and how long its ride may take."""
 
     pickup_stop: int
     dropoff_stop: int
     traits: int
-    longest_drive: int
-    max_delay: int
     walk: int  # to the pickup
-    awaits_no_time: int  # 1 if the trip may get no times, since they would break a connection
-    pickup_opens: int
-    pickup_closes: int
-    dropoff_opens: int
-    dropoff_closes: int
+    forbids_times: int  # 1 if the trip may get no times, since they would break a connection
+    given_delay: int  # the request's own, or NONE
+    # The ride may take as long as this base time, and this delay beyond it.
+    longest_drive: int = 0
+    max_delay: int = 0
 
 
 class PackedTimetable(Struct):
@@ -187,7 +195,9 @@ class PackedTimetable(Struct):
     day: int
     time: int
     fixed: int  # the stop of the last known position, or 0. Nothing up to it can change
-    waited: int  # before that stop
+    first_leg: int  # no earlier leg is ever tried, since a taxi may have a whole day's behind it
+    max_riders: int  # including those whose rides are over
+    waited: int  # before the stop `fixed`
     waiting: int  # after it
     paid: float  # by all its riders
 
@@ -222,9 +232,9 @@ def is_offer(trip: PackedTrip) -> bool:
 
 
 @view
-def is_taxi(trip: PackedTrip) -> bool:
-    """Whether a trip is an offer with a time on duty and no destination."""
-    return trip.duty > 0
+def is_plain(trip: PackedTrip) -> bool:
+    """Whether a trip is an offer that drives straight to its destination, with no riders."""
+    return trip.place_count == 2 and trip.route_count == 1 and trip.adds_ride == 0
 
 
 @view
@@ -400,15 +410,21 @@ def leg_of(route: PackedRoute, leg: int) -> int:
 
 
 @step
-def ends_anywhere(offer: PackedTrip, route: PackedRoute, leg: int) -> bool:
-    """Whether a leg is a taxi's last, on which it only waits."""
-    return is_taxi(offer) and leg == route.stop_count - 2
+def ends_anywhere(route: PackedRoute) -> bool:
+    """Whether a route's last stop has no place."""
+    return stop_of(route, route.stop_count - 1).place == NO_PLACE
 
 
 @step
-def first_open_leg(offer: PackedTrip, route: PackedRoute) -> int:
-    """The legs before this are never tried. A taxi may have a whole day's behind it."""
-    return int(timetable_of(route).fixed) if is_taxi(offer) and is_booked(route) else 0
+def has_destination(trip: PackedTrip) -> bool:
+    """Whether the times to a trip's DESTINATION mean anything. A taxi's is only a stand-in."""
+    return not (is_offer(trip) and ends_anywhere(first_route(trip)))
+
+
+@step
+def first_open_leg(route: PackedRoute) -> int:
+    """The first leg of a route on which an insertion is ever tried."""
+    return int(timetable_of(route).first_leg) if is_booked(route) else 0
 
 
 @step

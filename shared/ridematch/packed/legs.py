@@ -27,6 +27,7 @@ from ridematch.packed.layout import (
 )
 from ridematch.packed.packer import Packer
 from ridematch.packed.points import Point
+from ridematch.packed.windows import window_around
 from ridematch.routing.paces import EVEN, MOST_LEGS
 from ridematch.runtime.jit import IntArray, kernel, step
 from ridematch.runtime.structs import Rows, Struct, read
@@ -51,7 +52,7 @@ class Aim(Struct, wide=True):
     closes: int
     max_detour: int
     max_price: float
-    lists_ways: int
+    wants_windows: int
 
 
 @step
@@ -59,7 +60,7 @@ def take_aim(words: IntArray, aim: Aim) -> PackedTrip:
     """Put an aim into its leg. One that follows has no time unless its window has both ends."""
     leg = trip_at(words, aim.start)
     details = details_of(leg)
-    leg.max_detour, details.lists_ways = aim.max_detour, aim.lists_ways
+    leg.max_detour, details.wants_windows = aim.max_detour, aim.wants_windows
     if leg.price != NONE:
         price_of(leg).amount = aim.max_price
     if not details.follows:
@@ -67,8 +68,9 @@ def take_aim(words: IntArray, aim: Aim) -> PackedTrip:
     elif aim.opens == ALWAYS or aim.closes == NEVER:
         leg.day = NONE
     else:
-        leg.day, leg.time = divmod(aim.closes if leg.arrives else aim.opens, DAY_LENGTH)
-        leg.flex = aim.closes - aim.opens
+        at = aim.closes if leg.arrives else aim.opens
+        leg.day, leg.time = divmod(at, DAY_LENGTH)
+        leg.early, leg.late = at - aim.opens, aim.closes - at
     return leg
 
 
@@ -112,14 +114,16 @@ class Legs:
             + longest_stop
             + MOST_LEGS * traffic.rounding
         )
+        opens, closes = window_around(at, head.early, head.late)
         if head.arrives:
-            return at - head.flex - details.longest_walk_from - longest, at - shortest
-        return at - head.flex + shortest, at + head.flex + details.longest_walk_to + longest
+            return opens - details.longest_walk_from - longest, closes - shortest
+        return opens + shortest, closes + details.longest_walk_to + longest
 
     def _draft(self, ride: int) -> bytes:
         """A ride's draft, with its place to change yet to be put in."""
         (pickups, dropoffs), change = self._doors, [Point(0, 0, 0, DOOR)]
         details = PackedRequest(
+            allows_ride=False,
             change=change_end(ride),
             follows=ride != self.leading,
             shuns_repeats=wish_of(self._request) is None,

@@ -26,7 +26,7 @@ from ridematch.packed.timetables import Timetable
 from ridematch.routing.labels import new_search
 from ridematch.runtime.jit import IntArray, unchecked
 from ridematch.runtime.pools import Pool
-from ridematch.runtime.structs import Rows, copy_of, empty_rows, positions
+from ridematch.runtime.structs import Rows, copy_of, empty_rows, joined, positions
 
 # A first guess at the words that labels add to a draft. It is doubled while it falls short.
 _LABEL_WORDS, _SPARE_WORDS = 256, 2048
@@ -50,9 +50,18 @@ class Packed(NamedTuple):
         return [row for row, fault in enumerate(self.outcomes["fault"].tolist()) if fault]
 
     def appended_to(self, words: IntArray) -> tuple[IntArray, list[int]]:
-        """Those words and then these, and where each trip starts in them: NONE if it failed."""
-        starts = np.where(self.outcomes["fault"], NONE, self.outcomes["start"] + len(words))
-        return np.concatenate([words, self.words]), starts.tolist()
+        """Join these trips on to some words, and say where each then starts: NONE if it failed."""
+        words, outcomes = concatenated([Packed(words, self.outcomes[:0]), self])
+        return words, np.where(outcomes["fault"], NONE, outcomes["start"]).tolist()
+
+
+def concatenated(batches: Sequence[Packed]) -> Packed:
+    """Several batches of packed trips as one."""
+    outcomes, row, start = joined([batch.outcomes for batch in batches]), 0, 0
+    for batch in batches:
+        outcomes["start"][row : row + len(batch.outcomes)] += start
+        row, start = row + len(batch.outcomes), start + len(batch.words)
+    return Packed(np.concatenate([batch.words for batch in batches]), outcomes)
 
 
 class Packer:
@@ -70,9 +79,9 @@ class Packer:
     def pack(self, drafts: Sequence[bytes]) -> Packed:
         """Pack drafts. The outcomes tell which of them failed."""
         roads = self.roads
-        joined = np.frombuffer(b"".join(drafts), np.int32)
+        given = np.frombuffer(b"".join(drafts), np.int32)
         outcomes = empty_rows(Outcome, len(drafts))
-        size = len(joined) + _LABEL_WORDS * len(drafts) + _SPARE_WORDS
+        size = len(given) + _LABEL_WORDS * len(drafts) + _SPARE_WORDS
         search = self.searches.take()
         while True:
             words = np.empty(size, np.int32)
@@ -83,7 +92,7 @@ class Packer:
                     roads.grid,
                     float(roads.snap_radius_m),
                     search,
-                    joined,
+                    given,
                     words,
                     outcomes,
                 )

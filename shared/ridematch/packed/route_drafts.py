@@ -1,12 +1,12 @@
 """The words of an offer's routes, before the map has timed them."""
 
 from ridematch.model.inputs import Offer, Place
-from ridematch.model.limits import MAX_VIA
+from ridematch.model.limits import MAX_BOOKINGS_PER_OFFER, MAX_BOOKINGS_PER_TRIP, MAX_VIA
 from ridematch.packed.clock import day_number, max_delay_of, tenths
 from ridematch.packed.layout import (
     DAY_LENGTH,
     DESTINATION,
-    FARTHEST,
+    NO_PLACE,
     NONE,
     ORIGIN,
     PackedRider,
@@ -14,8 +14,9 @@ from ridematch.packed.layout import (
     PackedStop,
     PackedTimetable,
 )
-from ridematch.packed.timetables import Timetable, awaits_no_time, walk_to, windows_of
+from ridematch.packed.timetables import Timetable, forbids_times, own_stops, walks_of
 from ridematch.packed.traits import trait_words
+from ridematch.packed.windows import ANY_TIME, Window, since, windows_of
 from ridematch.runtime.structs import as_values, as_words
 
 _OWN_FIELDS = ["origin", "destination", *(f"via.{number}" for number in range(MAX_VIA))]
@@ -60,19 +61,24 @@ _ENDS = {"pickup": "origin", "dropoff": "destination"}
 
 
 def _own_places(offer: Offer) -> list[int]:
-    return [ORIGIN, *range(2, 2 + len(offer.via)), DESTINATION]
+    return [ORIGIN, *range(2, 2 + len(offer.via)), DESTINATION if offer.destination else NO_PLACE]
 
 
-def empty_route_words(places: list[int]) -> list[int]:
-    """The route with no riders, through these places."""
+def _empty_route(places: list[int], windows: list[Window], base: int) -> list[int]:
+    """The words of the route with no riders, through these places."""
     size = PackedRoute.WORDS + len(places) * PackedStop.WORDS
     words = [*as_values(PackedRoute(NONE, len(places), 0, size))]
-    for place in places:
-        words += as_values(PackedStop(place, after=0, stay=0, seats_taken=0))
+    for place, window in zip(places, windows, strict=True):
+        words += _stop(place, 0, 0, window, base)
     return words
 
 
-_DIRECT_ROUTE = empty_route_words([ORIGIN, DESTINATION])
+def _stop(place: int, stay: int, seats: int, window: Window, base: int) -> tuple[int, ...]:
+    opens, closes = since(base, window[0]), since(base, window[1])
+    return as_values(PackedStop(place, 0, stay, seats, opens, closes))
+
+
+_DIRECT_ROUTE = _empty_route([ORIGIN, DESTINATION], [ANY_TIME, ANY_TIME], 0)
 
 
 def append_routes(words: list[int], offer: Offer, trips: list[Timetable], places: Places) -> int:
@@ -84,14 +90,20 @@ def append_routes(words: list[int], offer: Offer, trips: list[Timetable], places
             traits[booking.id] = len(words) if own else NONE
             words += own
     start = len(words)
-    words += empty_route_words(_own_places(offer)) if offer.via else _DIRECT_ROUTE
+    if offer.via or offer.until:
+        empty = Timetable(offer, None, own_stops(offer))
+        words += _empty_route(_own_places(offer), windows_of(empty), empty.departure or 0)
+    else:
+        words += _DIRECT_ROUTE
     for number, trip in enumerate(trips):
         words += _booked_route(trip, places.routes[number], traits)
     return start
 
 
 def _booked_route(trip: Timetable, places: list[int], traits: dict[str, int]) -> list[int]:
+    """The words of a trip's route, in which the car's position counts as a stop."""
     stays, taken, times = trip.stays(), trip.seats_taken(), [*(trip.times or ())]
+    windows = windows_of(trip) if times else [ANY_TIME] * len(stays)
     fixed = waited = 0
     position_at = len(places)
     if position := trip.position:
@@ -101,32 +113,30 @@ def _booked_route(trip: Timetable, places: list[int], traits: dict[str, int]) ->
             stays.insert(fixed, 0)
             taken.insert(fixed, taken[fixed - 1])
             times.insert(fixed, tenths(position.at))
+            windows.insert(fixed, ANY_TIME)
     base = (trip.departure or times[0]) if times else 0
 
-    def since_base(time: int) -> int:
-        return max(min(time - base, FARTHEST), -FARTHEST)
-
     words: list[int] = []
-    for place, stay, seats in zip(places, stays, taken, strict=True):
-        words += as_values(PackedStop(place, after=0, stay=stay, seats_taken=seats))
+    for place, stay, seats, window in zip(places, stays, taken, windows, strict=True):
+        words += _stop(place, stay, seats, window, base)
     riders = trip.riders()
     for booking, pickup, dropoff in riders:
-        present = (trip.times[pickup], trip.times[dropoff]) if trip.times else None
         rider = PackedRider(
             pickup + (pickup >= position_at),
             dropoff + (dropoff >= position_at),
             traits[booking.id],
-            0,  # completion times the ride
+            walks_of(booking)[0],
+            forbids_times(booking),
             max_delay_of(booking.request),
-            walk_to(booking),
-            awaits_no_time(booking),
-            *map(since_base, windows_of(booking, present)),
         )
         words += as_values(rider)
     paid = sum(booking.price or 0.0 for booking, _, _ in riders)
     base_day, base_time = divmod(base, DAY_LENGTH) if times else (NONE, 0)
-    words += as_words(PackedTimetable(base_day, base_time, fixed, waited, 0, paid))
-    words += map(since_base, times)
+    first_leg, room = (
+        (fixed, MAX_BOOKINGS_PER_OFFER) if trip.offer.until else (0, MAX_BOOKINGS_PER_TRIP)
+    )
+    words += as_words(PackedTimetable(base_day, base_time, fixed, first_leg, room, waited, 0, paid))
+    words += (since(base, time) for time in times)
     day = NONE if trip.day is None else day_number(trip.day)
     head = PackedRoute(day, len(places), len(riders), PackedRoute.WORDS + len(words))
     return [*as_values(head), *words]

@@ -8,7 +8,6 @@ from ridematch.maps.road_map import MovingPlace
 from ridematch.model.inputs import Offer, Place
 from ridematch.model.records import BookingRecord, OfferRecord, PositionRecord, TimetableRecord
 from ridematch.packed.clock import departure_on, instant, tenths
-from ridematch.packed.layout import ALWAYS, NEVER
 from ridematch.routing.traffic import NO_TRAFFIC, Traffic
 
 
@@ -153,57 +152,12 @@ def with_timetables(
     )
 
 
-class Windows(NamedTuple):
-    """The instants between which a booking's two stops may lie."""
-
-    pickup_opens: int
-    pickup_closes: int
-    dropoff_opens: int
-    dropoff_closes: int
+def walks_of(booking: BookingRecord) -> tuple[int, int]:
+    """How long a rider needs to get to their pickup, and from their drop-off."""
+    points = booking.points
+    return (tenths(points[0].walk_s), tenths(points[1].walk_s)) if points else (0, 0)
 
 
-def walk_to(booking: BookingRecord) -> int:
-    """How long a rider needs to get to their pickup."""
-    return tenths(booking.points[0].walk_s) if booking.points else 0
-
-
-def awaits_no_time(booking: BookingRecord) -> bool:
+def forbids_times(booking: BookingRecord) -> bool:
     """Whether a rider changes between two cars with no times, so that neither may get any."""
     return booking.connection is not None and booking.connection.window is None
-
-
-def _wished_windows(booking: BookingRecord) -> tuple[tuple[int, int], tuple[int, int]]:
-    """A wish is at the rider's door. Where they change cars, the connection stands for it."""
-    request, flex = booking.request, tenths(booking.request.flex_s)
-    boarding = alighting = ALWAYS, NEVER
-    if request.departure:
-        wish = instant(request.departure) + walk_to(booking)
-        boarding = wish - flex, wish + flex
-    elif request.arrive_by:
-        wish = instant(request.arrive_by) - tenths(
-            booking.points[1].walk_s if booking.points else 0
-        )
-        alighting = wish - flex, wish
-    if (connection := booking.connection) is None:
-        return boarding, alighting
-    opens, closes = map(tenths, connection.window) if connection.window else (ALWAYS, NEVER)
-    if connection.stop == "pickup":
-        return (opens, closes), alighting
-    return boarding, (opens, closes)
-
-
-def windows_of(booking: BookingRecord, present: tuple[int, int] | None) -> Windows:
-    """What a booking was promised, widened to its present times, which a late car may have moved.
-
-    Otherwise one promise that can no longer be kept would bar every later change to the trip.
-    """
-    request, ((opens, closes), arrival) = booking.request, _wished_windows(booking)
-    if request.shift_s is not None and booking.first_pickup_at is not None:
-        told, shift = tenths(booking.first_pickup_at), tenths(request.shift_s)
-        opens, closes = max(opens, told - shift), min(closes, told + shift)
-    if present is None:
-        return Windows(opens, closes, *arrival)
-    pickup, dropoff = present
-    return Windows(
-        min(opens, pickup), max(closes, pickup), min(arrival[0], dropoff), max(arrival[1], dropoff)
-    )

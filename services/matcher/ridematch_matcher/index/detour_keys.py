@@ -11,7 +11,7 @@ on that side. By the triangle inequality the two times less the allowance are, i
 import numpy as np
 
 from ridematch.packed.completion import Outcome
-from ridematch.packed.layout import NONE, PackedTrip, is_offer, is_taxi
+from ridematch.packed.layout import NONE, PackedTrip, is_offer
 from ridematch.routing.network import UNREACHABLE
 from ridematch.routing.paces import Paces, most_added
 from ridematch.runtime.jit import IntArray, step, wide
@@ -31,7 +31,7 @@ _LOOSE_FROM = 18_000
 def key_of(paces: Paces, trip: PackedTrip, outcome: Outcome, table: IntArray) -> tuple[int, int]:
     """A trip's key and that key's grade, from what packing found and the transit nodes' times."""
     origin, destination = outcome.origin_anchor, outcome.destination_anchor
-    allowance, grade = trip.span + outcome.anchor_time, TAXI if is_taxi(trip) else UNANCHORED
+    allowance, grade = trip.span + outcome.anchor_time, TAXI if trip.adds_ride else UNANCHORED
     if not is_offer(trip):
         allowance = min(most_added(paces.fastest, wide(trip.max_detour), 0), FAR)
         allowance += outcome.anchor_time - trip.span

@@ -5,7 +5,6 @@ the last `base_instant` at which its car would pass its origin's anchor, had it 
 scan knows the time from that anchor by way of the origin to the pickup, to within the bound.
 """
 
-from ridematch.insertion.timing import pickup_window
 from ridematch.packed.completion import Outcome
 from ridematch.packed.layout import (
     ALWAYS,
@@ -15,8 +14,9 @@ from ridematch.packed.layout import (
     departure_of,
     details_of,
     is_offer,
-    is_taxi,
+    is_plain,
 )
+from ridematch.packed.windows import widest_pickup_window
 from ridematch.routing.paces import EVEN, Paces, base_instant, covered
 from ridematch.runtime.jit import part, step, wide
 from ridematch_matcher.index.arrays import Entry
@@ -39,22 +39,13 @@ def _widened(paces: Paces, opens: int, closes: int) -> tuple[int, int]:
 def note_passing(paces: Paces, trip: PackedTrip, outcome: Outcome, entry: Entry) -> None:
     """Only an empty car with one departure and no stops has such times."""
     entry.passes_from, entry.passes_until = _FIRST, _LAST
-    is_plain = trip.place_count == 2 and trip.route_count == 1 and trip.span < FAR
-    if is_plain and trip.day != NONE and trip.repeat == NONE and not is_taxi(trip):
+    if is_plain(trip) and trip.span < FAR and trip.day != NONE and trip.repeat == NONE:
         first, last = _widened(
-            paces, departure_of(trip) - trip.flex, departure_of(trip) + trip.flex
+            paces, departure_of(trip) - trip.early, departure_of(trip) + trip.late
         )
         last += trip.max_wait * paces.fastest // EVEN + 1
         entry.passes_from = first - outcome.origin_anchor_time >> _COARSE
         entry.passes_until = (last - outcome.origin_anchor_time >> _COARSE) + 1
-
-
-@step
-def with_walks(request: PackedTrip, opens: int, closes: int) -> tuple[int, int]:
-    """A window that follows from a request's wish, widened by its longest way from or to a door."""
-    if request.arrives:
-        return opens - details_of(request).longest_walk_from, closes
-    return opens, closes + details_of(request).longest_walk_to
 
 
 @part
@@ -62,10 +53,9 @@ def pickup_span(paces: Paces, query: PackedTrip, longest_stop: int) -> tuple[int
     """The base instants outside of which no car that `may_pass` a query can be at its pickup."""
     if is_offer(query) or query.day == NONE or query.repeat != NONE:
         return ALWAYS, NEVER
-    opens, closes = pickup_window(paces, longest_stop, query, departure_of(query))
+    opens, closes = widest_pickup_window(paces, longest_stop, query)
     if closes - opens >= FAR // 2:
         return ALWAYS, NEVER
-    opens, closes = with_walks(query, opens, closes)
     first, last = _widened(paces, opens, closes)
     return first, last + details_of(query).greatest_offset
 

@@ -25,7 +25,7 @@ from ridematch.packed.layout import (
     PackedTrip,
     count_at,
     facing_label,
-    is_taxi,
+    has_destination,
     leaving_label,
     place_at,
 )
@@ -91,7 +91,7 @@ def draw_sketch(
         for place in range(SKETCH_NODES):
             words[place] = NONE
         _place_of(words, _home_of_road(regions, roads, wide(label.road)))
-        is_drawn = offer.span < FAR and (end == ORIGIN or not is_taxi(offer))
+        is_drawn = offer.span < FAR and (end == ORIGIN or has_destination(offer))
         for index in range(label.access_count, label.hub_count):
             is_drawn &= _place_of(words, wide(regions.homes[hub_of(label, index).node])) != NONE
         for index in range(label.access_count):

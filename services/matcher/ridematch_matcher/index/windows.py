@@ -22,13 +22,13 @@ from ridematch.packed.layout import (
     first_route,
     has_times,
     is_offer,
-    is_taxi,
     next_route,
     stop_of,
     times_of,
     timetable_of,
 )
 from ridematch.packed.repeats import offset_range
+from ridematch.packed.windows import widest_sides
 from ridematch.routing.paces import Paces, at_worst, most_added
 from ridematch.runtime.jit import part, step, wide
 from ridematch.runtime.structs import Rows
@@ -53,17 +53,17 @@ class Window(NamedTuple):
 @step
 def _offer_window(paces: Paces, offer: PackedTrip) -> tuple[int, int]:
     """Counted from the departure, for all the routes of one version."""
-    opens, closes, route = -offer.flex, ALWAYS, first_route(offer)
+    opens, closes, route = -offer.early, ALWAYS, first_route(offer)
     for _ in range(offer.route_count):
-        waited = offer.flex + offer.max_wait
+        waited = offer.late + offer.max_wait
         if has_times(route):
             times, timetable = times_of(route), timetable_of(route)
             fixed, waiting = timetable.fixed, timetable.waiting
             offset = times[fixed] - stop_of(route, fixed).after + waiting
             opens = min(opens, times[0])
             waited = max(waited + (0 if fixed else waiting), offset + offer.max_wait)
-        if is_taxi(offer):  # A request's window may open late by its ride, at the worst pace.
-            waited = at_worst(paces, most_added(paces.fastest, wide(offer.duty), 0))
+        if offer.adds_ride:  # A request's window may open late by its ride, at the worst pace.
+            waited = at_worst(paces, most_added(paces.fastest, wide(offer.late), 0))
         # The span lacks a new rider's two stops twice over, and those of the booked ones.
         driving = at_worst(paces, offer.span + 2 * offer.stop)
         closes = max(closes, waited + driving + (2 + 2 * route.rider_count) * offer.stop)
@@ -76,24 +76,23 @@ def _request_window(
     paces: Paces, longest_way: int, request: PackedTrip, bound: int, wait: int
 ) -> tuple[int, int]:
     """Counted from the wish."""
-    flex, details = min(request.flex, wait + paces.rounding), details_of(request)
+    (early, late), details = widest_sides(request, wait + paces.rounding), details_of(request)
     by_detour = most_added(paces.fastest, min(request.max_detour, bound), 0) - request.span
     by_distance = longest_way + details.farthest_hub
     if request.arrives:
         longest = by_distance + request.longest_drive + request.max_delay
         driving = at_worst(paces, min(by_detour + request.span, longest))
-        return -flex - details.longest_walk_from - driving, 0
-    early = 0 if details.follows else flex
-    return -early - at_worst(paces, min(by_detour, by_distance)), flex + details.longest_walk_to
+        return -early - driving, late
+    return -early - at_worst(paces, min(by_detour, by_distance)), late
 
 
 @part
 def note_offer(paces: Paces, counts: Counts, offer: PackedTrip) -> None:
     """Note its stops and budget, and how long it takes with one more rider, less their driving."""
-    counts.has_taxis |= is_taxi(offer)
+    counts.has_taxis |= offer.adds_ride
     while True:
         route = first_route(offer)
-        for _ in range(0 if is_taxi(offer) else offer.route_count):
+        for _ in range(0 if offer.adds_ride else offer.route_count):
             waiting = offer.max_wait + (timetable_of(route).waiting if has_times(route) else 0)
             longest = waiting + at_worst(paces, duration_of(route)) + 2 * offer.stop
             counts.longest_trip = max(counts.longest_trip, longest)

@@ -5,12 +5,9 @@ the riders' traits point into the packed requests, which come after all cars, so
 """
 
 from ridematch.insertion.fits import Fit
-from ridematch.insertion.timing import wish_window
 from ridematch.packed.completion import Outcome, time_routes
 from ridematch.packed.layout import (
-    ALWAYS,
     DAY_LENGTH,
-    FARTHEST,
     NEVER,
     NONE,
     PackedPlace,
@@ -19,9 +16,11 @@ from ridematch.packed.layout import (
     PackedStop,
     PackedTimetable,
     PackedTrip,
+    base_of,
     departure_of,
     details_of,
     first_route,
+    has_times,
     next_route,
     place_of,
     rider_of,
@@ -30,9 +29,10 @@ from ridematch.packed.layout import (
     timetable_of,
     trip_at,
 )
+from ridematch.packed.windows import Window, requested_windows, since
 from ridematch.routing.network import Hierarchy, Roads
-from ridematch.runtime.jit import IntArray, LongArray, kernel, part, step, view, wide
-from ridematch.runtime.structs import Rows, Struct, copy_struct, finder
+from ridematch.runtime.jit import IntArray, LongArray, kernel, part, step, wide
+from ridematch.runtime.structs import Rows, Struct, copy_struct, words_at
 
 
 class Car(Struct, wide=True):
@@ -49,21 +49,7 @@ class Car(Struct, wide=True):
     packed_key: int  # and their state, as in `Seat`
 
 
-class Aboard(Struct):
-    """A rider in a car's words. `request` points to theirs from the car's start."""
-
-    request: int
-    pickup_stop: int
-    dropoff_stop: int
-    walk: int
-    price: float
-    # The window of their wish, as instants.
-    opens: float
-    closes: float
-
-
-_aboard_at = finder(Aboard)
-_ABOARD, _PLACE, _STOP = Aboard.WORDS, PackedPlace.WORDS, PackedStop.WORDS
+_PLACE, _STOP = PackedPlace.WORDS, PackedStop.WORDS
 _ROUTE, _RIDER, _TIMETABLE = PackedRoute.WORDS, PackedRider.WORDS, PackedTimetable.WORDS
 
 
@@ -71,13 +57,8 @@ def spare_words(places: LongArray, room: LongArray) -> LongArray:
     """What cars with so many places of their own need after their offers' words."""
     stops = places + 2 * room
     routes = 2 * _ROUTE + (places + stops) * _STOP + room * _RIDER + _TIMETABLE + stops
-    words: LongArray = stops * _PLACE + room * _ABOARD + routes
+    words: LongArray = stops * _PLACE + routes
     return words
-
-
-@view
-def _aboard(offer: PackedTrip, car: Car, number: int) -> Aboard:
-    return _aboard_at(offer, offer.routes - (car.room - number) * _ABOARD)
 
 
 @kernel
@@ -89,7 +70,7 @@ def lay_out(packed: IntArray, starts: LongArray, words: IntArray, cars: Rows[Car
             words[car.start + word] = packed[starts[number] + word]
         offer = trip_at(words, car.start)
         offer.places, offer.word_count = given.word_count, len(words) - car.start
-        offer.routes = offer.places + (car.places + 2 * car.room) * _PLACE + car.room * _ABOARD
+        offer.routes = offer.places + (car.places + 2 * car.room) * _PLACE
         for place in range(car.places):
             copy_struct(place_of(offer, place), place_of(given, place))
         for word in range(first_route(given).word_count):
@@ -104,69 +85,63 @@ def empty(offer: PackedTrip, car: Car) -> None:
 
 
 @step
-def _since(base: int, at: int) -> int:
-    return max(min(at - base, FARTHEST), -FARTHEST)
+def _begin_route(offer: PackedTrip, car: Car) -> None:
+    """Give an empty car a booked route: a copy of its own, with a timetable that has no times."""
+    own = first_route(offer)
+    words = words_at(own, 0, 2 * own.word_count)
+    for word in range(own.word_count):
+        words[own.word_count + word] = words[word]
+    timetable, offer.route_count = timetable_of(next_route(own)), 2
+    timetable.day, timetable.time, timetable.max_riders, timetable.paid = NONE, 0, car.room, 0.0
+    timetable.fixed = timetable.first_leg = timetable.waited = 0
 
 
 @step
-def _note_rider(offer: PackedTrip, car: Car, start: int, fit: Fit) -> None:
-    for number in range(car.packed):
-        other = _aboard(offer, car, number)
-        other.pickup_stop += (other.pickup_stop > fit.pickup_leg) + (
-            other.pickup_stop > fit.dropoff_leg
-        )
-        other.dropoff_stop += (other.dropoff_stop > fit.pickup_leg) + (
-            other.dropoff_stop > fit.dropoff_leg
-        )
-    new, request = _aboard(offer, car, car.packed), trip_at(offer, start)
-    new.request, new.walk, new.price = start, fit.walk_to, max(fit.price, 0.0)
-    new.pickup_stop, new.dropoff_stop = fit.pickup_leg + 1, fit.dropoff_leg + 2
-    new.opens, new.closes = wish_window(request, fit.wish)
-    for theirs in (fit.pickup_place, fit.dropoff_place):
-        place = place_of(offer, offer.place_count)
-        copy_struct(place, place_of(request, theirs))
-        place.leaving += start
-        place.reaching += start
-        offer.place_count += 1
-    car.packed += 1
+def _make_room(route: PackedRoute, at: int, size: int) -> None:
+    """Move a route's words from `at` on further back."""
+    words = words_at(route, 0, route.word_count + size)
+    for word in range(route.word_count - 1, at - 1, -1):
+        words[word + size] = words[word]
+    route.word_count += size
 
 
-@step
-def _write_stops(offer: PackedTrip, car: Car, route: PackedRoute) -> None:
-    for index in range(route.stop_count):
-        stop = stop_of(route, index)
-        stop.place, stop.after, stop.stay, stop.seats_taken = NONE, 0, 0, 0
-    for number in range(car.packed):
-        rider = _aboard(offer, car, number)
-        pickup, dropoff = stop_of(route, rider.pickup_stop), stop_of(route, rider.dropoff_stop)
-        pickup.place, dropoff.place = car.places + 2 * number, car.places + 2 * number + 1
-        pickup.stay = dropoff.stay = offer.stop
-        for index in range(rider.pickup_stop, rider.dropoff_stop):
-            stop_of(route, index).seats_taken += trip_at(offer, rider.request).seats
-    own = 0
-    for index in range(route.stop_count):
-        if stop_of(route, index).place == NONE:
-            stop_of(route, index).place = stop_of(first_route(offer), own).place
-            own += 1
-
-
-@step
-def _write_rider(
-    offer: PackedTrip, given: Aboard, base: int, times: LongArray, rider: PackedRider
+@part
+def _insert_stop(
+    offer: PackedTrip, route: PackedRoute, number: int, start: int, place: int, window: Window
 ) -> None:
-    """`times` is empty if nobody has a time. Windows take in the present times, as in a booking."""
-    request = trip_at(offer, given.request)
-    rider.pickup_stop, rider.dropoff_stop = given.pickup_stop, given.dropoff_stop
-    rider.traits = NONE if request.traits == NONE else given.request + request.traits
-    rider.max_delay, rider.walk = details_of(request).given_delay, given.walk
-    rider.awaits_no_time = 0
-    opens, closes = int(given.opens), int(given.closes)
-    if len(times):
-        present = times[given.dropoff_stop if request.arrives else given.pickup_stop]
-        opens, closes = min(opens, present), max(closes, present)
-    wished, free = (_since(base, opens), _since(base, closes)), (_since(0, ALWAYS), FARTHEST)
-    rider.pickup_opens, rider.pickup_closes = free if request.arrives else wished
-    rider.dropoff_opens, rider.dropoff_closes = wished if request.arrives else free
+    """Make one of the places of the request at `start` a stop of the route."""
+    copy = place_of(offer, offer.place_count)
+    copy_struct(copy, place_of(trip_at(offer, start), place))
+    copy.leaving += start
+    copy.reaching += start
+    _make_room(route, _ROUTE + number * _STOP, wide(_STOP))
+    route.stop_count += 1
+    stop, base = stop_of(route, number), base_of(route)
+    stop.place, stop.stay = offer.place_count, offer.stop
+    stop.seats_taken = stop_of(route, number - 1).seats_taken
+    stop.opens, stop.closes = since(base, window[0]), since(base, window[1])
+    offer.place_count += 1
+    for index in range(route.rider_count):
+        rider = rider_of(route, index)
+        rider.pickup_stop += rider.pickup_stop >= number
+        rider.dropoff_stop += rider.dropoff_stop >= number
+
+
+@step
+def _insert_rider(offer: PackedTrip, route: PackedRoute, start: int, fit: Fit) -> None:
+    """Put the two stops and the rider of the request at `start` into a route."""
+    request, boards, alights = trip_at(offer, start), fit.pickup_leg + 1, fit.dropoff_leg + 2
+    boarding, alighting = requested_windows(request, fit.wish)
+    _insert_stop(offer, route, boards, start, fit.pickup_place, boarding)
+    _insert_stop(offer, route, alights, start, fit.dropoff_place, alighting)
+    for number in range(boards, alights):
+        stop_of(route, number).seats_taken += request.seats
+    _make_room(route, route.word_count - _TIMETABLE, wide(_RIDER))
+    rider = rider_of(route, route.rider_count)
+    route.rider_count += 1
+    rider.pickup_stop, rider.dropoff_stop, rider.walk = boards, alights, fit.walk_to
+    rider.traits = NONE if request.traits == NONE else start + request.traits
+    rider.given_delay, rider.forbids_times = details_of(request).given_delay, 0
 
 
 @part
@@ -177,27 +152,22 @@ def take_in(
     car: Car,
     request_start: int,
     fit: Fit,
-    fit_times: LongArray,
+    times: LongArray,
     outcome: Outcome,
 ) -> None:
-    """Give a car's words the route that booking a fit would store."""
-    _note_rider(offer, car, request_start - car.start, fit)
-    route, stops = next_route(first_route(offer)), car.places + 2 * car.packed
-    times = fit_times[: 0 if fit.leave == NEVER else stops]
-    route.day, route.stop_count, route.rider_count = NONE, stops, car.packed
-    route.word_count = _ROUTE + stops * _STOP + car.packed * _RIDER + _TIMETABLE + len(times)
-    _write_stops(offer, car, route)
-
-    timetable, base = timetable_of(route), wide(0)
-    timetable.day, timetable.time, timetable.paid = NONE, 0, 0.0
-    timetable.fixed = timetable.waited = timetable.waiting = 0
-    if len(times):
+    """Book a fit in a car's words: insert its rider, and give the stops the fit's times."""
+    if car.packed == 0:
+        _begin_route(offer, car)
+    route, car.packed = next_route(first_route(offer)), car.packed + 1
+    route.word_count = _ROUTE + route.stop_count * _STOP + route.rider_count * _RIDER + _TIMETABLE
+    if fit.leave != NEVER and not has_times(route):
         base = times[0] if offer.day == NONE else departure_of(offer)
-        timetable.day, timetable.time = divmod(base, DAY_LENGTH)
-        for index in range(stops):
-            times_of(route)[index] = _since(base, times[index])
-    for number in range(car.packed):
-        _write_rider(offer, _aboard(offer, car, number), base, times, rider_of(route, number))
-        timetable.paid += _aboard(offer, car, number).price
-    offer.route_count, offer.span, outcome.fault = 2, 0, 0
+        timetable_of(route).day, timetable_of(route).time = divmod(base, DAY_LENGTH)
+    _insert_rider(offer, route, request_start - car.start, fit)
+    if has_times(route):
+        route.word_count += route.stop_count
+        for number in range(route.stop_count):
+            times_of(route)[number] = since(base_of(route), times[number])
+    timetable_of(route).paid += max(fit.price, 0.0)
+    timetable_of(route).waiting = offer.span = outcome.fault = 0
     time_routes(hierarchy, roads, offer, outcome)

@@ -11,8 +11,6 @@ import numpy as np
 from ridematch.insertion.best_fit import find_fit
 from ridematch.insertion.workspace import (
     BEST,
-    FEASIBLE,
-    NEAREST,
     Workspace,
     legs_code,
     new_workspace,
@@ -23,7 +21,7 @@ from ridematch.packed.completion import Outcome
 from ridematch.packed.layout import ALWAYS, NEVER, NONE, trip_at
 from ridematch.routing.network import Hierarchy, Roads
 from ridematch.routing.paces import TIMED
-from ridematch.runtime.jit import IntArray, LongArray, keep_apart, part, step, view, wide
+from ridematch.runtime.jit import NO, IntArray, LongArray, keep_apart, part, step, view, wide
 from ridematch.runtime.structs import Rows, Struct, new_rows
 from ridematch_matcher.plans.packing import Car, empty, take_in
 
@@ -143,17 +141,16 @@ def _work_out(
         car.packed_key = _key_after(fleet, seating, number, wide(0))
     trial.detour = NONE
     while True:
-        start, goal, work.choice[0].only_legs = fleet.riders[rider].start, wide(FEASIBLE), legs
+        start, work.choice[0].only_legs = fleet.riders[rider].start, legs
         if car.packed < count:
             seat = seat_of(fleet, seating, number, car.packed)
-            start, goal = fleet.riders[seat.rider].start, wide(NEAREST)
-            work.choice[0].only_legs = seat.legs
+            start, work.choice[0].only_legs = fleet.riders[seat.rider].start, seat.legs
         request, now, bound = trip_at(fleet.words, start), wide(ALWAYS), wide(NEVER)
         if car.repeats and request.day == NONE:
             return
-        if not find_fit(hierarchy, roads, clocks, work, offer, request, now, goal, bound, fastest):
+        if not find_fit(hierarchy, roads, clocks, work, offer, request, now, NO, bound, fastest):
             return
-        if goal == FEASIBLE:
+        if car.packed == count:
             trial.detour, trial.legs = (
                 max(fit.detour, 0),
                 legs_code(fit.pickup_leg, fit.dropoff_leg),

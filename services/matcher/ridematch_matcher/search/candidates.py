@@ -3,7 +3,7 @@
 from ridematch.insertion.best_fit import find_fit
 from ridematch.insertion.fits import Fit
 from ridematch.insertion.gaps import FROM_PICKUP, TO_DROPOFF, leaves_rider, rider_label
-from ridematch.insertion.workspace import BEST, FEASIBLE, Workspace
+from ridematch.insertion.workspace import BEST, Workspace
 from ridematch.packed.clock import ClockChange
 from ridematch.packed.layout import (
     ALWAYS,
@@ -13,8 +13,8 @@ from ridematch.packed.layout import (
     PackedTrip,
     facing_label,
     has_choice,
+    has_destination,
     is_offer,
-    is_taxi,
     trip_at,
 )
 from ridematch.routing.network import Hierarchy, Roads
@@ -23,7 +23,7 @@ from ridematch.routing.paces import (
     EVEN,
     most_added,
 )
-from ridematch.runtime.jit import IntArray, part, prefetch, step, view, wide
+from ridematch.runtime.jit import NO, IntArray, part, prefetch, step, view, wide
 from ridematch.runtime.structs import Rows
 from ridematch_matcher.index.detour_keys import FAR
 from ridematch_matcher.search.best import (
@@ -48,7 +48,7 @@ _SORTED_SPAN = 36_000
 def key_limit(query: PackedTrip, state: SearchState, fastest: int) -> int:
     """The greatest bound from a key that may still belong to one of the best, at most at a pace."""
     if is_offer(query):
-        return query.span if query.span < FAR and not is_taxi(query) else NEVER
+        return query.span if query.span < FAR and has_destination(query) else NEVER
     plain = most_added(fastest, state.bound, 0)
     with_stops = most_added(fastest, state.bound, 2 * state.longest_stop)
     return min(max(plain, with_stops), FAR) - query.span
@@ -69,7 +69,7 @@ def tabulate_ends(hierarchy: Hierarchy, work: Workspace, query: PackedTrip) -> N
 
 
 @part
-def _tabulate_further(hierarchy: Hierarchy, work: Workspace, request: PackedTrip) -> None:
+def tabulate_further(hierarchy: Hierarchy, work: Workspace, request: PackedTrip) -> None:
     """Tabulate a request's other two labels, which only a route of several legs needs."""
     if not (has_choice(request) or work.gaps.is_tabulated[FROM_PICKUP]):
         for gap in range(FROM_PICKUP, TO_DROPOFF + 1):
@@ -87,15 +87,14 @@ def fit_pair(
     query: PackedTrip,
     trip: PackedTrip,
     now: int,
-    goal: int,
     bound: int,
     fastest: int,
 ) -> bool:
     """`find_fit` for a query whose ends are tabulated, whichever of the two is the offer."""
     if trip.place_count > 2 and not is_offer(query):
-        _tabulate_further(hierarchy, work, query)
+        tabulate_further(hierarchy, work, query)
     offer, request = (query, trip) if is_offer(query) else (trip, query)
-    return find_fit(hierarchy, roads, clocks, work, offer, request, now, goal, bound, fastest)
+    return find_fit(hierarchy, roads, clocks, work, offer, request, now, NO, bound, fastest)
 
 
 @step
@@ -175,8 +174,7 @@ def check_candidates(
             continue
         if state.found == state.limit and ranks_after(words, least, lower_half(item), best[0]):
             continue
-        now, goal, bound = state.now, wide(FEASIBLE), state.bound
-        if fit_pair(hierarchy, roads, clocks, work, query, trip, now, goal, bound, fastest):
+        if fit_pair(hierarchy, roads, clocks, work, query, trip, state.now, state.bound, fastest):
             _keep(words, state, best, work.fits[BEST], lower_half(item))
             limit = key_limit(query, state, EVEN)
     waiting = 0

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from ridematch.insertion.best_fit import least_added
 from ridematch.insertion.fits import Figures, Found
-from ridematch.insertion.workspace import BEST, CHEAPEST, FEASIBLE
+from ridematch.insertion.workspace import BEST
 from ridematch.packed.clock import ClockChange
 from ridematch.packed.durations import detour_limit
-from ridematch.packed.layout import ALWAYS, NEVER, NONE, PackedTrip, details_of, is_offer, trip_at
+from ridematch.packed.layout import NEVER, NONE, PackedTrip, details_of, is_offer, trip_at
 from ridematch.routing.network import Hierarchy, Roads
-from ridematch.routing.paces import EVEN, TIMED, Paces
+from ridematch.routing.paces import TIMED, Paces
 from ridematch.runtime.jit import FloatArray, IntArray, kernel, step, wide
 from ridematch.runtime.structs import Rows, Struct, copy_struct, finder
 from ridematch_matcher.index.arrays import Counts, IndexArrays
@@ -19,7 +20,12 @@ from ridematch_matcher.index.regions import Regions, find_nearest
 from ridematch_matcher.index.sketches import mark_homes
 from ridematch_matcher.index.windows import window_of
 from ridematch_matcher.search.best import Ranked, lower_half, sort_heap
-from ridematch_matcher.search.candidates import check_candidates, fit_pair, tabulate_ends
+from ridematch_matcher.search.candidates import (
+    check_candidates,
+    fit_pair,
+    tabulate_ends,
+    tabulate_further,
+)
 from ridematch_matcher.search.reach import begin_reach, narrow_reach
 from ridematch_matcher.search.scan import scan_on
 from ridematch_matcher.search.scratch import Scratch, SearchState
@@ -54,7 +60,7 @@ def _begin_pass(
     """Taxis may make longer detours than other offers, and at any hour of their duty."""
     state.grade, state.next_bucket, state.bound = grade, 0, state.to_beat
     if not is_offer(query):
-        state.bound = min(state.bound, detour_limit(paces, query, grade == TAXI))
+        state.bound = min(state.bound, detour_limit(paces, query, wide(grade == TAXI)))
         if grade == TAXI:
             state.fastest = paces.fastest
         else:
@@ -127,12 +133,12 @@ def find_best(
             trip, found = trip_at(index.words, ranked.start), fits[written]
             # A weekly rider's other days may have greater detours, and so may other ways.
             request = trip if is_offer(query) else query
-            wants_all = request.repeat != NONE or details_of(request).lists_ways
-            goal, bound = wide(FEASIBLE), NEVER if wants_all else lower_half(ranked.score)
-            fit_pair(hierarchy, roads, clocks, work, query, trip, now, goal, bound, paces.fastest)
+            wants_all = request.repeat != NONE or details_of(request).wants_windows
+            bound = NEVER if wants_all else lower_half(ranked.score)
+            fit_pair(hierarchy, roads, clocks, work, query, trip, now, bound, paces.fastest)
             copy_struct(found, _figures_at(work.fits[BEST], 0))
             found.trip = ranked.start
-            if details_of(request).lists_ways:
+            if details_of(request).wants_windows:
                 found.detour = lower_half(ranked.score)
             written += 1
         asked.found = state.found
@@ -142,7 +148,6 @@ def find_best(
 def measure_detours(
     hierarchy: Hierarchy,
     roads: Roads,
-    clocks: Rows[ClockChange],
     words: IntArray,
     scratch: Scratch,
     packed: IntArray,
@@ -150,12 +155,9 @@ def measure_detours(
     detours: FloatArray,
 ) -> None:
     """Write the base seconds that the cheapest insertion adds to each offer, fitting or not."""
-    work, now, goal, bound = scratch.work, wide(ALWAYS), wide(CHEAPEST), wide(NEVER)
-    request = trip_at(packed, 0)
+    work, request = scratch.work, trip_at(packed, 0)
     tabulate_ends(hierarchy, work, request)
+    tabulate_further(hierarchy, work, request)
     for row, start in enumerate(starts):
-        offer = trip_at(words, start)
-        found = fit_pair(
-            hierarchy, roads, clocks, work, request, offer, now, goal, bound, wide(EVEN)
-        )
-        detours[row] = max(work.fits[BEST].detour, 0) / 10 if found else np.inf
+        added = least_added(hierarchy, roads, work, trip_at(words, start), request)
+        detours[row] = np.inf if added == NEVER else max(added, 0) / 10

@@ -5,8 +5,8 @@ one time narrows that down from the whole week's.
 """
 
 from ridematch.insertion.pairs import most_spared
-from ridematch.insertion.timing import wish_window
-from ridematch.packed.layout import NEVER, NONE, PackedTrip, departure_of, details_of, is_offer
+from ridematch.packed.layout import NEVER, NONE, PackedTrip, details_of, is_offer
+from ridematch.packed.windows import widest_window
 from ridematch.routing.paces import (
     Paces,
     arrival,
@@ -17,7 +17,6 @@ from ridematch.routing.paces import (
 )
 from ridematch.runtime.jit import part, step, wide
 from ridematch_matcher.index.arrays import Counts
-from ridematch_matcher.index.passing import with_walks
 from ridematch_matcher.search.scratch import TAIL_BITS, TAILS, SearchState
 
 
@@ -62,8 +61,7 @@ def begin_reach(paces: Paces, counts: Counts, query: PackedTrip, state: SearchSt
     state.fastest, state.first_onward = paces.fastest, NEVER
     if paces.is_even or is_offer(query) or query.day == NONE or query.repeat != NONE:
         return
-    first, last = wish_window(query, departure_of(query))
-    first, last = with_walks(query, first, last)
+    first, last = widest_window(query)
     state.last_close, state.spared = last + counts.longest_trip, most_spared(query)
     if not query.arrives:
         first = arrival(paces, first, wide(query.span))

@@ -1,6 +1,5 @@
 """What two labels tell of one candidate, before any insertion is tried."""
 
-from ridematch.insertion.timing import pickup_window
 from ridematch.insertion.workspace import Workspace
 from ridematch.packed.choices import is_on_road
 from ridematch.packed.clock import ClockChange
@@ -15,17 +14,18 @@ from ridematch.packed.layout import (
     details_of,
     facing_label,
     has_choice,
+    has_destination,
     is_offer,
-    is_taxi,
+    is_plain,
 )
 from ridematch.packed.repeats import first_run
+from ridematch.packed.windows import widest_pickup_window
 from ridematch.routing.network import Roads
 from ridematch.routing.one_to_many import time_from_tables
 from ridematch.routing.paces import EVEN, TIMED, Paces, last_start, least_lost, most_added
 from ridematch.runtime.jit import keep_apart, part, step, wide
 from ridematch.runtime.structs import Rows
 from ridematch_matcher.index.detour_keys import FAR
-from ridematch_matcher.index.passing import with_walks
 from ridematch_matcher.search.reach import fastest_after
 from ridematch_matcher.search.scratch import SearchState
 
@@ -36,7 +36,7 @@ _ROUNDINGS = 4
 @step
 def _own_bound(paces: Paces, offer: PackedTrip, request: PackedTrip) -> int:
     """The greatest detour that a pair allows, where their heads tell."""
-    limit = detour_limit(paces, request, is_taxi(offer))
+    limit = detour_limit(paces, request, wide(offer.adds_ride))
     if offer.max_detour == NONE or offer.route_count > 1 or offer.earlier != NONE:
         return limit
     return min(limit, offer.max_detour)
@@ -53,12 +53,11 @@ def _leaves_in_time(
 ) -> bool:
     """Whether an empty car may meet a wish, if the base time to the pickup is between two."""
     keep_apart()
-    slack = offer.flex + _ROUNDINGS * (paces.rounding + 1)
-    opens, closes = pickup_window(paces, wide(offer.stop), request, departure_of(request))
-    opens, closes = with_walks(request, opens, closes)
+    slack = _ROUNDINGS * (paces.rounding + 1)
+    opens, closes = widest_pickup_window(paces, wide(offer.stop), request)
     opens -= offer.max_wait + _ROUNDINGS * paces.rounding + 1
-    earliest = last_start(paces, opens, farthest) - slack
-    latest = last_start(paces, closes + _ROUNDINGS * paces.rounding, nearest) + slack
+    earliest = last_start(paces, opens, farthest) - offer.late - slack
+    latest = last_start(paces, closes + _ROUNDINGS * paces.rounding, nearest) + offer.early + slack
     if offer.repeat == NONE:
         return earliest <= departure_of(offer) <= latest
     return first_run(offer, clocks, earliest, latest)[0] != NONE
@@ -87,7 +86,7 @@ def least_detour(
     before = time_from_tables(roads, ours, leaving, tables, ORIGIN, theirs)
     ours, theirs = facing_label(query, DESTINATION), facing_label(trip, DESTINATION)
     after = 0
-    if not is_taxi(offer):
+    if has_destination(offer):
         after = time_from_tables(roads, ours, not leaving, tables, DESTINATION, theirs)
     if has_choice(request):
         before *= not is_on_road(request, wide(ORIGIN), facing_label(offer, ORIGIN).road)
@@ -98,7 +97,7 @@ def least_detour(
 
     stays, bound = 2 * offer.stop, min(state.bound, _own_bound(paces, offer, request))
     least = least_lost(fastest, max(added, 0), stays)
-    if least <= bound and offer.place_count == 2 and offer.route_count == 1 and not is_taxi(offer):
+    if least <= bound and is_plain(offer):
         spare = most_added(fastest, min(bound, FAR), stays) - added
         if state.first_onward != NEVER:
             further = most_added(fastest, min(bound + state.spared, FAR), stays) - added

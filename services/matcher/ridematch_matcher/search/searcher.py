@@ -89,7 +89,7 @@ class Searcher:
         """The seconds that a packed request would add to some offers."""
         detours = np.empty(len(starts))
         roads, scratch = self._roads, self._scratch.take()
-        network = roads.hierarchy, roads.roads, clock_changes.rows
+        network = roads.hierarchy, roads.roads
         measure_detours(*network, index.arrays.words, scratch, request, starts, detours)
         self._scratch.give(scratch)
         return detours
