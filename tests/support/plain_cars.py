@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 from functools import cache
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -15,6 +15,18 @@ from ridematch.routing.paths import PathFinder
 from ridematch.routing.snapping import FIRST_POINT, LAT, LON, POINT_POSITION
 from tests.support.dijkstra import PlainRouter
 from tests.support.plain_traffic import EVEN, PlainTraffic
+
+
+def by_identity(function):
+    """Cache a function of two arguments that never change. Hashing a model takes too long."""
+    known = {}
+
+    def cached(one, other):
+        if (key := (id(one), id(other))) not in known:
+            known[key] = function(one, other), one, other  # Held, so that their ids stay theirs.
+        return known[key][0]
+
+    return cached
 
 
 def tenths(value):
@@ -137,7 +149,7 @@ class PlainRoads:
         curve = roads.manifest.get("traffic")
         self.traffic = PlainTraffic(**curve) if curve else EVEN
         self._paths = PathFinder(roads.hierarchy, roads.middles, roads.roads)
-        self.time = cache(self._time)
+        self.time = by_identity(cache(self._time))
 
     def _time(self, start, end):
         time = 0 if end is None else self._router.time(start, end)
@@ -145,8 +157,10 @@ class PlainRoads:
 
     def after(self, offer, stops):
         """The base driving and the stopping before each stop."""
-        legs = (self.stay(offer, a) + self.time(a.place, b.place) for a, b in pairwise(stops))
-        return [0, *accumulate(legs)]
+        after, stay = [0], tenths(offer.stop_s)
+        for (start, booking_id, _), (end, _, _) in pairwise(stops):
+            after.append(after[-1] + (stay if booking_id else 0) + self.time(start, end))
+        return after
 
     def arrives(self, offer, start, end):
         """When a car gets from a stop that has a time to the next."""

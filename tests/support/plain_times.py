@@ -1,6 +1,7 @@
 """The times of a route's stops, by applying every rule again until none changes anything."""
 
 from math import inf
+from operator import gt
 
 
 class Times:
@@ -9,6 +10,7 @@ class Times:
     def __init__(self, traffic, legs):
         self._traffic, self._legs, self._rules = traffic, legs, []
         self.earliest, self.latest = [-inf] * (len(legs) + 1), [inf] * (len(legs) + 1)
+        self._is_settled = False
 
     def reach(self, first, last, at):
         """When a car that never waits gets from one stop to a later one."""
@@ -22,13 +24,15 @@ class Times:
         return at
 
     def within(self, index, earliest, latest):
-        self.earliest[index] = max(self.earliest[index], earliest)
-        self.latest[index] = min(self.latest[index], latest)
+        if earliest > self.earliest[index]:
+            self.earliest[index], self._is_settled = earliest, False
+        if latest < self.latest[index]:
+            self.latest[index], self._is_settled = latest, False
 
     def put_off(self, most):
         """Waiting makes the last stop at most so much later."""
         last = len(self._legs)
-        self._rules.append(
+        self._add_rule(
             (
                 0,
                 last,
@@ -40,7 +44,7 @@ class Times:
     def ride(self, first, last, drive, delay):
         """Waiting never makes a ride take longer than a base time and a delay."""
         traffic, stay = self._traffic, self._legs[first][0]
-        self._rules.append(
+        self._add_rule(
             (
                 first,
                 last,
@@ -53,18 +57,25 @@ class Times:
             )
         )
 
+    def _add_rule(self, rule):
+        self._rules.append(rule)
+        self._is_settled = False
+
     def exist(self):
-        before = None
-        while before != (before := (*self.earliest, *self.latest)):
-            for index in range(len(self._legs)):
-                self.within(index + 1, self.reach(index, index + 1, self.earliest[index]), inf)
-                self.within(index, -inf, self.set_off(index, index + 1, self.latest[index + 1]))
+        earliest, latest, traffic = self.earliest, self.latest, self._traffic
+        while not (self._is_settled or any(map(gt, earliest, latest))):
+            for index, (stay, driving) in enumerate(self._legs):
+                if (at := traffic.arrival(earliest[index] + stay, driving)) > earliest[index + 1]:
+                    earliest[index + 1] = at
+            for index in reversed(range(len(self._legs))):
+                stay, driving = self._legs[index]
+                if (at := traffic.last_start(latest[index + 1], driving) - stay) < latest[index]:
+                    latest[index] = at
+            self._is_settled = True
             for first, last, latest_for, last_with in self._rules:
-                self.within(last, -inf, latest_for(self.latest[first]))
-                self.within(first, last_with(self.earliest[last] - 1) + 1, inf)
-            if any(a > b for a, b in zip(self.earliest, self.latest, strict=True)):
-                return False
-        return True
+                self.within(last, -inf, latest_for(latest[first]))
+                self.within(first, last_with(earliest[last] - 1) + 1, inf)
+        return not any(map(gt, earliest, latest))
 
     def choose(self, index, wished):
         if self.earliest[index] == self.latest[index]:

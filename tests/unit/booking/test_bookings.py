@@ -1,3 +1,5 @@
+"""Booking and cancelling seats, and what that does to an offer."""
+
 from datetime import timedelta
 
 import pytest

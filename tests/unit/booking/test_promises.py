@@ -249,7 +249,7 @@ def test_no_promise_is_broken_nothing_past_moves_and_every_move_has_its_event(
     run_state_machine_as_test(
         seed(12)(lambda: Car(long_road, oracle, seen)),
         settings=settings(
-            max_examples=125,
+            max_examples=250,
             stateful_step_count=40,
             deadline=None,
             database=None,

@@ -1,3 +1,5 @@
+"""Departures, their windows, repeating offers and changes of the clocks."""
+
 from datetime import date, datetime, timedelta
 
 import pytest

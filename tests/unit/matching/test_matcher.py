@@ -1,3 +1,5 @@
+"""The library's matcher: storing trips, searching from threads, and its errors."""
+
 import gc
 import subprocess
 import sys

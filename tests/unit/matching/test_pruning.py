@@ -26,7 +26,7 @@ def usable(draw, count):
     return [trip for trip in trips if trip.origin != trip.destination]
 
 
-@pytest.mark.parametrize("id_form", ["{}", "the same long beginning {:06}"])
+@pytest.mark.parametrize("id_form", ["{}", "the same long beginning {:06}", "{0:x}-{0}"])
 def test_the_best_are_the_least_of_all_detours_after_many_changes(roads, id_form):
     trips, matcher = RandomTrips(roads.random_places(400, 1), 1, rich=False), Matcher(roads)
     for _ in range(2):
