@@ -1,1 +1,1 @@
-"""What `ridematch simulate` runs."""
+"""Simulates a fleet of shared taxis, for `ridematch simulate`."""

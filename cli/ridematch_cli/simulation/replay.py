@@ -1,4 +1,4 @@
-"""Replaying requests in time against a fleet of shared taxis."""
+"""Replays requests in time against a fleet of shared taxis."""
 
 import heapq
 import random
@@ -12,6 +12,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from ridematch import Booking, Offer, OfferDetail, Place, Request, RoadMap
+from ridematch.booking.input_checks import refuse_repeat
 from ridematch.model.errors import InvalidInputError
 from ridematch.model.inputs import parse
 from ridematch_matcher import Matcher
@@ -21,7 +22,7 @@ _OVERTIME = timedelta(days=1)
 
 
 class Fleet(NamedTuple):
-    """Like taxis. Each starts at its *stand*: the origin of a request that the seed picks.
+    """A fleet of like taxis. Each starts at its *stand*: a request's origin that the seed picks.
 
     One that has dropped its last rider waits there, or else `returns` to its stand.
     """
@@ -46,7 +47,7 @@ class Outcome(NamedTuple):
 
 
 class Replay(NamedTuple):
-    """The outcomes in the order of asking, and all the fleet's driving, empty or not."""
+    """A replay's outcomes in the order of asking, and all the fleet's driving, empty or not."""
 
     outcomes: list[Outcome]
     driving_s: float
@@ -69,8 +70,7 @@ def asked_at(request: Request) -> datetime:
     if request.arrive_by:
         cause = "cannot be replayed: give a departure, which is when the rider asks"
         raise InvalidInputError(cause, field="arrive_by")
-    if request.repeat:
-        raise InvalidInputError("cannot be replayed: list each day by itself", field="repeat")
+    refuse_repeat(request, "a simulation")
     if request.departure is None:
         raise InvalidInputError("is required, to tell when the rider asks", field="departure")
     return request.departure
@@ -82,7 +82,7 @@ def replay(
     fleet: Fleet,
     progress: Callable[[int], object] = lambda _: None,
 ) -> Replay:
-    """Each rider asks at their `departure`, and books their best match if they have one.
+    """Replay requests: each rider asks at their `departure`, and books their best match if any.
 
     They wait up to their `flex_s`. All must be on the map. `progress` hears how many have asked.
     """
@@ -124,7 +124,10 @@ class _Shift:
 
 
 class _Dispatcher:
-    """A taxi that has dropped its last rider is stored anew where it waits, to keep it small."""
+    """Matches riders with a fleet's taxis as time passes.
+
+    A taxi that has dropped its last rider is stored anew where it waits, to keep it small.
+    """
 
     def __init__(self, roads: RoadMap, fleet: Fleet, requests: Sequence[Request]) -> None:
         self.outcomes = [Outcome(request, asked_at(request)) for request in requests]
@@ -199,6 +202,6 @@ class _Dispatcher:
 
 
 def _seconds(time: datetime | None) -> float:
-    """All of a booked taxi's stops have times."""
+    """A booked taxi's time for a stop, which it always has, as seconds since 1970."""
     assert time is not None
     return time.timestamp()

@@ -10,7 +10,7 @@ from ridematch.booking.retiming import without_rider
 from ridematch.model import limits
 from ridematch.model.errors import ConflictError, NotFoundError
 from ridematch.model.records import BookingRecord, OfferRecord
-from ridematch.packed.clock import departure_on
+from ridematch.packed.clock import departure_on, tenths
 from ridematch.packed.layout import DAY_LENGTH
 from ridematch.packed.timetables import timetables_of, with_timetables
 from ridematch.packed.windows import window_sides

@@ -1,4 +1,4 @@
-"""On which days an offer runs, how long each trip takes, and which of them are over."""
+"""Works out on which days an offer runs, how long each trip takes, and which trips are over."""
 
 from collections.abc import Iterator
 from datetime import date, timedelta
@@ -16,7 +16,7 @@ from ridematch.runtime.jit import IntArray
 
 
 class Calendar:
-    """An offer's trips on one map. `packed` is None if the offer is off that map."""
+    """The trips of one offer, timed on one map. `packed` is None if it is off that map."""
 
     def __init__(self, record: OfferRecord, packed: IntArray | None, traffic: Traffic) -> None:
         self._record, self._versions, self.traffic = record, versions_of(record), traffic
@@ -97,5 +97,5 @@ class Calendar:
         return next(coming, None) or next(self.days_near(ALWAYS), None)
 
     def _driven(self, trip: Timetable, after: list[int], leave: int) -> list[int]:
-        """When a car that never waits is at each stop."""
+        """When a car that never waits is at each of a trip's stops."""
         return Course.from_totals(self.traffic, trip.stays(), after).times(leave)

@@ -1,4 +1,4 @@
-"""Carrying an offer's bookings over, trip by trip: to a changed offer, or to another map."""
+"""Carries an offer's bookings over, trip by trip, to a changed offer or to another map."""
 
 from collections.abc import Collection
 from datetime import date, timedelta, tzinfo
@@ -6,7 +6,7 @@ from datetime import date, timedelta, tzinfo
 from ridematch.booking.bookings import without_days
 from ridematch.booking.fitter import Fitter
 from ridematch.booking.ordering import OrderSearch
-from ridematch.booking.promises import Broken, Plan, Promises, lowers_budget
+from ridematch.booking.remaining_trip import Broken, RemainingTrip, TimedOrder, lowers_budget
 from ridematch.booking.retiming import followed, pinned
 from ridematch.booking.showing import Bookings
 from ridematch.model import limits
@@ -26,7 +26,10 @@ _UNNOTICED = 10
 def take_over(
     fitter: Fitter, offer: Offer, previous: OfferRecord, now: int, from_day: date | None
 ) -> OfferRecord:
-    """The record of `previous` under a new offer, which holds for all trips or from a day on."""
+    """Put a new offer into an old record, for all trips or from a day on, and keep its bookings.
+
+    Raises a conflict if that would break one.
+    """
     earlier = _earlier_versions(offer, previous, from_day) if from_day else []
     bookings, first_day = Bookings(previous), from_day or date.min
     old = {day: trip for day, trip in bookings.trips.items() if (day or date.max) >= first_day}
@@ -52,7 +55,7 @@ def take_over(
 
 
 def on_this_map(fitter: Fitter, record: OfferRecord, now: int) -> OfferRecord:
-    """A record whose trips can be driven as their timetables say. It is the same one if they can.
+    """Retime a record's trips for this map. The same record comes back if none needs that.
 
     A trip that has yet to leave keeps its promises as in an edit. If it cannot, it is late.
     """
@@ -67,7 +70,7 @@ def on_this_map(fitter: Fitter, record: OfferRecord, now: int) -> OfferRecord:
         changed[day] = driven
         if not trip.stops_done(now):
             empty = Timetable(trip.offer, day, own_stops(trip.offer))
-            kept = _replanned(trip, Promises(fitter, trip, empty, bookings.zone(day), now))
+            kept = _replanned(trip, RemainingTrip(fitter, trip, empty, bookings.zone(day), now))
             changed[day] = kept if isinstance(kept, Timetable) else driven
     changed = {day: trip for day, trip in changed.items() if trip != bookings.trips[day]}
     return with_timetables(record, changed) if changed else record
@@ -88,7 +91,7 @@ def _earlier_versions(offer: Offer, previous: OfferRecord, from_day: date) -> li
 
 
 def _days_for(trip: Timetable, offer: Offer, now: int) -> list[date | None]:
-    """A new offer's trips that may stand for an old one: its day's, or that across midnight."""
+    """The days on which a new offer may make an old trip: its own, or that across midnight."""
     if not offer.repeat:
         return [None]
     was = trip.departure or (trip.times and trip.times[0])
@@ -162,7 +165,7 @@ def _on_day(
             old = pinned(old, fitter.progress(old, now), now)
         except InvalidInputError as error:
             return Broken(None, str(error))
-    return _replanned(old, Promises(fitter, old, new, zone, now))
+    return _replanned(old, RemainingTrip(fitter, old, new, zone, now))
 
 
 def _contradicts_past(old: Timetable, new: Timetable, done: int, now: int) -> str | None:
@@ -179,24 +182,27 @@ def _contradicts_past(old: Timetable, new: Timetable, done: int, now: int) -> st
     return None
 
 
-def _replanned(old: Timetable, promises: Promises) -> Timetable | Broken:
-    """In the old order; else with only the waypoints placed anew; else in any order."""
-    tasks, ahead = promises.tasks, old.stops[promises.done :]
+def _replanned(old: Timetable, rest: RemainingTrip) -> Timetable | Broken:
+    """Order and time a trip's remaining stops under a new offer, or say why none will do.
+
+    In the old order; else with only the waypoints placed anew; else in any order.
+    """
+    tasks, ahead = rest.tasks, old.stops[rest.done :]
     riders = iter(range(1, len(tasks)))
     own = [number for number, task in enumerate(tasks) if number and not task.stop.booking]
     same_own = [tasks[n].stop for n in own[:-1]] == [s for s in ahead if s.kind == "via"]
     order = [*range(len(tasks))]
     if same_own:
         order = [0, *(next(riders) if stop.booking else own.pop(0) for stop in ahead)]
-    outcome = promises.judge(order)
-    if isinstance(outcome, Plan) and same_own:
-        return promises.timetable(outcome)
+    outcome = rest.judge(order)
+    if isinstance(outcome, TimedOrder) and same_own:
+        return rest.timetable(outcome)
     for keeps_order in (True, False):
-        search = OrderSearch(promises, keeps_order=keeps_order)
-        if plan := search.run():
-            return promises.timetable(plan)
-    if isinstance(outcome, Plan):
-        return promises.timetable(outcome)
+        search = OrderSearch(rest, keeps_order=keeps_order)
+        if timed := search.run():
+            return rest.timetable(timed)
+    if isinstance(outcome, TimedOrder):
+        return rest.timetable(outcome)
     gave_up = f" (of other orders of its stops, {limits.MAX_ORDER_STEPS:,} steps found none)"
     cause = outcome.cause + gave_up * (search.steps_left <= 0)
-    return Broken(outcome.booking or promises.first_broken(order), cause)
+    return Broken(outcome.booking or rest.first_broken(order), cause)

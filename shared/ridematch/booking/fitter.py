@@ -1,4 +1,4 @@
-"""The kernels that planning needs, with their scratch memory."""
+"""Calls the kernels that bookings and journeys need, and lends them their scratch memory."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -31,8 +31,8 @@ from ridematch.runtime.structs import Rows, copy_of, empty_rows
 _connect, _choose_changes = unchecked(connect), unchecked(choose_changes)
 
 
-class Insertion(NamedTuple):
-    """A fit, the progress of its trip, and the times of that trip's stops from there on."""
+class NearestFit(NamedTuple):
+    """A rider's best fit in an offer, the progress of that trip, and its stops' new times."""
 
     is_reached: bool
     fit: Fit
@@ -41,19 +41,19 @@ class Insertion(NamedTuple):
 
 
 class Fitter:
-    """Calls kernels on one map. Any number of threads may use it at once."""
+    """Runs the insertion kernels on one map. Any number of threads may use it at once."""
 
     def __init__(self, roads: RoadMap) -> None:
         self.roads, self.packer, self.traffic = roads, Packer(roads), roads.traffic
         self._workspaces = Pool(partial(new_workspace, roads))
 
-    def nearest_fit(self, offer: IntArray, request: IntArray, now: int, legs: int) -> Insertion:
+    def nearest_fit(self, offer: IntArray, request: IntArray, now: int, legs: int) -> NearestFit:
         """The best insertion that fits, or else that with the fewest faults."""
         network = self.roads.hierarchy, self.roads.roads, clock_changes.rows
         with self._workspaces.lent() as work:
             is_reached = find_nearest_fit(*network, work, offer, request, now, legs)
             fit, progress = copy_of(Fit, work.fits, BEST), copy_of(Progress, work.progress, BEST)
-            return Insertion(is_reached, fit, progress, work.times[BEST].tolist())
+            return NearestFit(is_reached, fit, progress, work.times[BEST].tolist())
 
     def progress(self, trip: Timetable, now: int) -> Progress:
         """How far a trip with times has got. Raises an error if it is off the map."""
@@ -73,7 +73,7 @@ class Fitter:
         return table
 
     def places_to_change(self, request: IntArray, longest: int) -> list[int]:
-        """The map's most important points by which a request's ride takes at most a base time."""
+        """The most important places to change that keep a ride within a base time."""
         roads, chosen = self.roads, np.empty(limits.CHANGE_PLACES, np.int32)
         assert roads.walkways is not None
         network, doors = (roads.hierarchy, roads.roads, change_labels(roads)), door_labels(request)
@@ -90,7 +90,7 @@ class Fitter:
         now: int,
         connections: Rows[Connection],
     ) -> tuple[Rows[Aim], Rows[Figures]]:
-        """Fill in the connections' detours, and give two aims and two fits for each."""
+        """Fill in the connections' detours, and return what was asked and found for each leg."""
         network = self.roads.hierarchy, self.roads.roads, clock_changes.rows
         rows = 2 * len(connections) + 2
         aims, figures = empty_rows(Aim, rows), empty_rows(Figures, rows)

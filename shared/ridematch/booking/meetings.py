@@ -1,4 +1,4 @@
-"""Where a fit meets its rider, as results show it and as a booking keeps it."""
+"""Describes where a fit meets its rider, as results show it and as a booking stores it."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from ridematch.runtime.jit import IntArray
 
 
 class Meetings:
-    """The points of a request, which starts `packed`.
+    """Names and places the meeting points of one request, whose words are `packed`.
 
     If that is a leg of a journey, `change` is its end at the place to change, and that point.
     """
@@ -31,7 +31,7 @@ class Meetings:
         self._shown: dict[int, tuple[dict[str, float], str | None, float]] = {}
 
     def fields(self, fit: Figures) -> dict[str, Any]:
-        """Those of a `Meeting`."""
+        """A fit's pickup and drop-off as the fields of a `Meeting`."""
         start, end = (
             self._show(ORIGIN, fit.pickup_place),
             self._show(DESTINATION, fit.dropoff_place),
@@ -39,15 +39,15 @@ class Meetings:
         return _fields(start, end)
 
     def records(self, fit: Figures) -> tuple[PointRecord, PointRecord]:
-        """The pickup and the drop-off."""
+        """A fit's pickup and drop-off as a booking stores them."""
         return self._record(ORIGIN, fit.pickup_place), self._record(DESTINATION, fit.dropoff_place)
 
     def places(self, fit: Figures) -> tuple[Place, Place]:
-        """What the car is routed through."""
+        """The two places that a fit routes the car through."""
         return self._asked(ORIGIN, fit.pickup_place), self._asked(DESTINATION, fit.dropoff_place)
 
     def walks(self, fit: Figures) -> tuple[Route | None, Route | None]:
-        """The way to the pickup and that from the drop-off, where it is walked."""
+        """A fit's route to the pickup and that from the drop-off, where those are walked."""
         there, back = (
             self._walk(ORIGIN, fit.pickup_place),
             self._walk(DESTINATION, fit.dropoff_place),

@@ -1,8 +1,8 @@
-"""Looking for an order of a trip's remaining stops that keeps every promise."""
+"""Searches for an order of a trip's remaining stops that keeps every promise."""
 
 import numpy as np
 
-from ridematch.booking.promises import Plan, Promises
+from ridematch.booking.remaining_trip import RemainingTrip, TimedOrder
 from ridematch.model import limits
 from ridematch.routing.paces import EVEN
 
@@ -11,25 +11,25 @@ _IMPROVING_STEPS = 2_000
 
 
 class OrderSearch:
-    """Tries orders depth first, and leaves each once a bound shows that it is lost.
+    """A branch-and-bound search over the orders of a trip's remaining stops.
 
     Waypoints keep their order, and so do the riders' stops if `keeps_order`.
     """
 
-    def __init__(self, promises: Promises, *, keeps_order: bool) -> None:
-        self._promises, self._tasks = promises, promises.tasks
+    def __init__(self, rest: RemainingTrip, *, keeps_order: bool) -> None:
+        self._rest, self._tasks = rest, rest.tasks
         self._visits = [task.visit for task in self._tasks]
-        self._driving: list[list[int]] = promises.driving.tolist()
+        self._driving: list[list[int]] = rest.driving.tolist()
         # A way by another stop can be the faster, so bounds need the closure.
-        least = promises.driving.astype(np.int64)
+        least = rest.driving.astype(np.int64)
         for middle in range(len(least)):
             least = np.minimum(least, least[:, middle, None] + least[middle])
         self._least: list[list[int]] = least.tolist()
-        traffic = promises.traffic
+        traffic = rest.traffic
         self._soonest: list[list[int]] = (least * EVEN // traffic.fastest).tolist()
         # In base time, no ride can be longer than this from its pickup.
         self._longest_rides = [
-            promises.most_driving(
+            rest.most_driving(
                 visit.stay
                 + traffic.at_worst(visit.direct)
                 + visit.slack
@@ -39,10 +39,10 @@ class OrderSearch:
         ]
         self._follows = [self._must_follow(n, keeps_order) for n in range(len(self._tasks))]
         self.steps_left = limits.MAX_ORDER_STEPS
-        self._best: Plan | None = None
+        self._best: TimedOrder | None = None
 
-    def run(self) -> Plan | None:
-        """The order that drives least and then moves told times least, among those tried."""
+    def run(self) -> TimedOrder | None:
+        """Of the orders tried, that which drives least and then moves promised times least."""
         self._extend({0: 0}, self._visits[0].opens, 0)
         return self._best
 
@@ -53,7 +53,10 @@ class OrderSearch:
         return 0 if before.stop.booking else number - 1
 
     def _extend(self, after: dict[int, int], earliest: int, taken: int) -> None:
-        """`after` has the order so far, each task with the driving and stopping before it."""
+        """Try each stop that may come next.
+
+        `after` has the order so far, each task with the driving and stopping before it.
+        """
         tasks, visits, last = self._tasks, self._visits, next(reversed(after))
         left = [number for number in range(len(tasks) - 1) if number not in after]
         leaves, driven = earliest + visits[last].stay, after[last] + visits[last].stay
@@ -63,7 +66,7 @@ class OrderSearch:
         if not left:
             self._consider([*after, len(tasks) - 1])
         ready = [number for number in left if self._follows[number] in after]
-        arrival = self._promises.traffic.arrival
+        arrival = self._rest.traffic.arrival
         times = {n: max(arrival(leaves, self._driving[last][n]), visits[n].opens) for n in ready}
         for number in sorted(ready, key=lambda n: (times[n], self._driving[last][n])):
             boarded = taken + tasks[number].boards
@@ -75,7 +78,7 @@ class OrderSearch:
     def _is_lost(self, after: dict[int, int], left: list[int], leaves: int, driven: int) -> bool:
         visits, last = self._visits, next(reversed(after))
         least, soonest = self._least[last], self._soonest[last]
-        longest = self._best.duration if self._best else self._promises.longest
+        longest = self._best.duration if self._best else self._rest.longest
         for number in left:
             visit, reached = visits[number], driven + least[number]
             if (
@@ -99,10 +102,10 @@ class OrderSearch:
             if (rider := tasks[other].stop.booking)
         )
         pairs = (frozenset((task.stop.booking.id, rider)) for rider in aboard)
-        return taken <= self._promises.seats_left and self._promises.apart.isdisjoint(pairs)
+        return taken <= self._rest.seats_left and self._rest.apart.isdisjoint(pairs)
 
     def _consider(self, order: list[int]) -> None:
-        plan = self._promises.judge(order)
-        if isinstance(plan, Plan) and (self._best is None or plan[:2] < self._best[:2]):
-            self._best = plan
+        timed = self._rest.judge(order)
+        if isinstance(timed, TimedOrder) and (self._best is None or timed[:2] < self._best[:2]):
+            self._best = timed
             self.steps_left = min(self.steps_left, _IMPROVING_STEPS)

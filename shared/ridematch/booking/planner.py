@@ -8,7 +8,8 @@ from ridematch.booking import bookings
 from ridematch.booking.calendar import Calendar
 from ridematch.booking.edits import on_this_map, take_over
 from ridematch.booking.fitter import Fitter
-from ridematch.booking.pairing import Pairing
+from ridematch.booking.input_checks import refuse_repeat
+from ridematch.booking.insertions import Insertion
 from ridematch.booking.showing import Bookings, describe
 from ridematch.booking.upgrading import lacks_timetables, with_shown_times
 from ridematch.maps.road_map import RoadMap
@@ -101,8 +102,8 @@ class Planner:
     ) -> OfferRecord:
         """Add a booking whose id is new, or raise a conflict."""
         record, packed = self.ready_to_book(record, booking_id, request, now)
-        pairing = Pairing(self.fitter, record, request, horizon(now), packed)
-        return self.add_booking(record, pairing, booking_id)
+        insertion = Insertion(self.fitter, record, request, horizon(now), packed)
+        return self.add_booking(record, insertion, booking_id)
 
     def ready_to_book(
         self, record: OfferRecord, booking_id: str, request: Request, now: datetime | None
@@ -119,15 +120,15 @@ class Planner:
     def add_booking(
         self,
         record: OfferRecord,
-        pairing: Pairing,
+        insertion: Insertion,
         booking_id: str,
         in_journey: bool = False,
         connection: ConnectionRecord | None = None,
     ) -> OfferRecord:
         """Add the booking, or raise `no_fit`."""
-        if pairing.reasons:
-            raise ConflictError(f"the request does not fit: {pairing.causes}", code="no_fit")
-        trip = pairing.booked(booking_id, in_journey, connection)
+        if insertion.reasons:
+            raise ConflictError(f"the request does not fit: {insertion.causes}", code="no_fit")
+        trip = insertion.booked(booking_id, in_journey, connection)
         return self.with_expiry(with_timetables(record, {trip.day: trip}))
 
     def without_bookings(
@@ -153,7 +154,7 @@ class Planner:
 
     def quote(self, record: OfferRecord, request: Request, now: datetime | None = None) -> Quote:
         """Whether and how a request fits an offer."""
-        return Pairing(self.fitter, record, request, horizon(now)).quote()
+        return Insertion(self.fitter, record, request, horizon(now)).quote()
 
     def warm_up(self) -> None:
         """Compile or load every kernel, so that no caller waits for that."""
@@ -198,9 +199,7 @@ class Planner:
 
 
 def _check_bookable(offer: Offer, request: Request, now: datetime | None) -> None:
-    if request.repeat:
-        cause = "contradicts a booking, which is for one day: book each day by itself"
-        raise InvalidInputError(cause, field="repeat")
+    refuse_repeat(request, "a booking")
     if now is None and request.hold_s is not None:
         raise InvalidInputError("needs `now`, to tell when the hold lapses", field="hold_s")
     if offer.repeat and wish_of(request) is None:

@@ -1,4 +1,4 @@
-"""Why an offer does not fit a request, in words."""
+"""Puts into words why an offer does not fit a request."""
 
 from collections.abc import Iterator
 
@@ -68,9 +68,9 @@ def _reasons(
     if faults & fits.OFF_TIME:
         stop, at = ("drop-off", fit.pickup + fit.ride) if rider.arrives else ("pickup", fit.pickup)
         time = moment(at, zone_of(offer) or zone_of(request)).isoformat(timespec="seconds")
-        allowed = rider.late if at > fit.wish else rider.early
+        allowed = rider.late if at > fit.requested_time else rider.early
         miss = f"from the wished time, and the rider allows {_seconds(allowed)}"
-        if rider.arrives and at > fit.wish:
+        if rider.arrives and at > fit.requested_time:
             miss = "after arrive_by"
         if fit.walk_to and fit.pickup < now + fit.walk_to:
             yield "time", f"the rider needs {_seconds(fit.walk_to)} to get to the pickup"

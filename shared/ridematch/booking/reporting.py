@@ -1,4 +1,4 @@
-"""Which of an offer's trips a driver's report is about."""
+"""Finds which of an offer's trips a driver's report of their position is about."""
 
 from itertools import takewhile
 
@@ -14,7 +14,7 @@ _GAP = tenths(limits.MAX_REPORT_GAP_S)
 
 
 def reported_trip(record: OfferRecord, calendar: Calendar, report: Position, now: int) -> Timetable:
-    """That of the report's day, or else the one that is nearest in time."""
+    """The trip of the report's day, or else the one that is nearest in time."""
 
     def gap(trip: Timetable) -> int:
         first, last = (
@@ -42,7 +42,10 @@ def reported_trip(record: OfferRecord, calendar: Calendar, report: Position, now
 
 
 def expected_times(trip: Timetable, calendar: Calendar, report: Position, now: int) -> list[int]:
-    """A trip's times before a report. With none, it is taken to have just made its last stop."""
+    """A trip's times as they stood before a report.
+
+    A trip that has none is taken to have just made the last stop reported.
+    """
     if times := calendar.times(trip, now):
         return times
     after = calendar.after(trip) or [0] * len(trip.stops)

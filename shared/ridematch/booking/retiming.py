@@ -1,4 +1,4 @@
-"""One trip's times after a rider leaves it, its driver says where the car is, or the map changes.
+"""Retimes a trip after a rider leaves it, its driver reports a position, or the map changes.
 
 None can be refused. Each pickup keeps its time unless the car cannot be there by then.
 """
@@ -26,7 +26,7 @@ def stop_before(trip: Timetable, leg: int) -> int:
 
 
 def pinned(trip: Timetable, progress: Progress, now: int) -> Timetable:
-    """A trip under way, with the place where its timetable puts the car as its position."""
+    """A trip under way, with its position set to where its timetable puts the car now."""
     last, trip = stop_before(trip, progress.leg), pinned_to_leg(trip, progress)
     if not progress.has_moved:
         return trip
@@ -41,7 +41,7 @@ def pinned(trip: Timetable, progress: Progress, now: int) -> Timetable:
 
 
 def pinned_to_leg(trip: Timetable, progress: Progress) -> Timetable:
-    """A trip under way, with the start of its present leg as its position."""
+    """A trip under way, with its position set to the start of its present leg."""
     assert trip.times is not None
     known, last = trip.position, stop_before(trip, progress.leg)
     if known and known.stops_done == last + 1:
@@ -126,7 +126,7 @@ def _without_stops(trip: Timetable, gone: list[int]) -> Timetable:
 
 
 def followed(fitter: Fitter, trip: Timetable, now: int) -> Timetable:
-    """Drive on from the last stop that is done, or from the position if that comes after it."""
+    """Retime a trip by driving on from its last stop that is done, or from a later position."""
     assert trip.times is not None
     times, stays, held = [*trip.times], trip.stays(), held_times(trip)
     done = trip.stops_done(now)

@@ -1,4 +1,4 @@
-"""An offer's trips and bookings, as callers see them."""
+"""Shows an offer's trips and bookings as callers see them."""
 
 from datetime import date, datetime, tzinfo
 from functools import cached_property
@@ -17,7 +17,7 @@ from ridematch.routing.traffic import Traffic
 
 
 class Bookings:
-    """A record's bookings. Their times are stored, so this needs no map."""
+    """Shows the bookings of one record. Their times are stored, so this needs no map."""
 
     def __init__(self, record: OfferRecord) -> None:
         self.record, self.trips = record, timetables_of(record)
@@ -27,7 +27,7 @@ class Bookings:
         return {b.day: zone for b in self.record.bookings if (zone := zone_of(b.request))}
 
     def zone(self, day: date | None) -> tzinfo | None:
-        """That of the offer, or else of the trip's newest rider who has one."""
+        """The zone of a trip's times: the offer's, or else that of its newest rider with one."""
         return zone_of(self.record.offer_on(day)) or self._rider_zones.get(day)
 
     def moment(self, day: date | None, at: int | None) -> datetime | None:
@@ -45,13 +45,13 @@ class Bookings:
         return self.moment(day, trip.times[0]) if trip and trip.times else None
 
     def is_finished(self, booking: BookingRecord, now: int) -> bool:
-        """Whether its rider has arrived."""
+        """Whether a booking's rider has arrived."""
         return booking.dropoff < self.trips[booking.day].stops_done(now)
 
     def show(self, booking: BookingRecord) -> Booking:
-        """One booking."""
+        """One booking as callers see it."""
         day, (pickup, dropoff) = booking.day, self.times(booking) or (None, None)
-        told, held = booking.first_pickup_at, booking.held_until
+        first, held = booking.first_pickup_at, booking.held_until
         return Booking(
             id=booking.id,
             offer_id=self.record.id,
@@ -65,7 +65,7 @@ class Bookings:
             ride_s=booking.ride_s,
             detour_s=booking.detour_s,
             price=booking.price,
-            first_pickup_at=self.moment(day, None if told is None else tenths(told)),
+            first_pickup_at=self.moment(day, None if first is None else tenths(first)),
             held_until=self.moment(day, None if held is None else tenths(held)),
             journey_id=booking.id if booking.in_journey else None,
             **stored_fields(booking.points),
@@ -73,7 +73,7 @@ class Bookings:
 
 
 def describe(record: OfferRecord, calendar: Calendar, day: date | None, now: int) -> OfferDetail:
-    """An offer with the stops of one trip."""
+    """An offer as callers see it, with the stops of one trip."""
     bookings = Bookings(record)
     if not record.offer.repeat:
         day = None

@@ -1,1 +1,1 @@
-"""The kernels that put one rider into one offer's route. Search, quote and booking all use them."""
+"""The kernels that put one rider into one offer's route, for searches, quotes and bookings."""

@@ -1,4 +1,4 @@
-"""The best of an offer's trips for one rider: over its versions, its routes and its days."""
+"""Finds a rider's best insertion in an offer, over all its versions, routes and days."""
 
 from ridematch.insertion import fits
 from ridematch.insertion.change_windows import sum_up_windows
@@ -53,11 +53,11 @@ _OTHER_WEEKDAYS = 13 * DAY_LENGTH // 2
 
 @step
 def _merit(request: PackedTrip, fit: Fit) -> tuple[int, int, int, int, int, int, int]:
-    """What the best fits of two trips are compared by. A rider with no time takes the next."""
+    """The order of the best fits of two trips. A rider with no time takes the sooner one."""
     first = fit.wait if request.by_wait else 0
     if request.day == NONE:
         first = fit.departure
-    return fit.fault_count, first, fit.detour, fit.wait, fit.ride, fit.wish, fit.off_day
+    return fit.fault_count, first, fit.detour, fit.wait, fit.ride, fit.requested_time, fit.off_day
 
 
 @step
@@ -67,7 +67,7 @@ def _at_stop(request: PackedTrip, trial: Fit, at_door: int) -> int:
 
 
 @step
-def _first_wish_day(clocks: Rows[ClockChange], request: PackedTrip, now: int) -> int:
+def _first_requested_day(clocks: Rows[ClockChange], request: PackedTrip, now: int) -> int:
     """Where a weekly rider's four weeks begin: on the first of their days that is not past."""
     past = now - request.late
     day = day_before(request, past)
@@ -85,8 +85,8 @@ def _is_another_day(
         return False
     if request.day == NONE:
         return work.fits[BEST].fault_count == 0 and work.fits[BEST].departure < base_of(route)
-    wish = _at_stop(request, work.fits[TRIAL], departure_of(request))
-    opens, closes = pickup_window(paces, wide(offer.stop), request, wish)
+    requested_time = _at_stop(request, work.fits[TRIAL], departure_of(request))
+    opens, closes = pickup_window(paces, wide(offer.stop), request, requested_time)
     first = min(base_of(route) - offer.early, time_of(route, 0))
     last = time_of(route, route.stop_count - 1) + offer.early + offer.late + offer.max_wait
     longest = duration_of(route) + most_added(paces.fastest, wide(request.max_detour), 0)
@@ -119,10 +119,10 @@ def _next_trip(
 ) -> tuple[int, int]:
     """The day and departure of a repeating offer's next unbooked trip to try, or NONE.
 
-    Those under way come first. Then come those near the wish, up to the departure `last`.
+    Those under way come first. Then come those near the requested time, up to the departure `last`.
     """
-    wish = work.fits[TRIAL].wish
-    opens, closes = pickup_window(paces, wide(offer.stop), request, wish)
+    requested_time = work.fits[TRIAL].requested_time
+    opens, closes = pickup_window(paces, wide(offer.stop), request, requested_time)
     earliest, latest = opens - _farthest_pickup(paces, work, offer, route), closes + offer.early
     if explains:
         earliest, latest = earliest - NEAR_MISS, latest + NEAR_MISS
@@ -149,7 +149,7 @@ def _try_days(
     bound: int,
     faults: int,
 ) -> bool:
-    """Try each trip on one route for the trial's wish, and tell whether any of them fits."""
+    """Try each trip on one route for the trial's requested time, and tell whether any fits."""
     trial, found, best = work.fits[TRIAL], work.fits[OF_TRIP], work.fits[BEST]
     progress, has_days = work.progress[OF_TRIP], offer.repeat != NONE and route.day == NONE
     paces, last = roads.paces[TIMED], wide(NEVER)
@@ -173,7 +173,7 @@ def _try_days(
             continue
         trial.trip_day, trial.departure = day, departure
         try_trip(hierarchy, roads, work, offer, route, request, explains, bound, faults | missing)
-        if trial.wish == NEVER and departure + offer.late >= now + trial.walk_to:
+        if trial.requested_time == NEVER and departure + offer.late >= now + trial.walk_to:
             # A rider with no time takes the next trip that fits. Only traffic tells days apart.
             is_settled = paces.is_even or found.fault_count == 0
             last = min(last, departure if is_settled else departure + _OTHER_WEEKDAYS)
@@ -203,7 +203,7 @@ def _try_routes(
     fastest: int,
     faults: int,
 ) -> None:
-    """`find_fit` for the trial's pair of places. `faults` are those of the newest version."""
+    """Try every route for the trial's pair of places. `faults` are the newest version's."""
     trial, best, version = work.fits[TRIAL], work.fits[BEST], offer
     best.fault_count, best.faults = NEVER, fits.UNREACHED | faults
     # Unless trips are compared by their detours, one beyond the bound may beat one within it.
@@ -212,9 +212,9 @@ def _try_routes(
     paces, trial.fastest, pruning = roads.paces[TIMED], fastest, bound
     if not explains and not by_detour:
         trial.fastest, pruning = paces.fastest, detour_limit(paces, request, wide(offer.adds_ride))
-    first_day, wish_days, days = 0, 1, 0
+    first_day, day_count, days = 0, 1, 0
     if request.repeat != NONE:
-        first_day, wish_days = _first_wish_day(clocks, request, now), WEEKLY_DAYS
+        first_day, day_count = _first_requested_day(clocks, request, now), WEEKLY_DAYS
     trial.version, known = 0, faults
     while True:
         route = first_route(version)
@@ -226,14 +226,14 @@ def _try_routes(
                 hierarchy, roads, work.gaps, version, route, request, trial, most
             ):
                 trial.route = number
-                for day in range(first_day, first_day + wish_days):
-                    trial.wish = NEVER if request.day == NONE else departure_of(request)
-                    if wish_days > 1:
+                for day in range(first_day, first_day + day_count):
+                    trial.requested_time = NEVER if request.day == NONE else departure_of(request)
+                    if day_count > 1:
                         if not runs_on(repeat_of(request), day):
                             continue
-                        trial.wish = departure_on_day(request, clocks, day)
-                    if trial.wish != NEVER:
-                        trial.wish = _at_stop(request, trial, trial.wish)
+                        trial.requested_time = departure_on_day(request, clocks, day)
+                    if trial.requested_time != NEVER:
+                        trial.requested_time = _at_stop(request, trial, trial.requested_time)
                     if _try_days(
                         hierarchy,
                         roads,
@@ -253,7 +253,7 @@ def _try_routes(
             break
         version = earlier_version(version)
         trial.version, known = trial.version + 1, driver_faults(version, request)
-    best.days, best.first_day = days if wish_days > 1 else 0, first_day
+    best.days, best.first_day = days if day_count > 1 else 0, first_day
 
 
 @part

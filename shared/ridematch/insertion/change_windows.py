@@ -36,7 +36,7 @@ from ridematch.runtime.structs import Rows
 
 
 @view
-def _measure(
+def _measure_window(
     paces: Paces,
     visits: Rows[Visit],
     offer: PackedTrip,
@@ -82,7 +82,7 @@ def note_change_window(
     trial, choice = work.fits[TRIAL], work.choice[0]
     least = least_lost(paces.fastest, trial.added, 2 * offer.stop)
     trial.opens, trial.closes, trial.detour = ALWAYS, NEVER, least
-    if (trial.is_timed or route.rider_count) and not _measure(
+    if (trial.is_timed or route.rider_count) and not _measure_window(
         paces, work.visits, offer, route, request, work.progress[OF_TRIP], trial
     ):
         return

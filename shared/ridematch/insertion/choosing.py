@@ -30,13 +30,13 @@ from ridematch.routing.paces import TIMED, UNTIMED, Paces, most_added, time_lost
 from ridematch.runtime.jit import part, step, wide
 from ridematch.runtime.structs import copy_struct
 
-# A repeating offer that misses a wish by more than this has no trip then, rather than a late one.
+# A repeating offer that is further than this from the requested time has no trip then at all.
 NEAR_MISS = DAY_LENGTH // 2
 
 
 @step
 def _cost(fit: Fit) -> tuple[int, int, int, int, int]:
-    """What the fits of one trip are compared by, in order."""
+    """The order of the fits of one trip: the least is the best."""
     return fit.fault_count, fit.detour, fit.moved, fit.wait, fit.ride
 
 
@@ -55,10 +55,12 @@ def _cost_faults(
     paces: Paces, offer: PackedTrip, route: PackedRoute, request: PackedTrip, trial: Fit
 ) -> int:
     """Give a trial that has its times a detour and a price, and return the faults of those."""
-    wish = trial.pickup + offer.stop
-    if trial.wish != NEVER:
-        wish = trial.wish - walk_shift(wide(request.arrives), trial.walk_to, trial.walk_from)
-    trial.direct_ride = ride_at(paces, request, wish, wide(details_of(request).door_ride))
+    requested_time = trial.pickup + offer.stop
+    if trial.requested_time != NEVER:
+        requested_time = trial.requested_time - walk_shift(
+            wide(request.arrives), trial.walk_to, trial.walk_from
+        )
+    trial.direct_ride = ride_at(paces, request, requested_time, wide(details_of(request).door_ride))
     trial.detour = time_lost(paces, trial.end, trial.added, 2 * offer.stop)
     trial.price = price_for(paces, offer, route, request, trial)
     longest = min(longest_detour(request, trial.direct_ride), request.max_detour)
@@ -85,9 +87,9 @@ def _keep_if_best(
 ) -> None:
     """Give the trial its times and its price, and keep it if it is the trip's best."""
     trial, best, progress = work.fits[TRIAL], work.fits[OF_TRIP], work.progress[OF_TRIP]
-    if offer.repeat != NONE and trial.wish != NEVER:
-        wished = trial.wish - trial.pickup_after - request.arrives * trial.ride
-        trial.off_day = abs(trial.departure - wished)
+    if offer.repeat != NONE and trial.requested_time != NEVER:
+        preferred = trial.requested_time - trial.pickup_after - request.arrives * trial.ride
+        trial.off_day = abs(trial.departure - preferred)
     if not faults & fits.NO_TRIP and (trial.is_timed or route.rider_count):
         faults |= schedule(paces, work.visits, offer, route, request, progress, explains, trial)
     if faults and not explains:
@@ -129,7 +131,7 @@ def try_trip(
     """
     trial, best, progress = work.fits[TRIAL], work.fits[OF_TRIP], work.progress[OF_TRIP]
     best.fault_count, details = NEVER, details_of(request)
-    soonest = min(trial.wish, trial.departure, int(details.closes))
+    soonest = min(trial.requested_time, trial.departure, int(details.closes))
     trial.is_timed = soonest != NEVER or has_times(route)
     # A leg with no time may yet get one from the other leg.
     is_timed = (trial.is_timed | details.wants_windows) != 0 and not known_faults & fits.NO_TRIP

@@ -1,4 +1,4 @@
-"""The best way for two offers to share a rider, who changes cars at a given place."""
+"""Finds the best fits for a rider who changes from one given offer to another at a given place."""
 
 from ridematch.insertion.best_fit import find_fit
 from ridematch.insertion.fits import Figures
@@ -16,7 +16,7 @@ _figures_at = finder(Figures)
 
 
 class Terms(Struct, wide=True):
-    """What a request asks of both rides together."""
+    """What a journey's request asks of both its rides together."""
 
     # From the leading ride's stop at the change to the other's. Both are below 0 if that is first.
     least_gap: int
@@ -26,7 +26,7 @@ class Terms(Struct, wide=True):
 
 
 class Connection(Struct, wide=True):
-    """Where two offers and their legs start. `connect` fills in the rest."""
+    """Two offers to try, by where they and their legs start. `connect` fills in the detour."""
 
     leading_offer: int
     following_offer: int
@@ -48,7 +48,7 @@ def _set_aim(aim: Aim, start: int, window: tuple[int, int], detour: int, price: 
 
 @step
 def _change_time(leg: PackedTrip, fit: Figures) -> int:
-    """When the rider of a leading leg gets out, or gets in if that is the second."""
+    """When the rider of a leading leg is at the place to change."""
     return fit.pickup if leg.arrives else fit.pickup + fit.ride
 
 
@@ -81,12 +81,12 @@ def connect(
     aims: Rows[Aim],
     figures: Rows[Figures],
 ) -> None:
-    """Give each connection its two fits, with the aims that led to them: the leading one's first.
+    """Give each connection its two fits, and what was asked for each: the leading leg's first.
 
-    Each way of the following offer is tried. The leading ride gets its best fit that could connect
-    with that way, and the other then its best that does. The least detour wins, then the shortest
-    walk, the nearest to the wish, and the quickest change. `aims` and `figures` have two rows for
-    each connection, and two more at the end to work in.
+    Each change window of the following offer is tried. The leading ride gets its best fit that
+    could connect with that window, and the other then its best that does. The least detour wins,
+    then the shortest walk, the nearest to the requested time, and the quickest change. `aims` and
+    `figures` have two rows for each connection, and two more at the end to work in.
     """
     terms, best, lead = all_terms[0], work.fits[BEST], figures[len(figures) - 2]
     leads, follows = aims[len(aims) - 2], aims[len(aims) - 1]

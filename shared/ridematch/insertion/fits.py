@@ -1,4 +1,4 @@
-"""A *fit*: one way to put a rider into a route."""
+"""Declares the *fit*: one insertion of a rider into a route, with its costs and its faults."""
 
 from ridematch.runtime.structs import Struct
 
@@ -41,12 +41,12 @@ class Placement(Struct, wide=True):
 
 
 class Figures(Struct, wide=True):
-    """What a match shows of a fit."""
+    """The part of a fit that a match shows."""
 
     detour: int  # below 0 where a stop allows a short cut
     wait: int
     ride: int  # with the stops and the waiting on the way
-    direct_ride: int  # from door to door with none, at the wished time or else from this pickup
+    direct_ride: int  # from door to door with none, at the requested time or from this pickup
     departure: int  # NEVER if the offer has none
     leave: int  # NEVER if nobody has a time
     pickup: int
@@ -58,33 +58,33 @@ class Figures(Struct, wide=True):
     # Which of the request's places it joins.
     pickup_place: int
     dropoff_place: int
-    # If ways were asked for, the first and the last instant at which any lets the rider change.
+    # If the request `wants_windows`, the first and the last instant of any of its change windows.
     opens: int
     closes: int
 
 
 class Found(Figures, wide=True):
-    """A fit, with the start of the trip that a search found."""
+    """A search's result: a fit, and where the trip that it found starts in the index."""
 
     trip: int
 
 
 class Fit(Figures, wide=True):
-    """An insertion, with what it costs and which constraints it breaks."""
+    """An insertion, with what it costs and which constraints it breaks: its *faults*."""
 
     faults: int
     fault_count: int  # NEVER until an insertion is found
     moved: int  # how far the booked riders' times move, in all
-    wish: int  # the instant that the rider asks for, less their own way; or NEVER
+    requested_time: int  # at the rider's stop, so with their walk allowed for; or NEVER
     is_timed: int  # 1 if anybody has a time
-    # Of its pair of places: the rider's own ways, the base time between them, and the most that
+    # Of its pair of places: the rider's two walks, the base time between them, and the most that
     # the ride may take, as a base time and a delay.
     walk_to: int
     walk_from: int
     base_ride: int
     longest_drive: int
     max_delay: int
-    off_day: int  # how far a repeating offer's departure lies from the wished one
+    off_day: int  # how far a repeating offer's departure lies from the ideal one
     route: int  # which of its version's
     trip_day: int
     pickup_leg: int

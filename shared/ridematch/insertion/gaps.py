@@ -1,4 +1,4 @@
-"""*Gaps*: the times between the stops of an offer's route and a rider's two places."""
+"""Measures the *gaps*: the base times between the stops of a route and a rider's two places."""
 
 from typing import NamedTuple
 
@@ -45,7 +45,7 @@ _leg_at = finder(LegGaps)
 
 
 class Gaps(NamedTuple):
-    """`times[leg, gap]` of one route. `is_tabulated` tells which tables hold this request."""
+    """One route's gaps, as `times[leg, gap]`. `is_tabulated` tells which tables are filled."""
 
     tables: LabelTables
     is_tabulated: ByteArray
@@ -53,14 +53,14 @@ class Gaps(NamedTuple):
 
 
 def new_gaps(hierarchy: Hierarchy) -> Gaps:
-    """Room for any route on this hierarchy."""
+    """Allocate room for the gaps of any route on this hierarchy."""
     times = np.zeros((_MAX_LEGS, _KINDS), np.int32)
     return Gaps(new_label_tables(hierarchy, _KINDS), np.zeros(_KINDS, np.uint8), times)
 
 
 @view
 def gaps_of(gaps: Gaps, leg: int) -> LegGaps:
-    """What was measured of one leg."""
+    """The gaps that were measured for one leg."""
     return _leg_at(gaps.times, leg * _KINDS)
 
 
@@ -79,7 +79,10 @@ def rider_label(request: PackedTrip, pickup: int, dropoff: int, gap: int) -> Lab
 
 @step
 def _least_detour(roads: Roads, gaps: Gaps, route: PackedRoute, first: int, dropoff: Label) -> int:
-    """A bound from the pickup's gaps alone: the drop-off can save no more than its road's gain."""
+    """A lower bound on the detour, from the pickup's gaps alone.
+
+    The drop-off can save no more than its road's gain.
+    """
     least = NEVER
     for leg in range(first, route.stop_count - 1):
         direct = stop_of(route, leg + 1).after - stop_of(route, leg).after

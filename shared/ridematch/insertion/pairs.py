@@ -1,4 +1,4 @@
-"""Choosing where one offer meets a rider: the pair of places with the least detour + walk ÷ 4.
+"""Chooses where one offer meets a rider: the pair of places with the least detour + walk ÷ 4.
 
 Of equal pairs, that with the shorter walk is taken, and then the earlier. So a pair is known by
 one number, which holds all three in that order.

@@ -35,12 +35,12 @@ def _may_be_on_time(
     stay: int,
     request: PackedTrip,
     progress: Progress,
-    wish: int,
+    requested_time: int,
     way: int,
     spare: int,
 ) -> bool:
-    """Whether a car with no stop to make first may meet a wish, by a way up to `spare` longer."""
-    opens, closes = pickup_window(paces, stay, request, wish)
+    """Whether a car with no stop to make first may be on time, by a way up to `spare` longer."""
+    opens, closes = pickup_window(paces, stay, request, requested_time)
     if arrival(paces, progress.earliest, way) > closes:
         return False
     later = at_worst(paces, spare) + progress.may_wait
@@ -97,7 +97,7 @@ def list_placements(
             if not with_faults and first == progress.leg:
                 way, spare = approach - progress.elapsed, is_bound * (most - approach - rest)
                 if not _may_be_on_time(
-                    paces, wide(stay), request, progress, trial.wish, way, spare
+                    paces, wide(stay), request, progress, trial.requested_time, way, spare
                 ):
                     continue
             if is_bound:

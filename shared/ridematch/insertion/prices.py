@@ -1,4 +1,4 @@
-"""What a ride costs, by the price rule that its offer carries."""
+"""Prices a ride, by the rule that its offer carries."""
 
 import numpy as np
 
@@ -30,9 +30,10 @@ _HOUR = 36_000
 def _price(
     offer: PackedTrip, route: PackedRoute, request: PackedTrip, ride: int, detour: int, whole: int
 ) -> float:
-    """A shared price is at most what the others leave of the cost of the `whole` trip.
+    """The price of a ride with a detour, by the offer's rule.
 
-    A taxi has no trip of its own to share: its detour has the ride in it, and is all that is left.
+    A shared price is at most what the others leave of the cost of the `whole` trip. A taxi has no
+    trip of its own to share: its detour has the ride in it.
     """
     rate, rule = price_of(offer).amount, price_of(offer).rule
     if rule == PAPER:
@@ -57,8 +58,10 @@ def price_for(
         return NO_PRICE
     ride, whole = trial.direct_ride, duration_of(route) + trial.added
     if has_choice(request):
-        wish = trial.pickup + offer.stop if trial.wish == NEVER else trial.wish
-        ride = ride_at(paces, request, wish, trial.base_ride)
+        requested_time = (
+            trial.pickup + offer.stop if trial.requested_time == NEVER else trial.requested_time
+        )
+        ride = ride_at(paces, request, requested_time, trial.base_ride)
     if price_of(offer).rule == SHARED:
         whole = time_lost(paces, trial.end, whole, all_stays(offer, route))
     return _price(offer, route, request, ride, trial.detour, whole)
@@ -68,12 +71,12 @@ def price_for(
 def least_price(
     paces: Paces, offer: PackedTrip, route: PackedRoute, request: PackedTrip, trial: Fit
 ) -> float:
-    """What a way costs at least, for any wish in its window. With no rate that is 0."""
+    """The least that a placement costs at any time in its window. With no rate that is 0."""
     keep_apart()
     if offer.price == NONE:
         return 0.0
     pace, near = paces.fastest, max(request.early, request.late) + at_worst(paces, trial.base_ride)
-    if trial.wish != NEVER:
-        pace = fastest_between(paces, trial.wish - near, trial.wish + near)
+    if trial.requested_time != NEVER:
+        pace = fastest_between(paces, trial.requested_time - near, trial.requested_time + near)
     whole = least_lost(paces.fastest, duration_of(route) + trial.added, all_stays(offer, route))
     return _price(offer, route, request, least_lost(pace, trial.base_ride, 0), trial.detour, whole)

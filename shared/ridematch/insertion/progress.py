@@ -1,4 +1,4 @@
-"""How far one trip has got by now, and so from where an insertion may start."""
+"""Finds how far a trip has got by now, and so from where an insertion may start."""
 
 from ridematch.packed.durations import finish, next_arrival
 from ridematch.packed.layout import (
@@ -56,7 +56,10 @@ def has_ended(route: PackedRoute, now: int) -> bool:
 
 @step
 def is_in_force(offer: PackedTrip, number: int, now: int) -> bool:
-    """An offer that runs once has one route: the booked one, unless it has no time and is free."""
+    """Whether one of an offer's routes can take riders now.
+
+    An offer that runs once has one such: the booked route, unless it has no time and is free again.
+    """
     if offer.repeat != NONE or offer.route_count == 1:
         return True
     booked = next_route(first_route(offer))
@@ -150,7 +153,7 @@ def follow_trip(
     now: int,
     progress: Rows[Progress],
 ) -> None:
-    """For Python: the progress of a trip that has times, and is packed by itself."""
+    """Find the progress of a trip that has times and is packed by itself, for Python."""
     offer = trip_at(words, 0)
     route = next_route(first_route(offer))
     find_progress(roads.paces[TIMED], offer, route, wide(NEVER), now, progress[0])

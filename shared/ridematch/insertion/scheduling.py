@@ -9,7 +9,7 @@ from ridematch.insertion.fits import (
     Fit,
 )
 from ridematch.insertion.progress import Progress
-from ridematch.insertion.timing import Visit, Wishes, is_too_long, reach, settle
+from ridematch.insertion.timing import Preferences, Visit, is_too_long, reach, settle
 from ridematch.insertion.visits import (
     arrival_visit,
     build_visits,
@@ -54,18 +54,22 @@ def _delays_a_rider(
 
 
 @step
-def _wishes(
+def _preferences(
     paces: Paces, visits: Rows[Visit], request: PackedTrip, trial: Fit, dropoff: int, misses: bool
-) -> Wishes:
-    """The new rider's wish comes after what was told. Nobody rides longer than that needs.
+) -> Preferences:
+    """The times to aim for once those promised are kept: above all, the one requested.
 
-    But the nearest miss is the nearest at any cost to the others.
+    To explain a miss the requested time comes first, at any cost to the others.
     """
     pickup, none = visits[dropoff].partner, (wide(NONE), wide(0))
-    if trial.wish == NEVER:
+    if trial.requested_time == NEVER:
         return none, (wide(0), trial.departure), (dropoff, wide(ALWAYS)), (pickup, wide(NEVER))
-    wished = reach(paces, visits, dropoff, pickup, trial.wish) if request.arrives else trial.wish
-    return (pickup, wished) if misses else none, none, none, (pickup, wished)
+    preferred = (
+        reach(paces, visits, dropoff, pickup, trial.requested_time)
+        if request.arrives
+        else trial.requested_time
+    )
+    return (pickup, preferred) if misses else none, none, none, (pickup, preferred)
 
 
 @part
@@ -87,8 +91,8 @@ def schedule(
     count, (pickup, dropoff), faults = visit_count(route, progress), new_visits(progress, trial), 0
     for faults in (0, OTHER_OFF_TIME, OFF_TIME, OFF_TIME | OTHER_OFF_TIME):
         build_visits(paces, visits, offer, route, request, progress, trial, faults)
-        wishes = _wishes(paces, visits, request, trial, dropoff, faults & OFF_TIME != 0)
-        if settle(paces, visits, count, progress.may_wait, wishes):
+        preferences = _preferences(paces, visits, request, trial, dropoff, faults & OFF_TIME != 0)
+        if settle(paces, visits, count, progress.may_wait, preferences):
             break
         if not explains:
             return OFF_TIME
@@ -110,7 +114,7 @@ def schedule(
     trial.pickup = visits[pickup].earliest
     trial.ride = visits[dropoff].earliest - trial.pickup
     trial.end = visits[arrival_visit(route, progress, trial)].earliest
-    missed_by = abs(visits[dropoff if request.arrives else pickup].earliest - trial.wish)
-    if trial.wish != NEVER and missed_by > paces.rounding:
+    missed_by = abs(visits[dropoff if request.arrives else pickup].earliest - trial.requested_time)
+    if trial.requested_time != NEVER and missed_by > paces.rounding:
         trial.wait = missed_by
     return faults

@@ -1,4 +1,4 @@
-"""What people ask of one another, and what a ride costs."""
+"""Checks what people ask of one another, and what is left of a driver's detour budget."""
 
 from ridematch.insertion import fits
 from ridematch.insertion.fits import Fit
@@ -52,7 +52,7 @@ def fellow_faults(offer: PackedTrip, route: PackedRoute, request: PackedTrip, tr
 
 @step
 def all_stays(offer: PackedTrip, route: PackedRoute) -> int:
-    """What all pickups and drop-offs take on a route, with one more rider."""
+    """How long all pickups and drop-offs take on a route, with one more rider."""
     return 2 * (route.rider_count + 1) * offer.stop
 
 

@@ -1,4 +1,4 @@
-"""Choosing the times of a route's remaining stops, which are here called *visits*.
+"""Chooses the times of a trip's remaining stops, called *visits*, so that every promise is kept.
 
 Each promise bounds a visit's time, or how far it may lie after an earlier visit's. Since leaving
 later never means arriving earlier, such a system has an earliest and a latest solution, and a visit
@@ -11,13 +11,13 @@ from ridematch.runtime.jit import keep_apart, kernel, part, step, wide
 from ridematch.runtime.structs import Rows, Struct
 
 # A visit, or NONE, and the time that it should have.
-Wish = tuple[int, int]
-# One that comes before all that was told, and three that come after.
-Wishes = tuple[Wish, Wish, Wish, Wish]
+Preference = tuple[int, int]
+# One that comes before the promised times, and three that come after.
+Preferences = tuple[Preference, Preference, Preference, Preference]
 
 
 class Visit(Struct, wide=True):
-    """A stop to be timed.
+    """A stop to be timed, with the window and the limits that bind it.
 
     A drop-off's partner is its pickup, and its `slack` is the delay allowed beyond the base time
     `direct`. The last visit's partner is the first, and its slack is for all the waiting.
@@ -45,7 +45,7 @@ def _leg_before(visits: Rows[Visit], index: int) -> int:
 
 @part
 def _drive_through(paces: Paces, visits: Rows[Visit], first: int, last: int, at: int) -> int:
-    """From one visit to another with no waiting: forwards, or else backwards."""
+    """Drive from one visit to another with no waiting: forwards, or else backwards."""
     keep_apart()
     for index in range(first + 1, last + 1):
         at = arrival(paces, at + visits[index - 1].stay, _leg_before(visits, index))
@@ -73,7 +73,10 @@ def longest_ride(paces: Paces, boarded: int, direct: int, slack: int) -> int:
 
 @step
 def _bound_by_partner(paces: Paces, visits: Rows[Visit], index: int) -> None:
-    """A ride that the driving alone makes too long is not ruled out here, but has no waiting."""
+    """Lower a visit's latest time to what its partner's allows.
+
+    A ride that the driving alone makes too long is not ruled out here, but has no waiting.
+    """
     visit, partner = visits[index], visits[visits[index].partner]
     latest = reach(paces, visits, visit.partner, index, partner.latest)
     if visit.direct == NONE:
@@ -139,13 +142,13 @@ def _lower_latest(paces: Paces, visits: Rows[Visit], count: int) -> None:
 
 
 @part
-def _pin(paces: Paces, visits: Rows[Visit], count: int, index: int, wished: int) -> None:
-    """Give one visit the time nearest to a wished one. Rounding may make it a little later."""
+def _pin(paces: Paces, visits: Rows[Visit], count: int, index: int, preferred: int) -> None:
+    """Give one visit the time nearest to a preferred one. Rounding may make it a little later."""
     keep_apart()
     visit = visits[index]
     if index != NONE and visit.earliest < visit.latest:
-        if wished > visit.earliest:
-            visit.earliest = min(wished, visit.latest)
+        if preferred > visit.earliest:
+            visit.earliest = min(preferred, visit.latest)
             _raise_earliest(paces, visits, count)
         if visit.earliest < visit.latest:
             visit.latest = visit.earliest
@@ -193,7 +196,9 @@ def narrow(paces: Paces, visits: Rows[Visit], count: int, put_off: int) -> bool:
 
 
 @part
-def _choose(paces: Paces, visits: Rows[Visit], count: int, wishes: Wishes, put_off: int) -> int:
+def _choose(
+    paces: Paces, visits: Rows[Visit], count: int, preferences: Preferences, put_off: int
+) -> int:
     """Choose times whose waiting puts the end off by at most so much, and return that waiting.
 
     With no such times it is NONE. At the very last, the driver sets off as late as is left.
@@ -201,8 +206,8 @@ def _choose(paces: Paces, visits: Rows[Visit], count: int, wishes: Wishes, put_o
     keep_apart()
     if not narrow(paces, visits, count, put_off):
         return NONE
-    for turn, (index, wished) in enumerate(wishes):
-        _pin(paces, visits, count, index, wished)
+    for turn, (index, preferred) in enumerate(preferences):
+        _pin(paces, visits, count, index, preferred)
         if turn == 0:
             _keep_promised_times(paces, visits, count)
     _pin(paces, visits, count, wide(0), wide(NEVER))
@@ -214,23 +219,25 @@ def _choose(paces: Paces, visits: Rows[Visit], count: int, wishes: Wishes, put_o
 
 
 @part
-def settle(paces: Paces, visits: Rows[Visit], count: int, may_wait: int, wishes: Wishes) -> bool:
+def settle(
+    paces: Paces, visits: Rows[Visit], count: int, may_wait: int, preferences: Preferences
+) -> bool:
     """Give each visit its time, and tell whether there are any that keep the windows.
 
     In traffic, waiting puts the end off by more or less than it lasts. If the first choice waits
     too long, the most that it may put the end off by is found by bisection.
     """
     put_off = most_put_off(paces, may_wait)
-    waiting = _choose(paces, visits, count, wishes, put_off)
+    waiting = _choose(paces, visits, count, preferences, put_off)
     if waiting > may_wait:
         enough, too_much = 0, put_off
         while too_much - enough > 1:
             put_off = (enough + too_much) >> 1
-            if _choose(paces, visits, count, wishes, put_off) > may_wait:
+            if _choose(paces, visits, count, preferences, put_off) > may_wait:
                 too_much = put_off
             else:
                 enough = put_off
-        waiting = _choose(paces, visits, count, wishes, enough)
+        waiting = _choose(paces, visits, count, preferences, enough)
     return waiting != NONE
 
 
@@ -245,7 +252,10 @@ def is_too_long(paces: Paces, visits: Rows[Visit], index: int) -> bool:
 
 @kernel
 def choose_times(paces: Rows[Paces], visits: Rows[Visit], may_wait: int, departure: int) -> bool:
-    """Time a route that gains no rider, if it can be. With nothing told, it keeps `departure`."""
+    """Time a route that gains no rider, and tell whether that can be done.
+
+    As far as promised times allow, the driver sets off at `departure`.
+    """
     none = wide(NONE), wide(0)
     if not settle(
         paces[TIMED], visits, len(visits), may_wait, (none, (wide(0), departure), none, none)

@@ -137,7 +137,7 @@ def _add_new_rider(
     _begin(pickup, trial.pickup_after, stay)
     _begin(dropoff, trial.pickup_after + trial.ride, stay)
     if not ignored & OFF_TIME:
-        boarding, alighting = requested_windows(request, trial.wish)
+        boarding, alighting = requested_windows(request, trial.requested_time)
         restrict(pickup, boarding)
         restrict(dropoff, alighting)
         change = pickup if details.change == ORIGIN else dropoff

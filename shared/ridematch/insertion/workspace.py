@@ -1,4 +1,4 @@
-"""What one thread needs to fit one rider at a time."""
+"""Holds the scratch memory in which one thread fits one rider at a time."""
 
 from typing import NamedTuple
 
@@ -29,7 +29,7 @@ def legs_code(pickup_leg: int, dropoff_leg: int) -> int:
     return 1 + pickup_leg * MAX_STOPS + dropoff_leg
 
 
-class Choice(Struct, wide=True):
+class PairChoice(Struct, wide=True):
     """How far the choice among a request's pairs of places has got, for one offer."""
 
     waiting: int  # how many pairs are still to try
@@ -54,7 +54,9 @@ class ChangeWindow(Struct, wide=True):
 
 
 class Workspace(NamedTuple):
-    """`progress` and `times` have the rows BEST and OF_TRIP.
+    """The arrays that `find_fit` works in.
+
+    `progress` and `times` have the rows BEST and OF_TRIP.
 
     A row of `times` has the instant of each of its fit's visits.
     """
@@ -66,7 +68,7 @@ class Workspace(NamedTuple):
     placements: Rows[Placement]
     visits: Rows[Visit]
     times: LongArray
-    choice: Rows[Choice]  # just one
+    choice: Rows[PairChoice]  # just one
     pairs: LongArray  # after two bounds for each place at each end
     change_windows: Rows[ChangeWindow]
 
@@ -81,7 +83,7 @@ def new_workspace(roads: RoadMap) -> Workspace:
         new_rows(Placement, MAX_STOPS * (MAX_STOPS + 1) // 2),
         new_rows(Visit, MAX_STOPS + 2),
         np.zeros((2, MAX_STOPS + 2), np.int64),
-        new_rows(Choice, 1),
+        new_rows(PairChoice, 1),
         np.zeros((4 + MAX_POINTS) * MAX_POINTS, np.int64),
         new_rows(ChangeWindow, MAX_CHANGE_WINDOWS),
     )

@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from ridematch.booking import bookings
-from ridematch.booking.pairing import Pairing
+from ridematch.booking.insertions import Insertion
 from ridematch.booking.planner import Planner
 from ridematch.booking.showing import Bookings
 from ridematch.journeys.changing import Changing
@@ -37,8 +37,8 @@ def seat_rider(
     opened = [planner.ready_to_book(record, journey_id, request, now) for record in records]
     if len(opened) == 1:
         [(record, packed)] = opened
-        pairing = Pairing(fitter, record, request, at, packed)
-        return [planner.add_booking(record, pairing, journey_id, in_journey=True)]
+        insertion = Insertion(fitter, record, request, at, packed)
+        return [planner.add_booking(record, insertion, journey_id, in_journey=True)]
 
     changing = Changing(fitter, request, at)
     words = [
@@ -57,8 +57,10 @@ def seat_rider(
             other_offer_id=records[1 - ride].id,
             window=windows[ride] if windows else None,
         )
-        pairing = Pairing(fitter, record, request, at, words[ride], changing.aimed(change, ride))
-        seated.append(planner.add_booking(record, pairing, journey_id, True, connection))
+        insertion = Insertion(
+            fitter, record, request, at, words[ride], changing.aimed(change, ride)
+        )
+        seated.append(planner.add_booking(record, insertion, journey_id, True, connection))
     if request.hold_s and times:
         return [_held_no_later(record, journey_id, times[FIRST] / 10) for record in seated]
     return seated

@@ -1,1 +1,1 @@
-"""A trip as 32-bit words, which is all that kernels see of it, and how it gets there."""
+"""Packs offers and requests into arrays of 32-bit words, which is all that kernels see of them."""

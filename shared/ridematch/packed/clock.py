@@ -1,4 +1,4 @@
-"""Instants, local days and clock changes."""
+"""Converts between the callers' times and the kernels' instants, across zones and clock changes."""
 
 import threading
 from datetime import UTC, date, datetime, tzinfo
@@ -15,17 +15,17 @@ _EPOCH_DAY = date(1970, 1, 1).toordinal()
 
 
 def tenths(seconds: float) -> int:
-    """A duration in the kernels' unit."""
+    """Seconds as tenths of a second, the unit of every duration in kernels."""
     return round(seconds * 10)
 
 
 def instant(time: datetime) -> int:
-    """Tenths of a second since 1970."""
+    """A time as an *instant*: tenths of a second since 1970."""
     return round(time.timestamp() * 10)
 
 
 def horizon(now: datetime | None) -> int:
-    """The instant before which all is past. With no clock, nothing ever is."""
+    """A caller's `now` as an instant. With no clock it is ALWAYS, so that nothing is past."""
     if now is None:
         return ALWAYS
     if now.utcoffset() is None:
@@ -39,12 +39,12 @@ def moment(at: int, zone: tzinfo | None) -> datetime:
 
 
 def day_number(day: date) -> int:
-    """Days since 1970."""
+    """A date as days since 1970."""
     return day.toordinal() - _EPOCH_DAY
 
 
 def day_date(number: int) -> date:
-    """The inverse of `day_number`."""
+    """The date that lies some days after 1 January 1970."""
     return date.fromordinal(number + _EPOCH_DAY)
 
 
@@ -52,24 +52,24 @@ def zone_of(trip: Offer | Request) -> tzinfo | None:
     """The zone in which a trip's times are given back."""
     if trip.repeat:
         return ZoneInfo(trip.repeat.timezone)
-    wish = wish_of(trip)
-    return wish.tzinfo if wish else None
+    requested_time = wish_of(trip)
+    return requested_time.tzinfo if requested_time else None
 
 
 def first_local(trip: Offer | Request) -> datetime:
     """The time that a timed trip asks for, on its own wall clock and without a zone."""
-    wish = wish_of(trip)
-    assert wish is not None
-    return wish.astimezone(zone_of(trip)).replace(tzinfo=None, fold=0)
+    requested_time = wish_of(trip)
+    assert requested_time is not None
+    return requested_time.astimezone(zone_of(trip)).replace(tzinfo=None, fold=0)
 
 
 def local_instant(trip: Offer | Request) -> int:
-    """`first_local` as the instant at which a clock in UTC shows that."""
-    wish = wish_of(trip)
-    assert wish is not None
-    offset = wish.astimezone(zone_of(trip)).utcoffset()
+    """A trip's `first_local` time as the instant at which a clock in UTC shows it."""
+    requested_time = wish_of(trip)
+    assert requested_time is not None
+    offset = requested_time.astimezone(zone_of(trip)).utcoffset()
     assert offset is not None
-    return round((wish.timestamp() + offset.total_seconds()) * 10)
+    return round((requested_time.timestamp() + offset.total_seconds()) * 10)
 
 
 def departure_on(offer: Offer, day: date | None) -> int | None:
@@ -102,7 +102,7 @@ class ClockChange(Struct, wide=True):
 
 
 class ClockChanges:
-    """The changes of each zone in use, in order. It only grows."""
+    """A table of the clock changes of each zone in use, for kernels. It only grows."""
 
     def __init__(self) -> None:
         self.rows = new_rows(ClockChange, 0)
@@ -111,7 +111,7 @@ class ClockChanges:
 
     @property
     def zones(self) -> list[str]:
-        """Those in use, in the order of their rows."""
+        """The names of the zones in use, in the order of their rows."""
         return [*self._zones]
 
     def of(self, name: str) -> tuple[int, int]:
@@ -129,5 +129,5 @@ clock_changes = ClockChanges()
 
 
 def max_delay_of(request: Request) -> int:
-    """In tenths of a second, or NONE for the default of half the ride."""
+    """A request's `max_delay_s` in tenths, or NONE for the default of half the ride."""
     return NONE if request.max_delay_s is None else tenths(request.max_delay_s)

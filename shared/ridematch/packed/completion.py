@@ -1,8 +1,7 @@
-"""The kernel that completes drafts: it snaps their places, labels them and times their routes."""
+"""Turns drafts into packed trips: snaps and labels their places, and times their routes."""
 
 import numpy as np
 
-from ridematch.packed.choices import complete_choice, widen_anchors
 from ridematch.packed.durations import bounds_of_ride, longest_detour, next_arrival, ride_at
 from ridematch.packed.layout import (
     DESTINATION,
@@ -37,6 +36,7 @@ from ridematch.packed.layout import (
     timetable_of,
     trip_at,
 )
+from ridematch.packed.merged_labels import complete_choice, widen_anchors
 from ridematch.routing.labels import Search, farthest_hub, hub_of, time_between, write_label
 from ridematch.routing.network import GAIN, UNREACHABLE, Hierarchy, Roads
 from ridematch.routing.paces import TIMED, arrival, at_worst
@@ -50,7 +50,7 @@ OFF_MAP, NO_ROUTE, SAME_PLACE, NO_WALKWAYS = 1, 2, 3, 4
 
 
 class Outcome(Struct, wide=True):
-    """What packing says of a trip: where its words start, or else a fault and the place at fault.
+    """The result of packing one trip: where its words start, or else why and where it failed.
 
     An *anchor* is a transit node close to one end, from which a matcher bounds the trip's detours.
     """
@@ -115,10 +115,10 @@ def _label_places(
 
 @step
 def _choose_anchors(hierarchy: Hierarchy, roads: Roads, trip: PackedTrip, outcome: Outcome) -> None:
-    """Of the access nodes in the labels that face away, take the pair most in line with the trip.
+    """Choose a trip's two anchors: the pair of access nodes most in line with it.
 
-    Without access nodes or a bound on the gain, both are the index past the last transit node.
-    So they are for a taxi.
+    They come from the labels that face away. With no access nodes, no bound on the gain or no
+    destination, both are the index past the last transit node.
     """
     table = hierarchy.from_transit
     first = label_of(trip, wide(ORIGIN), not is_offer(trip))

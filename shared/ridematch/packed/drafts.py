@@ -1,4 +1,4 @@
-"""Offers and requests as *drafts*: packed trips that still lack all that depends on the map.
+"""Writes each trip's *draft*: its packed words, with blanks for all that depends on the map.
 
 A draft is a `Draft`, then doubles (each place's latitude and longitude, then epsilon), then the
 words of the trip up to its labels, then its id and record. The drafts of an offer's earlier
@@ -55,7 +55,7 @@ _TAXI_PRICE_RULES = {"paper": TAXI_PAPER, "shared": TAXI_SHARED}
 
 
 def _repeat(repeat: Repeat, start: int, days: range, booked: Sequence[Timetable]) -> list[int]:
-    """How a trip repeats within some days, from the day `start` on."""
+    """The words that say how a trip repeats within some days, from the day `start` on."""
     weekdays, first = sum(map(_BITS.__getitem__, set(repeat.weekdays))), max(start, days.start)
     last = min(day_number(repeat.until) if repeat.until else _LAST_DAY, days.stop - 1)
 
@@ -119,7 +119,10 @@ def _form(doubles: int, words: int) -> Callable[..., bytes]:
 def _offer_words(
     offer: Offer, trips: list[Timetable], days: range | None
 ) -> tuple[PackedTrip, list[int], list[float], int]:
-    """One version of an offer, which holds on `days`. With None its repeating is left out."""
+    """The head, words, coordinates and count of stopping places of one version of an offer.
+
+    The version holds on `days`. With None its repeating is left out.
+    """
     places = Places(offer, trips)
     head, words = _start(offer, len(places.all), [])
     if offer.max_detour_s is not None:
@@ -157,7 +160,7 @@ def versions_of(record: OfferRecord) -> list[tuple[Offer, list[Timetable], range
 
 
 def draft_offer(record: OfferRecord, encoded: bytes = b"") -> bytes:
-    """An offer's draft, which carries `encoded` along."""
+    """The draft of a stored offer, which carries the record's `encoded` bytes along."""
     versions, drafts, name = versions_of(record), b"", record.offer.id.encode()
     was_booked = bool(record.bookings or record.cancelled or record.lapsed or record.timetables)
     for number, version in enumerate(versions, 1):
@@ -169,7 +172,7 @@ def draft_offer(record: OfferRecord, encoded: bytes = b"") -> bytes:
 
 
 def draft_bare(offer: Offer, encoded: bytes = b"") -> bytes:
-    """`draft_offer` of a record that would have nothing but its offer."""
+    """The draft of an offer with no bookings, without the time that making its record takes."""
     head, words, doubles, stopping = _offer_words(offer, [], _ALL_DAYS)
     return _finish(head, words, doubles, offer.id.encode(), encoded, stopping)
 
@@ -196,7 +199,7 @@ def _append_ends(words: list[int], ends: Ends, details: PackedRequest) -> list[f
 
 
 def ends_of(roads: RoadMap, request: Request) -> Ends:
-    """All of a request's points."""
+    """The points at which a request's rider may be met, and those where they may get out."""
     return points_at(roads, request, ORIGIN), points_at(roads, request, DESTINATION)
 
 
@@ -207,7 +210,7 @@ def draft_request(
     ends: Ends | None = None,
     details: PackedRequest | None = None,
 ) -> bytes:
-    """A request's draft, which carries `encoded` along. A ride of a journey has other `ends`."""
+    """The draft of a request, which carries `encoded` along. A journey's leg has other `ends`."""
     if ends is None and has_meeting_points(request):
         ends = ends_of(roads, request)
     head, words = _start(request, sum(map(len, ends)) if ends else 2, _DOOR_TO_DOOR)

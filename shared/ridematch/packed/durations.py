@@ -1,4 +1,4 @@
-"""How long a packed trip's ride and routes take in traffic."""
+"""Works out how long a packed trip's ride and routes take in traffic, and what may be added."""
 
 from ridematch.packed.dual import dual
 from ridematch.packed.layout import (
@@ -18,22 +18,25 @@ ROUNDING = 1e-6
 
 
 @step
-def ride_at(paces: Paces, request: PackedTrip, wish: int, ride: int) -> int:
-    """What a base time takes when a request leaves at an instant, or arrives then if it is to."""
+def ride_at(paces: Paces, request: PackedTrip, requested_time: int, ride: int) -> int:
+    """How long a base time takes in traffic, leaving at the requested time or arriving then."""
     if request.arrives:
-        return wish - last_start(paces, wish, ride)
-    return arrival(paces, wish, ride) - wish
+        return requested_time - last_start(paces, requested_time, ride)
+    return arrival(paces, requested_time, ride) - requested_time
 
 
 @dual
 def bounds_of_ride(ride: int, max_delay: int) -> tuple[int, int]:
-    """The base time that a ride may take, and the delay beyond. Half a ride follows traffic too."""
+    """The longest that a ride may take: a base time, and a delay beyond that.
+
+    The default delay is half the ride, and goes into the base time so that it follows the traffic.
+    """
     return (ride + ride // 2, 0) if max_delay == NONE else (ride, max_delay)
 
 
 @step
 def longest_detour(request: PackedTrip, ride: int) -> int:
-    """What a request's epsilon allows beside a ride."""
+    """The longest detour that a request's epsilon allows, for a ride of some length."""
     return int(min(details_of(request).epsilon * ride + ROUNDING, UNBOUNDED))
 
 

@@ -1,4 +1,4 @@
-"""When a packed trip is over."""
+"""Finds when a packed trip is over, so that it can be dropped."""
 
 from ridematch.model.limits import LAST_DATE
 from ridematch.packed.clock import ClockChange, day_number
@@ -31,7 +31,7 @@ _OPEN_ENDED = day_number(LAST_DATE)
 
 @step
 def _departure(trip: PackedTrip, clocks: Rows[ClockChange], day: int) -> int:
-    """That of a booked day, or else of the last other one."""
+    """A trip's departure on a booked day, or with NONE on its last day that has no booking."""
     if trip.repeat == NONE:
         return departure_of(trip)
     day = last_run(trip) if day == NONE else day

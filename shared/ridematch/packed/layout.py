@@ -1,4 +1,4 @@
-"""A *packed trip*: an offer or a request as 32-bit words, which is all that kernels see of it.
+"""Declares the *packed trip*, an offer or a request as 32-bit words, and how kernels read it.
 
 It is a `PackedTrip`, then the parts that this points to. Pointers count words from the trip's
 first, durations are tenths of a second, and an *instant* is tenths of a second since 1970. The
@@ -75,7 +75,7 @@ class PackedTrip(Struct):
 
 
 class PackedRequest(Struct):
-    """What follows a request's head."""
+    """The fields that only a request has. They follow its head."""
 
     epsilon: float = 0
     door_ride: int = 0
@@ -93,9 +93,9 @@ class PackedRequest(Struct):
     # Only a leg of a journey departs from the remaining defaults.
     allows_ride: int = 1  # 1 if an offer that `adds_ride` may do so on top of what epsilon allows
     change: int = NONE  # the end at which the rider changes cars
-    opens: float = ALWAYS  # that stop's window, beside what the wish allows
+    opens: float = ALWAYS  # that stop's window, beside what the requested time allows
     closes: float = NEVER
-    follows: int = 0  # 1 if its wish is the end of its window that is nearer the other ride
+    follows: int = 0  # 1 if its time is the end of its window that is nearer the other ride
     shuns_repeats: int = 0  # 1 if the journey has no time by which to pick an offer's day
     wants_windows: int = 0  # 1 if it asks when the rider could change cars, and not for a fit
 
@@ -113,7 +113,7 @@ DOOR = -1
 
 
 class PackedPlace(Struct):
-    """Where its two labels are, and where it snapped to in units of 1e-7 degrees."""
+    """One place of a trip: where its two labels start, and where it snapped to, in 1e-7 degrees."""
 
     leaving: int
     reaching: int
@@ -122,7 +122,7 @@ class PackedPlace(Struct):
 
 
 class PackedPrice(Struct):
-    """Of an offer, the cost of an hour. Of a request, the most that it pays."""
+    """An offer's cost of an hour and its price rule, or the most that a request pays."""
 
     amount: float
     rule: int = PAPER
@@ -203,7 +203,7 @@ class PackedTimetable(Struct):
 
 
 class Draft(Struct):
-    """The head of a trip that is not yet packed, as `drafts` writes it."""
+    """The head of a trip that is not yet packed, as the module `drafts` writes it."""
 
     word_count: int
     trip: int  # where the words of the trip start
@@ -276,7 +276,7 @@ def facing_label(trip: PackedTrip, end: int) -> Label:
 
 @view
 def details_of(request: PackedTrip) -> PackedRequest:
-    """What only a request has."""
+    """The fields that only a request has."""
     return _request_at(request, _TRIP_WORDS)
 
 
@@ -313,13 +313,13 @@ def place_at(request: PackedTrip, end: int, number: int) -> int:
 
 @view
 def price_of(trip: PackedTrip) -> PackedPrice:
-    """A trip's price, which it must have."""
+    """The price of a trip that has one."""
     return _price_at(trip, trip.price)
 
 
 @view
 def repeat_of(trip: PackedTrip) -> PackedRepeat:
-    """How a trip repeats, which it must."""
+    """The rule of a trip that repeats."""
     return _repeat_at(trip, trip.repeat)
 
 
@@ -331,7 +331,7 @@ def exceptions_of(repeat: PackedRepeat) -> IntArray:
 
 @view
 def earlier_version(offer: PackedTrip) -> PackedTrip:
-    """The version before an offer's, which it must have."""
+    """The previous version of an offer that has one."""
     return trip_at(offer, offer.earlier)
 
 

@@ -1,7 +1,7 @@
-"""*Legs*: a journey's two rides as packed requests, from a door to a place to change or onwards.
+"""Packs the two *legs* of a journey, which are requests to and from a place to change cars.
 
-One leg keeps the rider's wish, and is the *leading* one: the first, or the second if they are to
-arrive by a time. The other *follows*: its wish comes from when the rider changes cars.
+The *leading* leg keeps the rider's requested time. It is the first, or the second if they are to
+arrive by a time. The other *follows*: its time comes from when the rider changes cars.
 """
 
 from collections.abc import Sequence
@@ -45,7 +45,7 @@ def change_end(ride: int) -> int:
 
 
 class Aim(Struct, wide=True):
-    """What is asked of the leg at `start`: when the rider changes cars, and at what cost."""
+    """What is asked of the leg at `start`: when the rider changes cars, and the most it costs."""
 
     start: int
     opens: int
@@ -57,7 +57,10 @@ class Aim(Struct, wide=True):
 
 @step
 def take_aim(words: IntArray, aim: Aim) -> PackedTrip:
-    """Put an aim into its leg. One that follows has no time unless its window has both ends."""
+    """Write what is asked into a packed leg, and return that leg.
+
+    A following leg has no time unless its window has both ends.
+    """
     leg = trip_at(words, aim.start)
     details = details_of(leg)
     leg.max_detour, details.wants_windows = aim.max_detour, aim.wants_windows
@@ -76,7 +79,7 @@ def take_aim(words: IntArray, aim: Aim) -> PackedTrip:
 
 @kernel
 def take_aims(words: IntArray, aims: Rows[Aim]) -> None:
-    """`take_aim` for Python."""
+    """Write what is asked into each of some packed legs, for a caller in Python."""
     for aim in aims:
         take_aim(words, aim)
 
@@ -93,7 +96,10 @@ class Legs:
         self._drafts = self._draft(FIRST), self._draft(SECOND)
 
     def starts(self, legs: Sequence[Leg]) -> list[int]:
-        """Where each starts in `words`, which this may replace. It is NONE if there is no road."""
+        """Where some legs start in `words`, or NONE for one that has no road.
+
+        This packs those that are new, and so may replace `words`.
+        """
         if new := [*dict.fromkeys(leg for leg in legs if leg not in self._starts)]:
             drafts = [with_door(self._drafts[ride], change_end(ride), *at) for ride, *at in new]
             self.words, starts = self._packer.pack(drafts).appended_to(self.words)
@@ -101,12 +107,12 @@ class Legs:
         return [self._starts[leg] for leg in legs]
 
     def change_window(self, start: int, longest_stop: int) -> tuple[int, int]:
-        """The instants between which the rider's wish lets a leg change cars, in any offer."""
-        head, wish = read(PackedTrip, self.words, start), wish_of(self._request)
+        """The instants between which the requested time lets a leg change cars, in any offer."""
+        head, requested_time = read(PackedTrip, self.words, start), wish_of(self._request)
         details = read(PackedRequest, self.words, start + PackedTrip.WORDS)
-        if wish is None or details.follows:
+        if requested_time is None or details.follows:
             return ALWAYS, NEVER
-        traffic, at = self._packer.roads.traffic, instant(wish)
+        traffic, at = self._packer.roads.traffic, instant(requested_time)
         shortest = head.span * EVEN // traffic.fastest
         longest = (
             traffic.at_worst(head.longest_drive)

@@ -1,4 +1,4 @@
-"""Packing trips on a map, and saying why one cannot be packed."""
+"""Packs trips on a map, and says why one cannot be packed."""
 
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -11,7 +11,13 @@ from ridematch.maps.road_map import RoadMap
 from ridematch.model.errors import InvalidInputError, old_map_error
 from ridematch.model.inputs import Offer, Place, Request
 from ridematch.model.records import OfferRecord, RequestRecord, encode_bare
-from ridematch.packed.completion import NO_WALKWAYS, OFF_MAP, SAME_PLACE, Outcome, complete_drafts
+from ridematch.packed.completion import (
+    NO_WALKWAYS,
+    OFF_MAP,
+    SAME_PLACE,
+    Outcome,
+    complete_drafts,
+)
 from ridematch.packed.drafts import (
     draft_bare,
     draft_offer,
@@ -117,7 +123,7 @@ class Packer:
         )
 
     def offers(self, offers: Iterable[Offer]) -> Packed:
-        """`records` for offers that have no bookings, without the time that making those takes."""
+        """Pack offers that have no bookings, without the time that making their records takes."""
         return self.pack([draft_bare(offer, encode_bare(offer)) for offer in offers])
 
     def offer(self, record: OfferRecord) -> IntArray:
@@ -142,7 +148,7 @@ class Packer:
             return None
 
     def sample_trip(self) -> Request | None:
-        """Some request that has a route, unless the map makes that very rare."""
+        """Some request that has a route, to warm up with. None if the map makes those very rare."""
         places = self.roads.random_places(_SAMPLE_PLACES, 0)
         trips = [Request(origin=start, destination=end) for start, end in pairwise(places)]
         faults = self.pack([draft_request(self.roads, trip) for trip in trips]).outcomes["fault"]

@@ -1,4 +1,4 @@
-"""The *points* at which a rider may be met or get out. They never depend on the offers."""
+"""Lists the *points* at which a rider may be met or get out. They never depend on the offers."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from ridematch.routing.sphere import DEGREE
 
 
 class Point(NamedTuple):
-    """A place in degrees, the rider's own way between it and their door, and where it is from."""
+    """A place to meet, the time between it and the rider's door, and who proposed it."""
 
     lat: float
     lon: float
@@ -24,7 +24,7 @@ Ends = tuple[list[Point], list[Point]]
 
 
 def door_of(request: Request, end: int) -> Place:
-    """The ORIGIN or the DESTINATION."""
+    """A request's own ORIGIN or DESTINATION."""
     return request.origin if end == ORIGIN else request.destination
 
 
@@ -34,7 +34,7 @@ def listed_at(request: Request, end: int) -> list[MeetingPlace]:
 
 
 def points_at(roads: RoadMap, request: Request, end: int) -> list[Point]:
-    """The points at one end. A map with no walking network has none on foot."""
+    """A request's points at one end: the door, the places listed, and those within the walk."""
     door = door_of(request, end)
     points = [Point(door.lat, door.lon, 0, DOOR)]
     for number, own in enumerate(listed_at(request, end), 1):

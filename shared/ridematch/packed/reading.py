@@ -1,4 +1,4 @@
-"""Reading packed trips from Python. Kernels have the functions of `layout` for that."""
+"""Reads packed trips from Python. Kernels use the functions of `layout` instead."""
 
 from collections.abc import Iterator
 
@@ -35,7 +35,7 @@ def id_at(words: memoryview, start: int) -> str:
 
 
 def id_sizes(words: IntArray, starts: IntArray) -> IntArray:
-    """The bytes in the ids of many trips."""
+    """The length in bytes of each of many trips' ids."""
     return words[starts + _AT.id_bytes]
 
 
@@ -58,9 +58,9 @@ def base_ride_of(request: IntArray) -> int:
 def ride_of(traffic: Traffic, request: Request, packed: IntArray) -> int:
     """What a request's ride takes at the time that it names, or else its base time."""
     ride = base_ride_of(packed)
-    if traffic.is_even or (wish := wish_of(request)) is None:
+    if traffic.is_even or (requested_time := wish_of(request)) is None:
         return ride
-    at = instant(wish)
+    at = instant(requested_time)
     return (
         traffic.arrival(at, ride) - at if request.departure else at - traffic.last_start(at, ride)
     )

@@ -1,4 +1,4 @@
-"""The days of a packed trip that repeats."""
+"""Finds the days and the departures of a packed trip that repeats."""
 
 from ridematch.packed.clock import ClockChange
 from ridematch.packed.layout import (
@@ -55,7 +55,7 @@ def runs_on(repeat: PackedRepeat, day: int) -> bool:
 
 @step
 def day_before(trip: PackedTrip, at: int) -> int:
-    """A day of the trip that is not after the first on which it falls at or after an instant."""
+    """A day from which to look for a trip's first departure at or after an instant."""
     return max(int(repeat_of(trip).from_day), -((_GREATEST_OFFSET + trip.time - at) // DAY_LENGTH))
 
 

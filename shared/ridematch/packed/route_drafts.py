@@ -1,4 +1,4 @@
-"""The words of an offer's routes, before the map has timed them."""
+"""Writes the words of an offer's routes, with blanks for the times that the map gives."""
 
 from ridematch.model.inputs import Offer, Place
 from ridematch.model.limits import MAX_BOOKINGS_PER_OFFER, MAX_BOOKINGS_PER_TRIP, MAX_VIA
@@ -23,7 +23,7 @@ _OWN_FIELDS = ["origin", "destination", *(f"via.{number}" for number in range(MA
 
 
 class Places:
-    """An offer's places as they are numbered: origin, destination, waypoints, riders', positions.
+    """Numbers an offer's places: origin, destination, waypoints, riders' stops, positions.
 
     `fields` names each, for errors. Those from `stopping` on are points that a car drove through.
     A taxi's origin stands in for its destination, to which no time is ever measured.

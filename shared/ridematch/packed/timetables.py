@@ -1,4 +1,4 @@
-"""A record's trips, each as its stops with their times, and what its riders were promised."""
+"""Reads an offer's record as one timetable of stops for each trip, and writes those back."""
 
 from collections.abc import Mapping
 from datetime import date
@@ -12,7 +12,7 @@ from ridematch.routing.traffic import NO_TRAFFIC, Traffic
 
 
 class _Anywhere(Place):
-    """No other place equals this one."""
+    """The type of ANYWHERE, which no other place equals."""
 
 
 # The place of a taxi's last stop: wherever it is when its duty ends. Callers are not shown it.
@@ -28,7 +28,7 @@ class PlannedStop(NamedTuple):
 
 
 class Timetable(NamedTuple):
-    """One trip of an offer. `times` are instants, and None until one of them is promised."""
+    """One trip of an offer: its stops, and their `times` once anybody in it has a time."""
 
     offer: Offer
     day: date | None
@@ -38,7 +38,7 @@ class Timetable(NamedTuple):
 
     @property
     def departure(self) -> int | None:
-        """The offer's, on this day."""
+        """The offer's departure on this trip's day."""
         return departure_on(self.offer, self.day)
 
     @property
@@ -48,7 +48,7 @@ class Timetable(NamedTuple):
 
     @property
     def shown_stops(self) -> list[PlannedStop]:
-        """Those that callers see and count."""
+        """The stops that callers see and count, which leave out a taxi's last."""
         return self.stops[:-1] if self.offer.until else self.stops
 
     def riders(self) -> list[tuple[BookingRecord, int, int]]:
@@ -66,7 +66,7 @@ class Timetable(NamedTuple):
         return [stay if stop.booking else 0 for stop in self.stops]
 
     def traffic(self, of_map: Traffic) -> Traffic:
-        """What it drives in: a trip in which nobody has a time takes the base times."""
+        """The traffic that this trip drives in: none if nobody in it has a time."""
         return of_map if self.times or self.offer.departure else NO_TRAFFIC
 
     def seats_taken(self) -> list[int]:
@@ -84,13 +84,13 @@ class Timetable(NamedTuple):
         return max(done, self.position.stops_done) if self.position else done
 
     def has_ended(self, now: int) -> bool:
-        """Whether it is driven to its end."""
+        """Whether this trip is driven to its end."""
         if self.times and self.times[0] < now >= self.times[-1]:
             return True
         return self.stops_done(now) == len(self.stops)
 
     def car_place(self) -> Place:
-        """Its position. A car that stands at a stop is exactly where that stop snaps to."""
+        """The car's last known place. At a stop, it is exactly where that stop snaps to."""
         assert self.position is not None
         place = self.position.place
         is_at_stop = any(stop.place == place for stop in self.stops[1:-1])
@@ -114,7 +114,7 @@ def empty_timetable(record: OfferRecord, day: date | None) -> Timetable:
 
 
 def timetables_of(record: OfferRecord) -> dict[date | None, Timetable]:
-    """The trips that have bookings or a position."""
+    """By day, those of a record's trips that have bookings or a position."""
     stored, found = {table.day: table for table in record.timetables}, {}
     for day, bookings in record.trips().items():
         booked = {b.pickup: PlannedStop("pickup", b.places[0], b) for b in bookings}

@@ -1,4 +1,4 @@
-"""Attributes, requirements and users, as a kernel compares them.
+"""Packs and compares *traits*: a person's attributes, requirements, user and excluded users.
 
 Each (key, value) pair, and each user, becomes a 64-bit digest in two words. A *set* is a count and
 that many digests. *Requirements* are a count and, for each, the set of its accepted values.
@@ -34,7 +34,10 @@ _NOTHING = [0]
 
 @lru_cache(maxsize=4096, typed=True)
 def _digest(key: str, value: _Value) -> tuple[int, ...]:
-    """As in JSON, 1 and 1.0 are one value, and true and "1" are others."""
+    """Hash a key and a value.
+
+    As in JSON, 1 and 1.0 are one value, and true and "1" are others.
+    """
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     digest = hashlib.blake2b(ascii((key, value)).encode(), digest_size=8).digest()
@@ -57,7 +60,7 @@ def _requirement_words(requires: _Requirements) -> list[int]:
 
 
 def trait_words(trip: Trip) -> list[int]:
-    """A trip's traits as words: none, if it has none."""
+    """A trip's traits as words. The list is empty if it has none."""
     of_riders = trip.requires_riders if isinstance(trip, Request) else {}
     if not (trip.attributes or trip.requires or trip.user or trip.exclude_users or of_riders):
         return []
@@ -146,7 +149,7 @@ def names(asking: PackedTrip, ours: int, part: int, other: PackedTrip, theirs: i
 
 @step
 def _bits(digest: int) -> int:
-    """Four bits of a *signature*, which is a Bloom filter of digests in 64 bits."""
+    """The four bits that a digest sets in a *signature*, which is a Bloom filter of 64 bits."""
     bits = 0
     for shift in range(0, 24, 6):
         bits |= 1 << (digest >> shift & 63)
@@ -155,7 +158,7 @@ def _bits(digest: int) -> int:
 
 @step
 def stated_signature(trip: PackedTrip) -> int:
-    """The bits of all of a packed trip's attributes. With several versions, all bits."""
+    """The signature of a packed trip's attributes. With several versions, all bits are set."""
     signature = 0 if trip.earlier == NONE else -1
     if trip.traits != NONE:
         stated = _attributes(trip)
@@ -187,7 +190,7 @@ def has_requirements(trip: PackedTrip) -> bool:
 
 @step
 def strike_unmet(trip: PackedTrip, stated: LongArray, allowed: LongArray) -> None:
-    """Turn to 0 the 1 of each stated signature that rules out one of the trip's requirements.
+    """Clear `allowed` for each stated signature that cannot meet the trip's requirements.
 
     Each loop over the signatures is plain enough to become vector instructions.
     """

@@ -8,7 +8,7 @@ import pytest
 from benchmarks.workloads import with_curve
 from ridematch import Offer, Person
 from ridematch_matcher import Matcher, plan, plan_people
-from ridematch_matcher.plans import proving
+from ridematch_matcher.plans import exact_solver
 from ridematch_matcher.plans import steps as planning
 from tests.support.every_plan import best_score, riders_of
 from tests.support.oracle import PlainMatcher
@@ -54,7 +54,7 @@ def score(made, drives=None):
     return len(made.unserved), tenths(made.detour_s) + driving
 
 
-@pytest.mark.parametrize("first_seed", [0, 40])
+@pytest.mark.parametrize("first_seed", range(0, 60, 20))
 def test_a_small_plan_is_the_best_of_all(town, region, first_seed, monkeypatch):
     seen = Counter()
     for seed in range(first_seed, first_seed + 20):
@@ -67,7 +67,7 @@ def test_a_small_plan_is_the_best_of_all(town, region, first_seed, monkeypatch):
         if (proved := plan(roads, offers, requests, rounds=0)).optimal:
             best = best_score(offers, riders_of(requests, trips.oracle), trips.oracle.time)
             with monkeypatch.context() as patch:
-                patch.setattr(proving, "_MOST_PAIRS", 0)
+                patch.setattr(exact_solver, "_MOST_PAIRS", 0)
                 searched = plan(roads, offers, requests, rounds=12)
             assert (score(proved), searched.optimal) == (best, False), seed
             assert score(searched) >= best, seed
@@ -99,7 +99,7 @@ def test_a_small_plan_has_those_drive_who_drive_least_in_all(region, monkeypatch
         best = best_score(offers, riders_of(requests, trips.oracle), time, drives)
         proved = plan_people(region, people, rounds=0)
         with monkeypatch.context() as patch:
-            patch.setattr(proving, "_MOST_PAIRS", 0)
+            patch.setattr(exact_solver, "_MOST_PAIRS", 0)
             searched = plan_people(region, people, rounds=12)
         assert (score(proved, drives), score(searched, drives), proved.optimal) == (
             best,
@@ -127,11 +127,11 @@ def test_a_large_plan_keeps_every_rule_and_leaves_out_nobody_who_fits(
     trips.random.walking = 0.2
     offers, requests = trips.offers(40), trips.requests(100, repeat=None)
 
-    def noting(planner, entrants, problem, seating, booked):
+    def noting(planner, participants, problem, seating, booked):
         seats = seating.seats.reshape(len(seating.counts), -1)
         for car, count in enumerate(seating.counts):
             searched.extend(seats[car, :count][["rider", "detour"]].tolist())
-        return records_of(planner, entrants, problem, seating, booked)
+        return records_of(planner, participants, problem, seating, booked)
 
     monkeypatch.setattr(planning, "records_of", noting)
     monkeypatch.setattr("ridematch_matcher.plans.rounds._FEWEST_STEPS", 20)

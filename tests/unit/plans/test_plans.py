@@ -84,7 +84,7 @@ def test_a_repeating_offer_has_its_seats_on_each_day(long_road):
 def test_a_rider_whose_best_offer_can_hold_no_more_bookings_gets_another(long_road, monkeypatch):
     # Not in `limits` itself, from where a kernel that is compiled meanwhile would keep it.
     lowered = SimpleNamespace(**vars(limits) | {"MAX_BOOKINGS_PER_OFFER": 1})
-    for module in "ridematch.booking.planner", "ridematch_matcher.plans.bookings":
+    for module in "ridematch.booking.planner", "ridematch_matcher.plans.plan_records":
         monkeypatch.setattr(f"{module}.limits", lowered)
     cars = [offer(repeat=WEEKDAYS), offer(id="slow", repeat=WEEKDAYS, stop_s=30)]
     riders = [ride(10, 50, "08:10", day, id=str(day)) for day in (0, 1)]
@@ -99,7 +99,7 @@ def test_riders_who_all_fit_the_same_cars_best_are_spread_over_all(long_road, mo
 
 
 def test_whoever_is_left_over_and_fits_a_car_gets_it(long_road, monkeypatch):
-    monkeypatch.setattr("ridematch_matcher.plans.candidates._MOST", 2)
+    monkeypatch.setattr("ridematch_matcher.plans.candidate_cars._MOST", 2)
     cars = [offer(id=str(n), seats=2) for n in range(150)]
     made = plan(long_road, cars, [ride(0, 100, id=str(n), epsilon=0) for n in range(301)], rounds=0)
     assert len(seats(made)) == 300

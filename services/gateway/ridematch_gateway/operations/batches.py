@@ -5,8 +5,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from ridematch.booking.input_checks import refuse_duplicate
 from ridematch.booking.planner import PackedAlone, refuse_if_over
-from ridematch.model.errors import InvalidInputError, RidematchError
+from ridematch.model.errors import RidematchError
 from ridematch.model.inputs import Offer
 from ridematch.model.records import AnyRecord, OfferRecord, RequestRecord
 from ridematch.operations import upkeep
@@ -88,9 +89,7 @@ class _Batch:
         for index, value in enumerate(self._values):
             try:
                 item = self._read(value)
-                if (first := self._positions.setdefault(item.id, index)) != index:
-                    cause = f"item {first} of this batch has the same id"
-                    raise InvalidInputError(cause, code="duplicate_id", field="id")
+                refuse_duplicate(self._positions, item.id, index, "this batch")
                 items.append(item)
             except RidematchError as error:
                 if stop_at_fault:

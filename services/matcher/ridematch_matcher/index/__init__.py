@@ -1,1 +1,1 @@
-"""The flat arrays that hold packed trips, and the kernels that change them."""
+"""The index of trips: flat arrays that hold them packed, and the kernels that change those."""

@@ -1,4 +1,4 @@
-"""How an index lies in memory. No trip has a Python object.
+"""Declares the arrays of an index, in which no trip has a Python object.
 
 `words` holds the packed trips one after another, each behind a `Prefix`. A trip is known by its
 *start*, the index of its first word. `chains` finds a start by id. For scanning, each trip has a
@@ -21,7 +21,7 @@ PIVOT_BYTES = 127
 
 
 class Counts(Struct, wide=True):
-    """How much of each array is in use."""
+    """How much of each of an index's arrays is in use, and the extremes of its offers."""
 
     hash_seed: int
     trips: int = 0
@@ -51,11 +51,11 @@ class Prefix(Struct):
 
 
 class Entry(Struct):
-    """A trip in a page."""
+    """A trip's slot in a page."""
 
     start: int
     id_rank: int
-    passes_from: int  # as `passing.note_passing` has them
+    passes_from: int  # as `passing_times.note_passing` has them
     passes_until: int
 
 

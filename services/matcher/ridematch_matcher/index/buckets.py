@@ -1,4 +1,4 @@
-"""Buckets: the trips with like windows, each as a tree whose leaves are pages.
+"""Files trips in *buckets* of like windows, each of which is a tree whose leaves are pages.
 
 A full page is split by halving the region of its origins or that of its destinations, in turn, so
 a scan can pass over a whole branch. Below the smallest regions it is just cut in two. Two pages
@@ -38,7 +38,7 @@ def _position(index: IndexArrays, name: int) -> int:
 
 @step
 def _new_branches(index: IndexArrays, parent: int, depth: int, origins: int, ends: int) -> int:
-    """Two empty branches side by side. A root leaves the second unused."""
+    """Allocate two empty branches side by side. A root leaves the second unused."""
     counts = index.counts[0]
     first = counts.free_branches
     if first == NONE:
@@ -56,7 +56,10 @@ def _new_branches(index: IndexArrays, parent: int, depth: int, origins: int, end
 
 @step
 def open_bucket(index: IndexArrays, name: int, opens: int, closes: int) -> int:
-    """A bucket's root, widened for a window. There must be room for a bucket and its root."""
+    """Find or make a bucket, widen it for a window, and return its root.
+
+    There must be room for a bucket and its root.
+    """
     counts = index.counts[0]
     at, end = _position(index, name), counts.buckets
     bucket = index.buckets[at]
@@ -201,7 +204,7 @@ def _tidy(index: IndexArrays, regions: Regions, number: int) -> None:
 
 @part
 def drop_entry(index: IndexArrays, regions: Regions, entry: int) -> None:
-    """Fill an entry's place with its page's last, and tighten the branches above it.
+    """Remove an entry: put its page's last in its place, and tighten the branches above.
 
     There must be a spare page.
     """

@@ -1,4 +1,4 @@
-"""Keys: eight bytes that bound every detour that a trip can be part of.
+"""Gives each trip a *key*: eight bytes that bound every detour that it can be part of.
 
 A key names the *anchors* of the trip's two ends, which are transit nodes, and holds an
 *allowance*. For the other party of a pair, take the time between each of its ends and the anchor
@@ -46,7 +46,7 @@ def key_of(paces: Paces, trip: PackedTrip, outcome: Outcome, table: IntArray) ->
 
 @step
 def anchors_of(key: int) -> tuple[int, int]:
-    """The anchors of the origin and of the destination."""
+    """A key's anchors: that of the origin, and that of the destination."""
     return wide(np.uint16(key)), wide(np.uint16(key >> 16))
 
 
@@ -58,6 +58,6 @@ def allowance_of(key: int) -> int:
 
 @step
 def bound_from(key: int, to_origins: IntArray, to_destinations: IntArray) -> int:
-    """The two times less the allowance."""
+    """A key's bound for a query: the times to its two anchors, less its allowance."""
     origin, destination = anchors_of(key)
     return int(to_origins[origin] + to_destinations[destination] - allowance_of(key))

@@ -1,4 +1,4 @@
-"""Finding a trip by its id.
+"""Finds a trip in an index by its id.
 
 This is linear hashing: the table grows by splitting one chain at a time, so it is never rebuilt.
 A chain is linked through the trips' prefixes and ends at 0, which is no trip's start.
@@ -23,7 +23,7 @@ def id_of(words: IntArray, start: int) -> ByteArray:
 
 @part
 def compare_ids(one: ByteArray, other: ByteArray) -> int:
-    """Below 0 if `one` sorts first, 0 if they are equal. Python orders text alike."""
+    """Order two ids as Python would: below 0 if `one` sorts first, and 0 if they are equal."""
     for index in range(min(len(one), len(other))):
         if one[index] != other[index]:
             return -1 if one[index] < other[index] else 1

@@ -1,4 +1,4 @@
-"""Arrays that grow without being copied and give back what they no longer use."""
+"""Allocates arrays that grow without being copied and give back what they no longer use."""
 
 import mmap
 from contextlib import suppress
@@ -22,14 +22,14 @@ def _mapping(size: int) -> mmap.mmap:
 
 
 def set_aside(array: Array) -> Array:
-    """A copy whose memory returns to the system when it is dropped, which malloc's may not."""
+    """Copy an array to memory that returns to the system when dropped, as malloc's may not."""
     mapping = mmap.mmap(-1, max(array.nbytes, 1), mmap.MAP_PRIVATE)
     mapping.write(array.view(np.uint8).data)
     return cast(Array, np.frombuffer(mapping, array.dtype, len(array)))
 
 
 class Growing:
-    """An array on anonymous pages, which cost nothing until they are written."""
+    """An array that can grow, on anonymous pages that cost nothing until they are written."""
 
     def __init__(self, item: DTypeLike) -> None:
         self._mapping = _mapping(mmap.PAGESIZE)
@@ -37,7 +37,7 @@ class Growing:
         self.array: Any = self._whole()
 
     def grow(self, length: int) -> None:
-        """Make room. That is a copy only if a view of `array` is held, or outside Linux."""
+        """Make room for a length. That copies only if a view is held, or outside Linux."""
         size = 1 << (length * self._item.itemsize - 1).bit_length()
         del self.array
         try:
@@ -59,7 +59,7 @@ class Growing:
 
     @property
     def peak_bytes(self) -> int:
-        """The most that `trim` was told of and has not given back."""
+        """The bytes that this array has touched and not given back."""
         return self._peak
 
     def _whole(self) -> NDArray[Any]:

@@ -1,4 +1,4 @@
-"""Regions: the transit nodes halved again and again into groups that lie close together.
+"""Divides a map's transit nodes into *regions*, by halving them into groups that lie together.
 
 Region 1 is the whole map, and region r has the halves 2r and 2r + 1.
 
@@ -35,7 +35,7 @@ _COARSE, _LONGEST = 5, 0x7FFF
 
 
 class Region(Struct):
-    """Its nodes' places in `Regions.nodes`, and the region whose centre it has."""
+    """One region: its nodes' range in `Regions.nodes`, and the region whose centre it shares."""
 
     first: int
     end: int
@@ -43,7 +43,7 @@ class Region(Struct):
 
 
 class Regions(NamedTuple):
-    """What an index needs to know of a map.
+    """The regions of one map, and the times that bound an index's branches by them.
 
     `nodes` has the transit nodes region by region, and `places` is its inverse. `across[end, c]`
     has their times to (for the ORIGIN) or from the centre c, in that order. A node's *home* is the
@@ -121,7 +121,7 @@ def _climb(up: Arcs, climbs: IntArray, homes: ShortArray, transit_count: int) ->
 
 
 def _halves(table: IntArray, nodes: LongArray) -> tuple[LongArray, LongArray]:
-    """Cut across the line between two nodes that lie far apart."""
+    """Halve some nodes, across the line between two of them that lie far apart."""
     if len(nodes) > 2:
         one = table[nodes[table[nodes[0], nodes].argmax()], nodes]
         other = table[nodes[one.argmax()], nodes]
@@ -143,9 +143,10 @@ def surplus_of(regions: Regions, branch: Branch, key: int) -> int:
 
 @step
 def least_across(regions: Regions, times: ShortArray, branch: Branch, end: int) -> int:
-    """Over the region at one end, the least of a query's time less that to the other's centre.
+    """One end's part of a branch's bound. Both parts less its surplus bound the branch.
 
-    Both ends' less its surplus bound a branch. `times` are as `find_nearest` has ordered them.
+    It is the least, over that end's region, of the query's time less the time to the other region's
+    centre. `times` are as `find_nearest` has ordered them.
     """
     own = regions.rows[branch.destinations if end else branch.origins]
     other = regions.rows[branch.origins if end else branch.destinations]
@@ -160,7 +161,7 @@ def least_across(regions: Regions, times: ShortArray, branch: Branch, end: int) 
 def find_nearest(
     regions: Regions, times: IntArray, in_order: ShortArray, nearest: IntArray
 ) -> None:
-    """Put a time for each transit node in the regions' order, and give each region its least."""
+    """Put a query's times to transit nodes in the regions' order, and find each region's least."""
     for region in range(SMALLEST, 2 * SMALLEST):
         least, own = UNREACHABLE, regions.rows[region]
         for place in range(np.uint32(own.first), np.uint32(own.end)):

@@ -1,4 +1,4 @@
-"""Sketches: one cache line that gives an offer's detour almost exactly.
+"""Gives each offer a *sketch*: one cache line that tells its detour almost exactly.
 
 A key is loose by the way from its anchors into the side streets and out again. A sketch lists the
 access nodes of the offer's two labels, which give the exact time to any place that shares no local
@@ -42,7 +42,10 @@ _TIME_SHIFT, _LONGEST = 2, 0x7FFF
 
 @step
 def _home_of_road(regions: Regions, roads: Roads, road: int) -> int:
-    """Two places on one road may have a way between them that passes no hub."""
+    """The transit node that stands for a road.
+
+    Two places on one road may have a way between them that passes no hub.
+    """
     return wide(regions.homes[roads.arcs[roads.roads[road, FIRST_ARC], HEAD_NODE]])
 
 
@@ -59,7 +62,10 @@ def _place_of(words: IntArray, node: int) -> int:
 
 @step
 def _add_access(table: IntArray, words: IntArray, node: int, time: int) -> bool:
-    """With no room left, another node stands in: nothing is nearer by more than the way between."""
+    """Add an access node to one end of a sketch, and tell whether its time could be held.
+
+    With no room left, another node stands in: nothing is nearer by more than the way between.
+    """
     place, least, stand_in = _place_of(words, node), wide(NEVER), time
     others = len(words) if place == NONE else 0
     for other in range(others):
@@ -82,7 +88,10 @@ def draw_sketch(
     key: int,
     sketch: IntArray,
 ) -> None:
-    """An end that cannot be drawn has just its anchor, which says no more than the key."""
+    """Write an offer's sketch.
+
+    An end that cannot be drawn has just its anchor, which says no more than the key.
+    """
     for end in range(2):
         label, words = facing_label(offer, end), sketch[end * SKETCH_NODES :][:SKETCH_NODES]
         table, lead = hierarchy.from_transit, outcome.origin_anchor_time
@@ -108,7 +117,7 @@ def draw_sketch(
 def mark_homes(
     regions: Regions, roads: Roads, request: PackedTrip, end: int, times: IntArray, marked: IntArray
 ) -> None:
-    """Copy the times between one end and the transit nodes, with far below 0 for its homes."""
+    """Copy a request's times to the transit nodes at one end, with its homes far below 0."""
     for node in range(len(times)):
         marked[node] = times[node]
     label = facing_label(request, end)
@@ -151,5 +160,5 @@ _least_through: Callable[[IntArray, IntArray, int], int] = intrinsic(_least_sum)
 
 @step
 def beyond_key(sketches: IntArray, entry: int, end: int, marked: IntArray, by_anchor: int) -> int:
-    """What one end surely adds to the bound from the key, which counted `by_anchor` for it."""
+    """What one end of a sketch adds to the key's bound, which counted `by_anchor` for it."""
     return max(_least_through(marked, sketches, (2 * entry + end) * SKETCH_NODES) - by_anchor, 0)

@@ -1,4 +1,4 @@
-"""An index of trips: the owner of its arrays, and the calls that change them."""
+"""Owns the arrays of an index of trips, and calls the kernels that change them."""
 
 import re
 import secrets
@@ -43,7 +43,10 @@ _find, _find_booked = unchecked(find), unchecked(find_booked)
 
 
 class TripIndex:
-    """The trips of one kind. Any change invalidates starts, and the caller holds the lock."""
+    """An index of offers, or of standing requests.
+
+    Any change invalidates the trips' starts. The caller holds the lock.
+    """
 
     def __init__(self, roads: RoadMap, *, of_offers: bool) -> None:
         self._roads, self.regions = roads, regions_of(roads)
@@ -63,12 +66,12 @@ class TripIndex:
 
     @property
     def longest_stop(self) -> int:
-        """No offer's pickups take longer."""
+        """The longest that any offer's pickup takes."""
         return self._used.longest_stop
 
     @cached_property
     def arrays(self) -> IndexArrays:
-        """The arrays, until the next `add`."""
+        """The arrays as kernels take them, valid until the next `add`."""
         return IndexArrays(
             self._counts,
             self._words.array,
@@ -99,7 +102,7 @@ class TripIndex:
         )
 
     def check_room(self, batches: Sequence[Packed]) -> None:
-        """Raise unless all of these fit."""
+        """Raise unless the index has room for all of these trips."""
         words = sum(len(b.words) + PREFIX_WORDS * len(b.outcomes) for b in batches)
         if self._used.words + words > MAX_WORDS:
             raise TooLargeError("one matcher holds at most 8 GiB of trips: use more shards")
@@ -119,11 +122,11 @@ class TripIndex:
         return removed
 
     def find(self, trip_id: str) -> int:
-        """A trip's start, or 0."""
+        """The start of the trip with an id, or 0."""
         return _find(self.arrays, _name(trip_id))
 
     def booked(self, packed: Packed) -> dict[int, int]:
-        """By row, the starts of those offers to be replaced that were ever booked."""
+        """For each packed offer that would replace a booked one, by row, the old one's start."""
         starts = np.empty(len(packed.outcomes), np.int32)
         if not _find_booked(self.arrays, *packed, starts):
             return {}
@@ -180,7 +183,10 @@ class TripIndex:
         return self.image()
 
     def _make_room(self, trips: int, words: int) -> None:
-        """One page more than is in use is for the moment when trips move from one to another."""
+        """Grow the arrays for further trips and words.
+
+        One page more than is in use is for the moment when trips move from one to another.
+        """
         for memory, length in self._lengths(trips, words, trips + 1):
             if length > len(memory.array):
                 vars(self).pop("arrays", None)  # An array that is held elsewhere would be copied.

@@ -1,4 +1,4 @@
-"""Adding and removing trips.
+"""Adds trips to an index and removes them.
 
 New trips go at the end of `words`. Once an eighth of that is dead, a sweep slides the living trips
 down over the gaps. Each change pays for a few steps of it, so nothing ever waits for a rebuild.
@@ -20,13 +20,13 @@ from ridematch_matcher.index.arrays import (
     IndexArrays,
     prefix_of,
 )
+from ridematch_matcher.index.bucket_windows import note_offer, window_group, window_of
 from ridematch_matcher.index.buckets import drop_entry, new_entry, open_bucket
 from ridematch_matcher.index.detour_keys import GRADES, key_of
 from ridematch_matcher.index.ids import find, id_of, link, rank_of, relink
-from ridematch_matcher.index.passing import note_passing
+from ridematch_matcher.index.passing_times import note_passing
 from ridematch_matcher.index.regions import Regions
 from ridematch_matcher.index.sketches import draw_sketch
-from ridematch_matcher.index.windows import note_offer, window_group, window_of
 
 _DEAD_SHARE = 8
 # Words swept for each that dies. At most a sixteenth more die before a sweep is through.

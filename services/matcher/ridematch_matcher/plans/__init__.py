@@ -1,1 +1,1 @@
-"""Plans: seats for many riders at once."""
+"""Makes *plans*, which seat many riders at once."""

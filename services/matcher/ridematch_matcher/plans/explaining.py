@@ -1,20 +1,20 @@
-"""Why a rider has no seat in a plan."""
+"""Explains why a rider has no seat in a plan."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from ridematch.booking.pairing import Pairing
+from ridematch.booking.insertions import Insertion
 from ridematch.booking.planner import Planner
 from ridematch.model import limits
 from ridematch.model.inputs import Offer, Request, wish_of
 from ridematch.model.records import OfferRecord
 from ridematch.packed.layout import ALWAYS
 from ridematch.packed.packer import Packer
-from ridematch_matcher.plans.bookings import seatless
-from ridematch_matcher.plans.candidates import OfferIndex
-from ridematch_matcher.plans.entrants import Entrants, pack_all
+from ridematch_matcher.plans.candidate_cars import OfferIndex
 from ridematch_matcher.plans.outcome import PlanReason
+from ridematch_matcher.plans.participants import Participants, pack_all
+from ridematch_matcher.plans.plan_records import seatless
 from ridematch_matcher.plans.problem import Problem
 
 # The nearest offer is first looked for among those that miss a rider's window by at most this.
@@ -24,24 +24,24 @@ _ANY_RIDER: dict[str, object] = {"max_detour_s": None, "requires": {}, "closed":
 
 def reasons_of(
     planner: Planner,
-    entrants: Entrants,
+    participants: Participants,
     problem: Problem,
     records: dict[int, OfferRecord],
     threads: int,
 ) -> Iterator[tuple[str, list[PlanReason]]]:
-    """By id, the reasons of an offer that would fit the rider alone, or else of the nearest."""
+    """Each unserved rider's id and reasons: of an offer that fits alone, or of the nearest."""
     first, cars = problem.fitting_alone
-    waiting = seatless(entrants, records)
-    hopeless = {row: entrants.requests[row] for row in waiting if first[row] == first[row + 1]}
+    waiting = seatless(participants, records)
+    hopeless = {row: participants.requests[row] for row in waiting if first[row] == first[row + 1]}
     nearest = _nearest(planner.packer, {n: r.offer for n, r in records.items()}, hopeless, threads)
     for row in waiting:
-        request, reasons = entrants.requests[row], []
+        request, reasons = participants.requests[row], []
         if row in hopeless and row not in nearest:
             reasons.append(PlanReason(code="no_offer", message="no offer can reach this trip"))
         elif row in hopeless:
             reasons += _misfits(planner, OfferRecord(offer=records[nearest[row]].offer), request)
         else:
-            name = entrants.offers[number := problem.trips[cars[first[row]]].offer].id
+            name = participants.offers[number := problem.trips[cars[first[row]]].offer].id
             fate = "seats others in it" if number in records else "leaves it at home"
             message = f"the car would fit, but the plan {fate}"
             reasons.append(PlanReason(code="taken", message=message, offer_id=name))
@@ -53,7 +53,7 @@ def _misfits(planner: Planner, record: OfferRecord, request: Request) -> list[Pl
     if record.offer.repeat and not wish_of(request):
         message = "the offer repeats, so the request needs a time to pick the day"
         return [PlanReason(code="no_trip", message=message, offer_id=record.id)]
-    found = Pairing(planner.fitter, record, request, ALWAYS).reasons
+    found = Insertion(planner.fitter, record, request, ALWAYS).reasons
     full = f"an offer holds at most {limits.MAX_BOOKINGS_PER_OFFER} bookings"
     reasons = [(reason.code, reason.message) for reason in found] or [("seats", full)]
     return [PlanReason(code=code, message=text, offer_id=record.id) for code, text in reasons]
@@ -78,7 +78,7 @@ def _nearest(
 
 
 def lenient(request: Request, *, is_timed: bool = True) -> Request:
-    """One whose best match is a rider's nearest offer, other than their own."""
+    """A request with its limits lifted, so that its best match is the rider's nearest offer."""
     return Request(
         origin=request.origin,
         destination=request.destination,

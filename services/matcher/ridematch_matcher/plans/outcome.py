@@ -1,4 +1,4 @@
-"""What a plan gives back. These shapes may gain fields in later versions."""
+"""Declares what a plan gives back. These shapes may gain fields in later versions."""
 
 from typing import Literal
 

@@ -1,37 +1,32 @@
-"""People who may drive or ride, as the offers and the requests that they could be."""
+"""Turns people who may drive or ride into the offers and the requests that they could be."""
 
 import numpy as np
 
-from ridematch.model.errors import RidematchError
 from ridematch.model.inputs import Offer, Person, Request
 from ridematch.packed.clock import instant, moment, tenths
 from ridematch.packed.packer import Packer
 from ridematch.packed.reading import base_ride_of
 from ridematch.routing.traffic import Traffic
-from ridematch_matcher.plans.entrants import Entrants, Skip, pack_all, usable
+from ridematch_matcher.plans.participants import Participants, Skip, pack_all, usable_rows
 
 _OF_DRIVERS = Offer.model_fields.keys() & Person.model_fields.keys()
 _OF_RIDERS = Request.model_fields.keys() - {"seats"}
 
 
-def entrants_of(packer: Packer, people: list[Person], skip: Skip | None, threads: int) -> Entrants:
-    """Each is a request for one seat, and an offer too if they have a car."""
+def participants_of_people(
+    packer: Packer, people: list[Person], skip: Skip | None, threads: int
+) -> Participants:
+    """Make each person a request for one seat, and an offer too if they have a car."""
     asking = [_as_rider(person) for person in people]
-    person_of = {id(request): person for request, person in zip(asking, people, strict=True)}
-
-    def skip_person(request: Offer | Request, fault: RidematchError) -> None:
-        assert skip is not None
-        skip(person_of[id(request)], fault)
-
-    requests, packed = usable(packer, asking, "people", skip and skip_person, threads)
-    offers, owners = [], []
-    for row, (request, start) in enumerate(zip(requests, packed.outcomes["start"], strict=True)):
-        if (person := person_of[id(request)]).seats:
+    rows, packed = usable_rows(packer, asking, people, "people", skip, threads)
+    requests, offers, owners = [asking[row] for row in rows], [], []
+    for rider, (row, start) in enumerate(zip(rows, packed.outcomes["start"], strict=True)):
+        if (person := people[row]).seats:
             ride = base_ride_of(packed.words[start:])
             offers.append(_as_driver(person, ride, packer.roads.traffic))
-            owners.append(row)
+            owners.append(rider)
     packed_offers = pack_all(packer, offers, threads)
-    return Entrants(offers, requests, packed_offers, packed, np.array(owners, np.int64))
+    return Participants(offers, requests, packed_offers, packed, np.array(owners, np.int64))
 
 
 def _as_rider(person: Person) -> Request:
@@ -39,7 +34,10 @@ def _as_rider(person: Person) -> Request:
 
 
 def _as_driver(person: Person, ride: int, traffic: Traffic) -> Offer:
-    """One who is to arrive by a time leaves early enough for all their detour and waiting."""
+    """A person as an offer.
+
+    One who is to arrive by a time leaves early enough for all their detour and waiting.
+    """
     fields = {name: getattr(person, name) for name in person.model_fields_set & _OF_DRIVERS}
     fields["flex_s"] = person.flex_s
     if person.arrive_by:

@@ -1,4 +1,4 @@
-"""A plan's entrants and candidates as the arrays that its kernels take."""
+"""Lays a plan's participants and candidates out as the arrays that its kernels take."""
 
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -14,10 +14,10 @@ from ridematch.packed.packer import Packer
 from ridematch.packed.reading import ride_of
 from ridematch.runtime.jit import FloatArray, LongArray
 from ridematch.runtime.structs import new_rows, positions
-from ridematch_matcher.plans.candidates import Candidates
-from ridematch_matcher.plans.entrants import Entrants, pack_all
-from ridematch_matcher.plans.improving import Lists, Pairs
-from ridematch_matcher.plans.packing import Car, lay_out, spare_words
+from ridematch_matcher.plans.candidate_cars import Candidates
+from ridematch_matcher.plans.packed_cars import Car, lay_out, spare_words
+from ridematch_matcher.plans.participants import Participants, pack_all
+from ridematch_matcher.plans.ruin_and_recreate import Lists, Pairs
 from ridematch_matcher.plans.seating import Fleet, Rider
 
 _AT = positions(PackedTrip)
@@ -32,8 +32,9 @@ class CarTrip(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """`features` has a row for each car, by which those that lie close together can be told.
+    """The cars and riders of a plan, and which may fit which.
 
+    `features` has a row for each car, by which those that lie close together can be told.
     `fitting_alone` are those of each rider's cars that they fit if nobody else is in them.
     """
 
@@ -46,17 +47,19 @@ class Problem(NamedTuple):
     longest_detour: int
 
 
-def problem_of(packer: Packer, entrants: Entrants, found: Candidates, threads: int) -> Problem:
-    """A repeating offer has a car for each day that a rider may fit."""
-    trips, cars = _cars_of(entrants.offers, found)
-    owners = entrants.owners[[trip.offer for trip in trips]]
-    fleet = _fleet(packer, entrants, trips, owners, threads)
+def problem_of(
+    packer: Packer, participants: Participants, found: Candidates, threads: int
+) -> Problem:
+    """Lay out a plan's problem. A repeating offer has a car for each day that a rider may fit."""
+    trips, cars = _cars_of(participants.offers, found)
+    owners = participants.owners[[trip.offer for trip in trips]]
+    fleet = _fleet(packer, participants, trips, owners, threads)
     order = np.lexsort((found.detours, -found.fits_alone))
     order = order[np.unique((found.riders * len(trips) + cars)[order], return_index=True)[1]]
     order = order[owners[cars[order]] != found.riders[order]]
     order = order[np.argsort(found.detours[order], kind="stable")]
     riders, cars, alone = found.riders[order], cars[order], found.fits_alone[order] == 1
-    count = len(entrants.requests)
+    count = len(participants.requests)
     return Problem(
         trips,
         fleet,
@@ -92,13 +95,17 @@ def _on_day(offer: Offer, row: int, departure: int) -> CarTrip:
 
 
 def _fleet(
-    packer: Packer, entrants: Entrants, trips: list[CarTrip], owners: LongArray, threads: int
+    packer: Packer,
+    participants: Participants,
+    trips: list[CarTrip],
+    owners: LongArray,
+    threads: int,
 ) -> Fleet:
-    given, outcomes = entrants.packed_offers
-    if any(offer.repeat for offer in entrants.offers):
+    given, outcomes = participants.packed_offers
+    if any(offer.repeat for offer in participants.offers):
         given, outcomes = pack_all(packer, [trip.once for trip in trips], threads)
-    asking, starts = entrants.packed_requests, outcomes["start"].copy()
-    cars, riders = new_rows(Car, len(trips)), new_rows(Rider, len(entrants.requests))
+    asking, starts = participants.packed_requests, outcomes["start"].copy()
+    cars, riders = new_rows(Car, len(trips)), new_rows(Rider, len(participants.requests))
     cars["owner"], cars["repeats"] = owners, [trip.day is not None for trip in trips]
     cars["room"] = min(len(riders), limits.MAX_BOOKINGS_PER_TRIP)
     cars["places"] = given[starts + _AT.place_count]
@@ -114,7 +121,7 @@ def _fleet(
         rider = int(owners[car])
         packed = words[riders["start"][rider] :]
         riders["car"][rider] = car
-        riders["drive"][rider] = ride_of(packer.roads.traffic, entrants.requests[rider], packed)
+        riders["drive"][rider] = ride_of(packer.roads.traffic, participants.requests[rider], packed)
     return Fleet(words, cars, riders)
 
 
@@ -124,7 +131,7 @@ def _lists(owners: LongArray, items: LongArray, count: int) -> Lists:
 
 
 def _features(offers: list[Offer]) -> FloatArray:
-    """Both ends, in units of how widely all are spread, and the departure in hours."""
+    """Each offer's ends, in units of how widely all are spread, and its departure in hours."""
     rows = [
         (
             *(degrees for p in (o.origin, o.destination or o.origin) for degrees in (p.lat, p.lon)),

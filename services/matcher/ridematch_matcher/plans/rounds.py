@@ -1,4 +1,4 @@
-"""The search for a good plan, round by round.
+"""Searches for a good plan, round by round.
 
 Rounds form *cycles*, each twice as long as the last, that start hot from the best plan so far and
 end cold. No round depends on the clock or on how many follow, so one number gives one plan.
@@ -16,9 +16,9 @@ from ridematch.packed.clock import clock_changes
 from ridematch.packed.layout import NONE
 from ridematch.runtime.jit import ByteArray, LongArray, unchecked
 from ridematch.runtime.structs import as_values, joined
-from ridematch_matcher.plans.improving import Journal, Parts, Turn, new_journal, take_turn
 from ridematch_matcher.plans.problem import Problem
-from ridematch_matcher.plans.seating import Fitting, Seating, new_fitting, new_seating
+from ridematch_matcher.plans.ruin_and_recreate import Journal, Parts, Turn, new_journal, take_turn
+from ridematch_matcher.plans.seating import Seating, ThreadMemory, new_memory, new_seating
 
 # So few cars are searched as one part. A further part is made for so many, up to the most.
 _FEW_CARS, _CARS_OF_A_PART, _MOST_PARTS = 32, 2_000, 8
@@ -35,7 +35,7 @@ _take_turn = unchecked(take_turn)
 
 
 class Rounds:
-    """`best` is the best plan after the rounds that are `done`."""
+    """Runs the search. `best` is the best plan after the rounds that are `done`."""
 
     def __init__(self, roads: RoadMap, problem: Problem, seed: int, threads: int) -> None:
         self._problem, self._chance = problem, np.random.default_rng(seed)
@@ -44,7 +44,7 @@ class Rounds:
         self._parts -= self._parts % 2 * (self._parts > 1)
         bits = min(max((64 * len(problem.pairs.cars.items)).bit_length(), 16), 22)
         threads = min(threads, self._parts)
-        self._idle = [new_fitting(roads, clock_changes.rows, bits) for _ in range(threads)]
+        self._idle = [new_memory(roads, clock_changes.rows, bits) for _ in range(threads)]
         self._journals = [new_journal() for _ in range(self._parts)]
         self._has_choice = np.diff(problem.pairs.cars.first) > 0
         is_carless = problem.fleet.riders["car"] == NONE
@@ -56,8 +56,8 @@ class Rounds:
         )
 
     @property
-    def fitting(self) -> Fitting:
-        """One thread's, while no round runs."""
+    def memory(self) -> ThreadMemory:
+        """The memory of one of the threads, to borrow while no round runs."""
         return self._idle[0]
 
     def begin(self) -> None:
@@ -69,7 +69,10 @@ class Rounds:
         self.best, self._best_score = _copy(self._seating), self._score()
 
     def make_one(self, within_s: float | None) -> bool:
-        """A round that is out of time or interrupted counts for nothing, and must be the last."""
+        """Make one round, and tell whether it was finished.
+
+        A round that is out of time or interrupted counts for nothing, and must be the last.
+        """
         is_first, temperature, penalty = next(self._settings)
         if is_first:
             self._seating = _copy(self.best)
@@ -113,7 +116,7 @@ class Rounds:
         return wanting
 
     def _take(self, turns: list[tuple[Turn, Parts]], within_s: float | None) -> bool:
-        """This thread only waits, so that it can stop the others."""
+        """Have threads take their turns. This one only waits, so that it can stop them."""
         journals = self._journals[: len(turns)]
         with ThreadPoolExecutor(len(self._idle), "ridematch") as pool:
             try:
@@ -130,9 +133,9 @@ class Rounds:
         return not unfinished
 
     def _turn(self, parts: Parts, journal: Journal) -> None:
-        problem, fitting = self._problem, self._idle.pop()
-        _take_turn(fitting, problem.fleet, problem.pairs, self._seating, parts, journal)
-        self._idle.append(fitting)
+        problem, memory = self._problem, self._idle.pop()
+        _take_turn(memory, problem.fleet, problem.pairs, self._seating, parts, journal)
+        self._idle.append(memory)
 
     def _divide(self) -> tuple[ByteArray, ByteArray]:
         """Slice the cars along a random direction. A rider goes with their car or a candidate."""

@@ -1,4 +1,4 @@
-"""Who sits in which car, and what one more rider would add.
+"""Keeps who sits in which car, and works out what one more rider would add.
 
 A car's state is its bookings in the order of their making. What a rider adds to a state is worked
 out by the code that books, and then remembered, since a search meets the same states often.
@@ -23,11 +23,11 @@ from ridematch.routing.network import Hierarchy, Roads
 from ridematch.routing.paces import TIMED
 from ridematch.runtime.jit import NO, IntArray, LongArray, keep_apart, part, step, view, wide
 from ridematch.runtime.structs import Rows, Struct, new_rows
-from ridematch_matcher.plans.packing import Car, empty, take_in
+from ridematch_matcher.plans.packed_cars import Car, book_in_words, empty
 
 
 class Rider(Struct, wide=True):
-    """A request."""
+    """A request, as a plan seats it."""
 
     start: int  # of its words
     car: int  # their own, or NONE
@@ -36,7 +36,7 @@ class Rider(Struct, wide=True):
 
 
 class Seat(Struct, wide=True):
-    """A booking. `key` is a hash of the car and of all its bookings up to this one."""
+    """One booking in a plan. `key` is a hash of the car and of all its bookings up to this one."""
 
     rider: int
     legs: int
@@ -53,7 +53,7 @@ class Trial(Struct, wide=True):
 
 
 class Fleet(NamedTuple):
-    """What a plan is made of."""
+    """A plan's cars and riders, and the words in which they are packed."""
 
     words: IntArray
     cars: Rows[Car]
@@ -61,15 +61,15 @@ class Fleet(NamedTuple):
 
 
 class Seating(NamedTuple):
-    """A plan: the same room for each car's `seats`, how many it has, and each rider's car."""
+    """Who sits where: the same room for each car's `seats`, their counts, and each rider's car."""
 
     seats: Rows[Seat]
     counts: LongArray
     cars: LongArray
 
 
-class Fitting(NamedTuple):
-    """The map, and one thread's memory. The number of `trials` is a power of two."""
+class ThreadMemory(NamedTuple):
+    """The map, and one thread's scratch and cache. The number of `trials` is a power of two."""
 
     hierarchy: Hierarchy
     roads: Roads
@@ -88,15 +88,15 @@ def new_seating(fleet: Fleet) -> Seating:
     )
 
 
-def new_fitting(roads: RoadMap, clocks: Rows[ClockChange], trial_bits: int) -> Fitting:
-    """With nothing remembered yet."""
+def new_memory(roads: RoadMap, clocks: Rows[ClockChange], trial_bits: int) -> ThreadMemory:
+    """Allocate one thread's memory, with an empty cache."""
     work, trials = new_workspace(roads), new_rows(Trial, 1 << trial_bits)
-    return Fitting(roads.hierarchy, roads.roads, clocks, work, new_rows(Outcome, 1), trials)
+    return ThreadMemory(roads.hierarchy, roads.roads, clocks, work, new_rows(Outcome, 1), trials)
 
 
 @step
 def scrambled(number: int) -> int:
-    """The finaliser of SplitMix64."""
+    """Hash a number, by the finaliser of SplitMix64."""
     bits = np.uint64(number)
     bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
@@ -123,7 +123,7 @@ def _next_key(fleet: Fleet, seating: Seating, car: int, rider: int, legs: int) -
 
 @part
 def _work_out(
-    fitting: Fitting,
+    memory: ThreadMemory,
     fleet: Fleet,
     seating: Seating,
     number: int,
@@ -133,7 +133,7 @@ def _work_out(
 ) -> None:
     """Bring a car's words up to date by booking its riders again, and then try one more."""
     keep_apart()
-    hierarchy, roads, clocks, work, outcome, _ = fitting
+    hierarchy, roads, clocks, work, outcome, _ = memory
     car, count, fit = fleet.cars[number], seating.counts[number], work.fits[BEST]
     offer, fastest = trip_at(fleet.words, car.start), roads.paces[TIMED].fastest
     if car.packed > count or car.packed_key != _key_after(fleet, seating, number, car.packed):
@@ -156,21 +156,21 @@ def _work_out(
                 legs_code(fit.pickup_leg, fit.dropoff_leg),
             )
             return
-        take_in(hierarchy, roads, offer, car, start, fit, work.times[BEST], outcome[0])
+        book_in_words(hierarchy, roads, offer, car, start, fit, work.times[BEST], outcome[0])
         car.packed_key = _key_after(fleet, seating, number, car.packed)
 
 
 @view
 def try_seat(
-    fitting: Fitting, fleet: Fleet, seating: Seating, car: int, rider: int, legs: int
+    memory: ThreadMemory, fleet: Fleet, seating: Seating, car: int, rider: int, legs: int
 ) -> Trial:
-    """A rider in a car as it is, on some legs or on ANY_LEGS. It holds until the next trial."""
+    """Try a rider in a car, on some legs or on ANY_LEGS. The result holds until the next trial."""
     key = _next_key(fleet, seating, car, rider, legs)
-    trial = fitting.trials[key & len(fitting.trials) - 1]
+    trial = memory.trials[key & len(memory.trials) - 1]
     if trial.key != key:
         trial.key, trial.detour = key, NONE
         if seating.counts[car] < fleet.cars[car].room:
-            _work_out(fitting, fleet, seating, wide(car), wide(rider), wide(legs), trial)
+            _work_out(memory, fleet, seating, wide(car), wide(rider), wide(legs), trial)
     return trial
 
 

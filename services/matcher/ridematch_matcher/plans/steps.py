@@ -1,4 +1,4 @@
-"""The steps from trips to a plan."""
+"""Takes trips through all the steps that make a plan of them."""
 
 import math
 import time
@@ -6,32 +6,29 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
-import numpy as np
-
 from ridematch.booking.planner import Planner
 from ridematch.maps.road_map import RoadMap
 from ridematch.model.fields import Count, Duration, Tally
 from ridematch.model.inputs import Input, Offer, Person, Request, parse
-from ridematch.packed.layout import NONE
 from ridematch.runtime.usage import usable_threads
 from ridematch_matcher.parallel import collector_paused
-from ridematch_matcher.plans.bookings import fill_up, records_of, told
-from ridematch_matcher.plans.candidates import find_candidates
-from ridematch_matcher.plans.entrants import Entrants, Skip, at_most, usable
+from ridematch_matcher.plans.candidate_cars import find_candidates
+from ridematch_matcher.plans.exact_solver import best_of_all
 from ridematch_matcher.plans.explaining import reasons_of
 from ridematch_matcher.plans.outcome import Plan
-from ridematch_matcher.plans.people import entrants_of
+from ridematch_matcher.plans.participants import Participants, Skip, at_most, participants_of_trips
+from ridematch_matcher.plans.people import participants_of_people
+from ridematch_matcher.plans.plan_records import fill_up, records_of, with_own_requests
 from ridematch_matcher.plans.problem import Problem, problem_of
-from ridematch_matcher.plans.proving import best_of_all
 from ridematch_matcher.plans.rounds import Rounds
 from ridematch_matcher.plans.seating import Seating
 
 # Hears of the present stage, and how much of how much of it is done.
-Progress = Callable[[str, int, int | None], object]
+OnProgress = Callable[[str, int, int | None], object]
 
 
 class Effort(Input):
-    """How a plan is searched for."""
+    """How long a plan is searched for, with which seed and on how many threads."""
 
     seconds: Duration
     seed: Tally
@@ -54,7 +51,7 @@ def plan(
     *,
     rounds: int | None = None,
     threads: int | None = None,
-    progress: Progress | None = None,
+    progress: OnProgress | None = None,
     skip: Skip | None = None,
 ) -> Plan:
     """Seat as many riders as can be, and then add the least driving.
@@ -65,9 +62,7 @@ def plan(
     effort = parse(Effort, {"seconds": seconds, "seed": seed, "rounds": rounds, "threads": threads})
     offers, requests = at_most(offers, "offers"), at_most(requests, "requests")
     run = _Run(roads, effort, progress)
-    offers, packed_offers = usable(run.packer, offers, "offers", skip, run.threads)
-    requests, packed = usable(run.packer, requests, "requests", skip, run.threads)
-    return run.plan(Entrants(offers, requests, packed_offers, packed, np.full(len(offers), NONE)))
+    return run.plan(participants_of_trips(run.packer, offers, requests, skip, run.threads))
 
 
 def plan_people(
@@ -78,39 +73,39 @@ def plan_people(
     *,
     rounds: int | None = None,
     threads: int | None = None,
-    progress: Progress | None = None,
+    progress: OnProgress | None = None,
     skip: Skip | None = None,
 ) -> Plan:
-    """As `plan`: seat as many as can be of those with no car, for the least driving in all."""
+    """Plan as `plan` does, and choose who drives: seat most of those with no car, driving least."""
     effort = parse(Effort, {"seconds": seconds, "seed": seed, "rounds": rounds, "threads": threads})
     people, run = at_most(people, "people"), _Run(roads, effort, progress)
-    return run.plan(entrants_of(run.packer, people, skip, run.threads))
+    return run.plan(participants_of_people(run.packer, people, skip, run.threads))
 
 
 class _Run:
-    def __init__(self, roads: RoadMap, effort: Effort, progress: Progress | None) -> None:
+    def __init__(self, roads: RoadMap, effort: Effort, progress: OnProgress | None) -> None:
         self._planner, self._effort = Planner(roads), effort
         self._progress = progress or (lambda *_: None)
         self.packer, self.threads = self._planner.packer, effort.threads or usable_threads()
         self._progress("Placing the trips on the map (the first run compiles the kernels)", 0, None)
 
-    def plan(self, entrants: Entrants) -> Plan:
+    def plan(self, participants: Participants) -> Plan:
         planner, tell = self._planner, self._progress
         found = find_candidates(
-            self.packer, entrants, self.threads, lambda *far: tell("Finding who fits", *far)
+            self.packer, participants, self.threads, lambda *far: tell("Finding who fits", *far)
         )
-        problem = problem_of(self.packer, entrants, found, self.threads)
-        seating, is_optimal, rounds = self._search(entrants, problem)
+        problem = problem_of(self.packer, participants, found, self.threads)
+        seating, is_optimal, rounds = self._search(participants, problem)
         with collector_paused():
             seated = int(seating.counts.sum())
             records = records_of(
-                planner, entrants, problem, seating, lambda done: tell("Booking", done, seated)
+                planner, participants, problem, seating, lambda done: tell("Booking", done, seated)
             )
             tell("Looking at the riders with no seat", 0, None)
-            fill_up(planner, entrants, records)
-            requests = {request.id: request for request in entrants.requests}
-            records = {row: told(record, requests) for row, record in records.items()}
-            unserved = dict(reasons_of(planner, entrants, problem, records, self.threads))
+            fill_up(planner, participants, records)
+            requests = {request.id: request for request in participants.requests}
+            records = {row: with_own_requests(record, requests) for row, record in records.items()}
+            unserved = dict(reasons_of(planner, participants, problem, records, self.threads))
             tell("Writing the timetables", 0, None)
             detours = (b.detour_s for record in records.values() for b in record.bookings)
             return Plan(
@@ -122,13 +117,13 @@ class _Run:
                 records=[*records.values()],
             )
 
-    def _search(self, entrants: Entrants, problem: Problem) -> _Found:
+    def _search(self, participants: Participants, problem: Problem) -> _Found:
         effort = self._effort
         self._progress("Seating the riders (the first run compiles the kernels)", 0, None)
         search = Rounds(self.packer.roads, problem, effort.seed, self.threads)
         # Only the likeliest day of a repeating offer is a car, so that proves nothing.
-        is_whole = not any(offer.repeat for offer in entrants.offers)
-        if is_whole and (proved := best_of_all(search.fitting, problem.fleet)):
+        is_whole = not any(offer.repeat for offer in participants.offers)
+        if is_whole and (proved := best_of_all(search.memory, problem.fleet)):
             return _Found(proved, True, 0)
         search.begin()
         with suppress(KeyboardInterrupt):

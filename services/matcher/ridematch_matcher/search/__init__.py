@@ -1,1 +1,1 @@
-"""The kernels that search an index for the trips that fit another."""
+"""Searches an index for the trips that best fit another."""

@@ -1,4 +1,4 @@
-"""Checking the trips that their keys did not rule out, the most promising first."""
+"""Checks the *candidates*, the trips that the scan did not rule out, the most promising first."""
 
 from ridematch.insertion.best_fit import find_fit
 from ridematch.insertion.fits import Fit
@@ -26,7 +26,9 @@ from ridematch.routing.paces import (
 from ridematch.runtime.jit import NO, IntArray, part, prefetch, step, view, wide
 from ridematch.runtime.structs import Rows
 from ridematch_matcher.index.detour_keys import FAR
-from ridematch_matcher.search.best import (
+from ridematch_matcher.search.scratch import BINS, CANDIDATES, Scratch, SearchState
+from ridematch_matcher.search.screening import least_detour
+from ridematch_matcher.search.top_k import (
     Ranked,
     item_of,
     lower_half,
@@ -35,8 +37,6 @@ from ridematch_matcher.search.best import (
     replace_worst,
     upper_half,
 )
-from ridematch_matcher.search.scratch import BINS, CANDIDATES, Scratch, SearchState
-from ridematch_matcher.search.screening import least_detour
 
 # How many candidates ahead a trip is fetched, and how many cache lines of it.
 _AHEAD, _LINES, _LINE = 8, 9, 16
@@ -46,7 +46,7 @@ _SORTED_SPAN = 36_000
 
 @step
 def key_limit(query: PackedTrip, state: SearchState, fastest: int) -> int:
-    """The greatest bound from a key that may still belong to one of the best, at most at a pace."""
+    """The greatest bound that the key of one of the best may have, at a pace up to `fastest`."""
     if is_offer(query):
         return query.span if query.span < FAR and has_destination(query) else NEVER
     plain = most_added(fastest, state.bound, 0)
@@ -90,7 +90,7 @@ def fit_pair(
     bound: int,
     fastest: int,
 ) -> bool:
-    """`find_fit` for a query whose ends are tabulated, whichever of the two is the offer."""
+    """Run `find_fit` for a query whose ends are tabulated, whichever of the two is the offer."""
     if trip.place_count > 2 and not is_offer(query):
         tabulate_further(hierarchy, work, query)
     offer, request = (query, trip) if is_offer(query) else (trip, query)

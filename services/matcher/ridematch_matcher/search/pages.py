@@ -1,4 +1,4 @@
-"""Scanning one page: by its keys and sketches, and by traits where anybody has requirements.
+"""Scans one page of an index: by its keys and sketches, and by traits where any are required.
 
 Whatever takes a whole index is a step: passing its arrays would take longer than most pages do.
 """
@@ -11,11 +11,11 @@ from ridematch.routing.paces import Paces
 from ridematch.runtime.jit import LongArray, part, prefetch, step, wide
 from ridematch_matcher.index.arrays import PAGE_LENGTH, SKETCH_NODES, IndexArrays
 from ridematch_matcher.index.detour_keys import TIGHT, allowance_of, anchors_of, bound_from
-from ridematch_matcher.index.passing import may_pass
+from ridematch_matcher.index.passing_times import may_pass
 from ridematch_matcher.index.sketches import beyond_key
-from ridematch_matcher.search.best import item_of, lower_half, upper_half
-from ridematch_matcher.search.reach import least_by_key
 from ridematch_matcher.search.scratch import Scratch
+from ridematch_matcher.search.top_k import item_of, lower_half, upper_half
+from ridematch_matcher.search.traffic_bounds import least_by_key
 
 # Once traits leave fewer than one in this many of a page's trips, they are read before the keys.
 _FEW = 8

@@ -1,4 +1,4 @@
-"""The kernels that answer queries: a request among offers, or an offer among standing requests."""
+"""Answers queries: a request among offers, or an offer among standing requests."""
 
 import numpy as np
 
@@ -13,22 +13,22 @@ from ridematch.routing.paces import TIMED, Paces
 from ridematch.runtime.jit import FloatArray, IntArray, kernel, step, wide
 from ridematch.runtime.structs import Rows, Struct, copy_struct, finder
 from ridematch_matcher.index.arrays import Counts, IndexArrays
+from ridematch_matcher.index.bucket_windows import window_of
 from ridematch_matcher.index.detour_keys import FAR, LOOSE, TAXI, TIGHT
 from ridematch_matcher.index.ids import id_of, rank_of
-from ridematch_matcher.index.passing import pickup_span
+from ridematch_matcher.index.passing_times import pickup_span
 from ridematch_matcher.index.regions import Regions, find_nearest
 from ridematch_matcher.index.sketches import mark_homes
-from ridematch_matcher.index.windows import window_of
-from ridematch_matcher.search.best import Ranked, lower_half, sort_heap
 from ridematch_matcher.search.candidates import (
     check_candidates,
     fit_pair,
     tabulate_ends,
     tabulate_further,
 )
-from ridematch_matcher.search.reach import begin_reach, narrow_reach
 from ridematch_matcher.search.scan import scan_on
 from ridematch_matcher.search.scratch import Scratch, SearchState
+from ridematch_matcher.search.top_k import Ranked, lower_half, sort_heap
+from ridematch_matcher.search.traffic_bounds import begin_reach, narrow_reach
 
 # The first candidates are checked early, so that the rest of the scan has a bound to go by.
 # A round may overrun by three pages, for which the scratch arrays have room.
@@ -37,7 +37,7 @@ _figures_at = finder(Figures)
 
 
 class QueryRow(Struct, wide=True):
-    """Where a packed query starts, and what is asked. The search sets `found`."""
+    """One query for a kernel: where it starts, and what is asked. The search sets `found`."""
 
     start: int
     limit: int
@@ -57,7 +57,10 @@ def _begin(state: SearchState, query: PackedTrip, asked: QueryRow, now: int) -> 
 def _begin_pass(
     paces: Paces, state: SearchState, counts: Counts, query: PackedTrip, grade: int
 ) -> None:
-    """Taxis may make longer detours than other offers, and at any hour of their duty."""
+    """Start the pass over the keys of one grade.
+
+    Taxis may make longer detours than other offers, and at any hour of their duty.
+    """
     state.grade, state.next_bucket, state.bound = grade, 0, state.to_beat
     if not is_offer(query):
         state.bound = min(state.bound, detour_limit(paces, query, wide(grade == TAXI)))
@@ -69,7 +72,10 @@ def _begin_pass(
 
 @step
 def _last_rank(index: IndexArrays, state: SearchState, best: Rows[Ranked]) -> int:
-    """No score is below 0. Once the best all have that, only a lower id can join them."""
+    """The greatest rank of an id that can still join the best, or NEVER.
+
+    No score is below 0. Once the best all have that, only a lower id can join them.
+    """
     if state.found < state.limit or best[0].score > 0:
         return NEVER
     return rank_of(index.pivot, id_of(index.words, best[0].start))
@@ -131,7 +137,7 @@ def find_best(
             if scratch.stop[0]:
                 return
             trip, found = trip_at(index.words, ranked.start), fits[written]
-            # A weekly rider's other days may have greater detours, and so may other ways.
+            # A weekly rider's other days may have greater detours, and so may other change windows.
             request = trip if is_offer(query) else query
             wants_all = request.repeat != NONE or details_of(request).wants_windows
             bound = NEVER if wants_all else lower_half(ranked.score)

@@ -1,4 +1,4 @@
-"""The scan: a walk down the buckets that a query's window overlaps, nearest branches first.
+"""Scans the buckets that a query's window overlaps, nearest branches first.
 
 The query is a request among offers, or an offer among standing requests.
 """
@@ -8,13 +8,13 @@ from ridematch.routing.network import UNREACHABLE
 from ridematch.routing.paces import Paces
 from ridematch.runtime.jit import part, prefetch, step, wide
 from ridematch_matcher.index.arrays import Branch, IndexArrays
+from ridematch_matcher.index.bucket_windows import BucketWindow, last_close, may_overlap
 from ridematch_matcher.index.detour_keys import FAR, GRADES, LOOSE
 from ridematch_matcher.index.regions import CENTRED_DEPTH, NOWHERE, Regions, least_across
-from ridematch_matcher.index.windows import Window, last_close, may_overlap
 from ridematch_matcher.search.candidates import key_limit
 from ridematch_matcher.search.pages import fetch_page, read_sketches, scan_page
-from ridematch_matcher.search.reach import fastest_until
 from ridematch_matcher.search.scratch import Scratch, Stacked
+from ridematch_matcher.search.traffic_bounds import fastest_until
 
 
 @step
@@ -83,7 +83,7 @@ def _next_page(
 
 
 @step
-def _push_next_bucket(index: IndexArrays, scratch: Scratch, window: Window) -> bool:
+def _push_next_bucket(index: IndexArrays, scratch: Scratch, window: BucketWindow) -> bool:
     """Stack the root of this pass's next bucket that the window overlaps, if there is one.
 
     The latest come first: a driver who set off long before can be on time only by a long detour.
@@ -109,10 +109,10 @@ def scan_on(
     index: IndexArrays,
     scratch: Scratch,
     query: PackedTrip,
-    window: Window,
+    window: BucketWindow,
     enough: int,
 ) -> bool:
-    """Go on until `enough` candidates are waiting, and tell whether anything is left to scan."""
+    """Scan until `enough` candidates are waiting, and tell whether anything is left to scan."""
     state = scratch.state[0]
     while state.waiting < enough:
         if state.stacked == 0 and not _push_next_bucket(index, scratch, window):

@@ -1,4 +1,4 @@
-"""What one thread needs for one search at a time."""
+"""Holds the scratch memory in which one thread makes one search at a time."""
 
 from typing import Annotated, NamedTuple
 
@@ -61,7 +61,9 @@ class Stacked(Struct, wide=True):
 
 
 class Scratch(NamedTuple):
-    """`candidates` and `ordered` hold items whose measure is the bound from a key, in real time.
+    """The arrays that a search works in.
+
+    `candidates` and `ordered` hold items whose measure is the bound from a key, in real time.
 
     `nearest[side, region]` is the least time between the query's end and the region's anchors.
     It stays 0 for trips without anchors. `in_order` and `marked` have the times to all transit

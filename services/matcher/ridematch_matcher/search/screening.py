@@ -1,7 +1,6 @@
-"""What two labels tell of one candidate, before any insertion is tried."""
+"""Screens one candidate by its two labels, before any insertion is tried."""
 
 from ridematch.insertion.workspace import Workspace
-from ridematch.packed.choices import is_on_road
 from ridematch.packed.clock import ClockChange
 from ridematch.packed.durations import detour_limit
 from ridematch.packed.layout import (
@@ -18,6 +17,7 @@ from ridematch.packed.layout import (
     is_offer,
     is_plain,
 )
+from ridematch.packed.merged_labels import is_on_road
 from ridematch.packed.repeats import first_run
 from ridematch.packed.windows import widest_pickup_window
 from ridematch.routing.network import Roads
@@ -26,8 +26,8 @@ from ridematch.routing.paces import EVEN, TIMED, Paces, last_start, least_lost, 
 from ridematch.runtime.jit import keep_apart, part, step, wide
 from ridematch.runtime.structs import Rows
 from ridematch_matcher.index.detour_keys import FAR
-from ridematch_matcher.search.reach import fastest_after
 from ridematch_matcher.search.scratch import SearchState
+from ridematch_matcher.search.traffic_bounds import fastest_after
 
 # Where a car under way is, and so when it gets anywhere, is rounded this many times at most.
 _ROUNDINGS = 4
@@ -35,7 +35,7 @@ _ROUNDINGS = 4
 
 @step
 def _own_bound(paces: Paces, offer: PackedTrip, request: PackedTrip) -> int:
-    """The greatest detour that a pair allows, where their heads tell."""
+    """The greatest detour that an offer and a request allow, as far as their heads tell."""
     limit = detour_limit(paces, request, wide(offer.adds_ride))
     if offer.max_detour == NONE or offer.route_count > 1 or offer.earlier != NONE:
         return limit
@@ -51,7 +51,7 @@ def _leaves_in_time(
     nearest: int,
     farthest: int,
 ) -> bool:
-    """Whether an empty car may meet a wish, if the base time to the pickup is between two."""
+    """Whether an empty car may be in time for a pickup that lies between two base times away."""
     keep_apart()
     slack = _ROUNDINGS * (paces.rounding + 1)
     opens, closes = widest_pickup_window(paces, wide(offer.stop), request)

@@ -1,4 +1,4 @@
-"""Running searches on an index, from any number of threads."""
+"""Runs searches on an index, from any number of threads."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -13,9 +13,9 @@ from ridematch.runtime.jit import FloatArray, IntArray, LongArray, unchecked
 from ridematch.runtime.pools import Pool
 from ridematch.runtime.structs import Rows, empty_rows, joined, picked, rows_of
 from ridematch_matcher.index.trip_index import TripIndex
-from ridematch_matcher.search.best import Ranked
 from ridematch_matcher.search.queries import QueryRow, find_best, measure_detours
 from ridematch_matcher.search.scratch import new_scratch
+from ridematch_matcher.search.top_k import Ranked
 
 # Room is set aside for every fit that a batch could have, so one with no limits is taken apart.
 _MAX_ROWS = 1 << 16
@@ -27,7 +27,7 @@ class SearchStoppedError(Exception):
 
 
 class Query(NamedTuple):
-    """Where a packed trip starts, and what is asked for it. A limit of 0 asks nothing.
+    """One search: where its packed trip starts, and what is asked. A limit of 0 asks nothing.
 
     A front that `is_merged` with others is given whole, but for ties beyond the limit.
     """
@@ -39,7 +39,7 @@ class Query(NamedTuple):
 
 
 class Searcher:
-    """Searches on one map. The caller keeps the index from changing meanwhile.
+    """Runs searches on one map. The caller keeps the index from changing meanwhile.
 
     While `stop[0]` is set, as another thread may do, a search ends with `SearchStoppedError`.
     """
@@ -52,7 +52,7 @@ class Searcher:
     def best(
         self, index: TripIndex, packed: IntArray, queries: Sequence[Query], now: int
     ) -> list[Rows[Found]]:
-        """For each query its fits, best first."""
+        """For each query, its fits with the best first."""
         fits, counts = self.rows(index, packed, queries, now)
         answers, first = [], 0
         for query, count in zip(queries, counts, strict=True):
@@ -64,7 +64,7 @@ class Searcher:
     def rows(
         self, index: TripIndex, packed: IntArray, queries: Sequence[Query], now: int
     ) -> tuple[Rows[Found], list[int]]:
-        """The fits of one query after those of another, and how many each has."""
+        """The fits of all queries in one array, and how many each query has."""
         stored = len(index)
         limits = [
             stored if limit is None or (pareto and limit != 0) else min(limit, stored)

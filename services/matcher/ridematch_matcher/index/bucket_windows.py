@@ -1,4 +1,4 @@
-"""Windows of time, by which trips are put into buckets.
+"""Gives each trip the window of time by which it is put into a bucket.
 
 An offer's window holds each instant at which it could pick up a rider who is on its way. A
 request's window opens earlier by as long as a driver could need beyond that. So a pair can fit
@@ -42,8 +42,8 @@ _HOUR = DAY_LENGTH // 24
 _SLOT = 2 * _HOUR
 
 
-class Window(NamedTuple):
-    """Two instants or, if it is `daily`, two times of day."""
+class BucketWindow(NamedTuple):
+    """A trip's window in an index: two instants or, if it is `daily`, two times of day."""
 
     opens: int
     closes: int
@@ -52,7 +52,7 @@ class Window(NamedTuple):
 
 @step
 def _offer_window(paces: Paces, offer: PackedTrip) -> tuple[int, int]:
-    """Counted from the departure, for all the routes of one version."""
+    """The window of all the routes of one version of an offer, counted from its departure."""
     opens, closes, route = -offer.early, ALWAYS, first_route(offer)
     for _ in range(offer.route_count):
         waited = offer.late + offer.max_wait
@@ -75,7 +75,7 @@ def _offer_window(paces: Paces, offer: PackedTrip) -> tuple[int, int]:
 def _request_window(
     paces: Paces, longest_way: int, request: PackedTrip, bound: int, wait: int
 ) -> tuple[int, int]:
-    """Counted from the wish."""
+    """The window of a request, counted from its requested time."""
     (early, late), details = widest_sides(request, wait + paces.rounding), details_of(request)
     by_detour = most_added(paces.fastest, min(request.max_detour, bound), 0) - request.span
     by_distance = longest_way + details.farthest_hub
@@ -88,7 +88,7 @@ def _request_window(
 
 @part
 def note_offer(paces: Paces, counts: Counts, offer: PackedTrip) -> None:
-    """Note its stops and budget, and how long it takes with one more rider, less their driving."""
+    """Raise an index's longest stop, detour and trip to those of a new offer."""
     counts.has_taxis |= offer.adds_ride
     while True:
         route = first_route(offer)
@@ -114,14 +114,14 @@ def window_of(
     trip: PackedTrip,
     bound: int,
     wait: int,
-) -> Window:
-    """A trip's window.
+) -> BucketWindow:
+    """The window in which a trip can meet another.
 
     `longest_way` bounds the time from any place to a hub of another. A request's window leaves
     out the offers that would need a detour above `bound`, or a wait above `wait`.
     """
     if trip.day == NONE:
-        return Window(ALWAYS, NEVER, False)
+        return BucketWindow(ALWAYS, NEVER, False)
     first, last = NEVER, ALWAYS
     while True:
         opens, closes = (
@@ -130,13 +130,13 @@ def window_of(
             else _request_window(paces, longest_way, trip, bound, wait)
         )
         if trip.repeat == NONE:
-            return Window(departure_of(trip) + opens, departure_of(trip) + closes, False)
+            return BucketWindow(departure_of(trip) + opens, departure_of(trip) + closes, False)
         least, greatest = offset_range(trip, clocks)
         first = min(first, trip.time + opens - greatest)
         last = max(last, trip.time + closes - least)
         if trip.earlier == NONE:
             midnight = first // DAY_LENGTH * DAY_LENGTH
-            return Window(first - midnight, last - midnight, True)
+            return BucketWindow(first - midnight, last - midnight, True)
         trip = earlier_version(trip)
 
 
@@ -152,7 +152,7 @@ def window_group(opens: int, closes: int, daily: bool) -> int:
 
 
 @step
-def may_overlap(group: int, first: int, last: int, window: Window) -> bool:
+def may_overlap(group: int, first: int, last: int, window: BucketWindow) -> bool:
     """Whether a window may overlap one of a group, whose windows span `first` to `last`."""
     opens, closes, daily = window
     if daily or group % _KINDS == _DAILY:
@@ -161,7 +161,7 @@ def may_overlap(group: int, first: int, last: int, window: Window) -> bool:
 
 
 @step
-def last_close(group: int, first: int, last: int, window: Window) -> int:
+def last_close(group: int, first: int, last: int, window: BucketWindow) -> int:
     """When a group's windows close, on the last day that they overlap a window of instants."""
     if group % _KINDS != _DAILY or window.closes == NEVER:
         return last

@@ -1,4 +1,4 @@
-"""What is left of a trip when its offer changes: stops to put in order, and all that binds them."""
+"""Holds what is left of a trip when its offer changes: stops to put in order, and their limits."""
 
 from collections.abc import Sequence
 from datetime import datetime, time, timedelta, tzinfo
@@ -32,8 +32,8 @@ class Task(NamedTuple):
     held: int = ALWAYS  # as in `held_times`
 
 
-class Plan(NamedTuple):
-    """An order of tasks that keeps every promise. Plans compare by their first two fields."""
+class TimedOrder(NamedTuple):
+    """An order of tasks that keeps every promise, with its times. The first two fields rank it."""
 
     duration: int
     moved: int
@@ -42,13 +42,13 @@ class Plan(NamedTuple):
 
 
 class Broken(NamedTuple):
-    """Why an order will not do."""
+    """Why an order of stops or an edit will not do, and whose booking it would break."""
 
     booking: BookingRecord | None
     cause: str
 
 
-class Promises:
+class RemainingTrip:
     """The rest of the trip `old`, to be made under the offer and on the day of `new`.
 
     The tasks are the start, the riders' stops in their old order, the waypoints, and the end.
@@ -89,8 +89,11 @@ class Promises:
             if not can_share(one.request, other.request)
         }
 
-    def judge(self, order: Sequence[int]) -> Plan | Broken:
-        """The best times for an order in which nobody shares a ride with one whom they refuse."""
+    def judge(self, order: Sequence[int]) -> TimedOrder | Broken:
+        """Time an order of the tasks, or say why it will not do.
+
+        The best times for an order in which nobody shares a ride with one whom they refuse.
+        """
         tasks = [self.tasks[number] for number in order]
         legs = [int(self.driving[leg]) for leg in pairwise(order)]
         after = self._after(order)
@@ -113,7 +116,7 @@ class Promises:
             promised = zip(times, (task.visit.promised for task in tasks), strict=True)
             moved = sum(abs(at - then) for at, then in promised if then != NEVER)
             is_timed = self._old.times is not None or self._new.departure is not None
-            return Plan(after[-1], moved, order, times if is_timed else None)
+            return TimedOrder(after[-1], moved, order, times if is_timed else None)
         return Broken(None, "no timetable keeps the times that it was promised")
 
     def most_driving(self, duration: int) -> int:
@@ -121,19 +124,19 @@ class Promises:
         return max(duration * self.traffic.fastest // EVEN, duration)
 
     def first_broken(self, order: Sequence[int]) -> BookingRecord | None:
-        """The booking up to which no times suit an order."""
+        """The first booking in an order whose promises no times can keep."""
         after = self._after(order)
         failing = (n for n in range(len(order)) if not self._times(order, after, n + 1))
         return self.tasks[order[next(failing, 0)]].stop.booking
 
-    def timetable(self, plan: Plan) -> Timetable:
-        """The whole trip by a plan."""
-        old, stops = self._old, [self.tasks[number].stop for number in plan.order]
-        if not (old.position and old.times and plan.times):
-            return self._new._replace(stops=stops, times=plan.times)
+    def timetable(self, timed: TimedOrder) -> Timetable:
+        """The whole trip, with its remaining stops in an order that was timed."""
+        old, stops = self._old, [self.tasks[number].stop for number in timed.order]
+        if not (old.position and old.times and timed.times):
+            return self._new._replace(stops=stops, times=timed.times)
         return self._new._replace(
             stops=[*old.stops[: self.done], *stops[1:]],
-            times=[*old.times[: self.done], *plan.times[1:]],
+            times=[*old.times[: self.done], *timed.times[1:]],
             position=old.position,
         )
 
@@ -173,7 +176,7 @@ class Promises:
         return [tasks[stop] for stop in ahead]
 
     def _budget(self) -> tuple[int, int]:
-        """The base time of the rest if the whole trip had no detour, and what the detours may cost.
+        """The base time of the rest if the trip had no detour, and the most that detours may cost.
 
         They may grow by what the riders' epsilons allow.
         """
@@ -201,7 +204,7 @@ class Promises:
         return self._between([stop.place for stop in own_stops(offer)]) - past, allowed
 
     def _may_wait(self, order: Sequence[int], after: list[int]) -> int:
-        """The driver's own bound, or the waiting that keeps both the told times and the start."""
+        """How long the car may wait: the driver's bound, or what the promised times need."""
         old, allowed = self._old, tenths(self._new.offer.max_wait_s) + self.traffic.rounding
         if self._new.offer.until:
             return NEVER
@@ -230,7 +233,7 @@ class Promises:
 
 
 def _arrival(trip: Timetable, times: list[int]) -> int:
-    """When the driving ends. After that a taxi only waits."""
+    """When a trip's driving ends. After that a taxi only waits."""
     return times[-2 if trip.offer.until else -1]
 
 
@@ -241,7 +244,10 @@ def _day_around(at: int, zone: tzinfo | None) -> Window:
 
 
 def lowers_budget(old: Offer, new: Offer) -> bool:
-    """Only then must an edit's budget hold of what the car has spent already."""
+    """Whether an edit lowers `max_detour_s`.
+
+    Only then must the budget hold of what the car has spent already.
+    """
     return new.max_detour_s is not None and (
         old.max_detour_s is None or new.max_detour_s < old.max_detour_s
     )

@@ -1,4 +1,4 @@
-"""When a driver could be at the rider, told from an entry alone.
+"""Rules out drivers who would pass a rider at the wrong hour, from their index entries alone.
 
 Most drivers who go a rider's way on a long trip do so at the wrong hour. An entry has the first and
 the last `base_instant` at which its car would pass its origin's anchor, had it come from there. The
@@ -37,7 +37,7 @@ def _widened(paces: Paces, opens: int, closes: int) -> tuple[int, int]:
 
 @part
 def note_passing(paces: Paces, trip: PackedTrip, outcome: Outcome, entry: Entry) -> None:
-    """Only an empty car with one departure and no stops has such times."""
+    """Write in an offer's entry when it passes its anchor, if it is plain and runs once."""
     entry.passes_from, entry.passes_until = _FIRST, _LAST
     if is_plain(trip) and trip.span < FAR and trip.day != NONE and trip.repeat == NONE:
         first, last = _widened(
@@ -62,6 +62,9 @@ def pickup_span(paces: Paces, query: PackedTrip, longest_stop: int) -> tuple[int
 
 @step
 def may_pass(entry: Entry, opens: int, closes: int, least: int, most: int) -> bool:
-    """Whether a car may be at a pickup in its span, if the way from its anchor is between two."""
+    """Whether a car may be at a pickup between two base instants.
+
+    The base time from its anchor to the pickup is between `least` and `most`.
+    """
     first, last = wide(entry.passes_from) << _COARSE, wide(entry.passes_until) << _COARSE
     return first + least <= closes and last + most >= opens

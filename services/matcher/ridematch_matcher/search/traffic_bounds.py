@@ -1,4 +1,4 @@
-"""Which traffic a search must reckon with: that at the end of any trip that could take its rider.
+"""Bounds the pace of the traffic at the end of any trip that could take a search's rider.
 
 The faster the traffic, the more base time a detour within the bound may have. Only a request with
 one time narrows that down from the whole week's.
@@ -56,7 +56,7 @@ def least_by_key(state: SearchState, added: int, longest_tail: int) -> int:
 
 @part
 def begin_reach(paces: Paces, counts: Counts, query: PackedTrip, state: SearchState) -> None:
-    """Fill in what the state says of traffic, as far as that does not depend on the bound."""
+    """Fill in a search's bounds on the pace, as far as they do not depend on its bound."""
     stay = state.longest_stop = counts.longest_stop
     state.fastest, state.first_onward = paces.fastest, NEVER
     if paces.is_even or is_offer(query) or query.day == NONE or query.repeat != NONE:
@@ -76,7 +76,7 @@ def begin_reach(paces: Paces, counts: Counts, query: PackedTrip, state: SearchSt
 
 @step
 def narrow_reach(paces: Paces, state: SearchState) -> None:
-    """Fill in the rest, for the present bound."""
+    """Tighten a search's bounds on the pace, for its present bound on the detour."""
     if state.first_onward != NEVER:
         state.fastest = fastest_until(paces, state, state.last_close)
         first = state.first_onward

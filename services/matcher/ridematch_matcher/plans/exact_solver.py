@@ -1,4 +1,4 @@
-"""The best plan of a small problem: try every way to fill each car, and choose among those.
+"""Solves a small plan exactly: tries every way to fill each car, and chooses among those.
 
 A *group* is some riders in one car. Only its cheapest order of bookings and stops counts, and HiGHS
 then picks groups that have nobody in common.
@@ -13,10 +13,10 @@ from ridematch.packed.layout import NONE, trip_at
 from ridematch.runtime.jit import kernel, step, wide
 from ridematch.runtime.structs import Rows, Struct, copy_struct, new_rows
 from ridematch_matcher.plans.seating import (
-    Fitting,
     Fleet,
     Seat,
     Seating,
+    ThreadMemory,
     book,
     new_seating,
     scrambled,
@@ -31,7 +31,10 @@ _MOST_PAIRS, _MOST_WORK, _GROUPS, _MOST_NODES = 20_000, 3_000_000, 1 << 12, 100
 
 
 class Group(Struct, wide=True):
-    """`key` is a hash of the car and of its riders in any order. An unused row has no riders."""
+    """Some riders in one car. An unused row has none.
+
+    `key` is a hash of the car and of its riders in any order.
+    """
 
     key: int
     car: int
@@ -48,7 +51,10 @@ class Cursor(Struct, wide=True):
 
 
 class Groups(NamedTuple):
-    """A hash table, each row of which has as many `seats` as a car. A cursor is for each seat."""
+    """All groups found so far.
+
+    A hash table, each row of which has as many `seats` as a car. A cursor is for each seat.
+    """
 
     rows: Rows[Group]
     seats: Rows[Seat]
@@ -77,7 +83,7 @@ def _note_group(fleet: Fleet, seating: Seating, groups: Groups, car: int) -> boo
 
 @step
 def _advance(cursor: Cursor, legs: int) -> None:
-    """On to the next legs of so many, or else to the next rider."""
+    """Move a cursor on to the next of so many legs, or else to the next rider."""
     cursor.dropoff_leg += 1
     if cursor.pickup_leg == NONE or cursor.dropoff_leg >= legs:
         cursor.pickup_leg = cursor.dropoff_leg = cursor.pickup_leg + 1
@@ -101,7 +107,7 @@ def _next_trial(fleet: Fleet, seating: Seating, cursors: Rows[Cursor], car: int)
 
 
 @kernel
-def list_groups(fitting: Fitting, fleet: Fleet, seating: Seating, groups: Groups) -> bool:
+def list_groups(memory: ThreadMemory, fleet: Fleet, seating: Seating, groups: Groups) -> bool:
     """Book every rider on all legs after every other, and tell whether that came to an end."""
     work, found, cursors = 0, 0, groups.cursors
     for car in range(len(fleet.cars)):
@@ -114,7 +120,7 @@ def list_groups(fitting: Fitting, fleet: Fleet, seating: Seating, groups: Groups
             if work > _MOST_WORK or 2 * found > _GROUPS:
                 return False
             legs = wide(ANY_LEGS) if is_first else legs_code(cursor.pickup_leg, cursor.dropoff_leg)
-            trial = try_seat(fitting, fleet, seating, car, rider, legs)
+            trial = try_seat(memory, fleet, seating, car, rider, legs)
             fits_nowhere = is_first and trial.detour == NONE
             _advance(cursor, 0 if fits_nowhere else fleet.cars[car].places - 1 + 2 * count)
             if not is_first and trial.detour != NONE:
@@ -124,14 +130,14 @@ def list_groups(fitting: Fitting, fleet: Fleet, seating: Seating, groups: Groups
     return True
 
 
-def best_of_all(fitting: Fitting, fleet: Fleet) -> Seating | None:
+def best_of_all(memory: ThreadMemory, fleet: Fleet) -> Seating | None:
     """The best plan there is, or None if that is not proved."""
     room = int(fleet.cars["room"].max(initial=0))
     if len(fleet.cars) * len(fleet.riders) > _MOST_PAIRS:
         return None
     seats, cursors = new_rows(Seat, _GROUPS * room), new_rows(Cursor, room + 1)
     groups = Groups(new_rows(Group, _GROUPS), seats, cursors)
-    if not list_groups(fitting, fleet, new_seating(fleet), groups):
+    if not list_groups(memory, fleet, new_seating(fleet), groups):
         return None
     members = {
         row: seats[row * room : row * room + groups.rows["count"][row]]
@@ -148,7 +154,10 @@ def best_of_all(fitting: Fitting, fleet: Fleet) -> Seating | None:
 
 
 def _disjoint(fleet: Fleet, rows: Rows[Group], members: dict[int, Rows[Seat]]) -> list[int] | None:
-    """A rider with no car of their own is worth more than any driving."""
+    """Pick the best groups that have nobody in common, or None if that is not proved.
+
+    A rider with no car of their own is worth more than any driving.
+    """
     from scipy.optimize import Bounds, LinearConstraint, milp
     from scipy.sparse import lil_array
 

@@ -1,4 +1,4 @@
-"""Completing a request that has a *choice*: several pickups, or several drop-offs.
+"""Merges the labels of a request that has a *choice*: several pickups, or several drop-offs.
 
 Each place gets an offset, such that those of a pickup and a drop-off and the span are at most the
 ride between the two. One merged label for each end then bounds the detour of every pair, so such
@@ -38,7 +38,10 @@ from ridematch.runtime.jit import IntArray, part, step, wide
 
 @step
 def _time_pairs(hierarchy: Hierarchy, roads: Roads, request: PackedTrip) -> None:
-    """A pair counts only if walking leaves at least half of the ride that there is without it."""
+    """Time each pickup with each drop-off.
+
+    A pair counts only if walking leaves at least half of the ride that there is without it.
+    """
     rides, rows, columns = rides_of(request), count_at(request, ORIGIN), count_at(request, 1)
     for pair in range(rows * columns):
         leaving = leaving_label(request, place_at(request, ORIGIN, pair // columns))
@@ -126,7 +129,10 @@ def _merge_labels(hierarchy: Hierarchy, search: Search, room: IntArray, end: int
 
 @part
 def complete_choice(hierarchy: Hierarchy, roads: Roads, search: Search, room: IntArray) -> None:
-    """For the request in `room`, whose places have labels. Raises BufferError if that is full."""
+    """Time the pairs and merge the labels of the request in `room`.
+
+    Its places must have their own labels. Raises BufferError if `room` is full.
+    """
     _time_pairs(hierarchy, roads, trip_at(room, 0))
     _split_rides(trip_at(room, 0))
     for end in range(2):
@@ -137,7 +143,10 @@ def complete_choice(hierarchy: Hierarchy, roads: Roads, search: Search, room: In
 def widen_anchors(
     hierarchy: Hierarchy, roads: Roads, request: PackedTrip, anchors: tuple[int, int]
 ) -> int:
-    """The time between both ends and their anchors that holds for all places, or UNREACHABLE."""
+    """The time between a request's two ends and their anchors that holds for all its places.
+
+    It is UNREACHABLE if there is none.
+    """
     total = 0
     for end in range(2):
         table, most = (

@@ -1,4 +1,4 @@
-"""The few cars worth trying for each rider, as a search among the offers with no riders finds them.
+"""Finds the few cars worth trying for each rider, by searching the offers with no riders.
 
 Three searches are joined. The first gives a rider's best offers. Since many riders may have the
 same best, the second passes over those that enough others have got. The third is for offers that
@@ -19,7 +19,7 @@ from ridematch.packed.packer import Packed, Packer
 from ridematch.runtime.jit import LongArray
 from ridematch_matcher.index.trip_index import TripIndex
 from ridematch_matcher.parallel import side_by_side
-from ridematch_matcher.plans.entrants import Entrants, pack_all
+from ridematch_matcher.plans.participants import Participants, pack_all
 from ridematch_matcher.search.searcher import Query, Searcher
 
 # Each rider gets this many offers from the first search, and half as many from each other one.
@@ -30,7 +30,7 @@ _LATER_S = 600
 
 
 class Candidates(NamedTuple):
-    """Columns with a row for each pair of a rider and a trip. One may stand twice."""
+    """The pairs of a rider and a trip that are worth trying, as columns. One may stand twice."""
 
     riders: LongArray
     offers: LongArray
@@ -40,7 +40,7 @@ class Candidates(NamedTuple):
 
 
 class OfferIndex:
-    """Some offers, known by their numbers."""
+    """An index of a plan's offers, which answers with their numbers."""
 
     def __init__(self, roads: RoadMap, ids: list[str], packed: Packed) -> None:
         self.index, self._searcher = TripIndex(roads, of_offers=True), Searcher(roads)
@@ -48,7 +48,7 @@ class OfferIndex:
         self._numbers = {name: number for number, name in enumerate(ids)}
 
     def best(self, requests: Packed, rows: LongArray, limit: int) -> LongArray:
-        """The first four columns of `Candidates`, for some packed requests."""
+        """Search for some packed requests, and give the first four columns of `Candidates`."""
         if len(rows) > _MOST_QUERIES:
             parts = np.array_split(rows, len(rows) // _MOST_QUERIES + 1)
             return np.hstack([self.best(requests, part, limit) for part in parts])
@@ -62,28 +62,28 @@ class OfferIndex:
 
 
 def find_candidates(
-    packer: Packer, entrants: Entrants, threads: int, searched: Callable[[int, int], object]
+    packer: Packer, participants: Participants, threads: int, searched: Callable[[int, int], object]
 ) -> Candidates:
-    """`searched` hears how many of how many searches are done."""
-    riders, ids = len(entrants.requests), [offer.id for offer in entrants.offers]
+    """Search for every rider's candidates. `searched` hears how many of how many are done."""
+    riders, ids = len(participants.requests), [offer.id for offer in participants.offers]
     limit = min(max(_IN_ALL // max(riders, 1), _FEWEST), _MOST)
-    new_index = partial(OfferIndex, packer.roads, ids, entrants.packed_offers)
+    new_index = partial(OfferIndex, packer.roads, ids, participants.packed_offers)
     order = np.random.default_rng(0).permutation(riders)
     chunks = [order[first : first + _CHUNK] for first in range(0, riders, _CHUNK)]
-    whole, lenient = new_index(), pack_all(packer, [*map(_lenient, entrants.requests)], threads)
+    whole, lenient = new_index(), pack_all(packer, [*map(_lenient, participants.requests)], threads)
 
     def spread() -> Iterator[LongArray]:
         left, taken = new_index(), np.zeros(len(ids), np.int64)
         enough = limit // 2 * min(max(riders / len(ids), 1), 3)
         for rows in chunks:
-            yield (found := left.best(entrants.packed_requests, rows, limit // 2))
+            yield (found := left.best(participants.packed_requests, rows, limit // 2))
             np.add.at(taken, found[1], 1)
             for offer in np.unique(found[1][taken[found[1]] >= enough]).tolist():
                 left.index.remove(ids[offer])
 
     def search(task: tuple[LongArray, list[LongArray]]) -> LongArray:
         rows, found = task
-        alone = np.hstack([whole.best(entrants.packed_requests, rows, limit), *found])
+        alone = np.hstack([whole.best(participants.packed_requests, rows, limit), *found])
         columns = np.hstack([alone, whole.best(lenient, rows, limit // 2)])
         return np.vstack([columns, np.arange(columns.shape[1]) < alone.shape[1]])
 

@@ -1,4 +1,4 @@
-"""Ruin and recreate: take a few neighbouring riders out, seat who can be, and keep that or not.
+"""Improves a plan by ruin and recreate: takes a few riders out, and seats whom it can again.
 
 A worse plan is kept with a chance that falls with the temperature. Threads work on separate *parts*
 of the cars and riders, and each has its own random numbers, so their number changes nothing.
@@ -13,10 +13,10 @@ from ridematch.packed.layout import NEVER, NONE
 from ridematch.runtime.jit import ByteArray, IntArray, LongArray, kernel, part, step, view, wide
 from ridematch.runtime.structs import Rows, Struct, copy_struct, new_rows
 from ridematch_matcher.plans.seating import (
-    Fitting,
     Fleet,
     Seat,
     Seating,
+    ThreadMemory,
     book,
     is_driven,
     is_waiting,
@@ -35,11 +35,11 @@ _ROOM = limits.MAX_BOOKINGS_PER_TRIP
 # car may bring that near to another.
 _BOLD = 10
 # One car in so many is passed over, and one rider in so many takes random legs of the route.
-_WHIM, _BOLD_WHIM = 50, 3
+_RANDOM_ONE_IN, _BOLD_RANDOM_ONE_IN = 50, 3
 
 
 class Lists(NamedTuple):
-    """List i is `items[first[i]]` up to `items[first[i + 1]]`, with the least detours first."""
+    """Many lists in one array: list i is `items[first[i] : first[i + 1]]`, least detours first."""
 
     first: LongArray
     items: IntArray
@@ -61,7 +61,7 @@ class Parts(NamedTuple):
 
 
 class Turn(Struct, wide=True):
-    """One thread's turn at a part."""
+    """The settings and the counters of one thread's turn at a part."""
 
     part: int
     chance: int  # the state of its random numbers
@@ -76,7 +76,7 @@ class Turn(Struct, wide=True):
     waiting: int = 0
 
 
-class Change(Struct, wide=True):
+class SavedCar(Struct, wide=True):
     """A car as it was before the step."""
 
     car: int
@@ -93,19 +93,19 @@ class Waiting(Struct, wide=True):
 
 
 class Journal(NamedTuple):
-    """What a step has to remember. Each change has its row of `seats`."""
+    """What a step remembers so that it can be undone. Each saved car has its row of `seats`."""
 
     turn: Rows[Turn]  # just one
-    changes: Rows[Change]
+    changes: Rows[SavedCar]
     seats: Rows[Seat]
     waiting: Rows[Waiting]
 
 
 def new_journal() -> Journal:
-    """For one part."""
+    """Allocate the journal of one part."""
     seats = new_rows(Seat, _MOST_CHANGED * _ROOM)
     waiting = new_rows(Waiting, _MOST_WAITING)
-    return Journal(new_rows(Turn, 1), new_rows(Change, _MOST_CHANGED), seats, waiting)
+    return Journal(new_rows(Turn, 1), new_rows(SavedCar, _MOST_CHANGED), seats, waiting)
 
 
 @step
@@ -172,8 +172,10 @@ def _queue(journal: Journal, rider: int, is_newcomer: int, detour: int) -> None:
 
 
 @view
-def _ruin_car(fitting: Fitting, fleet: Fleet, seating: Seating, journal: Journal, car: int) -> None:
-    """Take out all riders or a run of them. Those who booked after them book again."""
+def _ruin_car(
+    memory: ThreadMemory, fleet: Fleet, seating: Seating, journal: Journal, car: int
+) -> None:
+    """Take all riders or a run of them out of a car. Those who booked after them book again."""
     turn, count, first = journal.turn[0], seating.counts[car], 0
     before, end = journal.seats[(turn.changed - 1) * _ROOM :], count
     if count > 1 and _below(turn, 3 + count // 4):
@@ -183,7 +185,7 @@ def _ruin_car(fitting: Fitting, fleet: Fleet, seating: Seating, journal: Journal
     for number in range(first, count):
         rider, legs, detour = before[number].rider, wide(ANY_LEGS), wide(NONE)
         if number >= end:
-            trial = try_seat(fitting, fleet, seating, car, rider, legs)
+            trial = try_seat(memory, fleet, seating, car, rider, legs)
             legs, detour = trial.legs, trial.detour
         if detour == NONE:
             _queue(journal, rider, wide(0), before[number].detour)
@@ -195,9 +197,17 @@ def _ruin_car(fitting: Fitting, fleet: Fleet, seating: Seating, journal: Journal
 
 @view
 def _ruin(
-    fitting: Fitting, fleet: Fleet, pairs: Pairs, seating: Seating, parts: Parts, journal: Journal
+    memory: ThreadMemory,
+    fleet: Fleet,
+    pairs: Pairs,
+    seating: Seating,
+    parts: Parts,
+    journal: Journal,
 ) -> None:
-    """Go from a random rider to their car or one that they may fit, and on from one taken out."""
+    """Ruin a few neighbouring cars.
+
+    Go from a random rider to their car or one that they may fit, and on from one taken out.
+    """
     turn = journal.turn[0]
     seed = rider = parts.riders[_below(turn, len(parts.riders))]
     wanted = 1 + _below(turn, _MOST_RUINED)
@@ -212,7 +222,7 @@ def _ruin(
         if not is_driven(fleet, seating, car):
             car = seating.cars[fleet.cars[car].owner]
         if _note_change(fleet, seating, journal, car):
-            _ruin_car(fitting, fleet, seating, journal, car)
+            _ruin_car(memory, fleet, seating, journal, car)
             if turn.changed == wanted:
                 break
         if turn.waiting and _below(turn, 2):
@@ -227,7 +237,12 @@ def _ruin(
 
 @view
 def _call_newcomers(
-    fitting: Fitting, fleet: Fleet, pairs: Pairs, seating: Seating, parts: Parts, journal: Journal
+    memory: ThreadMemory,
+    fleet: Fleet,
+    pairs: Pairs,
+    seating: Seating,
+    parts: Parts,
+    journal: Journal,
 ) -> None:
     """Queue some riders with no seat who fit a car now that it is ruined."""
     turn = journal.turn[0]
@@ -238,7 +253,7 @@ def _call_newcomers(
         tried = 0
         for rider in pairs.riders.items[first : min(end, first + _LOOKED_AT)]:
             if parts.of_riders[rider] == turn.part and is_waiting(fleet, seating, rider):
-                detour = try_seat(fitting, fleet, seating, change.car, rider, ANY_LEGS).detour
+                detour = try_seat(memory, fleet, seating, change.car, rider, ANY_LEGS).detour
                 if detour != NONE:
                     _queue(journal, wide(rider), wide(1), detour)
                 tried += 1
@@ -248,7 +263,10 @@ def _call_newcomers(
 
 @step
 def _shuffle_waiting(journal: Journal) -> None:
-    """Small detours come first, by a noisy measure; or those taken out come last."""
+    """Rank the waiting riders at random.
+
+    Small detours come first, by a noisy measure; or those taken out come last.
+    """
     turn = journal.turn[0]
     noise, newcomers_first = 64 << 2 * _below(turn, 4), _below(turn, 2)
     for waiting in journal.waiting[: turn.waiting]:
@@ -267,7 +285,7 @@ def _first_waiting(journal: Journal) -> int:
 
 @view
 def _seat(
-    fitting: Fitting,
+    memory: ThreadMemory,
     fleet: Fleet,
     pairs: Pairs,
     seating: Seating,
@@ -281,22 +299,26 @@ def _seat(
         return
     first, own = pairs.cars.first[rider], fleet.riders[rider].car
     count = turn.ruined if waiting.is_newcomer else pairs.cars.first[rider + 1] - first
-    chosen, legs, whim = wide(NONE), wide(ANY_LEGS), _BOLD_WHIM if turn.is_bold else _WHIM
+    chosen, legs, one_in = (
+        wide(NONE),
+        wide(ANY_LEGS),
+        _BOLD_RANDOM_ONE_IN if turn.is_bold else _RANDOM_ONE_IN,
+    )
     least = NEVER if own == NONE else _worth(fleet, turn, rider)
     for index in range(count):
         car = journal.changes[index].car if waiting.is_newcomer else pairs.cars.items[first + index]
         if parts.of_cars[car] != turn.part or car == own or not is_driven(fleet, seating, car):
             continue
-        trial = try_seat(fitting, fleet, seating, car, rider, ANY_LEGS)
-        if NONE != trial.detour < least and (turn.steps == 0 or _below(turn, whim)):
+        trial = try_seat(memory, fleet, seating, car, rider, ANY_LEGS)
+        if NONE != trial.detour < least and (turn.steps == 0 or _below(turn, one_in)):
             chosen, legs, least = car, trial.legs, trial.detour
     if chosen == NONE:
         return
-    if turn.steps and not _below(turn, whim):
+    if turn.steps and not _below(turn, one_in):
         count = fleet.cars[chosen].places - 1 + 2 * seating.counts[chosen]
         one, other = _below(turn, count), _below(turn, count)
         others = legs_code(min(one, other), max(one, other))
-        trial = try_seat(fitting, fleet, seating, chosen, rider, others)
+        trial = try_seat(memory, fleet, seating, chosen, rider, others)
         if trial.detour != NONE:
             legs, least = trial.legs, trial.detour
     _note_change(fleet, seating, journal, chosen)
@@ -319,7 +341,12 @@ def _keep_or_undo(fleet: Fleet, seating: Seating, journal: Journal) -> None:
 
 @kernel
 def take_turn(
-    fitting: Fitting, fleet: Fleet, pairs: Pairs, seating: Seating, parts: Parts, journal: Journal
+    memory: ThreadMemory,
+    fleet: Fleet,
+    pairs: Pairs,
+    seating: Seating,
+    parts: Parts,
+    journal: Journal,
 ) -> None:
     """Make the turn's steps on its part."""
     turn = journal.turn[0]
@@ -329,16 +356,16 @@ def take_turn(
         turn.changed = turn.waiting = 0
         turn.is_bold = turn.steps > 0 and _below(turn, _BOLD) == 0
         if turn.steps:
-            _ruin(fitting, fleet, pairs, seating, parts, journal)
+            _ruin(memory, fleet, pairs, seating, parts, journal)
         else:
             _queue(journal, parts.riders[number], wide(0), wide(0))
         for _ in range(1 + turn.is_bold):
             turn.ruined = turn.changed
-            _call_newcomers(fitting, fleet, pairs, seating, parts, journal)
+            _call_newcomers(memory, fleet, pairs, seating, parts, journal)
             _shuffle_waiting(journal)
             while turn.waiting and turn.changed < _MOST_CHANGED:
                 following = journal.waiting[_first_waiting(journal)]
-                _seat(fitting, fleet, pairs, seating, parts, journal, following)
+                _seat(memory, fleet, pairs, seating, parts, journal, following)
                 turn.waiting -= 1
                 copy_struct(following, journal.waiting[turn.waiting])
         if turn.steps:

@@ -1,4 +1,4 @@
-"""The best trips found so far: a heap with the worst on top, by score and then by id.
+"""Keeps the best trips found so far, in a heap with the worst on top: by score and then by id.
 
 A *score* is a detour, with the wait in its upper half if that ranks first. An *item*, by which a
 candidate is known, is a bound on its detour in the upper half and a trip's start in the lower.
@@ -10,7 +10,7 @@ from ridematch_matcher.index.ids import compare_ids, id_of
 
 
 class Ranked(Struct, wide=True):
-    """A trip among the best."""
+    """A trip among the best, with its score."""
 
     score: int
     start: int
@@ -18,7 +18,7 @@ class Ranked(Struct, wide=True):
 
 @step
 def item_of(upper: int, lower: int) -> int:
-    """Two halves as one number."""
+    """Join two 32-bit halves into one number."""
     return upper << 32 | lower
 
 

@@ -1,4 +1,4 @@
-"""A seating as records, made by the very calls that make any booking.
+"""Turns a seating into offers' records, by the very calls that make any booking.
 
 Nobody is told a time before the plan is whole. So until then `shift_s` binds nothing.
 """
@@ -8,7 +8,7 @@ from datetime import date
 
 import numpy as np
 
-from ridematch.booking.pairing import Pairing
+from ridematch.booking.insertions import Insertion
 from ridematch.booking.planner import Planner
 from ridematch.model import limits
 from ridematch.model.errors import ConflictError
@@ -18,41 +18,41 @@ from ridematch.packed.drafts import draft_offer
 from ridematch.packed.layout import ALWAYS, NONE
 from ridematch.packed.timetables import with_timetables
 from ridematch.runtime.structs import listed
-from ridematch_matcher.plans.candidates import OfferIndex
-from ridematch_matcher.plans.entrants import Entrants
+from ridematch_matcher.plans.candidate_cars import OfferIndex
+from ridematch_matcher.plans.participants import Participants
 from ridematch_matcher.plans.problem import Problem
 from ridematch_matcher.plans.seating import Seat, Seating
 
 
 def records_of(
     planner: Planner,
-    entrants: Entrants,
+    participants: Participants,
     problem: Problem,
     seating: Seating,
     booked: Callable[[int], object],
 ) -> dict[int, OfferRecord]:
-    """By their numbers, the offers that are not left at home. `booked` hears of progress."""
-    owners, done = entrants.owners, 0
+    """Book a seating, and return the records of the offers that drive, by their numbers."""
+    owners, done = participants.owners, 0
     rows = np.flatnonzero((owners == NONE) | (np.append(seating.cars, NONE)[owners] == NONE))
-    records = {row: OfferRecord(offer=entrants.offers[row]) for row in rows.tolist()}
+    records = {row: OfferRecord(offer=participants.offers[row]) for row in rows.tolist()}
     for car in np.flatnonzero(seating.counts).tolist():
         (once, row, day), first = problem.trips[car], car * problem.fleet.cars["room"][car]
         whole, record = records[row], OfferRecord(offer=once)
         room = limits.MAX_BOOKINGS_PER_OFFER - len(whole.bookings)
         for seat in listed(Seat, seating.seats[first : first + min(seating.counts[car], room)]):
-            request = _untold(entrants.requests[seat.rider])
-            pairing = Pairing(planner.fitter, record, request, ALWAYS, legs=seat.legs)
-            assert not pairing.reasons, pairing.causes
-            record = with_timetables(record, {None: pairing.booked(request.id or "")})
+            request = _without_shift_or_hold(participants.requests[seat.rider])
+            insertion = Insertion(planner.fitter, record, request, ALWAYS, legs=seat.legs)
+            assert not insertion.reasons, insertion.causes
+            record = with_timetables(record, {None: insertion.booked(request.id or "")})
         records[row] = record if day is None else _with_day(whole, record, day)
         booked(done := done + len(record.bookings))
     return records
 
 
-def fill_up(planner: Planner, entrants: Entrants, records: dict[int, OfferRecord]) -> None:
+def fill_up(planner: Planner, participants: Participants, records: dict[int, OfferRecord]) -> None:
     """Book each rider left over who fits any offer, since the search knew only their candidates."""
-    rows, packer, asking = [*records], planner.packer, entrants.packed_requests
-    waiting = np.array(seatless(entrants, records), np.int64)
+    rows, packer, asking = [*records], planner.packer, participants.packed_requests
+    waiting = np.array(seatless(participants, records), np.int64)
     if not len(waiting) or not rows:
         return
     packed = packer.pack([*map(draft_offer, records.values())])
@@ -60,7 +60,7 @@ def fill_up(planner: Planner, entrants: Entrants, records: dict[int, OfferRecord
     while len(fitting := offers.best(asking, waiting, 1)[0]):
         for rider in fitting.tolist():
             for row in map(rows.__getitem__, offers.best(asking, np.array([rider]), 1)[1].tolist()):
-                request = _untold(entrants.requests[rider])
+                request = _without_shift_or_hold(participants.requests[rider])
                 try:
                     records[row] = planner.book(records[row], request.id or "", request)
                 except ConflictError:  # The offer holds as many bookings as it can.
@@ -70,16 +70,16 @@ def fill_up(planner: Planner, entrants: Entrants, records: dict[int, OfferRecord
                     waiting = waiting[waiting != rider]
 
 
-def seatless(entrants: Entrants, records: dict[int, OfferRecord]) -> list[int]:
+def seatless(participants: Participants, records: dict[int, OfferRecord]) -> list[int]:
     """The riders who have no booking, and do not drive."""
     seated = {booking.id for record in records.values() for booking in record.bookings}
-    drivers = set(entrants.owners[[*records]].tolist())
-    rows = enumerate(entrants.requests)
+    drivers = set(participants.owners[[*records]].tolist())
+    rows = enumerate(participants.requests)
     return [row for row, request in rows if request.id not in seated and row not in drivers]
 
 
-def told(record: OfferRecord, requests: dict[str | None, Request]) -> OfferRecord:
-    """A record whose riders have their own requests back, and their present times as the first."""
+def with_own_requests(record: OfferRecord, requests: dict[str | None, Request]) -> OfferRecord:
+    """Give a record's bookings their requests back, and promise them their present times."""
     times = {table.day: table.times for table in record.timetables}
     bookings = [
         booking.model_copy(
@@ -93,7 +93,7 @@ def told(record: OfferRecord, requests: dict[str | None, Request]) -> OfferRecor
     return record.model_copy(update={"bookings": bookings}) if bookings else record
 
 
-def _untold(request: Request) -> Request:
+def _without_shift_or_hold(request: Request) -> Request:
     if request.shift_s is None and request.hold_s is None:
         return request
     return request.model_copy(update={"shift_s": None, "hold_s": None})

@@ -1,4 +1,4 @@
-"""One offer against one request: the best insertion, as a booking or as a quote."""
+"""Puts one request into one offer, and gives the result as a booking or as a quote."""
 
 from ridematch.booking.calendar import Calendar
 from ridematch.booking.fitter import Fitter
@@ -19,8 +19,8 @@ from ridematch.runtime.jit import IntArray
 from ridematch.runtime.structs import read
 
 
-class Pairing:
-    """The best insertion that fits, or else that with the fewest faults.
+class Insertion:
+    """A request's best insertion in an offer, or else that with the fewest `reasons` against it.
 
     `packed` is the record as the fitter packs it, if the caller has that at hand. `leg`
     stands for the request if this is one of a journey's two rides. A plan may say on which `legs`
@@ -65,7 +65,7 @@ class Pairing:
 
     @property
     def causes(self) -> str:
-        """The reasons in one line."""
+        """Why the request does not fit, in one line."""
         return "; ".join(reason.message for reason in self.reasons)
 
     def booked(

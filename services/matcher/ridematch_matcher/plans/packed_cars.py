@@ -1,4 +1,4 @@
-"""A plan's cars and riders in one array of words, where a car can take riders in and lose them.
+"""Packs a plan's cars and riders in one array of words, where a car can gain and lose riders.
 
 A car is a packed offer, followed by room for more places and for a booked route. Those places and
 the riders' traits point into the packed requests, which come after all cars, so nothing is copied.
@@ -36,7 +36,7 @@ from ridematch.runtime.structs import Rows, Struct, copy_struct, words_at
 
 
 class Car(Struct, wide=True):
-    """One trip of an offer."""
+    """One trip of an offer, as a plan fills it."""
 
     start: int  # of its words
     owner: int  # the rider who is its driver and may leave it at home, or NONE
@@ -54,7 +54,7 @@ _ROUTE, _RIDER, _TIMETABLE = PackedRoute.WORDS, PackedRider.WORDS, PackedTimetab
 
 
 def spare_words(places: LongArray, room: LongArray) -> LongArray:
-    """What cars with so many places of their own need after their offers' words."""
+    """The words that cars need after their offers', given their own places and their room."""
     stops = places + 2 * room
     routes = 2 * _ROUTE + (places + stops) * _STOP + room * _RIDER + _TIMETABLE + stops
     words: LongArray = stops * _PLACE + routes
@@ -131,7 +131,7 @@ def _insert_stop(
 def _insert_rider(offer: PackedTrip, route: PackedRoute, start: int, fit: Fit) -> None:
     """Put the two stops and the rider of the request at `start` into a route."""
     request, boards, alights = trip_at(offer, start), fit.pickup_leg + 1, fit.dropoff_leg + 2
-    boarding, alighting = requested_windows(request, fit.wish)
+    boarding, alighting = requested_windows(request, fit.requested_time)
     _insert_stop(offer, route, boards, start, fit.pickup_place, boarding)
     _insert_stop(offer, route, alights, start, fit.dropoff_place, alighting)
     for number in range(boards, alights):
@@ -145,7 +145,7 @@ def _insert_rider(offer: PackedTrip, route: PackedRoute, start: int, fit: Fit) -
 
 
 @part
-def take_in(
+def book_in_words(
     hierarchy: Hierarchy,
     roads: Roads,
     offer: PackedTrip,
