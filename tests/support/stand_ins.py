@@ -3,6 +3,7 @@
 import asyncio
 import threading
 from contextlib import asynccontextmanager, contextmanager
+from functools import cache
 from typing import NamedTuple
 
 import httpx
@@ -30,6 +31,12 @@ class Gateway(NamedTuple):
     http: httpx.AsyncClient
 
 
+@cache
+def _maps_of(storage):
+    """Each open map holds dozens of files, so a storage is opened only once."""
+    return MapWatch(MatcherSettings(map=storage))
+
+
 async def until(condition):
     """The first true value that `condition` gives."""
     async with asyncio.timeout(60):
@@ -42,7 +49,7 @@ async def until(condition):
 async def open_gateway(storage, redis_url, **given):
     settings = GatewaySettings(map=str(storage), redis_url=redis_url, **{"timeout_s": 60} | given)
     async with connect_async(redis_url, settings.namespace) as redis:
-        service = Service(settings, redis, MapWatch(settings))
+        service = Service(settings, redis, _maps_of(settings.map))
         transport = httpx.ASGITransport(create_app(service, Metrics()))
         background = asyncio.gather(service.membership.follow(), service.scatter.listen())
         try:
@@ -59,7 +66,7 @@ def working(storage, redis_url, **given):
     settings = MatcherSettings(map=str(storage), redis_url=redis_url, snapshot_s=0, **given)
     with open_store(redis_url, 0, settings.namespace) as redis:
         before = {worker.id for worker in list_workers(redis)}
-        worker = Worker(settings, redis, MapWatch(settings), Probes(None))
+        worker = Worker(settings, redis, _maps_of(settings.map), Probes(None))
         (thread := threading.Thread(target=worker.run)).start()
         try:
             wait_until(lambda: {w.id for w in list_workers(redis) if w.ready} - before)

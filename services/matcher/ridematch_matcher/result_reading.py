@@ -3,7 +3,6 @@
 from bisect import bisect_right
 from collections.abc import Iterable
 from itertools import repeat
-from typing import Any
 
 from ridematch.booking.meetings import Meetings
 from ridematch.booking.shard_results import (
@@ -11,14 +10,14 @@ from ridematch.booking.shard_results import (
     ShardResult,
     TripSummary,
     offer_summary,
+    ride_alone,
     summary_of,
 )
 from ridematch.insertion.fits import Found
 from ridematch.maps.road_map import RoadMap
 from ridematch.model.inputs import Request, has_meeting_points
 from ridematch.model.records import RequestRecord
-from ridematch.packed.layout import DESTINATION, ORIGIN
-from ridematch.packed.reading import id_at, record_at, ride_of, snapped_place
+from ridematch.packed.reading import id_at, record_at
 from ridematch.runtime.jit import IntArray
 from ridematch.runtime.structs import Rows, listed, positions
 from ridematch_matcher.index.trip_index import TripIndex
@@ -37,21 +36,15 @@ def read_offers(
     budget: DataBudget | None = None,
 ) -> ShardResult:
     """The offers that were found for a request, which starts `packed`."""
-    meetings: list[dict[str, Any] | None] = []
-    if has_meeting_points(request):
-        meetings = [*map(Meetings(roads, request, packed).fields, listed(Found, fits))]
-    rows = fits.tobytes()
-    numbers = memoryview(rows).cast("q")
+    found = ride_alone(roads, request, packed)
+    found.fits = fits.tobytes()
+    numbers = memoryview(found.fits).cast("q")
     starts, versions = numbers[_AT.trip :: _FIELDS], numbers[_AT.version :: _FIELDS]
     trips: Iterable[TripSummary] = map(offer_summary, repeat(offers.words), starts, versions)
-    return ShardResult(
-        rows,
-        [*(map(budget.admit, trips) if budget else trips)],
-        meetings,
-        ride_of(roads.traffic, request, packed) / 10,
-        snapped_place(packed, ORIGIN),
-        snapped_place(packed, DESTINATION),
-    )
+    found.trips += map(budget.admit, trips) if budget else trips
+    if has_meeting_points(request):
+        found.meetings += map(Meetings(roads, request, packed).fields, listed(Found, fits))
+    return found
 
 
 def read_riders(

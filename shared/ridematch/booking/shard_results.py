@@ -12,8 +12,12 @@ from zoneinfo import ZoneInfo
 import msgspec
 
 from ridematch.insertion.fits import Found
+from ridematch.maps.road_map import RoadMap
+from ridematch.model.inputs import Request
 from ridematch.model.ranking import Rank, best_of
-from ridematch.packed.reading import id_at, record_at, shows_record_at
+from ridematch.packed.layout import DESTINATION, ORIGIN
+from ridematch.packed.reading import id_at, record_at, ride_of, shows_record_at, snapped_place
+from ridematch.runtime.jit import IntArray
 from ridematch.runtime.structs import positions
 
 _AT = positions(Found)
@@ -93,6 +97,12 @@ class DataBudget:
 
 
 _read_record = msgspec.msgpack.Decoder(_Record).decode
+
+
+def ride_alone(roads: RoadMap, request: Request, packed: IntArray) -> ShardResult:
+    """The result of a request, which starts `packed`, before any offer is added to it."""
+    ends = snapped_place(packed, ORIGIN), snapped_place(packed, DESTINATION)
+    return ShardResult(b"", [], [], ride_of(roads.traffic, request, packed) / 10, *ends)
 
 
 def summary_of(record: bytes, version: int = 0) -> TripSummary:

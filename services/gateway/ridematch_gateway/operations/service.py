@@ -6,10 +6,7 @@ from collections.abc import AsyncGenerator, Sequence
 from ridematch.booking.planner import Planner
 from ridematch.maps.road_map import RoadMap
 from ridematch.maps.watching import MapWatch
-from ridematch.model.inputs import Request
 from ridematch.model.records import Stored
-from ridematch.model.results import Result
-from ridematch.packed.reading import ride_of
 from ridematch.runtime.settings import GatewaySettings
 from ridematch.store.records.commits import Commits
 from ridematch.store.records.receipts import ReceiptStore
@@ -46,7 +43,7 @@ class Service:
         self.membership = Membership(redis, maps)
         self.scatter = Scatter(settings, redis, self.membership)
         self.searches = Searches(
-            settings, self.scatter, self.membership, self.trips, self._unmatched
+            settings, self.scatter, self.membership, self.trips, lambda: self.planner
         )
         self.health = Health(settings, redis, self.membership, self.scatter, self.trips)
         self.journey_search = JourneySearch(
@@ -89,13 +86,3 @@ class Service:
     async def status(self) -> ClusterStatus:
         """The shards, their workers and their queues."""
         return await self.health.status(self.roads.version)
-
-    def _unmatched(self, request: Request) -> Result:
-        roads = self.roads
-        packed = self.planner.packer.request(request)  # It refuses what a shard would have refused.
-        return Result(
-            ride_s=ride_of(roads.traffic, request, packed) / 10,
-            origin=roads.snap(request.origin),
-            destination=roads.snap(request.destination),
-            matches=[],
-        )

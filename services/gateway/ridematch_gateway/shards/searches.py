@@ -5,14 +5,14 @@ from collections.abc import AsyncGenerator, AsyncIterator, Callable, Sequence
 from contextlib import aclosing
 from typing import Any, TypeVar
 
+from ridematch.booking.planner import Planner
 from ridematch.booking.presenting import Fields, result_fields, rider_result_fields, to_json
-from ridematch.booking.shard_results import Hit, ShardResult, best_hits, with_data
+from ridematch.booking.shard_results import Hit, ShardResult, best_hits, ride_alone, with_data
 from ridematch.journeys.leg_queries import LegQuery, LegResult, merge_leg_results
 from ridematch.model.errors import InvalidInputError, RidematchError, TooLargeError
 from ridematch.model.inputs import Request
 from ridematch.model.limits import MAX_LIMIT
 from ridematch.model.records import OfferRecord
-from ridematch.model.results import Result
 from ridematch.runtime.settings import GatewaySettings
 from ridematch.store.cluster.shard_jobs import (
     FindLegs,
@@ -38,10 +38,7 @@ Writer = Callable[[Fields], Written]
 
 
 class Searches:
-    """Finds offers for requests, riders for offers, and offers for the legs of journeys.
-
-    `unmatched` gives a request's result when no shard at all has answered.
-    """
+    """Finds offers for requests, riders for offers, and offers for the legs of journeys."""
 
     def __init__(
         self,
@@ -49,10 +46,10 @@ class Searches:
         scatter: Scatter,
         membership: Membership,
         trips: TripStore,
-        unmatched: Callable[[Request], Result],
+        planner: Callable[[], Planner],
     ) -> None:
         self.queue = SearchQueue(settings, scatter, membership)
-        self._membership, self._trips, self._unmatched = membership, trips, unmatched
+        self._membership, self._trips, self._planner = membership, trips, planner
 
     async def match(self, request: Request) -> bytes:
         """The offers that fit a request, as a `Result` in JSON."""
@@ -176,7 +173,8 @@ class Searches:
         if replies.gap and not request.allow_partial:
             raise replies.gap
         if not (shards := replies.first(ShardResult)):
-            return write(self._unmatched(request).model_dump() | {"complete": False})
+            packer = self._planner().packer  # It refuses what a shard would have refused.
+            shards = [ride_alone(packer.roads, request, packer.request(request))]
         best = best_hits(shards, request.rank, request.limit)
         is_large = len(best) > _FEW
         if wants_data and any(trip.lacks_data for _, trip, _ in best):

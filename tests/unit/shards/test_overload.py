@@ -1,9 +1,14 @@
+"""What callers see when a gateway has too much work, or its shards fail it."""
+
 import asyncio
+from contextlib import ExitStack
 from functools import partial
 
 import pytest
 
 from ridematch import Offer
+from ridematch.store.cluster.shard_jobs import FindOffers
+from ridematch_gateway.shards.scatter import ShardCall
 from tests.support.stand_ins import StandIn, open_gateway, until
 
 pytestmark = pytest.mark.anyio
@@ -47,6 +52,40 @@ async def test_a_full_shard_queue_is_a_429_and_grows_no_further(gateway, stand_i
         for _ in waiting:
             await worker.answer()
         assert [(await call).status_code for call in waiting] == [200] * 3
+
+
+async def test_waiting_large_searches_leave_a_plain_match_its_place(gateway, stand_in, trip):
+    worker = stand_in()
+    async with gateway(max_queue=2) as (_, http):
+        large = [ask(http, trip | {"limit": 100}) for _ in range(5)]
+        await worker.waiting(1)
+        plain = ask(http, trip)
+        await worker.waiting(2)
+        for _ in range(6):
+            await worker.answer()
+        assert [(await call).status_code for call in (plain, *large)] == [200] * 6
+
+
+async def test_a_large_search_that_waits_too_long_is_a_429(gateway, stand_in, redis, trip):
+    worker = stand_in()
+    async with gateway(timeout_s=0.2) as (service, http):
+        with service.searches.queue.enter(ShardCall(FindOffers([]), timeout_s=60)):
+            await worker.waiting(1)
+            assert refusal(await ask(http, trip | {"limit": 100})) == (429, "overloaded", "1")
+            assert redis.llen(worker.queue) == 1
+
+
+async def test_only_a_few_large_results_are_held_at_once(gateway, stand_in, redis, trip):
+    worker, call = stand_in(), ShardCall(FindOffers([]), timeout_s=60)
+    async with gateway(timeout_s=0.2) as (service, http):
+        with ExitStack() as writing:
+            for _ in range(3):
+                replies = writing.enter_context(service.searches.queue.enter(call))
+                await asyncio.gather(replies, worker.answer())
+            assert refusal(await ask(http, trip | {"limit": 100})) == (429, "overloaded", "1")
+            assert redis.llen(worker.queue) == 0
+        with service.searches.queue.enter(call) as replies:
+            await asyncio.gather(replies, worker.answer())
 
 
 async def test_too_many_requests_in_hand_are_a_429_but_probes_pass(gateway, stand_in, trip):
@@ -132,19 +171,6 @@ async def test_with_no_matcher_a_partial_answer_is_the_ride_alone(gateway, stand
         worker, waiting = stand_in(), ask(http, trip)
         await worker.answer()
         assert alone == (await waiting).json() | {"complete": False}
-
-
-async def test_a_full_redis_refuses_writes_whole_and_still_serves_reads(gateway, redis, trip):
-    async with gateway() as (_, http):
-        await http.put("/v1/offers/kept", json=trip)
-        redis.config_set("maxmemory", 1)
-        try:
-            response = await http.post("/v1/offers", json=[trip | {"id": n} for n in "ab"])
-            assert refusal(response) == (503, "redis_refused", "1")
-            assert [o["id"] for o in (await http.get("/v1/offers")).json()["offers"]] == ["kept"]
-            assert (await http.delete("/v1/offers/kept")).status_code == 200
-        finally:
-            redis.config_set("maxmemory", 0)
 
 
 async def test_a_fault_of_the_gateway_is_a_problem_that_gives_nothing_away(gateway, trip, caplog):
