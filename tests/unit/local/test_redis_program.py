@@ -2,13 +2,18 @@
 
 import io
 import json
+import signal
+import socket
 import tarfile
+import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pytest
 
 from ridematch import UnavailableError
 from ridematch_cli.local import redis_binary, redis_program
+from ridematch_cli.local.ports import port_of
 
 
 @pytest.fixture(autouse=True)
@@ -84,3 +89,19 @@ def test_with_no_network_up_says_in_one_line_what_to_install(ridematch, tmp_path
     refusal = ridematch("up", "--data", tmp_path / "data", "--port", 0).refusal()
     assert "apt install redis-server" in refusal
     assert not (tmp_path / "data").exists()
+
+
+def test_ctrl_c_during_a_download_ends_the_command_quietly(monkeypatch, ridematch, tmp_path, cache):
+    def interrupt_the_first_caller():
+        with silent.accept()[0] as caller:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            with suppress(ConnectionResetError):
+                while caller.recv(4096):  # Until the download has ended.
+                    pass
+
+    with socket.create_server(("127.0.0.1", 0)) as silent, ThreadPoolExecutor() as threads:
+        monkeypatch.setattr(redis_program, "CHANNEL", f"http://127.0.0.1:{port_of(silent)}/channel")
+        threads.submit(interrupt_the_first_caller)
+        done = ridematch("up", "--data", tmp_path / "data", "--port", 0)
+    assert (done.status, done.err.splitlines()[-1].endswith("once.")) == (0, True)
+    assert "valkey-9" not in contents(cache)
