@@ -1,4 +1,4 @@
-"""Maps for every test. Each is built once, on first use."""
+"""Fixtures for every test. Each map is built once, on first use."""
 
 from collections.abc import Callable
 from functools import cache
@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from ridematch import RoadMap
+from ridematch.store.redis.connection import connect
 from ridematch_preprocess import generate_region, preprocess
 from tests.support.drawing import Drawing, random_town
 from tests.support.long_road import draw_long_road
@@ -87,3 +88,11 @@ def town(draw_map: Callable[..., RoadMap]) -> Callable[[int], RoadMap]:
 @pytest.fixture(scope="session")
 def long_road(draw_map: Callable[..., RoadMap]) -> RoadMap:
     return draw_map(draw_long_road())
+
+
+@pytest.fixture
+def redis(redis_url):
+    """A client of an empty Redis: fakeredis in `tests/unit/`, and a real one in `tests/system/`."""
+    with connect(redis_url) as redis:
+        redis.flushall()
+        yield redis

@@ -1,11 +1,9 @@
-"""Bare Redis servers on Unix sockets. pyproject.toml loads the fixtures for every test."""
+"""Starts bare Redis servers on Unix sockets."""
 
 import subprocess
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-
-import pytest
 
 from ridematch.store.redis.connection import connect
 from ridematch_cli.local import redis_binary
@@ -24,16 +22,3 @@ def running_redis(*options: str) -> Iterator[str]:
             yield f"unix://{folder}/socket"
         finally:
             server.kill()
-
-
-@pytest.fixture(scope="module")
-def redis_url():
-    with running_redis() as url:
-        yield url
-
-
-@pytest.fixture
-def redis(redis_url):
-    with connect(redis_url) as redis:
-        redis.flushall()
-        yield redis

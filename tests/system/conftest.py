@@ -1,15 +1,16 @@
-"""Fixtures that run real clusters. pyproject.toml loads them for every test."""
+"""Real clusters and a real Redis, which only the system tests may start."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 import pytest
 
+from ridematch_cli.local import LocalCluster
+from tests.support.redis_servers import running_redis
+
 
 @contextmanager
 def _starter(storage, folders: pytest.TempPathFactory) -> Iterator[Callable]:
-    from ridematch_cli.local import LocalCluster
-
     with ExitStack() as clusters:
 
         def start(storage=storage, data=None, **options) -> LocalCluster:
@@ -31,3 +32,10 @@ def start_module_cluster(region_storage, tmp_path_factory):
     """As `start_cluster`, for a cluster that the tests of one module share."""
     with _starter(region_storage, tmp_path_factory) as start:
         yield start
+
+
+@pytest.fixture(scope="module")
+def redis_url():
+    """The `redis` fixture connects to this, and so may `connect_async`."""
+    with running_redis() as url:
+        yield url
