@@ -74,7 +74,7 @@ async def test_a_matcher_of_another_version_is_named_and_asked_nothing(
         await http.put("/v1/offers/car", json=trip)
         refusal = (await http.post("/v1/matches", json=trip)).json()
         assert (refusal["status"], refusal["code"]) == (503, "shard_unavailable")
-        assert f"of version {VERSION} ignores those of 0.0.1" in refusal["detail"]
+        assert f"of version {VERSION}, and ignores matchers of another (0.0.1)" in refusal["detail"]
         assert redis.llen(other.queue) == 0
         with working(region_storage, redis_url):
             assert await matched(http, trip) == ["car"]

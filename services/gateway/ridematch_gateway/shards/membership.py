@@ -65,7 +65,8 @@ class Membership:
         if coverage.shards:
             cause = f"no matcher serves {name_shards(coverage.unserved, coverage.shards)}"
         if others := sorted({worker.version for worker in self.foreign} - {VERSION}):
-            cause += f"; this gateway of version {VERSION} ignores those of {', '.join(others)}"
+            cause += f"; this gateway is of version {VERSION}, and ignores matchers of another"
+            cause += f" ({', '.join(others)})"
         return UnavailableError(cause, code=UNSERVED)
 
     def is_working_on(self, shard: int, job: str) -> bool:

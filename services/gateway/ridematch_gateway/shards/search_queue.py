@@ -112,13 +112,13 @@ class SearchQueue:
         return group
 
     async def _send(self, group: list[_Search]) -> None:
-        first = group[0]
+        first, is_shared = group[0], len(group) > 1
         overdue = asyncio.get_running_loop().call_later(_OVERDUE_S, self._free_slot, first)
         try:
-            replies = await self._scatter.ask(_joined(group) if group[1:] else first.call)
+            replies = await self._scatter.ask(_joined(group) if is_shared else first.call)
             for index, search in enumerate(group):
                 if not search.replies.done():
-                    search.replies.set_result(replies.only(index) if group[1:] else replies)
+                    search.replies.set_result(replies.only(index) if is_shared else replies)
         except Exception as error:
             for search in group:
                 if not search.replies.done():
