@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ridematch.booking.driving import Course
 from ridematch.booking.fitter import Fitter
-from ridematch.booking.retiming import held_times, leaving_window
+from ridematch.booking.retiming import leaving_window
 from ridematch.insertion.timing import Visit, choose_times
 from ridematch.insertion.visits import bind_ride, restrict
 from ridematch.model.inputs import Offer, Place
@@ -29,7 +29,6 @@ class Task(NamedTuple):
     stop: PlannedStop
     visit: Visit  # whose partner is a task's number
     boards: int = 0  # seats, which are below 0 at a drop-off
-    held: int = ALWAYS  # as in `held_times`
 
 
 class TimedOrder(NamedTuple):
@@ -77,7 +76,7 @@ class RemainingTrip:
         for stop in range(1 + passed, len(own)):
             self.tasks.append(Task(own[stop], Visit(0, 0, *windows[stop])))
         rows = [self._rows[task.stop.place] for task in self.tasks]
-        self.driving = self._table[rows][:, rows]
+        self.driving = self._table.take(rows, 0).take(rows, 1)
         self.seats_left = new.offer.seats - old.seats_taken()[self.done - 1]
         self._stays = 2 * len(old.riders()) * tenths(new.offer.stop_s)
         self._plain, self._allowed = self._budget()
@@ -92,11 +91,10 @@ class RemainingTrip:
     def judge(self, order: Sequence[int]) -> TimedOrder | Broken:
         """Time an order of the tasks, or say why it will not do.
 
-        The best times for an order in which nobody shares a ride with one whom they refuse.
+        Nobody in that order may share a ride with one whom they refuse.
         """
         tasks = [self.tasks[number] for number in order]
-        legs = [int(self.driving[leg]) for leg in pairwise(order)]
-        after = self._after(order)
+        legs, after = [*map(self.driving.item, pairwise(order))], self._after(order)
         riders = [task.stop.booking for task in tasks if task.stop.booking]
         somebody = riders[0] if riders else None
         if max(legs) >= UNREACHABLE:
@@ -147,13 +145,13 @@ class RemainingTrip:
         return [0, *accumulate(steps)]
 
     def _between(self, places: Sequence[Place]) -> int:
-        return sum(int(self._table[self._rows[a], self._rows[b]]) for a, b in pairwise(places))
+        return sum(map(self._table.item, pairwise(map(self._rows.__getitem__, places))))
 
     def _riders_tasks(self, in_service: Window, zone: tzinfo | None, now: int) -> list[Task]:
         """The riders' remaining stops. A pickup stays on its day, and within `in_service`."""
         old, stay, tasks = self._old, tenths(self._new.offer.stop_s), {}
         ahead = [n for n, stop in enumerate(old.stops) if stop.booking and n >= self.done]
-        windows, held = windows_of(old), held_times(old) if old.times else [ALWAYS] * len(old.stops)
+        windows = windows_of(old)
         for booking, boards, alights in old.riders():
             pickup, dropoff = Visit(0, stay, *windows[boards]), Visit(0, stay, *windows[alights])
             restrict(pickup, in_service)
@@ -169,10 +167,8 @@ class RemainingTrip:
             if boards >= self.done:
                 number, walk = 1 + ahead.index(boards), walks_of(booking)[0]
                 bind_ride(pickup, dropoff, number, (drive, delay), walk, now)
-            tasks[boards] = Task(old.stops[boards], pickup, booking.request.seats, held[boards])
-            tasks[alights] = Task(
-                old.stops[alights], dropoff, -booking.request.seats, held[alights]
-            )
+            tasks[boards] = Task(old.stops[boards], pickup, booking.request.seats)
+            tasks[alights] = Task(old.stops[alights], dropoff, -booking.request.seats)
         return [tasks[stop] for stop in ahead]
 
     def _budget(self) -> tuple[int, int]:
@@ -210,10 +206,10 @@ class RemainingTrip:
             return NEVER
         if old.times is None:
             return allowed
-        tasks = [self.tasks[number] for number in order]
-        course = Course.from_totals(self.traffic, [task.visit.stay for task in tasks], after)
+        visits = [self.tasks[number].visit for number in order]
+        course = Course.from_totals(self.traffic, [visit.stay for visit in visits], after)
         start = tenths(old.position.at) if old.position else old.times[0]
-        times = course.times(start, [task.held for task in tasks])
+        times = course.times(start, [v.promised if v.is_pickup else v.opens for v in visits])
         waiting = sum(times) - sum(course.arrivals(times))
         return max(allowed - (tenths(old.position.waited_s) if old.position else 0), waiting)
 

@@ -51,7 +51,7 @@ def pinned_to_leg(trip: Timetable, progress: Progress) -> Timetable:
     return trip._replace(position=_position(place, at, last + 1, reported, progress.waited))
 
 
-def held_times(trip: Timetable) -> list[int]:
+def _held_times(trip: Timetable) -> list[int]:
     """For each stop, the time before which the car does not serve it, however early it is."""
     held = [ALWAYS, *(opens for opens, _ in windows_of(trip)[1:])]
     assert trip.times is not None
@@ -128,7 +128,7 @@ def _without_stops(trip: Timetable, gone: list[int]) -> Timetable:
 def followed(fitter: Fitter, trip: Timetable, now: int) -> Timetable:
     """Retime a trip by driving on from its last stop that is done, or from a later position."""
     assert trip.times is not None
-    times, stays, held = [*trip.times], trip.stays(), held_times(trip)
+    times, stays, held = [*trip.times], trip.stays(), _held_times(trip)
     done = trip.stops_done(now)
     first = max(done, 1)
     start, leaves = trip.stops[first - 1].place, times[first - 1] + stays[first - 1]
