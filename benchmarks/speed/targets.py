@@ -15,12 +15,9 @@ from benchmarks.speed.report import Figure, ms
 from benchmarks.timing import interleaved, private_bytes, seconds
 from benchmarks.workloads import Workloads, offers, requests
 from ridematch import RoadMap
-from ridematch.booking.planner import Planner
 from ridematch.packed.layout import ALWAYS
-from ridematch.runtime.usage import usable_threads
 from ridematch_matcher import Matcher
-from ridematch_matcher.search.searcher import Query, Searcher
-from ridematch_matcher.shard import Shard
+from ridematch_matcher.search.searcher import Query
 
 REQUESTS = 300
 # The peer takes so long that fewer requests give as steady a mean.
@@ -87,10 +84,9 @@ class Targets:
     def against_paper(self) -> Iterator[Figure]:
         plain = PlainScan(self._roads, self._offers)
         prepared = [plain.prepare(trip) for trip in self._riders]
-        # Only the scan is timed, so it runs on a matcher's parts, which hold the same offers.
-        shard = Shard(Planner(self._roads), usable_threads())
-        shard.add_many(offers(self._offers))
-        scan = partial(Searcher(self._roads).best, shard.offers, queries=[Query(0, 10)], now=ALWAYS)
+        # Only the scan is timed, so this calls the matcher's parts.
+        shard = self.matcher._shard  # noqa: SLF001
+        scan = partial(shard.searcher.best, shard.offers, queries=[Query(0, 10)], now=ALWAYS)
         for epsilon, target in (0.1, None), (0.5, 3), (1, None), (None, 6):
             asked = requests(self._riders, epsilon=epsilon)
             for request, labels in zip(asked, prepared, strict=True):
