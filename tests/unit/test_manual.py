@@ -96,11 +96,9 @@ def test_the_source_files_that_a_page_names_exist(page):
 
 @pytest.mark.parametrize("package", PACKAGES)
 def test_the_architecture_shows_every_folder_of_a_package(package):
-    section = ARCHITECTURE.split(f"### `{package}`")[1].split("\n#")[0]
-    shown = {name for row in table_rows(section) for name in row[0]}
+    [shown] = [row[1] for row in table_rows(ARCHITECTURE) if row[0] == [package]]
     folders = {f"{file.parent.name}/" for file in PACKAGES[package].glob("*/__init__.py")}
-    assert {name for name in shown if name.endswith("/")} == folders
-    assert [name for name in shown if not (PACKAGES[package] / name).exists()] == []
+    assert set(shown) == folders
 
 
 @pytest.mark.parametrize("way", ["match", "write"])

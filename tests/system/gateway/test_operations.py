@@ -10,6 +10,8 @@ import msgpack
 import pytest
 
 from ridematch import Offer, Request, RidematchError
+from types import SimpleNamespace
+from ridematch.operations import offers
 from ridematch.store.cluster.lease import Term
 from ridematch.store.records.receipts import Receipt
 from ridematch_gateway.operations import table
@@ -87,8 +89,8 @@ async def test_the_manuals_new_operation_is_a_route_and_a_job(
 ):
     manual = (ROOT / "docs/architecture.md").read_text()
     function, row = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
-    names = vars(table).copy()
-    exec(function, names)
+    exec(function, module := vars(offers).copy())
+    names = vars(table) | {"offers": SimpleNamespace(**module)}
     monkeypatch.setitem(table.OPERATIONS, "new", [eval(row, names)])
     monkeypatch.setattr(calls, "JOBS", calls.jobs_of(table.OPERATIONS))
 
