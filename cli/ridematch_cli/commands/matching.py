@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from ridematch.files.saving import if_asked_for
-from ridematch.model.errors import RidematchError, old_map_error
+from ridematch.model.errors import RidematchError
 from ridematch.model.fields import Time
 from ridematch.model.inputs import Offer, Request
 from ridematch.model.results import JourneyResult
@@ -97,8 +97,8 @@ def match(
     from ridematch_matcher import Matcher
 
     matcher = Matcher(roads := open_map(source, snap_radius_m))
-    if (journeys or max_walk_s) and not roads.walkways:
-        raise old_map_error("places to change cars" if journeys else "walking network")
+    if journeys or max_walk_s:
+        roads.require("places to change cars" if journeys else "walking network")
     own = OwnTrips()
     with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as file:
         with if_asked_for(report, "--report") as page, Stages() as stages:

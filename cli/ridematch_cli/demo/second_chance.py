@@ -16,7 +16,7 @@ _WAYS = {"a short walk": ({"max_walk_s": 600}, 1), "a change of cars": ({}, 2)}
 
 def tell(client: GatewayClient, roads: RoadMap) -> str:
     """Describe one rider who walks and one who changes cars, if this map has them."""
-    if not roads.walkways:
+    if roads.is_old:
         return "Preprocess this map again, and riders can walk to a car or change cars."
     told: dict[str, str] = {}
     for origin, destination, body in _without_a_ride(client, roads):

@@ -148,7 +148,7 @@ class Shard:
             scratch.offers.booked(packed := self.packer.offers([offer]))
             scratch.offers.add(packed)
             scratch.match(trip)
-            if self.roads.walkways:
+            if not self.roads.is_old:
                 scratch.match(trip.model_copy(update={"max_walk_s": 1}))
                 leg = FIRST, trip.destination.lat, trip.destination.lon
                 scratch.find_legs(trip, [LegQuery(leg, ALWAYS, NEVER, 0, 0.0, 1)], None)

@@ -75,7 +75,6 @@ class Fitter:
     def places_to_change(self, request: IntArray, longest: int) -> list[int]:
         """The most important places to change that keep a ride within a base time."""
         roads, chosen = self.roads, np.empty(limits.CHANGE_PLACES, np.int32)
-        assert roads.walkways is not None
         network, doors = (roads.hierarchy, roads.roads, change_labels(roads)), door_labels(request)
         with self._workspaces.lent() as work:
             count = _choose_changes(*network, work.gaps.tables, request, doors, longest, chosen)

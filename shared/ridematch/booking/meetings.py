@@ -84,11 +84,7 @@ class Meetings:
 
     def _walk(self, end: int, place: int) -> Route | None:
         source, walkways = packed_point(self.packed, place).source, self._roads.walkways
-        return (
-            walkways.walk(door_of(self._request, end), source)
-            if walkways and source > DOOR
-            else None
-        )
+        return walkways.walk(door_of(self._request, end), source) if source > DOOR else None
 
 
 def stored_fields(points: tuple[PointRecord, PointRecord] | None) -> dict[str, Any]:

@@ -103,7 +103,7 @@ def with_report(
     trip = trip._replace(times=times, position=_position(report.place, now, done, done, waited))
     try:
         return followed(fitter, trip, now)
-    except InvalidInputError:  # The very nearest road may be a scrap that leads nowhere.
+    except InvalidInputError:  # The very nearest road may be a fragment that leads nowhere.
         position = _position(stopping_place, now, done, done, waited)
         return followed(fitter, trip._replace(position=position), now)
 

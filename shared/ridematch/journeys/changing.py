@@ -11,7 +11,7 @@ from ridematch.booking.shard_results import offer_summary
 from ridematch.insertion.connections import Connection, Terms
 from ridematch.insertion.fits import Figures
 from ridematch.maps.road_map import RoadMap
-from ridematch.model.errors import InvalidInputError, old_map_error
+from ridematch.model.errors import InvalidInputError
 from ridematch.model.inputs import Request
 from ridematch.model.limits import MAX_WALK_S
 from ridematch.model.results import Journey
@@ -44,8 +44,7 @@ def check_journey(roads: RoadMap, request: Request) -> None:
     if request.repeat:
         cause = "contradicts a journey, which is for one day: ask for each day by itself"
         raise InvalidInputError(cause, field="repeat")
-    if roads.walkways is None:
-        raise old_map_error("places to change cars")
+    roads.require("places to change cars")
 
 
 class Changing:
@@ -55,7 +54,6 @@ class Changing:
         check_journey(fitter.roads, request)
         self._fitter, self._request, self._now = fitter, request, now
         packed, walkways = fitter.packer.request(request), fitter.roads.walkways
-        assert walkways is not None
         longest = sum(bounds_of_ride(base_ride_of(packed), max_delay_of(request)))
         self._points = fitter.places_to_change(packed, longest)
         self.places: list[list[float]] = (walkways.points[self._points, :2] / DEGREE).tolist()
@@ -131,7 +129,7 @@ class Changing:
 
 def warm_up_journeys(fitter: Fitter) -> None:
     """Compile or load the kernels of walking and of changing cars, so that no caller waits."""
-    if fitter.roads.walkways and (trip := fitter.packer.sample_trip()):
+    if not fitter.roads.is_old and (trip := fitter.packer.sample_trip()):
         walker = trip.model_copy(update={"max_walk_s": MAX_WALK_S})
         changing = Changing(fitter, walker, ALWAYS)
         changing.connect(changing.legs.words, [])

@@ -21,7 +21,6 @@ _known: WeakKeyDictionary[RoadMap, Labels] = WeakKeyDictionary()
 def change_labels(roads: RoadMap) -> Labels:
     """Label a map's places to change, once: all as origins, and then all as destinations."""
     if roads not in _known:
-        assert roads.walkways is not None
         snapped = snap_all(roads.grid, roads.walkways.points[roads.walkways.changes], _RADIUS_M)
         twice = np.tile(np.column_stack([snapped["road"], snapped["position"]]), (2, 1))
         search = new_search(roads.hierarchy)

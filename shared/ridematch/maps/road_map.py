@@ -81,7 +81,7 @@ class RoadMap:
         self._finders = Pool(partial(PathFinder, self.hierarchy, self.middles, self.roads))
         names = names_from_arrays(self.arrays)
         self._gazetteer = Gazetteer(names)
-        self.walkways = None if self.is_old else Walkways(self.arrays, names.texts)
+        self.walkways = Walkways(self.arrays, names.texts)
 
     @classmethod
     def open(

@@ -231,7 +231,7 @@ def draft_request(
     doubles.append(float("inf") if request.epsilon is None else request.epsilon)
     name, lacks_walkways = (
         (request.id or "").encode(),
-        request.max_walk_s > 0 and not roads.walkways,
+        request.max_walk_s > 0 and roads.is_old,
     )
     return _finish(head, words, doubles, name, encoded, head.place_count, False, lacks_walkways)
 

@@ -39,7 +39,8 @@ def points_at(roads: RoadMap, request: Request, end: int) -> list[Point]:
     points = [Point(door.lat, door.lon, 0, DOOR)]
     for number, own in enumerate(listed_at(request, end), 1):
         points.append(Point(own.place.lat, own.place.lon, tenths(own.reach_s), DOOR - number))
-    if request.max_walk_s and (walkways := roads.walkways):
+    if request.max_walk_s:
+        walkways = roads.walkways
         near = walkways.near(door, tenths(request.max_walk_s), limits.WALKED_PLACES - 1)
         degrees = (walkways.points[near[:, 0], :2] / DEGREE).tolist()
         points += [
@@ -51,7 +52,6 @@ def points_at(roads: RoadMap, request: Request, end: int) -> list[Point]:
 
 def map_place(roads: RoadMap, point: int) -> Place:
     """Where one of the map's meeting points is."""
-    assert roads.walkways is not None
     lat, lon = (roads.walkways.points[point, :2] / DEGREE).tolist()
     return Place(lat=lat, lon=lon)
 
@@ -63,5 +63,4 @@ def point_name(roads: RoadMap, request: Request, end: int, source: int) -> str |
     if source < DOOR:
         own = listed_at(request, end)[DOOR - source - 1]
         return own.name or roads.name_of(own.place)
-    assert roads.walkways is not None
     return roads.walkways.name(source)

@@ -5,12 +5,12 @@ import random
 import re
 from collections import Counter
 from datetime import UTC, datetime
+from types import SimpleNamespace
 
 import msgpack
 import pytest
 
 from ridematch import Offer, Request, RidematchError
-from types import SimpleNamespace
 from ridematch.operations import offers
 from ridematch.store.cluster.lease import Term
 from ridematch.store.records.receipts import Receipt

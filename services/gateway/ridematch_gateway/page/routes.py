@@ -69,7 +69,7 @@ def settings(service: ServiceDep) -> dict[str, Any]:
     return {
         **shown,
         "needs_key": service.settings.api_key is not None,
-        "has_names": service.roads.walkways is not None,
+        "has_names": not service.roads.is_old,
         "bounds": list(service.roads.bounds),
         # A ferry or a far island can leave the bounds nearly empty, so the page opens on these.
         "typical_places": service.roads.random_places(_TYPICAL_PLACES, seed=0),

@@ -44,7 +44,7 @@ def ways_of(roads: RoadMap, itinerary: Itinerary) -> Ways:
 def _walk(roads: RoadMap, request: Request, end: int, stop: Place) -> Route | None:
     """Trace the walk to a stop, which is one of the request's own meeting points."""
     on_foot = [point for point in points_at(roads, request, end) if point.source > DOOR]
-    if not on_foot or roads.walkways is None:
+    if not on_foot:
         return None
     lat, lon = [point.lat * DEGREE for point in on_foot], [point.lon * DEGREE for point in on_foot]
     nearest = metres_between(stop.lat * DEGREE, stop.lon * DEGREE, lat, lon).argmin()
