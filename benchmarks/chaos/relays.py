@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 
 from ridematch import Offer, Place, Request, RoadMap
-from ridematch.booking.fitter import Fitter
+from ridematch.booking.map_kernels import MapKernels
 from ridematch.journeys.changing import Changing
 from ridematch.packed.layout import ALWAYS
 
@@ -18,7 +18,7 @@ def place_to_change(roads: RoadMap, request: Request) -> Place | None:
         there = roads.route(request.origin, place).duration_s
         return abs(there - roads.route(place, request.destination).duration_s)
 
-    places = Changing(Fitter(roads), request, ALWAYS).places
+    places = Changing(MapKernels(roads), request, ALWAYS).places
     return min((Place(lat=lat, lon=lon) for lat, lon in places), key=imbalance, default=None)
 
 

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta, timezone
 
 from ridematch import InvalidInputError, Offer, Place, Request
 from ridematch.model.fields import WEEKDAY_NAMES
-from ridematch.model.inputs import parse
+from ridematch.model.validation import parse
 
 # The nights in which Berlin's clocks go forward and back.
 NIGHTS = datetime(2027, 3, 28, 0, 30, tzinfo=UTC), datetime(2027, 10, 31, 0, 30, tzinfo=UTC)

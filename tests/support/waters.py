@@ -2,8 +2,8 @@
 
 from itertools import pairwise
 
+from ridematch.maps.drawing.water import water_in
 from ridematch.maps.views import View
-from ridematch.maps.water import water_in
 
 
 def is_within(rings, x, y):

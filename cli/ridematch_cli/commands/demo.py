@@ -52,10 +52,10 @@ def _usual_port() -> int:
 
 def _load_and_match(cluster: LocalCluster) -> str:
     from ridematch import RoadMap
-    from ridematch_cli.demo import second_chance, story
+    from ridematch_cli.demo import far_pickup, walk_or_change
 
     roads = RoadMap.open(cluster.storage)
-    offers = story.drivers(roads)
+    offers = far_pickup.drivers(roads)
     with cluster.client() as client, Stages() as stages:
         stages("Loading offers")
         bodies = [offer.model_dump(mode="json", exclude_unset=True) for offer in offers.values()]
@@ -65,5 +65,5 @@ def _load_and_match(cluster: LocalCluster) -> str:
         usable = [body for index, body in enumerate(bodies) if index not in refused]
         client.call("POST", "/v1/offers", json=usable)
         stages("Matching riders")
-        told = story.tell(story.find(client, roads, offers), len(usable))
-        return f"{told}\n\n{second_chance.tell(client, roads)}".rstrip()
+        told = far_pickup.tell(far_pickup.find(client, roads, offers), len(usable))
+        return f"{told}\n\n{walk_or_change.tell(client, roads)}".rstrip()

@@ -10,7 +10,8 @@ from ridematch.files.saving import if_asked_for
 from ridematch.model import limits
 from ridematch.model.errors import InvalidInputError, RidematchError
 from ridematch.model.fields import Duration
-from ridematch.model.inputs import Input, Request, parse
+from ridematch.model.inputs import Input, Request
+from ridematch.model.validation import parse
 from ridematch_cli.commands import options
 from ridematch_cli.console import Stages
 from ridematch_cli.files.bad_rows import BadRows

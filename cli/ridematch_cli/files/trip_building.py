@@ -9,7 +9,7 @@ from ridematch.files.dates import TimeReader
 from ridematch.files.messages import Notice
 from ridematch.files.numbers import Mark
 from ridematch.model.errors import InvalidInputError
-from ridematch.model.inputs import parse
+from ridematch.model.validation import parse
 from ridematch_cli.files.attribute_cells import read_attributes
 from ridematch_cli.files.column_names import COORDINATES, PLACE_LISTS, SCALARS, TIME_FIELDS
 from ridematch_cli.files.place_cells import coordinate, place, read_line, read_lists

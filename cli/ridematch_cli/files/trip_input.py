@@ -7,7 +7,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from ridematch.files.dates import DateOrder
 from ridematch.model.errors import TooLargeError
-from ridematch.model.inputs import Offer, Request, parse
+from ridematch.model.inputs import Offer, Request
+from ridematch.model.validation import parse
 from ridematch_cli.console import notice
 from ridematch_cli.files import ChosenColumns, Row, read_trips
 from ridematch_cli.files.bad_rows import BadRows

@@ -61,15 +61,15 @@ def compile_kernels(storage: str, second: Compiler | None) -> None:
 def _compile_second_share() -> None:
     """Compile the largest kernel, which needs no map. Then read the map's name, and go on."""
     from ridematch import RoadMap
-    from ridematch.booking.fitter import compile_fitting
+    from ridematch.booking.map_kernels import compile_insertion
     from ridematch.booking.planner import Planner
     from ridematch.journeys.changing import warm_up_journeys
 
-    compile_fitting()
+    compile_insertion()
     if storage := os.fsdecode(sys.stdin.buffer.read()):
         planner = Planner(RoadMap.open(storage))
         planner.warm_up()
-        warm_up_journeys(planner.fitter)
+        warm_up_journeys(planner.kernels)
 
 
 if __name__ == "__main__":

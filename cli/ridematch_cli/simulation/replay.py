@@ -14,7 +14,7 @@ from typing import NamedTuple
 from ridematch import Booking, Offer, OfferDetail, Place, Request, RoadMap
 from ridematch.booking.input_checks import refuse_repeat
 from ridematch.model.errors import InvalidInputError
-from ridematch.model.inputs import parse
+from ridematch.model.validation import parse
 from ridematch_matcher import Matcher
 
 # The taxis stay on duty this long after the last request.

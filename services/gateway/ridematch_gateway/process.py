@@ -45,7 +45,7 @@ def run_gateway(settings: GatewaySettings) -> None:
         maps = MapWatch(settings)
         with open_store(settings.redis_url, settings.redis_wait_s, settings.namespace) as redis:
             (planner := Planner(maps.latest)).warm_up()
-            warm_up_journeys(planner.fitter)
+            warm_up_journeys(planner.kernels)
             raise_layout(redis)
             sys.setswitchinterval(_SWITCH_S)
             maps.start()

@@ -6,7 +6,7 @@ from ridematch.journeys.leg_queries import LegQuery, LegResult
 from ridematch.model.inputs import Request
 from ridematch.model.results import Result
 from ridematch.packed.layout import ALWAYS, NEVER, NONE
-from ridematch.packed.legs import Aim, Legs, take_aims
+from ridematch.packed.legs import LegBounds, Legs, apply_all_bounds
 from ridematch.packed.reading import id_at
 from ridematch.runtime.jit import IntArray
 from ridematch.runtime.structs import rows_of
@@ -34,13 +34,13 @@ class IndexedOffers:
     def search_legs(self, legs: Legs, queries: Sequence[LegQuery]) -> list[LegResult]:
         """The result of each query."""
         starts = legs.starts([query.leg for query in queries])
-        aims, searches = [], []
+        all_bounds, searches = [], []
         for start, query in zip(starts, queries, strict=True):
             searches.append(Query(start, 0 if start == NONE else query.depth))
             if start != NONE:
                 bounds = query.opens, query.closes, query.max_detour, query.max_price
-                aims.append((start, *bounds, True))
-        take_aims(legs.words, rows_of(Aim, aims))
+                all_bounds.append((start, *bounds, True))
+        apply_all_bounds(legs.words, rows_of(LegBounds, all_bounds))
         fits, counts = self._searcher.rows(self._index, legs.words, searches, self._now)
         words, trips = self._index.words, fits["trip"].tolist()
         ids = [id_at(words, start) for start in trips]

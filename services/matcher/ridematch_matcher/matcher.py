@@ -7,7 +7,7 @@ from ridematch.booking.planner import Planner
 from ridematch.maps.road_map import RoadMap
 from ridematch.model.errors import InvalidInputError, RidematchError
 from ridematch.model.fields import Day, Id
-from ridematch.model.inputs import ChosenJourney, Offer, Parameter, Position, Request, parse
+from ridematch.model.inputs import ChosenJourney, Offer, Position, Request
 from ridematch.model.records import AnyRecord, OfferRecord
 from ridematch.model.results import (
     BookedJourney,
@@ -21,6 +21,7 @@ from ridematch.model.results import (
     RiderResult,
     UserData,
 )
+from ridematch.model.validation import Parameter, parse
 from ridematch.operations import bookings, journeys, offers, standing_requests, users
 from ridematch.runtime.usage import usable_threads
 from ridematch_matcher.memory_store import MemoryStore

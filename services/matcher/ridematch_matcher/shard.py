@@ -22,10 +22,10 @@ from ridematch.model.records import AnyRecord, OfferRecord, RequestRecord
 from ridematch.model.results import JourneyResult, Result, RiderResult
 from ridematch.packed import completion
 from ridematch.packed.clock import horizon
-from ridematch.packed.drafts import draft_request
 from ridematch.packed.layout import ALWAYS, NEVER
 from ridematch.packed.legs import FIRST, Legs
 from ridematch.packed.packer import Packed
+from ridematch.packed.templates import request_template
 from ridematch.runtime.structs import listed
 from ridematch.runtime.usage import usable_threads
 from ridematch_matcher.index.trip_index import TripIndex
@@ -123,7 +123,7 @@ class Shard:
     def match_journeys(self, request: Request, now: datetime | None = None) -> JourneyResult:
         """The offers that fit a request, and after them pairs of offers with a change of cars."""
         with self.lock:
-            return find_journeys(self._planner.fitter, self._source(now), request, horizon(now))
+            return find_journeys(self._planner.kernels, self._source(now), request, horizon(now))
 
     def find_legs(
         self, request: Request, queries: Sequence[LegQuery], now: datetime | None
@@ -172,11 +172,11 @@ class Shard:
         roads, offers = self.roads, self.offers
 
         def pack(chunk: list[Request]) -> tuple[list[Request], Packed]:
-            return chunk, self.packer.pack([draft_request(roads, request) for request in chunk])
+            return chunk, self.packer.pack([request_template(roads, request) for request in chunk])
 
         def search(packed: tuple[list[Request], Packed]) -> list[Answer | RidematchError]:
             chunk, (words, rows) = packed
-            outcomes = listed(completion.Outcome, rows)
+            outcomes = listed(completion.PackOutcome, rows)
             queries = [
                 Query(o.start, 0 if o.fault else r.limit, r.rank == "pareto", budget is not None)
                 for r, o in zip(chunk, outcomes, strict=True)

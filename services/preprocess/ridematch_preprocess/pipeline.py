@@ -19,7 +19,7 @@ from ridematch_preprocess.graph.restrictions import (
     via_nodes,
 )
 from ridematch_preprocess.graph.road_arrays import assemble
-from ridematch_preprocess.graph.streets import GATEWAY, cut_streets
+from ridematch_preprocess.graph.streets import PASSAGE, cut_streets
 from ridematch_preprocess.osm.download import local_file, public_name
 from ridematch_preprocess.osm.extract import MISSING, Extract, read_extract, read_with_features
 from ridematch_preprocess.places.feature_tags import WANTED_FEATURES
@@ -33,7 +33,7 @@ from ridematch_preprocess.traffic.base_times import (
     time_streets,
 )
 from ridematch_preprocess.traffic.calibration import Calibration, check_enough, fit_traffic
-from ridematch_preprocess.traffic.observed import ObservedTrip, gather
+from ridematch_preprocess.traffic.observed import ObservedTrip, as_arrays
 from ridematch_preprocess.traffic.traffic_file import check_writable, write_traffic
 from ridematch_preprocess.walking.foot_rules import WANTED_ON_FOOT
 from ridematch_preprocess.walking.walk_arrays import Surroundings, assemble_on_foot
@@ -109,15 +109,15 @@ def preprocess(
             )
         timed, turns, missing_nodes, warnings = _cut(extract, name, car, sources, progress)
     streets, curve = timed.streets, timed.curve
-    artifact = assemble(streets, turns, progress)
+    routing = assemble(streets, turns, progress)
     surroundings = Surroundings(extract, features, listed.places)
-    on_foot, unplaced = assemble_on_foot(surroundings, streets, artifact, car, progress)
+    on_foot, unplaced = assemble_on_foot(surroundings, streets, routing, car, progress)
     progress("filling the water")
-    water = assemble_water(features.outlines, artifact.grid)
+    water = assemble_water(features.outlines, routing.grid)
     report = Report(
         version="",
         junctions=int(streets.junctions.max()) + 1,
-        roads=int((streets.way != GATEWAY).sum()),
+        roads=int((streets.way != PASSAGE).sum()),
         length_km=round(float(streets.length_m.sum()) / 1000, 1),
         missing_nodes=missing_nodes,
         restrictions=turns.applied,
@@ -143,7 +143,7 @@ def preprocess(
         details["traffic"] = curve.model_dump()
     return replace(
         report,
-        version=maps.publish(storage, to_arrays(artifact) | on_foot | water, details),
+        version=maps.publish(storage, to_arrays(routing) | on_foot | water, details),
         speed_rows=timed.speed_rows,
         unmatched_speed_lines=timed.unmatched_lines,
         timezone=curve.timezone if curve else None,
@@ -168,7 +168,7 @@ def calibrate(
     progress = progress or silent
     zone, car = checked_zone(timezone), load_profile(profile)
     check_writable(Path(output))
-    observations = gather(trips, ZoneInfo(zone), progress)
+    observations = as_arrays(trips, ZoneInfo(zone), progress)
     check_enough(len(observations.ends), {})
     timed, turns, *_ = _read_roads(source, car, progress)
     curve, tiles, calibration = fit_traffic(

@@ -5,7 +5,7 @@ from datetime import date
 from typing import Literal
 
 from ridematch.booking.calendar import Calendar
-from ridematch.booking.fitter import Fitter
+from ridematch.booking.map_kernels import MapKernels
 from ridematch.booking.retiming import without_rider
 from ridematch.model import limits
 from ridematch.model.errors import ConflictError, NotFoundError
@@ -72,12 +72,12 @@ def with_booking(record: OfferRecord, changed: BookingRecord) -> OfferRecord:
 
 
 def without_stops_of(
-    fitter: Fitter, record: OfferRecord, gone: Collection[BookingRecord], now: int
+    kernels: MapKernels, record: OfferRecord, gone: Collection[BookingRecord], now: int
 ) -> OfferRecord:
     """Take some bookings' stops out of their routes."""
     trips, changed = timetables_of(record), {}
     for booking in gone:
-        changed[booking.day] = left = without_rider(fitter, trips[booking.day], booking.id, now)
+        changed[booking.day] = left = without_rider(kernels, trips[booking.day], booking.id, now)
         if left:
             trips[booking.day] = left
     return with_timetables(record, changed)

@@ -6,9 +6,9 @@ from datetime import date, timedelta
 from ridematch.booking.driving import Course
 from ridematch.model.records import OfferRecord
 from ridematch.packed.clock import day_date, moment, run_day, zone_of
-from ridematch.packed.drafts import versions_of
 from ridematch.packed.layout import ALWAYS, DAY_LENGTH
 from ridematch.packed.reading import stop_times
+from ridematch.packed.templates import versions_of
 from ridematch.packed.timetables import Timetable, empty_timetable
 from ridematch.packed.windows import departure_window, window_sides
 from ridematch.routing.traffic import Traffic

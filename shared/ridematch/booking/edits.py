@@ -4,7 +4,7 @@ from collections.abc import Collection
 from datetime import date, timedelta, tzinfo
 
 from ridematch.booking.bookings import without_days
-from ridematch.booking.fitter import Fitter
+from ridematch.booking.map_kernels import MapKernels
 from ridematch.booking.ordering import OrderSearch
 from ridematch.booking.remaining_trip import Broken, RemainingTrip, TimedOrder, lowers_budget
 from ridematch.booking.retiming import followed, pinned
@@ -23,8 +23,8 @@ from ridematch.packed.windows import departure_window, flex_of
 _UNNOTICED = 10
 
 
-def take_over(
-    fitter: Fitter, offer: Offer, previous: OfferRecord, now: int, from_day: date | None
+def with_new_offer(
+    kernels: MapKernels, offer: Offer, previous: OfferRecord, now: int, from_day: date | None
 ) -> OfferRecord:
     """Put a new offer into an old record, for all trips or from a day on, and keep its bookings.
 
@@ -39,7 +39,7 @@ def take_over(
         days = [
             d for d in _days_for(trip, offer, now) if d not in new and (d or date.max) >= first_day
         ]
-        outcome = _carry_over(fitter, trip, offer, days, bookings.zone(day), now)
+        outcome = _carry_over(kernels, trip, offer, days, bookings.zone(day), now)
         waiting = [rider for rider, _, stop in trip.riders() if stop >= trip.stops_done(now)]
         if isinstance(outcome, Timetable):
             new[outcome.day] = outcome
@@ -54,7 +54,7 @@ def take_over(
     return record.model_copy(update={"offer": offer, "earlier": earlier})
 
 
-def on_this_map(fitter: Fitter, record: OfferRecord, now: int) -> OfferRecord:
+def retimed_for_map(kernels: MapKernels, record: OfferRecord, now: int) -> OfferRecord:
     """Retime a record's trips for this map. The same record comes back if none needs that.
 
     A trip that has yet to leave keeps its promises as in an edit. If it cannot, it is late.
@@ -63,14 +63,14 @@ def on_this_map(fitter: Fitter, record: OfferRecord, now: int) -> OfferRecord:
     for day, trip in bookings.trips.items():
         if trip.times is None or trip.has_ended(now):
             continue
-        driven = followed(fitter, trip, now)
+        driven = followed(kernels, trip, now)
         gaps = (abs(new - old) for new, old in zip(driven.times or (), trip.times, strict=True))
         if max(gaps) <= _UNNOTICED:
             continue
         changed[day] = driven
         if not trip.stops_done(now):
             empty = Timetable(trip.offer, day, own_stops(trip.offer))
-            kept = _replanned(trip, RemainingTrip(fitter, trip, empty, bookings.zone(day), now))
+            kept = _replanned(trip, RemainingTrip(kernels, trip, empty, bookings.zone(day), now))
             changed[day] = kept if isinstance(kept, Timetable) else driven
     changed = {day: trip for day, trip in changed.items() if trip != bookings.trips[day]}
     return with_timetables(record, changed) if changed else record
@@ -105,7 +105,7 @@ def _days_for(trip: Timetable, offer: Offer, now: int) -> list[date | None]:
 
 
 def _carry_over(
-    fitter: Fitter,
+    kernels: MapKernels,
     old: Timetable,
     offer: Offer,
     days: Collection[date | None],
@@ -118,7 +118,7 @@ def _carry_over(
     for day in days:
         if day is None and offer.repeat:
             continue
-        outcome = _on_day(fitter, old, Timetable(offer, day, own_stops(offer)), zone, now)
+        outcome = _on_day(kernels, old, Timetable(offer, day, own_stops(offer)), zone, now)
         if isinstance(outcome, Timetable):
             return outcome
         broken = broken or outcome
@@ -151,7 +151,7 @@ def _outline(trip: Timetable) -> tuple[object, ...]:
 
 
 def _on_day(
-    fitter: Fitter, old: Timetable, new: Timetable, zone: tzinfo | None, now: int
+    kernels: MapKernels, old: Timetable, new: Timetable, zone: tzinfo | None, now: int
 ) -> Timetable | Broken:
     offer, done = new.offer, old.stops_done(now)
     has_seats = max(old.seats_taken()[max(done - 1, 0) :]) <= offer.seats
@@ -162,10 +162,10 @@ def _on_day(
         if cause := _contradicts_past(old, new, done, now):
             return Broken(None, cause)
         try:
-            old = pinned(old, fitter.progress(old, now), now)
+            old = pinned(old, kernels.progress(old, now), now)
         except InvalidInputError as error:
             return Broken(None, str(error))
-    return _replanned(old, RemainingTrip(fitter, old, new, zone, now))
+    return _replanned(old, RemainingTrip(kernels, old, new, zone, now))
 
 
 def _contradicts_past(old: Timetable, new: Timetable, done: int, now: int) -> str | None:

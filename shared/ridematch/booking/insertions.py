@@ -1,7 +1,7 @@
 """Puts one request into one offer, and gives the result as a booking or as a quote."""
 
 from ridematch.booking.calendar import Calendar
-from ridematch.booking.fitter import Fitter
+from ridematch.booking.map_kernels import MapKernels
 from ridematch.booking.meetings import Meetings
 from ridematch.booking.presenting import match_fields
 from ridematch.booking.reasons import reasons_for
@@ -22,14 +22,14 @@ from ridematch.runtime.structs import read
 class Insertion:
     """A request's best insertion in an offer, or else that with the fewest `reasons` against it.
 
-    `packed` is the record as the fitter packs it, if the caller has that at hand. `leg`
+    `packed` is the packed record, if the caller has that at hand. `leg`
     stands for the request if this is one of a journey's two rides. A plan may say on which `legs`
     of the route the rider gets in and out.
     """
 
     def __init__(
         self,
-        fitter: Fitter,
+        kernels: MapKernels,
         record: OfferRecord,
         request: Request,
         now: int,
@@ -37,19 +37,19 @@ class Insertion:
         leg: Meetings | None = None,
         legs: int = ANY_LEGS,
     ) -> None:
-        self._roads, self._request, self._now = fitter.roads, request, now
-        rider = leg.packed if leg else fitter.packer.request(request)
-        self._meetings = leg or Meetings(fitter.roads, request, rider)
+        self._roads, self._request, self._now = kernels.roads, request, now
+        rider = leg.packed if leg else kernels.packer.request(request)
+        self._meetings = leg or Meetings(kernels.roads, request, rider)
         self._has_points = leg is not None or has_meeting_points(request)
-        offer = fitter.packer.offer(record) if packed is None else packed
-        self._reached, self._fit, progress, self._times = fitter.nearest_fit(
+        offer = kernels.packer.offer(record) if packed is None else packed
+        self._reached, self._fit, progress, self._times = kernels.nearest_fit(
             offer, rider, now, legs
         )
         head, fit = read(PackedTrip, rider), self._fit
-        calendar = Calendar(record, offer, fitter.traffic)
+        calendar = Calendar(record, offer, kernels.traffic)
         self._trip, self._ride = self._trip_of(record, calendar), fit.direct_ride
         if not self._reached or fit.leave == NEVER:
-            self._ride = ride_of(fitter.traffic, request, rider)
+            self._ride = ride_of(kernels.traffic, request, rider)
         self._pickup = stop_before(self._trip, fit.pickup_leg) + 1
         self._dropoff = stop_before(self._trip, fit.dropoff_leg) + 2
         self._past: list[int] = []
@@ -60,7 +60,7 @@ class Insertion:
                 self._trip = pinned(self._trip, progress, now)
             elif record.offer.until and progress.leg:  # Its rides that are over stay so.
                 self._trip = pinned_to_leg(self._trip, progress)
-        traffic = fitter.traffic if self._reached and fit.leave != NEVER else NO_TRAFFIC
+        traffic = kernels.traffic if self._reached and fit.leave != NEVER else NO_TRAFFIC
         self.reasons = reasons_for(fit, self._trip, request, head, traffic, now)
 
     @property

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ridematch.insertion.fits import Figures
+from ridematch.insertion.fits import FitSummary
 from ridematch.maps.road_map import RoadMap
 from ridematch.model.inputs import Place, Request
 from ridematch.model.records import PointRecord
@@ -30,7 +30,7 @@ class Meetings:
         self._roads, self._request, self._change = roads, request, change
         self._shown: dict[int, tuple[dict[str, float], str | None, float]] = {}
 
-    def fields(self, fit: Figures) -> dict[str, Any]:
+    def fields(self, fit: FitSummary) -> dict[str, Any]:
         """A fit's pickup and drop-off as the fields of a `Meeting`."""
         start, end = (
             self._show(ORIGIN, fit.pickup_place),
@@ -38,15 +38,15 @@ class Meetings:
         )
         return _fields(start, end)
 
-    def records(self, fit: Figures) -> tuple[PointRecord, PointRecord]:
+    def records(self, fit: FitSummary) -> tuple[PointRecord, PointRecord]:
         """A fit's pickup and drop-off as a booking stores them."""
         return self._record(ORIGIN, fit.pickup_place), self._record(DESTINATION, fit.dropoff_place)
 
-    def places(self, fit: Figures) -> tuple[Place, Place]:
+    def places(self, fit: FitSummary) -> tuple[Place, Place]:
         """The two places that a fit routes the car through."""
         return self._asked(ORIGIN, fit.pickup_place), self._asked(DESTINATION, fit.dropoff_place)
 
-    def walks(self, fit: Figures) -> tuple[Route | None, Route | None]:
+    def walks(self, fit: FitSummary) -> tuple[Route | None, Route | None]:
         """A fit's route to the pickup and that from the drop-off, where those are walked."""
         there, back = (
             self._walk(ORIGIN, fit.pickup_place),

@@ -6,22 +6,22 @@ from datetime import date, datetime
 
 from ridematch.booking import bookings
 from ridematch.booking.calendar import Calendar
-from ridematch.booking.edits import on_this_map, take_over
-from ridematch.booking.fitter import Fitter
+from ridematch.booking.edits import retimed_for_map, with_new_offer
 from ridematch.booking.input_checks import refuse_repeat
 from ridematch.booking.insertions import Insertion
+from ridematch.booking.map_kernels import MapKernels
 from ridematch.booking.showing import Bookings, describe
 from ridematch.booking.upgrading import lacks_timetables, with_shown_times
 from ridematch.maps.road_map import RoadMap
 from ridematch.model import limits
 from ridematch.model.errors import ConflictError, InvalidInputError, NotFoundError
-from ridematch.model.inputs import Offer, Request, wish_of
+from ridematch.model.inputs import Offer, Request, requested_time_of
 from ridematch.model.records import BookingRecord, ConnectionRecord, OfferRecord, Record, Stored
 from ridematch.model.results import OfferDetail, Quote
 from ridematch.packed.clock import clock_changes, horizon, moment, tenths
-from ridematch.packed.drafts import draft_bare
 from ridematch.packed.expiry import last_arrival
 from ridematch.packed.layout import NEVER
+from ridematch.packed.templates import bare_offer_template
 from ridematch.packed.timetables import with_timetables
 from ridematch.runtime.jit import IntArray, unchecked
 
@@ -37,8 +37,8 @@ class Planner:
     """
 
     def __init__(self, roads: RoadMap) -> None:
-        self.fitter = Fitter(roads)
-        self.packer = self.fitter.packer
+        self.kernels = MapKernels(roads)
+        self.packer = self.kernels.packer
 
     def upgrade(self, record: Stored) -> Stored:
         """Give a record of format 1 the timetables that it lacks, unless it is off the map.
@@ -55,7 +55,7 @@ class Planner:
         """Give a record the timetables and the expiry that follow from this map, if it is on it."""
         if isinstance(record, OfferRecord) and (record.bookings or record.timetables):
             with suppress(InvalidInputError):
-                record = on_this_map(self.fitter, record, horizon(now))
+                record = retimed_for_map(self.kernels, record, horizon(now))
         return self.with_expiry(record)
 
     def replace(
@@ -78,14 +78,16 @@ class Planner:
             record = record.model_copy(update=gone)
         if previous and (previous.bookings or previous.timetables or from_day):
             previous, _ = self.without_past(previous, now)
-            record = take_over(self.fitter, offer, previous, horizon(now), from_day)
+            record = with_new_offer(self.kernels, offer, previous, horizon(now), from_day)
             packed = self.packer.offer(record)
         return self.with_expiry(record, packed), packed
 
     def pack_alone(self, offers: Iterable[Offer]) -> dict[str, PackedAlone]:
         """Pack many offers in one call, by id. Those that are off the map are left out."""
         records = [OfferRecord(offer=offer) for offer in offers]
-        words, outcomes = self.packer.pack([draft_bare(record.offer) for record in records])
+        words, outcomes = self.packer.pack(
+            [bare_offer_template(record.offer) for record in records]
+        )
         rows = zip(records, outcomes["start"].tolist(), outcomes["fault"].tolist(), strict=True)
         return {record.id: (record, words[start:]) for record, start, fault in rows if not fault}
 
@@ -102,7 +104,7 @@ class Planner:
     ) -> OfferRecord:
         """Add a booking whose id is new, or raise a conflict."""
         record, packed = self.ready_to_book(record, booking_id, request, now)
-        insertion = Insertion(self.fitter, record, request, horizon(now), packed)
+        insertion = Insertion(self.kernels, record, request, horizon(now), packed)
         return self.add_booking(record, insertion, booking_id)
 
     def ready_to_book(
@@ -141,7 +143,7 @@ class Planner:
         """Take bookings out, and note their ids. A ride that is over is not called cancelled."""
         state, at = Bookings(record), horizon(now)
         noted = [b.id for b in gone if fate == "lapsed" or not state.is_finished(b, at)]
-        record = bookings.without_stops_of(self.fitter, record, gone, at)
+        record = bookings.without_stops_of(self.kernels, record, gone, at)
         return self.with_expiry(bookings.remembering(record, fate, noted))
 
     def describe(
@@ -154,7 +156,7 @@ class Planner:
 
     def quote(self, record: OfferRecord, request: Request, now: datetime | None = None) -> Quote:
         """Whether and how a request fits an offer."""
-        return Insertion(self.fitter, record, request, horizon(now)).quote()
+        return Insertion(self.kernels, record, request, horizon(now)).quote()
 
     def warm_up(self) -> None:
         """Compile or load every kernel, so that no caller waits for that."""
@@ -170,13 +172,13 @@ class Planner:
 
     def calendar(self, record: OfferRecord, packed: IntArray | None) -> Calendar:
         """The days and times of an offer's trips. `packed` is None if it is off the map."""
-        return Calendar(record, packed, self.fitter.traffic)
+        return Calendar(record, packed, self.kernels.traffic)
 
     def with_expiry(self, record: Stored, packed: IntArray | None = None) -> Stored:
         """Set when a record is over, if it is on the map. `packed` saves packing it again."""
         if packed is None and (packed := self.packer.if_on_map(record)) is None:
             return record
-        arrival = _last_arrival(packed, clock_changes.rows, self.fitter.traffic.paces)
+        arrival = _last_arrival(packed, clock_changes.rows, self.kernels.traffic.paces)
         expires_at = None if arrival == NEVER else max(arrival, 0) / 10
         if expires_at == record.expires_at:
             return record
@@ -202,7 +204,7 @@ def _check_bookable(offer: Offer, request: Request, now: datetime | None) -> Non
     refuse_repeat(request, "a booking")
     if now is None and request.hold_s is not None:
         raise InvalidInputError("needs `now`, to tell when the hold lapses", field="hold_s")
-    if offer.repeat and wish_of(request) is None:
+    if offer.repeat and requested_time_of(request) is None:
         cause = "is required on a repeating offer, to pick the day"
         raise InvalidInputError(cause, field="departure")
 

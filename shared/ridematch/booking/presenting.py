@@ -11,7 +11,7 @@ from typing import Any
 import msgspec
 
 from ridematch.booking.shard_results import Hit, ShardResult, TripSummary
-from ridematch.insertion.fits import NO_PRICE, Figures, Found
+from ridematch.insertion.fits import NO_PRICE, FitSummary, Found
 from ridematch.model.inputs import Request
 from ridematch.model.limits import WEEKLY_DAYS
 from ridematch.model.records import OfferRecord
@@ -29,7 +29,7 @@ _read_data = msgspec.msgpack.Decoder().decode
 
 
 def offer_fields(
-    offer: TripSummary, fit: Figures, rider_zone: tzinfo | None, meeting: Fields | None
+    offer: TripSummary, fit: FitSummary, rider_zone: tzinfo | None, meeting: Fields | None
 ) -> Fields:
     """The fields of the `Match` with one offer.
 
@@ -38,7 +38,7 @@ def offer_fields(
     return _match(offer, fit, offer.zone() or rider_zone, rider_zone, meeting)
 
 
-def match_fields(fit: Figures, zone: tzinfo | None, rider_zone: tzinfo | None) -> Fields:
+def match_fields(fit: FitSummary, zone: tzinfo | None, rider_zone: tzinfo | None) -> Fields:
     """Those fields of a `Match` that do not come from the offer's record, which is in `zone`."""
     fields = _match(TripSummary(""), fit, zone or rider_zone, rider_zone, None)
     del fields["offer_id"], fields["data"], fields["user"]
@@ -93,7 +93,7 @@ to_json = msgspec.json.Encoder(enc_hook=_each_as_json).encode
 
 def _match(
     offer: TripSummary,
-    fit: Figures,
+    fit: FitSummary,
     zone: tzinfo | None,
     rider_zone: tzinfo | None,
     meeting: Fields | None,
@@ -121,5 +121,5 @@ def _data_of(trip: TripSummary) -> Fields | None:
     return _read_data(trip.data) if trip.data else None
 
 
-def _days(fit: Figures) -> list[date]:
+def _days(fit: FitSummary) -> list[date]:
     return [day_date(fit.first_day + day) for day in range(WEEKLY_DAYS) if fit.days >> day & 1]

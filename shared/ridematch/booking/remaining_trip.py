@@ -6,7 +6,7 @@ from itertools import accumulate, combinations, pairwise
 from typing import NamedTuple
 
 from ridematch.booking.driving import Course
-from ridematch.booking.fitter import Fitter
+from ridematch.booking.map_kernels import MapKernels
 from ridematch.booking.retiming import leaving_window
 from ridematch.insertion.timing import Visit, choose_times
 from ridematch.insertion.visits import bind_ride, restrict
@@ -55,17 +55,17 @@ class RemainingTrip:
     """
 
     def __init__(
-        self, fitter: Fitter, old: Timetable, new: Timetable, zone: tzinfo | None, now: int
+        self, kernels: MapKernels, old: Timetable, new: Timetable, zone: tzinfo | None, now: int
     ) -> None:
         self._old, self._new = old, new
-        self.traffic = (old if old.times else new).traffic(fitter.traffic)
+        self.traffic = (old if old.times else new).traffic(kernels.traffic)
         self.done = old.position.stops_done if old.position else 1
         start = old.car_place() if old.position else new.offer.origin
         passed = sum(stop.kind == "via" for stop in old.stops[: self.done])
         own = own_stops(new.offer)
         places = [*dict.fromkeys([start, *(stop.place for stop in (*old.stops, *own))])]
         self._rows = {place: row for row, place in enumerate(places)}
-        self._table = fitter.times_between(places)
+        self._table = kernels.times_between(places)
 
         opens, closes = leaving_window(new, now)
         if old.position:

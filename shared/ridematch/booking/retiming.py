@@ -6,7 +6,7 @@ None can be refused. Each pickup keeps its time unless the car cannot be there b
 from itertools import pairwise
 
 from ridematch.booking.driving import Course
-from ridematch.booking.fitter import Fitter
+from ridematch.booking.map_kernels import MapKernels
 from ridematch.insertion.progress import Progress
 from ridematch.model import limits
 from ridematch.model.errors import ConflictError, InvalidInputError
@@ -66,7 +66,9 @@ def leaving_window(trip: Timetable, now: int) -> Window:
     return max(now, opens), closes
 
 
-def without_rider(fitter: Fitter, trip: Timetable, booking_id: str, now: int) -> Timetable | None:
+def without_rider(
+    kernels: MapKernels, trip: Timetable, booking_id: str, now: int
+) -> Timetable | None:
     """A trip less one booking, or None if nothing is left to remember of it."""
     [gone] = [stops for booking, *stops in trip.riders() if booking.id == booking_id]
     done = trip.stops_done(now)
@@ -76,14 +78,14 @@ def without_rider(fitter: Fitter, trip: Timetable, booking_id: str, now: int) ->
         return _without_stops(trip, gone)
     try:
         if done and gone[0] <= done:
-            trip = pinned(trip, fitter.progress(trip, now), now)
-        return followed(fitter, _without_stops(trip, gone), now)
+            trip = pinned(trip, kernels.progress(trip, now), now)
+        return followed(kernels, _without_stops(trip, gone), now)
     except InvalidInputError:  # Off this map, the other stops keep their times.
         return _without_stops(trip, gone)
 
 
 def with_report(
-    fitter: Fitter, trip: Timetable, expected: list[int], report: Position, now: int
+    kernels: MapKernels, trip: Timetable, expected: list[int], report: Position, now: int
 ) -> Timetable:
     """A trip whose car is at a reported place. `expected` are its stops' times until now."""
     done, known, waited = max(report.stops_done, 1), trip.position, 0
@@ -95,17 +97,17 @@ def with_report(
     if known and done < known.stops_reported:
         cause = f"an earlier report said that {known.stops_reported} stops were done"
         raise ConflictError(cause, code="stale_position", field="stops_done")
-    stopping_place = fitter.roads.snap(report.place)
+    stopping_place = kernels.roads.snap(report.place)
     if trip.times:
         now = max(now, tenths(known.at)) if known else now
-        waited = fitter.progress(trip, now).waited
+        waited = kernels.progress(trip, now).waited
     times = [(min if stop < done else max)(time, now) for stop, time in enumerate(expected)]
     trip = trip._replace(times=times, position=_position(report.place, now, done, done, waited))
     try:
-        return followed(fitter, trip, now)
+        return followed(kernels, trip, now)
     except InvalidInputError:  # The very nearest road may be a fragment that leads nowhere.
         position = _position(stopping_place, now, done, done, waited)
-        return followed(fitter, trip._replace(position=position), now)
+        return followed(kernels, trip._replace(position=position), now)
 
 
 def _position(place: Place, at: int, done: int, reported: int, waited: int) -> PositionRecord:
@@ -125,7 +127,7 @@ def _without_stops(trip: Timetable, gone: list[int]) -> Timetable:
     return trip._replace(stops=[trip.stops[stop] for stop in kept], times=times, position=position)
 
 
-def followed(fitter: Fitter, trip: Timetable, now: int) -> Timetable:
+def followed(kernels: MapKernels, trip: Timetable, now: int) -> Timetable:
     """Retime a trip by driving on from its last stop that is done, or from a later position."""
     assert trip.times is not None
     times, stays, held = [*trip.times], trip.stays(), _held_times(trip)
@@ -134,11 +136,11 @@ def followed(fitter: Fitter, trip: Timetable, now: int) -> Timetable:
     start, leaves = trip.stops[first - 1].place, times[first - 1] + stays[first - 1]
     if trip.position and trip.position.stops_done == done:
         start, leaves = trip.car_place(), tenths(trip.position.at)
-    table = fitter.times_between([start, *(stop.place for stop in trip.stops[first:])])
+    table = kernels.times_between([start, *(stop.place for stop in trip.stops[first:])])
     legs = [int(table[leg]) for leg in pairwise(range(len(table)))]
     if max(legs, default=0) >= UNREACHABLE:
         raise InvalidInputError("no road leads on from here", code="no_route", field="place")
-    course = Course(fitter.traffic, [0, *stays[first:]], legs)
+    course = Course(kernels.traffic, [0, *stays[first:]], legs)
     if not done:
         stop = next(stop for stop, time in enumerate(held) if time != ALWAYS)
         in_time, (opens, closes) = course.last_start(stop, held[stop]), leaving_window(trip, now)

@@ -14,7 +14,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from ridematch.files.messages import quoted
 from ridematch.model.fields import Zone
-from ridematch.model.inputs import explain
+from ridematch.model.validation import explain
 
 
 class DateOrder(StrEnum):

@@ -279,7 +279,7 @@ def find_fit(
     best, choice, faults = work.fits[BEST], work.choice[0], driver_faults(offer, request)
     best.fault_count, choice.window_count = NEVER, 0
     is_refused = faults != 0 and offer.earlier == NONE
-    is_refused |= details_of(request).shuns_repeats != 0 and offer.repeat != NONE
+    is_refused |= details_of(request).skips_repeating != 0 and offer.repeat != NONE
     if is_refused and not explains:
         return False
     is_choosing = has_choice(request)

@@ -40,7 +40,7 @@ class Placement(Struct, wide=True):
     faults: int
 
 
-class Figures(Struct, wide=True):
+class FitSummary(Struct, wide=True):
     """The part of a fit that a match shows."""
 
     detour: int  # below 0 where a stop allows a short cut
@@ -63,13 +63,13 @@ class Figures(Struct, wide=True):
     closes: int
 
 
-class Found(Figures, wide=True):
+class Found(FitSummary, wide=True):
     """A search's result: a fit, and where the trip that it found starts in the index."""
 
     trip: int
 
 
-class Fit(Figures, wide=True):
+class Fit(FitSummary, wide=True):
     """An insertion, with what it costs and which constraints it breaks: its *faults*."""
 
     faults: int

@@ -18,7 +18,7 @@ from ridematch.packed.layout import (
     timetable_of,
     trip_at,
 )
-from ridematch.routing.en_route import Locator, Sighting, find_car
+from ridematch.routing.en_route import CarPosition, Locator, find_car
 from ridematch.routing.network import Hierarchy, Roads
 from ridematch.routing.paces import TIMED, Paces, covered
 from ridematch.runtime.jit import IntArray, keep_apart, kernel, part, step, wide
@@ -135,7 +135,7 @@ def sight_car(
     offer: PackedTrip,
     route: PackedRoute,
     progress: Progress,
-) -> Sighting:
+) -> CarPosition:
     """Find a car that is between stops, and note in `progress` where."""
     start = leaving_label(offer, stop_of(route, progress.leg).place)
     end = reaching_label(offer, stop_of(route, progress.leg + 1).place)

@@ -3,7 +3,6 @@
 from ridematch.insertion.fits import OFF_TIME, OTHER_OFF_TIME, Fit
 from ridematch.insertion.progress import Progress
 from ridematch.insertion.timing import Visit, longest_ride, reach
-from ridematch.packed.dual import dual
 from ridematch.packed.layout import (
     NEVER,
     NONE,
@@ -21,7 +20,7 @@ from ridematch.packed.layout import (
 )
 from ridematch.packed.windows import ANY_TIME, Window, overlap, requested_windows, stop_window
 from ridematch.routing.paces import Paces
-from ridematch.runtime.jit import keep_apart, part, step, wide
+from ridematch.runtime.jit import dual, keep_apart, part, step, wide
 from ridematch.runtime.structs import Rows
 
 

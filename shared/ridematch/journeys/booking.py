@@ -29,7 +29,7 @@ def seat_rider(
     now: datetime | None,
 ) -> list[OfferRecord]:
     """Book the rider in the chosen rides' offers, whose records come and go in that order."""
-    request, fitter, at = chosen.request, planner.fitter, horizon(now)
+    request, kernels, at = chosen.request, planner.kernels, horizon(now)
     for record in records:
         if bookings.find(record, journey_id):
             cause = f"offer {record.id!r} already has a booking {journey_id!r}"
@@ -37,10 +37,10 @@ def seat_rider(
     opened = [planner.ready_to_book(record, journey_id, request, now) for record in records]
     if len(opened) == 1:
         [(record, packed)] = opened
-        insertion = Insertion(fitter, record, request, at, packed)
+        insertion = Insertion(kernels, record, request, at, packed)
         return [planner.add_booking(record, insertion, journey_id, in_journey=True)]
 
-    changing = Changing(fitter, request, at)
+    changing = Changing(kernels, request, at)
     words = [
         planner.packer.offer(record) if packed is None else packed for record, packed in opened
     ]
@@ -58,7 +58,7 @@ def seat_rider(
             window=windows[ride] if windows else None,
         )
         insertion = Insertion(
-            fitter, record, request, at, words[ride], changing.aimed(change, ride)
+            kernels, record, request, at, words[ride], changing.bounded(change, ride)
         )
         seated.append(planner.add_booking(record, insertion, journey_id, True, connection))
     if request.hold_s and times:

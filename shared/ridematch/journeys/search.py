@@ -8,7 +8,7 @@ import heapq
 from collections.abc import Container, Iterator
 from itertools import islice
 
-from ridematch.booking.fitter import Fitter
+from ridematch.booking.map_kernels import MapKernels
 from ridematch.journeys.changing import Changing, Transfer, check_journey
 from ridematch.journeys.leg_lists import Key, OfferList, pairs_within, too_short
 from ridematch.journeys.leg_queries import LegQuery, OfferSource
@@ -126,14 +126,18 @@ class _Search:
             yield from ((place, ride) for ride in too_short(*lists, bound))
 
 
-def find_journeys(fitter: Fitter, offers: OfferSource, request: Request, now: int) -> JourneyResult:
+def find_journeys(
+    kernels: MapKernels, offers: OfferSource, request: Request, now: int
+) -> JourneyResult:
     """A request's direct rides, and after them changes of cars between other offers."""
-    check_journey(fitter.roads, request)
+    check_journey(kernels.roads, request)
     direct = offers.direct_rides(request.model_copy(update={"rank": "detour"}))
-    journeys = [Journey(rides=[m], detour_s=m.detour_s) for m in _at_doors(fitter, request, direct)]
+    journeys = [
+        Journey(rides=[m], detour_s=m.detour_s) for m in _at_doors(kernels, request, direct)
+    ]
     limit, is_sure = request.limit and request.limit - len(journeys), True
     if limit != 0:
-        changing = Changing(fitter, request, now)
+        changing = Changing(kernels, request, now)
         excluded = {match.offer_id for match in direct.matches}
         transfers, is_sure = _Search(changing, offers, limit, excluded).run()
         journeys += map(changing.journey, transfers)
@@ -146,14 +150,14 @@ def find_journeys(fitter: Fitter, offers: OfferSource, request: Request, now: in
     )
 
 
-def _at_doors(fitter: Fitter, request: Request, direct: Result) -> list[Match]:
+def _at_doors(kernels: MapKernels, request: Request, direct: Result) -> list[Match]:
     """Fill in the direct rides' meeting points, which a journey gives even at the doors."""
     if not direct.matches or direct.matches[0].pickup:
         return direct.matches
     doors = {
         "pickup": direct.origin,
         "dropoff": direct.destination,
-        "pickup_name": fitter.roads.name_of(request.origin),
-        "dropoff_name": fitter.roads.name_of(request.destination),
+        "pickup_name": kernels.roads.name_of(request.origin),
+        "dropoff_name": kernels.roads.name_of(request.destination),
     }
     return [match.model_copy(update=doors) for match in direct.matches]

@@ -21,8 +21,9 @@ from ridematch.maps.views import View
 from ridematch.maps.walkways import Walkways
 from ridematch.model.errors import InvalidInputError, MapError, old_map_error
 from ridematch.model.fields import Time
-from ridematch.model.inputs import Place, explain, parse
+from ridematch.model.inputs import Place
 from ridematch.model.results import Route
+from ridematch.model.validation import explain, parse
 from ridematch.routing.labels import new_search
 from ridematch.routing.network import UNREACHABLE
 from ridematch.routing.off_map import sampled_points, why_off_map

@@ -14,7 +14,8 @@ from pydantic import Field, model_validator
 from ridematch.model import limits
 from ridematch.model.errors import InvalidInputError
 from ridematch.model.fields import STORED, Day, Duration, Id, Number, Tally
-from ridematch.model.inputs import Input, Offer, Place, Request, parse
+from ridematch.model.inputs import Input, Offer, Place, Request
+from ridematch.model.validation import parse
 
 RECORD_FORMAT = 4
 # Each only adds fields. `booking.upgrading` gives the bookings of format 1 their timetables.

@@ -59,7 +59,7 @@ def report_position(tx: Transaction, offer_id: Id, position: Position) -> OfferD
     calendar = planner.calendar(record, planner.packer.offer(record) if packed is None else packed)
     trip = reported_trip(record, calendar, position, now)
     expected = expected_times(trip, calendar, position, now)
-    trip = with_report(planner.fitter, trip, expected, position, now)
+    trip = with_report(planner.kernels, trip, expected, position, now)
     record = with_timetables(record, {trip.day: trip})
     packed = planner.packer.offer(record)
     tx.put(planner.with_expiry(record, packed), "position")

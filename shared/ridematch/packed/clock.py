@@ -6,7 +6,7 @@ from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 from ridematch.model.errors import InvalidInputError
-from ridematch.model.inputs import Offer, Request, wish_of
+from ridematch.model.inputs import Offer, Request, requested_time_of
 from ridematch.packed.layout import ALWAYS, NONE
 from ridematch.routing.zones import offset_changes
 from ridematch.runtime.structs import Struct, joined, new_rows, rows_of
@@ -52,20 +52,20 @@ def zone_of(trip: Offer | Request) -> tzinfo | None:
     """The zone in which a trip's times are given back."""
     if trip.repeat:
         return ZoneInfo(trip.repeat.timezone)
-    requested_time = wish_of(trip)
+    requested_time = requested_time_of(trip)
     return requested_time.tzinfo if requested_time else None
 
 
 def first_local(trip: Offer | Request) -> datetime:
     """The time that a timed trip asks for, on its own wall clock and without a zone."""
-    requested_time = wish_of(trip)
+    requested_time = requested_time_of(trip)
     assert requested_time is not None
     return requested_time.astimezone(zone_of(trip)).replace(tzinfo=None, fold=0)
 
 
 def local_instant(trip: Offer | Request) -> int:
     """A trip's `first_local` time as the instant at which a clock in UTC shows it."""
-    requested_time = wish_of(trip)
+    requested_time = requested_time_of(trip)
     assert requested_time is not None
     offset = requested_time.astimezone(zone_of(trip)).utcoffset()
     assert offset is not None

@@ -1,21 +1,20 @@
-"""Turns drafts into packed trips: snaps and labels their places, and times their routes."""
+"""Turns templates into packed trips: snaps and labels their places, and times their routes."""
 
 import numpy as np
 
 from ridematch.packed.durations import bounds_of_ride, longest_detour, next_arrival, ride_at
 from ridematch.packed.layout import (
     DESTINATION,
-    DRAFT_WORDS,
     NEVER,
     NO_PLACE,
     NONE,
     ORIGIN,
+    TEMPLATE_WORDS,
     PackedRoute,
     PackedTrip,
     base_of,
     departure_of,
     details_of,
-    draft_at,
     facing_label,
     first_open_leg,
     first_route,
@@ -31,6 +30,7 @@ from ridematch.packed.layout import (
     reaching_label,
     rider_of,
     stop_of,
+    template_at,
     time_of,
     times_of,
     timetable_of,
@@ -49,7 +49,7 @@ from ridematch.runtime.structs import Rows, Struct
 OFF_MAP, NO_ROUTE, SAME_PLACE, NO_WALKWAYS = 1, 2, 3, 4
 
 
-class Outcome(Struct, wide=True):
+class PackOutcome(Struct, wide=True):
     """The result of packing one trip: where its words start, or else why and where it failed.
 
     An *anchor* is a transit node close to one end, from which a matcher bounds the trip's detours.
@@ -74,7 +74,7 @@ def _label_places(
     degrees: FloatArray,
     stopping_places: int,
     room: IntArray,
-    outcome: Outcome,
+    outcome: PackOutcome,
 ) -> None:
     """Append each place's labels to the trip in `room`, or note the first that is off the map.
 
@@ -114,7 +114,9 @@ def _label_places(
 
 
 @step
-def _choose_anchors(hierarchy: Hierarchy, roads: Roads, trip: PackedTrip, outcome: Outcome) -> None:
+def _choose_anchors(
+    hierarchy: Hierarchy, roads: Roads, trip: PackedTrip, outcome: PackOutcome
+) -> None:
     """Choose a trip's two anchors: the pair of access nodes most in line with it.
 
     They come from the labels that face away. With no access nodes, no bound on the gain or no
@@ -150,7 +152,7 @@ def _time_from(hierarchy: Hierarchy, roads: Roads, trip: PackedTrip, start: int,
 
 @step
 def _time_stops(
-    hierarchy: Hierarchy, roads: Roads, offer: PackedTrip, route: PackedRoute, outcome: Outcome
+    hierarchy: Hierarchy, roads: Roads, offer: PackedTrip, route: PackedRoute, outcome: PackOutcome
 ) -> None:
     """Fill in when each stop is reached, and widen the offer's span to this route.
 
@@ -203,7 +205,9 @@ def _time_riders(hierarchy: Hierarchy, roads: Roads, offer: PackedTrip, route: P
 
 
 @part
-def time_routes(hierarchy: Hierarchy, roads: Roads, offer: PackedTrip, outcome: Outcome) -> None:
+def time_routes(
+    hierarchy: Hierarchy, roads: Roads, offer: PackedTrip, outcome: PackOutcome
+) -> None:
     """Fill in all of an offer's routes that depends on the map, and its span."""
     route = first_route(offer)
     for _ in range(offer.route_count):
@@ -216,7 +220,9 @@ def time_routes(hierarchy: Hierarchy, roads: Roads, offer: PackedTrip, outcome: 
 
 
 @part
-def _time_ride(hierarchy: Hierarchy, roads: Roads, request: PackedTrip, outcome: Outcome) -> None:
+def _time_ride(
+    hierarchy: Hierarchy, roads: Roads, request: PackedTrip, outcome: PackOutcome
+) -> None:
     """Fill in the ride and the bounds that follow from it."""
     ride = _time_from(hierarchy, roads, request, ORIGIN, DESTINATION)
     if ride == 0 or ride >= UNREACHABLE:
@@ -253,43 +259,46 @@ def _take_in(offer: PackedTrip, version: PackedTrip) -> None:
 
 
 @kernel
-def complete_drafts(
+def fill_templates(
     hierarchy: Hierarchy,
     roads: Roads,
     grid: Grid,
     radius_m: float,
     search: Search,
-    drafts: IntArray,
+    templates: IntArray,
     words: IntArray,
-    outcomes: Rows[Outcome],
+    outcomes: Rows[PackOutcome],
 ) -> int:
     """Pack one trip for each of `outcomes`, and return how many of `words` that took.
 
     Raises BufferError if they are too few.
     """
-    doubles = drafts.view(np.float64)
+    doubles = templates.view(np.float64)
     read = written = 0
     for outcome in outcomes:
         outcome.start, outcome.fault, has_earlier = written, 0, True
         while has_earlier:
-            draft, degrees = draft_at(drafts, read), doubles[(read + DRAFT_WORDS) // 2 :]
-            drafted, has_earlier = drafts[read + draft.trip :], draft.has_earlier != 0
-            read += draft.word_count
-            if draft.lacks_walkways:
+            template, degrees = (
+                template_at(templates, read),
+                doubles[(read + TEMPLATE_WORDS) // 2 :],
+            )
+            given, has_earlier = templates[read + template.trip :], template.has_earlier != 0
+            read += template.word_count
+            if template.lacks_walkways:
                 outcome.fault, outcome.fault_place = NO_WALKWAYS, ORIGIN
             if outcome.fault:
                 continue
             # Labels may not grow into the room that the id and the record need.
-            free = len(words) - written - draft.tail_words
-            if free < draft.trip_words:
+            free = len(words) - written - template.tail_words
+            if free < template.trip_words:
                 raise BufferError
             room = words[written : written + free]
-            for word in range(draft.trip_words):
-                room[word] = drafted[word]
+            for word in range(template.trip_words):
+                room[word] = given[word]
             trip, is_newest = trip_at(room, 0), written == outcome.start
-            trip.word_count = draft.trip_words
+            trip.word_count = template.trip_words
 
-            stopping = wide(draft.stopping_places)
+            stopping = wide(template.stopping_places)
             _label_places(
                 hierarchy, roads, grid, radius_m, search, degrees, stopping, room, outcome
             )
@@ -310,9 +319,9 @@ def complete_drafts(
             if is_offer(trip):
                 _drop_unused_labels(trip)
             trip.id = trip.word_count
-            for word in range(draft.tail_words):
-                words[written + trip.id + word] = drafted[draft.trip_words + word]
-            trip.word_count += draft.tail_words
+            for word in range(template.tail_words):
+                words[written + trip.id + word] = given[template.trip_words + word]
+            trip.word_count += template.tail_words
             trip.earlier = trip.word_count if has_earlier else NONE
             written += trip.word_count
             if not is_newest:

@@ -1,6 +1,5 @@
 """Works out how long a packed trip's ride and routes take in traffic, and what may be added."""
 
-from ridematch.packed.dual import dual
 from ridematch.packed.layout import (
     NONE,
     UNBOUNDED,
@@ -11,7 +10,7 @@ from ridematch.packed.layout import (
     stop_of,
 )
 from ridematch.routing.paces import Paces, arrival, at_worst, last_start
-from ridematch.runtime.jit import step, wide
+from ridematch.runtime.jit import dual, step, wide
 
 # Keeps 0.29 × 100 from falling short of 29.
 ROUNDING = 1e-6

@@ -96,7 +96,7 @@ class PackedRequest(Struct):
     opens: float = ALWAYS  # that stop's window, beside what the requested time allows
     closes: float = NEVER
     follows: int = 0  # 1 if its time is the end of its window that is nearer the other ride
-    shuns_repeats: int = 0  # 1 if the journey has no time by which to pick an offer's day
+    skips_repeating: int = 0  # 1 if the journey has no time by which to pick an offer's day
     wants_windows: int = 0  # 1 if it asks when the rider could change cars, and not for a fit
 
 
@@ -202,8 +202,8 @@ class PackedTimetable(Struct):
     paid: float  # by all its riders
 
 
-class Draft(Struct):
-    """The head of a trip that is not yet packed, as the module `drafts` writes it."""
+class Template(Struct):
+    """The head of a trip that is not yet packed, as `templates` writes it."""
 
     word_count: int
     trip: int  # where the words of the trip start
@@ -215,7 +215,7 @@ class Draft(Struct):
     unused: int = 0  # keeps the doubles aligned
 
 
-DRAFT_WORDS, draft_at = Draft.WORDS, finder(Draft)
+TEMPLATE_WORDS, template_at = Template.WORDS, finder(Template)
 _PLACE_WORDS, _REPEAT_WORDS = PackedPlace.WORDS, PackedRepeat.WORDS
 _ROUTE_WORDS, _STOP_WORDS, _RIDER_WORDS = PackedRoute.WORDS, PackedStop.WORDS, PackedRider.WORDS
 _TRIP_WORDS, _TIMETABLE_WORDS = PackedTrip.WORDS, PackedTimetable.WORDS

@@ -8,9 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ridematch.model.inputs import Request, wish_of
+from ridematch.model.inputs import Request, requested_time_of
 from ridematch.packed.clock import instant
-from ridematch.packed.drafts import draft_request, ends_of, with_door
 from ridematch.packed.layout import (
     ALWAYS,
     DAY_LENGTH,
@@ -27,6 +26,7 @@ from ridematch.packed.layout import (
 )
 from ridematch.packed.packer import Packer
 from ridematch.packed.points import Point
+from ridematch.packed.templates import ends_of, request_template, with_door
 from ridematch.packed.windows import window_around
 from ridematch.routing.paces import EVEN, MOST_LEGS
 from ridematch.runtime.jit import IntArray, kernel, step
@@ -44,7 +44,7 @@ def change_end(ride: int) -> int:
     return DESTINATION if ride == FIRST else ORIGIN
 
 
-class Aim(Struct, wide=True):
+class LegBounds(Struct, wide=True):
     """What is asked of the leg at `start`: when the rider changes cars, and the most it costs."""
 
     start: int
@@ -56,32 +56,32 @@ class Aim(Struct, wide=True):
 
 
 @step
-def take_aim(words: IntArray, aim: Aim) -> PackedTrip:
+def apply_bounds(words: IntArray, bounds: LegBounds) -> PackedTrip:
     """Write what is asked into a packed leg, and return that leg.
 
     A following leg has no time unless its window has both ends.
     """
-    leg = trip_at(words, aim.start)
+    leg = trip_at(words, bounds.start)
     details = details_of(leg)
-    leg.max_detour, details.wants_windows = aim.max_detour, aim.wants_windows
+    leg.max_detour, details.wants_windows = bounds.max_detour, bounds.wants_windows
     if leg.price != NONE:
-        price_of(leg).amount = aim.max_price
+        price_of(leg).amount = bounds.max_price
     if not details.follows:
-        details.opens, details.closes = aim.opens, aim.closes
-    elif aim.opens == ALWAYS or aim.closes == NEVER:
+        details.opens, details.closes = bounds.opens, bounds.closes
+    elif bounds.opens == ALWAYS or bounds.closes == NEVER:
         leg.day = NONE
     else:
-        at = aim.closes if leg.arrives else aim.opens
+        at = bounds.closes if leg.arrives else bounds.opens
         leg.day, leg.time = divmod(at, DAY_LENGTH)
-        leg.early, leg.late = at - aim.opens, aim.closes - at
+        leg.early, leg.late = at - bounds.opens, bounds.closes - at
     return leg
 
 
 @kernel
-def take_aims(words: IntArray, aims: Rows[Aim]) -> None:
+def apply_all_bounds(words: IntArray, all_bounds: Rows[LegBounds]) -> None:
     """Write what is asked into each of some packed legs, for a caller in Python."""
-    for aim in aims:
-        take_aim(words, aim)
+    for bounds in all_bounds:
+        apply_bounds(words, bounds)
 
 
 class Legs:
@@ -93,7 +93,7 @@ class Legs:
         self._packer, self._starts = packer, dict[Leg, int]()
         self._request = request.model_copy(update={"epsilon": None, "rank": "detour", "id": None})
         self._doors = ends_of(packer.roads, request)
-        self._drafts = self._draft(FIRST), self._draft(SECOND)
+        self._templates = self._template(FIRST), self._template(SECOND)
 
     def starts(self, legs: Sequence[Leg]) -> list[int]:
         """Where some legs start in `words`, or NONE for one that has no road.
@@ -101,14 +101,16 @@ class Legs:
         This packs those that are new, and so may replace `words`.
         """
         if new := [*dict.fromkeys(leg for leg in legs if leg not in self._starts)]:
-            drafts = [with_door(self._drafts[ride], change_end(ride), *at) for ride, *at in new]
-            self.words, starts = self._packer.pack(drafts).appended_to(self.words)
+            templates = [
+                with_door(self._templates[ride], change_end(ride), *at) for ride, *at in new
+            ]
+            self.words, starts = self._packer.pack(templates).appended_to(self.words)
             self._starts.update(zip(new, starts, strict=True))
         return [self._starts[leg] for leg in legs]
 
     def change_window(self, start: int, longest_stop: int) -> tuple[int, int]:
         """The instants between which the requested time lets a leg change cars, in any offer."""
-        head, requested_time = read(PackedTrip, self.words, start), wish_of(self._request)
+        head, requested_time = read(PackedTrip, self.words, start), requested_time_of(self._request)
         details = read(PackedRequest, self.words, start + PackedTrip.WORDS)
         if requested_time is None or details.follows:
             return ALWAYS, NEVER
@@ -125,14 +127,14 @@ class Legs:
             return opens - details.longest_walk_from - longest, closes - shortest
         return opens + shortest, closes + details.longest_walk_to + longest
 
-    def _draft(self, ride: int) -> bytes:
-        """A ride's draft, with its place to change yet to be put in."""
+    def _template(self, ride: int) -> bytes:
+        """A ride's template, with its place to change yet to be put in."""
         (pickups, dropoffs), change = self._doors, [Point(0, 0, 0, DOOR)]
         details = PackedRequest(
             allows_ride=False,
             change=change_end(ride),
             follows=ride != self.leading,
-            shuns_repeats=wish_of(self._request) is None,
+            skips_repeating=requested_time_of(self._request) is None,
         )
         ends = (pickups, change) if ride == FIRST else (change, dropoffs)
-        return draft_request(self._packer.roads, self._request, b"", ends, details)
+        return request_template(self._packer.roads, self._request, b"", ends, details)

@@ -15,41 +15,41 @@ from ridematch.packed.completion import (
     NO_WALKWAYS,
     OFF_MAP,
     SAME_PLACE,
-    Outcome,
-    complete_drafts,
-)
-from ridematch.packed.drafts import (
-    draft_bare,
-    draft_offer,
-    draft_request,
-    draft_trip,
-    ends_of,
-    versions_of,
+    PackOutcome,
+    fill_templates,
 )
 from ridematch.packed.layout import DOOR, NONE
-from ridematch.packed.route_drafts import Places
+from ridematch.packed.route_templates import Places
+from ridematch.packed.templates import (
+    bare_offer_template,
+    ends_of,
+    offer_template,
+    request_template,
+    trip_template,
+    versions_of,
+)
 from ridematch.packed.timetables import Timetable
 from ridematch.routing.labels import new_search
 from ridematch.runtime.jit import IntArray, unchecked
 from ridematch.runtime.pools import Pool
 from ridematch.runtime.structs import Rows, copy_of, empty_rows, joined, positions
 
-# A first guess at the words that labels add to a draft. It is doubled while it falls short.
+# A first guess at the words that labels add to a template. It is doubled while it falls short.
 _LABEL_WORDS, _SPARE_WORDS = 256, 2048
 _SAMPLE_PLACES = 64
-_FAULT = positions(Outcome).fault
-_complete_drafts = unchecked(complete_drafts)
+_FAULT = positions(PackOutcome).fault
+_fill_templates = unchecked(fill_templates)
 
 
 class Packed(NamedTuple):
     """Packed trips, and the outcome of each."""
 
     words: IntArray
-    outcomes: Rows[Outcome]
+    outcomes: Rows[PackOutcome]
 
-    def outcome(self, row: int) -> Outcome:
+    def outcome(self, row: int) -> PackOutcome:
         """What became of one of the trips."""
-        return copy_of(Outcome, self.outcomes, row)
+        return copy_of(PackOutcome, self.outcomes, row)
 
     def faulty_rows(self) -> list[int]:
         """Which of the trips could not be packed."""
@@ -82,17 +82,17 @@ class Packer:
         """The scratch memory that searches have touched."""
         return sum(search.time.nbytes for search in self.searches.idle)
 
-    def pack(self, drafts: Sequence[bytes]) -> Packed:
-        """Pack drafts. The outcomes tell which of them failed."""
+    def pack(self, templates: Sequence[bytes]) -> Packed:
+        """Pack templates. The outcomes tell which of them failed."""
         roads = self.roads
-        given = np.frombuffer(b"".join(drafts), np.int32)
-        outcomes = empty_rows(Outcome, len(drafts))
-        size = len(given) + _LABEL_WORDS * len(drafts) + _SPARE_WORDS
+        given = np.frombuffer(b"".join(templates), np.int32)
+        outcomes = empty_rows(PackOutcome, len(templates))
+        size = len(given) + _LABEL_WORDS * len(templates) + _SPARE_WORDS
         search = self.searches.take()
         while True:
             words = np.empty(size, np.int32)
             try:
-                used = _complete_drafts(
+                used = _fill_templates(
                     roads.hierarchy,
                     roads.roads,
                     roads.grid,
@@ -115,28 +115,28 @@ class Packer:
         pairs = zip(records, encoded or [record.encode() for record in records], strict=True)
         return self.pack(
             [
-                draft_offer(record, own)
+                offer_template(record, own)
                 if isinstance(record, OfferRecord)
-                else draft_request(self.roads, record.request, own)
+                else request_template(self.roads, record.request, own)
                 for record, own in pairs
             ]
         )
 
     def offers(self, offers: Iterable[Offer]) -> Packed:
         """Pack offers that have no bookings, without the time that making their records takes."""
-        return self.pack([draft_bare(offer, encode_bare(offer)) for offer in offers])
+        return self.pack([bare_offer_template(offer, encode_bare(offer)) for offer in offers])
 
     def offer(self, record: OfferRecord) -> IntArray:
         """Pack one offer, or raise why it cannot be."""
-        return self._only(draft_offer(record), record)
+        return self._only(offer_template(record), record)
 
     def request(self, request: Request) -> IntArray:
         """Pack one request, or raise why it cannot be."""
-        return self._only(draft_request(self.roads, request), request)
+        return self._only(request_template(self.roads, request), request)
 
     def trip(self, trip: Timetable) -> IntArray:
         """Pack one trip of an offer by itself, or raise why it cannot be."""
-        return self._only(draft_trip(trip), trip)
+        return self._only(trip_template(trip), trip)
 
     def if_on_map(self, record: OfferRecord | RequestRecord) -> IntArray | None:
         """Pack one record, unless this map cannot place it."""
@@ -151,17 +151,17 @@ class Packer:
         """Some request that has a route, to warm up with. None if the map makes those very rare."""
         places = self.roads.random_places(_SAMPLE_PLACES, 0)
         trips = [Request(origin=start, destination=end) for start, end in pairwise(places)]
-        faults = self.pack([draft_request(self.roads, trip) for trip in trips]).outcomes["fault"]
+        faults = self.pack([request_template(self.roads, trip) for trip in trips]).outcomes["fault"]
         return next((trip for trip, fault in zip(trips, faults, strict=True) if not fault), None)
 
-    def _only(self, draft: bytes, trip: OfferRecord | Timetable | Request) -> IntArray:
-        packed = self.pack([draft])
+    def _only(self, template: bytes, trip: OfferRecord | Timetable | Request) -> IntArray:
+        packed = self.pack([template])
         if packed.outcomes.item(0)[_FAULT]:
             raise self.explain(trip, packed.outcome(0))
         return packed.words
 
     def explain(
-        self, trip: OfferRecord | RequestRecord | Timetable | Request, outcome: Outcome
+        self, trip: OfferRecord | RequestRecord | Timetable | Request, outcome: PackOutcome
     ) -> InvalidInputError:
         """The error for a trip whose outcome has a fault."""
         if outcome.fault_place == NONE:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ridematch.model.inputs import Request, wish_of
+from ridematch.model.inputs import Request, requested_time_of
 from ridematch.packed.clock import instant
 from ridematch.packed.layout import (
     DESTINATION,
@@ -58,7 +58,7 @@ def base_ride_of(request: IntArray) -> int:
 def ride_of(traffic: Traffic, request: Request, packed: IntArray) -> int:
     """What a request's ride takes at the time that it names, or else its base time."""
     ride = base_ride_of(packed)
-    if traffic.is_even or (requested_time := wish_of(request)) is None:
+    if traffic.is_even or (requested_time := requested_time_of(request)) is None:
         return ride
     at = instant(requested_time)
     return (

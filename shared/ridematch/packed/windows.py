@@ -4,10 +4,9 @@ Searches, edits and plans all take their windows from here. `flex_of` alone read
 trip is. `windows_of` gives a booked trip's stops their windows, which its packed route carries.
 """
 
-from ridematch.model.inputs import Offer, Request, wish_of
+from ridematch.model.inputs import Offer, Request, requested_time_of
 from ridematch.model.records import BookingRecord
 from ridematch.packed.clock import instant, tenths
-from ridematch.packed.dual import dual
 from ridematch.packed.layout import (
     ALWAYS,
     FARTHEST,
@@ -19,7 +18,7 @@ from ridematch.packed.layout import (
 )
 from ridematch.packed.timetables import Timetable, walks_of
 from ridematch.routing.paces import Paces, at_worst
-from ridematch.runtime.jit import step, wide
+from ridematch.runtime.jit import dual, step, wide
 
 # When it opens, and when it closes.
 Window = tuple[int, int]
@@ -90,7 +89,7 @@ def windows_of(trip: Timetable) -> list[Window]:
 def _promised_windows(booking: BookingRecord) -> tuple[Window, Window]:
     """A booking's two windows. Where its rider changes cars, the connection's window holds."""
     request, pickup, dropoff = booking.request, ANY_TIME, ANY_TIME
-    if requested := wish_of(request):
+    if requested := requested_time_of(request):
         arrives = request.arrive_by is not None
         at = instant(requested) + walk_shift(arrives, *walks_of(booking))
         pickup, dropoff = ride_windows(arrives, at, *window_sides(request))

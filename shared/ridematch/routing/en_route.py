@@ -46,7 +46,7 @@ _REMEMBERED = 256
 _RADIUS_M = 25.0
 
 
-class Sighting(Struct):
+class CarPosition(Struct):
     """The point that a car reaches after `elapsed` on a path, in units and snapped to a road."""
 
     start_road: int
@@ -60,9 +60,9 @@ class Sighting(Struct):
     position: int
 
 
-_sighting_at, _SIGHTING_WORDS = finder(Sighting), Sighting.WORDS
-# `Locator.room` has a word that is 1 once it is set up, the sightings, two searches, and a label.
-_SEARCHES = 1 + _REMEMBERED * Sighting.WORDS
+_position_at, _POSITION_WORDS = finder(CarPosition), CarPosition.WORDS
+# `Locator.room` has a word that is 1 once it is set up, the positions, two searches, and a label.
+_SEARCHES = 1 + _REMEMBERED * CarPosition.WORDS
 _SEARCH_ARRAYS = len(Search._fields)
 
 
@@ -224,7 +224,7 @@ def _road_after(
 @part
 def find_car(
     hierarchy: Hierarchy, roads: Roads, locator: Locator, start: Label, end: Label, elapsed: int
-) -> Sighting:
+) -> CarPosition:
     """Find a car that has driven for `elapsed`, which is above 0 and below the path's time.
 
     The point lies in the middle of its tenth of a second, so that it snaps back to the same one.
@@ -237,7 +237,7 @@ def find_car(
             for node in range(len(time)):
                 time[node] = UNREACHABLE
     slot = (start.road + start.position + end.road + elapsed) % _REMEMBERED
-    seen = _sighting_at(room, 1 + slot * _SIGHTING_WORDS)
+    seen = _position_at(room, 1 + slot * _POSITION_WORDS)
     way = start.road, start.position, end.road, end.position
     known = seen.start_road, seen.start_position, seen.end_road, seen.end_position
     if seen.elapsed != elapsed or known != way:
@@ -256,7 +256,7 @@ def find_car(
 
 @step
 def time_from_car(
-    hierarchy: Hierarchy, roads: Roads, locator: Locator, car: Sighting, reaching: Label
+    hierarchy: Hierarchy, roads: Roads, locator: Locator, car: CarPosition, reaching: Label
 ) -> int:
     """Give the time from a car to a place, as it would be from the car's stored position."""
     road, position = wide(car.road), wide(car.position)

@@ -18,7 +18,7 @@ from ridematch.runtime.jit import IntArray
 LAYOUT = 4
 
 
-class Artifact(NamedTuple):
+class RoadArrays(NamedTuple):
     """All the arrays by which cars are routed."""
 
     hierarchy: Hierarchy
@@ -34,9 +34,9 @@ def frozen(values: ArrayLike) -> IntArray:
     return array
 
 
-def to_arrays(artifact: Artifact) -> dict[str, IntArray]:
+def to_arrays(routing: RoadArrays) -> dict[str, IntArray]:
     """Name each array for storage."""
-    hierarchy, middles, roads, grid = artifact
+    hierarchy, middles, roads, grid = routing
     return {
         "up_first_out": hierarchy.up.first_out,
         "up_arcs": hierarchy.up.arcs,
@@ -59,7 +59,7 @@ def blank_arrays() -> dict[str, IntArray]:
     line, table = frozen([0]), frozen([[0]])
     hierarchy = Hierarchy(Arcs(line, table), Arcs(line, table), table, table)
     grid = Grid(Cells(0, line, table), table, table)
-    return to_arrays(Artifact(hierarchy, Middles(line, line), Roads(table, table), grid))
+    return to_arrays(RoadArrays(hierarchy, Middles(line, line), Roads(table, table), grid))
 
 
 def stored(arrays: Mapping[str, NDArray[Any]], *names: str) -> list[NDArray[Any]]:
@@ -81,7 +81,7 @@ def cells_from_arrays(arrays: Mapping[str, NDArray[Any]], prefix: str) -> Cells:
     return Cells(first_row.item(), *others)
 
 
-def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> Artifact:
+def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> RoadArrays:
     """Read back what `to_arrays` stored."""
 
     def named(*names: str) -> list[IntArray]:
@@ -89,7 +89,7 @@ def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> Artifact:
 
     up, down = (Arcs(*named(f"{side}_first_out", f"{side}_arcs")) for side in ("up", "down"))
     roads, road_arcs = named("roads", "road_arcs")
-    return Artifact(
+    return RoadArrays(
         Hierarchy(up, down, *named("from_transit", "to_transit")),
         Middles(*named("up_middles", "down_middles")),
         Roads(roads, road_arcs),

@@ -19,7 +19,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 from ridematch.runtime.cache import cache_folder
@@ -136,6 +136,11 @@ def view(function: Function) -> Function:
     `part`, which as a `step` would be optimised a second time.
     """
     return _compile(function, inline="always")
+
+
+def dual(function: Function) -> Function:
+    """Leave a function of numbers and structs as it is for Python, and inline it in kernels."""
+    return cast(Function, register_jitable(forceinline=True)(function))
 
 
 def allocating_kernel(function: Function) -> Function:

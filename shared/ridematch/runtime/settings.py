@@ -10,7 +10,7 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from ridematch.model.errors import InvalidInputError
 from ridematch.model.fields import Zone
-from ridematch.model.inputs import explain
+from ridematch.model.validation import explain
 from ridematch.runtime.redis_urls import read_url
 
 # Records are spread over 4,096 slots; beyond this many shards their shares grow uneven.

@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from ridematch import Match, Result, Route
-from ridematch_cli.demo import story
+from ridematch_cli.demo import far_pickup
 from ridematch_gateway.page.routes import _tile_source
 from tests.support.page_town import DRAWING, MARKUP, QUAY, TOWN, ends, link
 
@@ -344,7 +344,7 @@ def test_the_page_and_the_command_line_round_alike(open_page):
             offer_id="a", detour_s=seconds, detour_factor=share, price=price, seats_free=1
         )
         result = Result(ride_s=0, **ends("af"), matches=[match])
-        told = " ".join(story.tell(story.Story(result, match, route, gap_m), 1).split())
+        told = " ".join(far_pickup.tell(far_pickup.Story(result, match, route, gap_m), 1).split())
         assert " 1 a {} {} {} The direct route of a never comes within {} ".format(*shown) in told
 
 

@@ -130,9 +130,9 @@ def test_a_change_from_a_day_needs_a_repeating_offer_and_room(road):
 def test_an_edit_packs_words_in_proportion_to_the_bookings(road, monkeypatch):
     sizes, pack = [], Packer.pack
 
-    def counting(packer, drafts):
-        sizes[-1] += sum(map(len, drafts))
-        return pack(packer, drafts)
+    def counting(packer, templates):
+        sizes[-1] += sum(map(len, templates))
+        return pack(packer, templates)
 
     road.add(repeat=WEEKDAYS)
     for weeks in (range(10), range(10, 40)):

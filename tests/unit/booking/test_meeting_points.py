@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from ridematch import ConflictError, InvalidInputError, Offer, Request, RoadMap
-from ridematch.model.inputs import parse
+from ridematch.model.validation import parse
 from ridematch_matcher import Matcher
 from tests.support.drawing import Drawing
 from tests.support.oracle import stored

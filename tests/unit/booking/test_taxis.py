@@ -7,8 +7,8 @@ import pytest
 from benchmarks.workloads import with_curve
 from ridematch import ConflictError, InvalidInputError, Offer, Position
 from ridematch.model import limits
-from ridematch.model.inputs import parse
 from ridematch.model.records import OfferRecord
+from ridematch.model.validation import parse
 from tests.support.long_road import WEEKDAYS, Road, at, clock, minutes, offer, place, ride
 from tests.support.oracle import stored
 

@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from ridematch import ConflictError, InvalidInputError, Offer, Request
-from ridematch.model.inputs import parse
+from ridematch.model.validation import parse
 from tests.support.long_road import WEEKDAYS, at, offer, ride
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from ridematch import Place, Route
-from ridematch_cli.demo.story import gap_m
+from ridematch_cli.demo.far_pickup import gap_m
 
 
 @pytest.mark.parametrize("west", [10, 179.5])

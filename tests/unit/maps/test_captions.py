@@ -3,7 +3,7 @@
 import pytest
 
 from ridematch import RoadMap
-from ridematch.maps.names.captions import captions_in
+from ridematch.maps.drawing.captions import captions_in
 from ridematch.maps.views import View
 from tests.support.sample_map import DRAWING, SAMPLES
 

@@ -8,7 +8,7 @@ import pytest
 from ridematch import RoadMap
 from ridematch.maps.road_map import spot_of
 from ridematch.routing.snapping import PENALTY_CM
-from ridematch.routing.stored_arrays import Artifact, to_arrays
+from ridematch.routing.stored_arrays import RoadArrays, to_arrays
 from ridematch_preprocess import preprocess
 from tests.support.drawing import Drawing, random_town
 from tests.support.walkers import metres, place_of, project, town_with_footways
@@ -107,7 +107,7 @@ def test_footways_and_features_leave_the_arrays_for_cars_as_they_are(draw_map):
     plain = draw_map(random_town(1, 7))
     walked = draw_map(add(town_with_footways(1), 200, 210, amenity="car_pooling"))
     ours, theirs = (
-        to_arrays(Artifact(roads.hierarchy, roads.middles, roads.roads, roads.grid))
+        to_arrays(RoadArrays(roads.hierarchy, roads.middles, roads.roads, roads.grid))
         for roads in (plain, walked)
     )
     assert [name for name in ours if not np.array_equal(ours[name], theirs[name])] == []

@@ -10,11 +10,11 @@ import pytest
 import ridematch
 import ridematch_matcher
 from ridematch import InvalidInputError, NotFoundError, Offer, Request
-from ridematch.booking.fitter import compile_fitting
+from ridematch.booking.map_kernels import compile_insertion
 from ridematch.booking.planner import Planner
 from ridematch.insertion.best_fit import find_nearest_fit
-from ridematch.model.inputs import parse
 from ridematch.model.records import OfferRecord, encode_bare
+from ridematch.model.validation import parse
 from ridematch.runtime.jit import is_cached
 from ridematch_matcher import Matcher
 from tests.support.random_trips import RandomTrips
@@ -193,6 +193,6 @@ def test_a_batch_leaves_the_cycle_collector_as_it_found_it(street, was_running):
 
 def test_the_kernel_that_is_compiled_with_no_map_is_the_one_that_a_map_needs(region):
     Planner(region).warm_up()
-    compile_fitting()
+    compile_insertion()
     assert len(find_nearest_fit.signatures) == 1
     assert is_cached(find_nearest_fit)

@@ -60,7 +60,7 @@ class Announcing:
     async def _announce(
         self, offer: PendingOffer, encoded: bytes, first: _Page, now: float
     ) -> None:
-        if before := await self._events.fuller(offer.id):
+        if before := await self._events.before_seat_freed(offer.id):
             fitted = {name async for page in self._pages(before, now) for name in _ids(page)}
             async for page in self._pages(encoded, now, first):
                 freed = [name for name in _ids(page) if name not in fitted]

@@ -9,7 +9,7 @@ from fastapi.responses import JSONResponse
 from fastapi.routing import APIRoute
 
 from ridematch.model.errors import InvalidInputError, OverloadedError, RidematchError
-from ridematch.model.inputs import cause_of
+from ridematch.model.validation import cause_of
 from ridematch_gateway.covoiturage.shapes import CovoiturageError
 from ridematch_gateway.http.access import UnauthorizedError
 

@@ -8,7 +8,7 @@ from starlette.concurrency import run_in_threadpool
 
 from ridematch.model import limits
 from ridematch.model.errors import InvalidInputError
-from ridematch.model.inputs import Offer, wish_of
+from ridematch.model.inputs import Offer, requested_time_of
 from ridematch.model.results import RiderResult
 from ridematch.store.redis.keys import OFFERS, REQUESTS
 from ridematch_gateway.covoiturage import translation
@@ -125,7 +125,7 @@ async def _passengers(
             name=name,
             user=translation.user(trip.operator, request, name),
             seats=request.seats,
-            is_regular=bool(request.repeat) or wish_of(request) is None,
+            is_regular=bool(request.repeat) or requested_time_of(request) is None,
             trip=trip,
             leave_at=leave_at,
             pickup_at=pickup_at,

@@ -9,7 +9,7 @@ from starlette.exceptions import HTTPException
 from starlette.routing import compile_path
 
 from ridematch.model import errors
-from ridematch.model.inputs import cause_of
+from ridematch.model.validation import cause_of
 from ridematch_gateway.http.access import ForbiddenError, UnauthorizedError
 from ridematch_gateway.operations.responses import Problem
 

@@ -11,8 +11,8 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from ridematch.model.errors import InvalidInputError, RidematchError
 from ridematch.model.fields import Id
-from ridematch.model.inputs import Parameter
 from ridematch.model.limits import MAX_ID_LENGTH
+from ridematch.model.validation import Parameter
 from ridematch_gateway.http.access import check_key
 from ridematch_gateway.http.inputs import read_json
 from ridematch_gateway.http.problems import problem

@@ -9,7 +9,7 @@ from typing import Any, get_type_hints
 
 from pydantic import BaseModel
 
-from ridematch.model.inputs import Parameter
+from ridematch.model.validation import Parameter
 from ridematch.store.records.receipts import Receipt
 from ridematch_gateway.operations.parsing import Body
 from ridematch_gateway.operations.service import Service

@@ -9,10 +9,11 @@ import msgspec
 from pydantic import Field
 
 from ridematch.model.errors import InvalidInputError, RidematchError, TooLargeError
-from ridematch.model.inputs import ChosenJourney, Input, Offer, Position, Request, parse
+from ridematch.model.inputs import ChosenJourney, Input, Offer, Position, Request
 from ridematch.model.limits import MAX_TEXT_LENGTH
 from ridematch.model.records import Stored
 from ridematch.model.results import Journey
+from ridematch.model.validation import parse
 from ridematch.store.redis.keys import Kind
 from ridematch_gateway import call_limits
 

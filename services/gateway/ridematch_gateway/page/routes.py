@@ -13,10 +13,10 @@ from pydantic import BaseModel, ConfigDict, Field
 from pydantic_core import to_json
 from xstatic.pkg import leaflet
 
-from ridematch.maps.names.captions import captions_in
+from ridematch.maps.drawing.captions import captions_in
+from ridematch.maps.drawing.water import water_in
 from ridematch.maps.views import View
-from ridematch.maps.water import water_in
-from ridematch.model.inputs import parse
+from ridematch.model.validation import parse
 from ridematch_gateway.http.access import ServiceDep, require_key
 from ridematch_gateway.http.inputs import read_json
 from ridematch_gateway.operations.parsing import read_request

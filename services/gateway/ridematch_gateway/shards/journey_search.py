@@ -103,7 +103,7 @@ class JourneySearch:
         def search() -> JourneyResult:
             if time.monotonic() > deadline:
                 raise OverloadedError("too many searches for journeys are waiting")
-            return find_journeys(planner.fitter, offers, request, horizon(datetime.now(UTC)))
+            return find_journeys(planner.kernels, offers, request, horizon(datetime.now(UTC)))
 
         with closing(offers):
             return await asyncio.get_running_loop().run_in_executor(self._threads, search)

@@ -10,7 +10,7 @@ on that side. By the triangle inequality the two times less the allowance are, i
 
 import numpy as np
 
-from ridematch.packed.completion import Outcome
+from ridematch.packed.completion import PackOutcome
 from ridematch.packed.layout import NONE, PackedTrip, is_offer
 from ridematch.routing.network import UNREACHABLE
 from ridematch.routing.paces import Paces, most_added
@@ -28,7 +28,9 @@ _LOOSE_FROM = 18_000
 
 
 @step
-def key_of(paces: Paces, trip: PackedTrip, outcome: Outcome, table: IntArray) -> tuple[int, int]:
+def key_of(
+    paces: Paces, trip: PackedTrip, outcome: PackOutcome, table: IntArray
+) -> tuple[int, int]:
     """A trip's key and that key's grade, from what packing found and the transit nodes' times."""
     origin, destination = outcome.origin_anchor, outcome.destination_anchor
     allowance, grade = trip.span + outcome.anchor_time, TAXI if trip.adds_ride else UNANCHORED

@@ -5,7 +5,7 @@ the last `base_instant` at which its car would pass its origin's anchor, had it 
 scan knows the time from that anchor by way of the origin to the pickup, to within the bound.
 """
 
-from ridematch.packed.completion import Outcome
+from ridematch.packed.completion import PackOutcome
 from ridematch.packed.layout import (
     ALWAYS,
     NEVER,
@@ -36,7 +36,7 @@ def _widened(paces: Paces, opens: int, closes: int) -> tuple[int, int]:
 
 
 @part
-def note_passing(paces: Paces, trip: PackedTrip, outcome: Outcome, entry: Entry) -> None:
+def note_passing(paces: Paces, trip: PackedTrip, outcome: PackOutcome, entry: Entry) -> None:
     """Write in an offer's entry when it passes its anchor, if it is plain and runs once."""
     entry.passes_from, entry.passes_until = _FIRST, _LAST
     if is_plain(trip) and trip.span < FAR and trip.day != NONE and trip.repeat == NONE:

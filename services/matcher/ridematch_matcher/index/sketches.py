@@ -17,7 +17,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ridematch.packed.completion import Outcome
+from ridematch.packed.completion import PackOutcome
 from ridematch.packed.layout import (
     NEVER,
     NONE,
@@ -84,7 +84,7 @@ def draw_sketch(
     roads: Roads,
     regions: Regions,
     offer: PackedTrip,
-    outcome: Outcome,
+    outcome: PackOutcome,
     key: int,
     sketch: IntArray,
 ) -> None:

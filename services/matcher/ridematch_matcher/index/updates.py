@@ -5,7 +5,7 @@ down over the gaps. Each change pays for a few steps of it, so nothing ever wait
 """
 
 from ridematch.packed.clock import ClockChange
-from ridematch.packed.completion import Outcome
+from ridematch.packed.completion import PackOutcome
 from ridematch.packed.expiry import last_arrival
 from ridematch.packed.layout import NEVER, NONE, is_offer, trip_at, words_of
 from ridematch.packed.traits import needed_signature, stated_signature
@@ -91,7 +91,7 @@ def add_trips(
     regions: Regions,
     index: IndexArrays,
     packed: IntArray,
-    outcomes: Rows[Outcome],
+    outcomes: Rows[PackOutcome],
 ) -> None:
     """Add the trips that were packed without a fault. Each replaces any other of its id."""
     counts, paces = index.counts[0], roads.paces
@@ -129,7 +129,7 @@ def add_trips(
 
 @kernel
 def find_booked(
-    index: IndexArrays, packed: IntArray, outcomes: Rows[Outcome], starts: IntArray
+    index: IndexArrays, packed: IntArray, outcomes: Rows[PackOutcome], starts: IntArray
 ) -> int:
     """Count the packed offers whose id was ever booked. Write the old start for those, else 0."""
     count = 0

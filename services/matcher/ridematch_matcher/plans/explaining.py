@@ -7,7 +7,7 @@ import numpy as np
 from ridematch.booking.insertions import Insertion
 from ridematch.booking.planner import Planner
 from ridematch.model import limits
-from ridematch.model.inputs import Offer, Request, wish_of
+from ridematch.model.inputs import Offer, Request, requested_time_of
 from ridematch.model.records import OfferRecord
 from ridematch.packed.layout import ALWAYS
 from ridematch.packed.packer import Packer
@@ -50,10 +50,10 @@ def reasons_of(
 
 
 def _misfits(planner: Planner, record: OfferRecord, request: Request) -> list[PlanReason]:
-    if record.offer.repeat and not wish_of(request):
+    if record.offer.repeat and not requested_time_of(request):
         message = "the offer repeats, so the request needs a time to pick the day"
         return [PlanReason(code="no_trip", message=message, offer_id=record.id)]
-    found = Insertion(planner.fitter, record, request, ALWAYS).reasons
+    found = Insertion(planner.kernels, record, request, ALWAYS).reasons
     full = f"an offer holds at most {limits.MAX_BOOKINGS_PER_OFFER} bookings"
     reasons = [(reason.code, reason.message) for reason in found] or [("seats", full)]
     return [PlanReason(code=code, message=text, offer_id=record.id) for code, text in reasons]
@@ -71,7 +71,7 @@ def _nearest(
     for is_timed in True, False:
         rows = [row for row in requests if row not in found]
         asked = [lenient(requests[row], is_timed=is_timed) for row in rows]
-        packed = pack_all(packer, asked, threads, shuns_repeats=False)
+        packed = pack_all(packer, asked, threads, skips_repeating=False)
         riders, near, *_ = index.best(packed, np.arange(len(rows)), 1).tolist()
         found |= {rows[rider]: numbers[offer] for rider, offer in zip(riders, near, strict=True)}
     return found

@@ -5,7 +5,7 @@ the riders' traits point into the packed requests, which come after all cars, so
 """
 
 from ridematch.insertion.fits import Fit
-from ridematch.packed.completion import Outcome, time_routes
+from ridematch.packed.completion import PackOutcome, time_routes
 from ridematch.packed.layout import (
     DAY_LENGTH,
     NEVER,
@@ -153,7 +153,7 @@ def book_in_words(
     request_start: int,
     fit: Fit,
     times: LongArray,
-    outcome: Outcome,
+    outcome: PackOutcome,
 ) -> None:
     """Book a fit in a car's words: insert its rider, and give the stops the fit's times."""
     if car.packed == 0:

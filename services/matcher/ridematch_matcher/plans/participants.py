@@ -9,11 +9,11 @@ import numpy as np
 from ridematch.booking.input_checks import refuse_duplicate, refuse_repeat
 from ridematch.model import limits
 from ridematch.model.errors import InvalidInputError, RidematchError, TooLargeError
-from ridematch.model.inputs import Offer, Request, wish_of
+from ridematch.model.inputs import Offer, Request, requested_time_of
 from ridematch.model.records import OfferRecord
-from ridematch.packed.drafts import draft_bare, draft_request, ends_of
 from ridematch.packed.layout import NONE, PackedRequest
 from ridematch.packed.packer import Packed, Packer, concatenated
+from ridematch.packed.templates import bare_offer_template, ends_of, request_template
 from ridematch.runtime.jit import LongArray
 from ridematch.runtime.structs import picked
 from ridematch_matcher.parallel import in_chunks
@@ -44,18 +44,18 @@ def at_most(trips: Iterable[AnyTrip], name: str) -> list[AnyTrip]:
 
 
 def pack_all(
-    packer: Packer, trips: Sequence[Offer | Request], threads: int, *, shuns_repeats: bool = True
+    packer: Packer, trips: Sequence[Offer | Request], threads: int, *, skips_repeating: bool = True
 ) -> Packed:
-    """Pack trips as one batch. A request with no time `shuns_repeats`, which it could not book."""
+    """Pack trips as one batch. A request with no time skips repeating offers by default."""
 
-    def draft(trip: Offer | Request) -> bytes:
+    def template(trip: Offer | Request) -> bytes:
         if isinstance(trip, Offer):
-            return draft_bare(trip)
-        details = PackedRequest(shuns_repeats=shuns_repeats and not wish_of(trip))
+            return bare_offer_template(trip)
+        details = PackedRequest(skips_repeating=skips_repeating and not requested_time_of(trip))
         request = trip if trip.rank == "detour" else trip.model_copy(update={"rank": "detour"})
-        return draft_request(packer.roads, request, b"", ends_of(packer.roads, trip), details)
+        return request_template(packer.roads, request, b"", ends_of(packer.roads, trip), details)
 
-    parts = [*in_chunks(lambda chunk: packer.pack([*map(draft, chunk)]), trips, _CHUNK, threads)]
+    parts = [*in_chunks(lambda chunk: packer.pack([*map(template, chunk)]), trips, _CHUNK, threads)]
     return concatenated(parts or [packer.pack([])])
 
 

@@ -14,8 +14,8 @@ from ridematch.model import limits
 from ridematch.model.errors import ConflictError
 from ridematch.model.inputs import Request
 from ridematch.model.records import OfferRecord
-from ridematch.packed.drafts import draft_offer
 from ridematch.packed.layout import ALWAYS, NONE
+from ridematch.packed.templates import offer_template
 from ridematch.packed.timetables import with_timetables
 from ridematch.runtime.structs import listed
 from ridematch_matcher.plans.candidate_cars import OfferIndex
@@ -41,7 +41,7 @@ def records_of(
         room = limits.MAX_BOOKINGS_PER_OFFER - len(whole.bookings)
         for seat in listed(Seat, seating.seats[first : first + min(seating.counts[car], room)]):
             request = _without_shift_or_hold(participants.requests[seat.rider])
-            insertion = Insertion(planner.fitter, record, request, ALWAYS, legs=seat.legs)
+            insertion = Insertion(planner.kernels, record, request, ALWAYS, legs=seat.legs)
             assert not insertion.reasons, insertion.causes
             record = with_timetables(record, {None: insertion.booked(request.id or "")})
         records[row] = record if day is None else _with_day(whole, record, day)
@@ -55,7 +55,7 @@ def fill_up(planner: Planner, participants: Participants, records: dict[int, Off
     waiting = np.array(seatless(participants, records), np.int64)
     if not len(waiting) or not rows:
         return
-    packed = packer.pack([*map(draft_offer, records.values())])
+    packed = packer.pack([*map(offer_template, records.values())])
     offers = OfferIndex(packer.roads, [record.id for record in records.values()], packed)
     while len(fitting := offers.best(asking, waiting, 1)[0]):
         for rider in fitting.tolist():
@@ -66,7 +66,7 @@ def fill_up(planner: Planner, participants: Participants, records: dict[int, Off
                 except ConflictError:  # The offer holds as many bookings as it can.
                     offers.index.remove(records[row].id)
                 else:
-                    offers.index.add(packer.pack([draft_offer(records[row])]))
+                    offers.index.add(packer.pack([offer_template(records[row])]))
                     waiting = waiting[waiting != rider]
 
 

@@ -17,7 +17,7 @@ from ridematch.insertion.workspace import (
 )
 from ridematch.maps.road_map import RoadMap
 from ridematch.packed.clock import ClockChange
-from ridematch.packed.completion import Outcome
+from ridematch.packed.completion import PackOutcome
 from ridematch.packed.layout import ALWAYS, NEVER, NONE, trip_at
 from ridematch.routing.network import Hierarchy, Roads
 from ridematch.routing.paces import TIMED
@@ -75,7 +75,7 @@ class ThreadMemory(NamedTuple):
     roads: Roads
     clocks: Rows[ClockChange]
     work: Workspace
-    outcome: Rows[Outcome]  # just one
+    outcome: Rows[PackOutcome]  # just one
     trials: Rows[Trial]
 
 
@@ -91,7 +91,9 @@ def new_seating(fleet: Fleet) -> Seating:
 def new_memory(roads: RoadMap, clocks: Rows[ClockChange], trial_bits: int) -> ThreadMemory:
     """Allocate one thread's memory, with an empty cache."""
     work, trials = new_workspace(roads), new_rows(Trial, 1 << trial_bits)
-    return ThreadMemory(roads.hierarchy, roads.roads, clocks, work, new_rows(Outcome, 1), trials)
+    return ThreadMemory(
+        roads.hierarchy, roads.roads, clocks, work, new_rows(PackOutcome, 1), trials
+    )
 
 
 @step

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from ridematch.booking.planner import Planner
 from ridematch.maps.road_map import RoadMap
 from ridematch.model.fields import Count, Duration, Tally
-from ridematch.model.inputs import Input, Offer, Person, Request, parse
+from ridematch.model.inputs import Input, Offer, Person, Request
+from ridematch.model.validation import parse
 from ridematch.runtime.usage import usable_threads
 from ridematch_matcher.parallel import collector_paused
 from ridematch_matcher.plans.candidate_cars import find_candidates

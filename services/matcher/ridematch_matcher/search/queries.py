@@ -3,7 +3,7 @@
 import numpy as np
 
 from ridematch.insertion.best_fit import least_added
-from ridematch.insertion.fits import Figures, Found
+from ridematch.insertion.fits import FitSummary, Found
 from ridematch.insertion.workspace import BEST
 from ridematch.packed.clock import ClockChange
 from ridematch.packed.durations import detour_limit
@@ -33,7 +33,7 @@ from ridematch_matcher.search.traffic_bounds import begin_reach, narrow_reach
 # The first candidates are checked early, so that the rest of the scan has a bound to go by.
 # A round may overrun by three pages, for which the scratch arrays have room.
 _FIRST_ROUND, _LONGEST_ROUND = 32, 256
-_figures_at = finder(Figures)
+_summary_at = finder(FitSummary)
 
 
 class QueryRow(Struct, wide=True):
@@ -142,7 +142,7 @@ def find_best(
             wants_all = request.repeat != NONE or details_of(request).wants_windows
             bound = NEVER if wants_all else lower_half(ranked.score)
             fit_pair(hierarchy, roads, clocks, work, query, trip, now, bound, paces.fastest)
-            copy_struct(found, _figures_at(work.fits[BEST], 0))
+            copy_struct(found, _summary_at(work.fits[BEST], 0))
             found.trip = ranked.start
             if details_of(request).wants_windows:
                 found.detour = lower_half(ranked.score)

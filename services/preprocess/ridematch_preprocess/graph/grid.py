@@ -23,7 +23,7 @@ from ridematch.routing.stored_arrays import frozen
 from ridematch.runtime.jit import IntArray, LongArray, kernel
 from ridematch_preprocess.graph.components import classify_components
 from ridematch_preprocess.graph.splitting import Graph
-from ridematch_preprocess.graph.streets import GATEWAY, BoolArray, Streets
+from ridematch_preprocess.graph.streets import PASSAGE, BoolArray, Streets
 
 # A fragment counts as this much farther away, and a restricted road loses only a tie, such as at
 # the junction where it meets a public one.
@@ -38,7 +38,7 @@ def build_grid(streets: Streets, graph: Graph, component: IntArray, split: BoolA
     """Build the roads' grid, given the strong components and the `split` ends of roads."""
     points = frozen(streets.points)
     segments = np.flatnonzero(np.diff(points[:, POINT_ROAD]) == 0)
-    segments = segments[streets.way[points[segments, POINT_ROAD]] != GATEWAY]
+    segments = segments[streets.way[points[segments, POINT_ROAD]] != PASSAGE]
     shapes = np.zeros((len(streets.way) + 1, 5), np.int32)
     shapes[:, FIRST_POINT] = streets.first_point
     grid = Grid(index_cells(points, segments), points, frozen(shapes))

@@ -14,7 +14,7 @@ from ridematch.routing.network import (
     TAIL_NODE,
     Roads,
 )
-from ridematch.routing.stored_arrays import Artifact, frozen
+from ridematch.routing.stored_arrays import RoadArrays, frozen
 from ridematch_preprocess.graph.areas import add_layers, strong_components
 from ridematch_preprocess.graph.gains import bound_gains
 from ridematch_preprocess.graph.grid import build_grid
@@ -25,7 +25,7 @@ from ridematch_preprocess.graph.streets import BoolArray, Streets
 from ridematch_preprocess.progress import Progress
 
 
-def assemble(streets: Streets, turns: Turns, progress: Progress) -> Artifact:
+def assemble(streets: Streets, turns: Turns, progress: Progress) -> RoadArrays:
     """Build the graph, contract it, and index its roads.
 
     Those are the roads of `streets`, and after them the passages for turning round.
@@ -50,7 +50,7 @@ def assemble(streets: Streets, turns: Turns, progress: Progress) -> Artifact:
     arcs[:, IS_BACKWARD] = graph.move & 1
     roads = Roads(frozen(table), frozen(arcs))
     table[:-1, GAIN] = bound_gains(hierarchy, roads, layered, split[:, 0] | split[:, 1])
-    return Artifact(hierarchy, middles, roads, grid.result())
+    return RoadArrays(hierarchy, middles, roads, grid.result())
 
 
 def _split_ends(graph: Graph, roads: int) -> BoolArray:

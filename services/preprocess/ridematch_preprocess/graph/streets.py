@@ -18,7 +18,7 @@ from ridematch_preprocess.osm.extract import MISSING, Extract, Nodes
 BoolArray = NDArray[np.bool_]
 
 # The `way` of a passage: a road of no length that stands for a private gate or for turning round.
-GATEWAY = np.iinfo(np.int32).max
+PASSAGE = np.iinfo(np.int32).max
 # A week. It keeps the times of the slowest profile or traffic far from overflow.
 LONGEST_ROAD_TENTHS = 7 * 864_000
 
@@ -206,7 +206,7 @@ def with_passages(
     points[:, POINT_ROAD] = len(streets.way) + np.arange(count).repeat(2)
     points[::2, POINT_POSITION], points[1::2, POINT_POSITION] = 0, ROAD_END
     passages = Streets(
-        way=np.full(count, GATEWAY, np.int32),
+        way=np.full(count, PASSAGE, np.int32),
         nodes=streets.nodes.ravel()[ends].repeat(2).reshape(-1, 2),
         junctions=junctions,
         times=times,

@@ -15,7 +15,7 @@ from ridematch.routing.snapping import POINT_ROAD
 from ridematch.routing.traffic import Curve
 from ridematch.runtime.jit import FloatArray
 from ridematch_preprocess.car.profile import Profile
-from ridematch_preprocess.graph.streets import GATEWAY, Streets
+from ridematch_preprocess.graph.streets import PASSAGE, Streets
 from ridematch_preprocess.osm.extract import Nodes
 from ridematch_preprocess.progress import Progress
 from ridematch_preprocess.traffic.measured_speeds import measure
@@ -90,7 +90,7 @@ def time_streets(streets: Streets, nodes: Nodes, sources: Sources, progress: Pro
         curve = Curve(timezone=zone, factors=measured.factors)
     tenths = np.where(np.isnan(measured.tenths), tenths, measured.tenths)
     streets = _summed(streets, segments, tenths)
-    if (streets.times[streets.way != GATEWAY] >= UNREACHABLE).all():
+    if (streets.times[streets.way != PASSAGE] >= UNREACHABLE).all():
         raise MapError(f"{speeds.name}: its speeds of 0 close every road")
     return Timed(_without_closed(streets), curve, measured.rows, measured.unmatched_lines)
 
@@ -107,7 +107,7 @@ def _segment_tenths(streets: Streets, segments: Segments, tiles: Tiles | None) -
 
 def _summed(streets: Streets, segments: Segments, tenths: FloatArray) -> Streets:
     sums = np.column_stack([np.bincount(segments.road, way, len(streets.way)) for way in tenths.T])
-    return retimed(streets, np.where((streets.way == GATEWAY)[:, None], streets.times, sums))
+    return retimed(streets, np.where((streets.way == PASSAGE)[:, None], streets.times, sums))
 
 
 def _without_closed(streets: Streets) -> Streets:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ridematch.model import limits
 from ridematch.model.errors import InvalidInputError
-from ridematch.routing.stored_arrays import Artifact
+from ridematch.routing.stored_arrays import RoadArrays
 from ridematch.routing.traffic import Curve, Traffic
 from ridematch.runtime.jit import FloatArray, LongArray
 from ridematch_preprocess.graph.streets import Streets
@@ -26,7 +26,7 @@ from ridematch_preprocess.traffic.segments import segments_of
 from ridematch_preprocess.traffic.tiles import Tiles
 from ridematch_preprocess.traffic.trip_routes import Routes, patches_of, route_trips, snap_ends
 
-Build = Callable[[Streets, Progress], Artifact]
+Build = Callable[[Streets, Progress], RoadArrays]
 
 # Fewer leave too little to fit, and too few aside to tell how well that went.
 LEAST_TRIPS = 50
@@ -89,13 +89,13 @@ def fit_traffic(
     screen = Screen(np.random.default_rng(0).permutation(len(given.ends)))
 
     def screened() -> tuple[LongArray, Routes]:
-        artifact = build(streets, progress)
+        routing = build(streets, progress)
         progress("snapping trips")
-        stops, off_road_m = snap_ends(artifact, given.ends, SNAP_RADIUS_M)
+        stops, off_road_m = snap_ends(routing, given.ends, SNAP_RADIUS_M)
         faults = faults_of_records(given, off_road_m)
         screen.drop({cause: is_faulty[screen.kept] for cause, is_faulty in faults.items()})
         check_enough(len(screen.kept), screen.left_out)
-        found = route_trips(artifact, streets, patches, stops[screen.kept], progress, _MOST_ENTRIES)
+        found = route_trips(routing, streets, patches, stops[screen.kept], progress, _MOST_ENTRIES)
         is_beyond = np.arange(len(screen.kept)) >= len(found.base_s)
         screen.drop({"not drawn for the sample that fits in memory": is_beyond})
         found = found.only(screen.drop(faults_of_routes(given.only(screen.kept), found)))

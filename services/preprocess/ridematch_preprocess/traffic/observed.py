@@ -12,7 +12,8 @@ from pydantic import Field
 
 from ridematch.model.errors import InvalidInputError, TooLargeError
 from ridematch.model.fields import Duration, Id, Number, Time
-from ridematch.model.inputs import Input, Place, parse
+from ridematch.model.inputs import Input, Place
+from ridematch.model.validation import parse
 from ridematch.runtime.jit import FloatArray
 from ridematch_preprocess.progress import Progress
 
@@ -54,7 +55,7 @@ class Observations(NamedTuple):
         return Observations(*(column[rows] for column in self))
 
 
-def gather(
+def as_arrays(
     trips: Iterable[ObservedTrip | Mapping[str, Any]], zone: ZoneInfo, progress: Progress
 ) -> Observations:
     """Check each trip, and keep only its numbers."""

@@ -7,7 +7,7 @@ import numpy as np
 from ridematch.routing.network import ROAD_END, UNREACHABLE
 from ridematch.routing.snapping import POINT_POSITION, POINT_ROAD
 from ridematch.runtime.jit import FloatArray, IntArray, LongArray
-from ridematch_preprocess.graph.streets import GATEWAY, LONGEST_ROAD_TENTHS, Streets
+from ridematch_preprocess.graph.streets import LONGEST_ROAD_TENTHS, PASSAGE, Streets
 
 
 class Segments(NamedTuple):
@@ -19,9 +19,9 @@ class Segments(NamedTuple):
 
 
 def segments_of(streets: Streets) -> Segments:
-    """List the segments of all real roads, which leaves out those marked `GATEWAY`."""
+    """List the segments of all real roads, which leaves out those marked `PASSAGE`."""
     road, position = streets.points[:, POINT_ROAD], streets.points[:, POINT_POSITION]
-    start = np.flatnonzero((road[:-1] == road[1:]) & (streets.way != GATEWAY)[road[1:]])
+    start = np.flatnonzero((road[:-1] == road[1:]) & (streets.way != PASSAGE)[road[1:]])
     return Segments(start, road[start], (position[start + 1] - position[start]) / ROAD_END)
 
 

@@ -15,7 +15,8 @@ from ridematch.files.saving import draft_of, whole_or_nothing
 from ridematch.model import limits
 from ridematch.model.errors import InvalidInputError
 from ridematch.model.fields import WEEKDAY_NAMES, Number, Zone
-from ridematch.model.inputs import Input, explain, parse
+from ridematch.model.inputs import Input
+from ridematch.model.validation import explain, parse
 from ridematch.routing.traffic import Curve
 from ridematch_preprocess.traffic.tiles import (
     GREATEST_FACTOR,

@@ -10,7 +10,7 @@ from ridematch.routing.network import ROAD_END, UNREACHABLE
 from ridematch.routing.paths import PathFinder
 from ridematch.routing.snapping import snap
 from ridematch.routing.sphere import DEGREE, metres_between
-from ridematch.routing.stored_arrays import Artifact
+from ridematch.routing.stored_arrays import RoadArrays
 from ridematch.runtime.jit import FloatArray, LongArray
 from ridematch.runtime.structs import joined
 from ridematch_preprocess.graph.streets import Streets
@@ -81,12 +81,12 @@ def patches_of(streets: Streets, segments: Segments) -> Patches:
 
 
 def snap_ends(
-    artifact: Artifact, ends: FloatArray, radius_m: float
+    routing: RoadArrays, ends: FloatArray, radius_m: float
 ) -> tuple[LongArray, FloatArray]:
     """Find each trip's road and position at both ends, and the longer way to those roads."""
     places = ends.reshape(-1, 2)
     found = np.fromiter(
-        (snap(artifact.grid, float(lat), float(lon), radius_m) for lat, lon in places),
+        (snap(routing.grid, float(lat), float(lon), radius_m) for lat, lon in places),
         (float, 4),
         len(places),
     )
@@ -96,19 +96,19 @@ def snap_ends(
 
 
 def route_trips(
-    artifact: Artifact,
+    routing: RoadArrays,
     streets: Streets,
     patches: Patches,
     stops: LongArray,
     progress: Progress,
     most_entries: float = np.inf,
 ) -> Routes:
-    """Find the fastest routes on `artifact`, which was built of `streets`.
+    """Find the fastest routes on `routing`, which was built of `streets`.
 
     It stops early once they pass `most_entries` patches in all.
     """
     parts, entries = [], 0
-    for part in _in_parts(artifact, streets, patches, stops):
+    for part in _in_parts(routing, streets, patches, stops):
         parts.append(part)
         progress("routing trips", min(len(parts) * _TRIPS_AT_ONCE, len(stops)), len(stops))
         if (entries := entries + part.seconds.nnz) > most_entries:
@@ -118,9 +118,9 @@ def route_trips(
 
 
 def _in_parts(
-    artifact: Artifact, streets: Streets, patches: Patches, stops: LongArray
+    routing: RoadArrays, streets: Streets, patches: Patches, stops: LongArray
 ) -> Iterator[Routes]:
-    finder = PathFinder(artifact.hierarchy, artifact.middles, artifact.roads)
+    finder = PathFinder(routing.hierarchy, routing.middles, routing.roads)
     for first in range(0, len(stops), _TRIPS_AT_ONCE):
         rows = stops[first : first + _TRIPS_AT_ONCE].tolist()
         tenths, paths = zip(*(finder.find((a, b), (c, d)) for a, b, c, d in rows), strict=True)

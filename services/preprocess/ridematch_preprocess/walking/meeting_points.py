@@ -6,9 +6,9 @@ import numpy as np
 
 from ridematch.routing.network import FIRST_ARC, HEAD_NODE, IS_BACKWARD, TAIL_NODE
 from ridematch.routing.snapping import PENALTY_CM, Grid, snap_all
-from ridematch.routing.stored_arrays import Artifact
+from ridematch.routing.stored_arrays import RoadArrays
 from ridematch.runtime.jit import FloatArray, IntArray, LongArray
-from ridematch_preprocess.graph.streets import GATEWAY, BoolArray, Streets
+from ridematch_preprocess.graph.streets import PASSAGE, BoolArray, Streets
 from ridematch_preprocess.walking.paths import Paths, Pieces, lengths_m, with_nodes
 
 # Where a street meets a roundabout, a slip road or a bridge, people wait this far along it.
@@ -60,16 +60,16 @@ class MeetingSpots(NamedTuple):
         return MeetingSpots(*joined)
 
 
-def find_roadsides(streets: Streets, artifact: Artifact, nodes: int) -> Roadsides:
+def find_roadsides(streets: Streets, routing: RoadArrays, nodes: int) -> Roadsides:
     """Find where cars may stop, for an extract with so many `nodes`."""
-    roads, is_real = len(streets.way), streets.way != GATEWAY
+    roads, is_real = len(streets.way), streets.way != PASSAGE
     is_public = ~(streets.restricted[:, 0] | streets.restricted[:, 1])
-    may_stop = is_public & (artifact.grid.shapes[:roads, PENALTY_CM] < _SLIGHT_CM)
+    may_stop = is_public & (routing.grid.shapes[:roads, PENALTY_CM] < _SLIGHT_CM)
     no_stopping = np.zeros(nodes, bool)
     no_stopping[streets.nodes[is_real & (streets.penalty_m > 0)]] = True
 
-    first_arc = artifact.roads.roads[: roads + 1, FIRST_ARC]
-    arcs = artifact.roads.arcs[: first_arc[-1]]
+    first_arc = routing.roads.roads[: roads + 1, FIRST_ARC]
+    arcs = routing.roads.arcs[: first_arc[-1]]
     start = np.repeat(np.arange(0, 2 * roads, 2, dtype=np.int32), np.diff(first_arc))
     start += arcs[:, IS_BACKWARD]
     height, ends = np.zeros(nodes, np.int32), streets.nodes.ravel()

@@ -8,7 +8,7 @@ from ridematch.routing.sorted_arrays import ranges
 from ridematch.routing.sphere import between, metres_between
 from ridematch.runtime.jit import FloatArray, IntArray, LongArray
 from ridematch_preprocess.car.profile import Profile
-from ridematch_preprocess.graph.streets import GATEWAY, BoolArray, Streets, straight_pieces
+from ridematch_preprocess.graph.streets import PASSAGE, BoolArray, Streets, straight_pieces
 from ridematch_preprocess.osm.extract import Extract
 from ridematch_preprocess.osm.outlines import Outlines
 from ridematch_preprocess.places.water_tags import COAST, RIVER
@@ -91,7 +91,7 @@ def _rivers_and_coasts(outlines: Outlines) -> Obstacles:
 
 
 def _roads_of(way: IntArray, streets: Streets) -> IntArray:
-    roads = np.flatnonzero(streets.way != GATEWAY)
+    roads = np.flatnonzero(streets.way != PASSAGE)
     sizes, counts = np.bincount(way), np.diff(streets.first_point)[roads] - 1
     first = (sizes.cumsum() - sizes)[streets.way[roads]] + streets.first_piece[roads]
     road = np.full(len(way), -1, np.int32)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ridematch.maps.names.name_arrays import names_to_arrays
-from ridematch.routing.stored_arrays import Artifact, frozen
+from ridematch.routing.stored_arrays import RoadArrays, frozen
 from ridematch.routing.walking.walk_network import JUNCTION, OPERATORS, network_to_arrays
 from ridematch.runtime.jit import IntArray, LongArray
 from ridematch_preprocess.car.profile import Profile
@@ -49,7 +49,7 @@ class OnFoot(NamedTuple):
 def assemble_on_foot(
     surroundings: Surroundings,
     streets: Streets,
-    artifact: Artifact,
+    routing: RoadArrays,
     profile: Profile,
     progress: Progress,
 ) -> OnFoot:
@@ -57,11 +57,11 @@ def assemble_on_foot(
     extract, features, operators = surroundings
     progress("finding meeting points")
     paths, every = find_paths(extract, features.outlines, streets, profile)
-    roadsides = find_roadsides(streets, artifact, len(extract.nodes.ids))
-    paths, spots = find_spots(paths, every, streets, roadsides, artifact.grid)
-    paths = without_fragments(paths, spots.node, artifact.grid)
+    roadsides = find_roadsides(streets, routing, len(extract.nodes.ids))
+    paths, spots = find_spots(paths, every, streets, roadsides, routing.grid)
+    paths = without_fragments(paths, spots.node, routing.grid)
     listing, words = list_places(operators, features)
-    paths, listed, rows = place_listed(paths, spots, roadsides, artifact.grid, listing)
+    paths, listed, rows = place_listed(paths, spots, roadsides, routing.grid, listing)
     placed = np.sort(rows[listing.precedence[rows] == OPERATORS])
     spots, row = _merged(spots, listed, rows, paths.places)
     places, points = paths.places.take(spots.node, 0), np.flatnonzero(row >= 0)

@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 from shapely import LineString
 
-from ridematch.maps import water
+from ridematch.maps.drawing import water
 from ridematch.maps.drawing.lines import linestrings
 from ridematch.routing.snapping import KIND, KINDS, LAT, LON, POINT_ROAD, Grid
 from ridematch.routing.sorted_arrays import ranges

@@ -24,9 +24,9 @@ end
 """
 
 _FORGET = f"""{_UNCHANGED}
-if redis.call('HEXISTS', '{keys.FULLER}', offer) == 0 then return end
+if redis.call('HEXISTS', '{keys.BEFORE_SEAT_FREED}', offer) == 0 then return end
 for i = 4, #ARGV do redis.call('SREM', told, earlier(ARGV[i]) or '') end
-if ARGV[3] == '1' then redis.call('HDEL', '{keys.FULLER}', offer) end
+if ARGV[3] == '1' then redis.call('HDEL', '{keys.BEFORE_SEAT_FREED}', offer) end
 """
 
 _UNTOLD = f"""{_UNCHANGED}
@@ -51,7 +51,7 @@ end
 
 _FINISH = f"""{_UNCHANGED}
 redis.call('ZREM', '{keys.UNANNOUNCED}', offer)
-redis.call('HDEL', '{keys.FULLER}', offer)
+redis.call('HDEL', '{keys.BEFORE_SEAT_FREED}', offer)
 """
 
 
@@ -85,9 +85,9 @@ class EventStore:
         found: Any = await self._redis.zrange(key, 0, limit - 1, withscores=True)
         return [PendingOffer(offer_id.decode(), int(change)) for offer_id, change in found]
 
-    async def fuller(self, offer_id: str) -> bytes | None:
+    async def before_seat_freed(self, offer_id: str) -> bytes | None:
         """If a seat came free in an offer, its record before that."""
-        found: Any = await self._redis.hget(self._key(keys.FULLER), offer_id)
+        found: Any = await self._redis.hget(self._key(keys.BEFORE_SEAT_FREED), offer_id)
         return found or None
 
     async def forget(

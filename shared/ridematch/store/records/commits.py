@@ -75,7 +75,7 @@ local function write(record, kind, slot, id, seen, announces, expires_at, links)
   if kind == 'offers' and seen ~= '' then redis.call('ZREM', '{keys.HOLDS}', id) end
   if links then link(kind .. ':' .. id, id, links) end
   if links and links.frees and has_requests then
-    redis.call('HSETNX', '{keys.FULLER}', id, redis.call('HGET', records, id))
+    redis.call('HSETNX', '{keys.BEFORE_SEAT_FREED}', id, redis.call('HGET', records, id))
   end
   n = n + 1
   local number = string.format('%d', n)
@@ -86,7 +86,7 @@ local function write(record, kind, slot, id, seen, announces, expires_at, links)
     else
       redis.call('ZREM', '{keys.UNANNOUNCED}', id)
       redis.call('DEL', '{keys.ANNOUNCED}' .. id)
-      redis.call('HDEL', '{keys.FULLER}', id)
+      redis.call('HDEL', '{keys.BEFORE_SEAT_FREED}', id)
     end
   else
     grown[kind] = grown[kind] + redis.call('HSET', records, id, record)

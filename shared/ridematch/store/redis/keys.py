@@ -43,7 +43,7 @@ RETIMING = PREFIX + "retiming"  # hash: the map that timetables are brought to; 
 REQUESTED = PREFIX + "requested"  # hash: request id → the number of the change that made it
 UNANNOUNCED = PREFIX + "unannounced"  # sorted set: offer id → the number of its change
 ANNOUNCED = PREFIX + "announced:"  # + offer id; set of the REQUESTED numbers that had their event
-FULLER = PREFIX + "fuller"  # hash: unannounced offer's id → its record till then
+BEFORE_SEAT_FREED = PREFIX + "fuller"  # hash: unannounced offer's id → its earlier record
 RECEIPT = PREFIX + "receipt:"  # + a digest of an RQ job; what its write came to
 
 # Passing keys, which running services make again.

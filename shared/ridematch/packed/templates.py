@@ -1,7 +1,7 @@
-"""Writes each trip's *draft*: its packed words, with blanks for all that depends on the map.
+"""Writes each trip's *template*: its packed words, with blanks for all that depends on the map.
 
-A draft is a `Draft`, then doubles (each place's latitude and longitude, then epsilon), then the
-words of the trip up to its labels, then its id and record. The drafts of an offer's earlier
+It is a `Template`, then doubles (each place's latitude and longitude, then epsilon), then the
+words of the trip up to its labels, then its id and record. The templates of an offer's earlier
 versions follow its own, the newest first.
 """
 
@@ -25,23 +25,23 @@ from ridematch.packed.clock import (
 from ridematch.packed.layout import (
     DAY_LENGTH,
     DESTINATION,
-    DRAFT_WORDS,
     NONE,
     ORIGIN,
     PAPER,
     SHARED,
     TAXI_PAPER,
     TAXI_SHARED,
-    Draft,
+    TEMPLATE_WORDS,
     PackedPlace,
     PackedPrice,
     PackedRepeat,
     PackedRequest,
     PackedTrip,
+    Template,
 )
 from ridematch.packed.points import Ends, points_at
 from ridematch.packed.repeats import FIRST_WEEKDAY
-from ridematch.packed.route_drafts import Places, append_routes
+from ridematch.packed.route_templates import Places, append_routes
 from ridematch.packed.timetables import Timetable, timetables_of
 from ridematch.packed.traits import trait_words
 from ridematch.packed.windows import window_sides
@@ -103,17 +103,17 @@ def _finish(
 ) -> bytes:
     head.id_bytes, head.record_bytes = len(name), len(record)
     words[: PackedTrip.WORDS] = as_values(head)
-    start = DRAFT_WORDS + 2 * len(doubles)
+    start = TEMPLATE_WORDS + 2 * len(doubles)
     tail = (len(name) + len(record) + 3) // 4
-    size = (start + len(words) + tail + 1) & ~1  # the next draft's doubles stay aligned
-    draft = Draft(size, start, len(words), tail, stopping_places, has_earlier, lacks_walkways)
-    numbers = _form(len(doubles), len(words))(*as_values(draft), *doubles, *words)
+    size = (start + len(words) + tail + 1) & ~1  # keeps the next one's doubles aligned
+    template = Template(size, start, len(words), tail, stopping_places, has_earlier, lacks_walkways)
+    numbers = _form(len(doubles), len(words))(*as_values(template), *doubles, *words)
     return (numbers + name + record).ljust(4 * size, b"\0")
 
 
 @lru_cache(maxsize=1024)
 def _form(doubles: int, words: int) -> Callable[..., bytes]:
-    return struct.Struct(f"{DRAFT_WORDS}i{doubles}d{words}i").pack
+    return struct.Struct(f"{TEMPLATE_WORDS}i{doubles}d{words}i").pack
 
 
 def _offer_words(
@@ -159,26 +159,26 @@ def versions_of(record: OfferRecord) -> list[tuple[Offer, list[Timetable], range
     ][::-1]
 
 
-def draft_offer(record: OfferRecord, encoded: bytes = b"") -> bytes:
-    """The draft of a stored offer, which carries the record's `encoded` bytes along."""
-    versions, drafts, name = versions_of(record), b"", record.offer.id.encode()
+def offer_template(record: OfferRecord, encoded: bytes = b"") -> bytes:
+    """The template of a stored offer, which carries the record's `encoded` bytes along."""
+    versions, templates, name = versions_of(record), b"", record.offer.id.encode()
     was_booked = bool(record.bookings or record.cancelled or record.lapsed or record.timetables)
     for number, version in enumerate(versions, 1):
         head, words, doubles, stopping = _offer_words(*version)
         head.was_booked = was_booked
-        drafts += _finish(head, words, doubles, name, encoded, stopping, number < len(versions))
+        templates += _finish(head, words, doubles, name, encoded, stopping, number < len(versions))
         name = encoded = b""
-    return drafts
+    return templates
 
 
-def draft_bare(offer: Offer, encoded: bytes = b"") -> bytes:
-    """The draft of an offer with no bookings, without the time that making its record takes."""
+def bare_offer_template(offer: Offer, encoded: bytes = b"") -> bytes:
+    """The template of an offer with no bookings, made without a record to save time."""
     head, words, doubles, stopping = _offer_words(offer, [], _ALL_DAYS)
     return _finish(head, words, doubles, offer.id.encode(), encoded, stopping)
 
 
-def draft_trip(trip: Timetable) -> bytes:
-    """The draft of an offer with just one trip, as its second route."""
+def trip_template(trip: Timetable) -> bytes:
+    """The template of an offer with just one trip, as its second route."""
     head, words, doubles, stopping = _offer_words(trip.offer, [trip], None)
     return _finish(head, words, doubles, b"", b"", stopping)
 
@@ -203,14 +203,14 @@ def ends_of(roads: RoadMap, request: Request) -> Ends:
     return points_at(roads, request, ORIGIN), points_at(roads, request, DESTINATION)
 
 
-def draft_request(
+def request_template(
     roads: RoadMap,
     request: Request,
     encoded: bytes = b"",
     ends: Ends | None = None,
     details: PackedRequest | None = None,
 ) -> bytes:
-    """The draft of a request, which carries `encoded` along. A journey's leg has other `ends`."""
+    """A request's template, which carries `encoded` along. A journey's leg has other `ends`."""
     if ends is None and has_meeting_points(request):
         ends = ends_of(roads, request)
     head, words = _start(request, sum(map(len, ends)) if ends else 2, _DOOR_TO_DOOR)
@@ -236,7 +236,7 @@ def draft_request(
     return _finish(head, words, doubles, name, encoded, head.place_count, False, lacks_walkways)
 
 
-def with_door(draft: bytes, end: int, lat: float, lon: float) -> bytes:
-    """A request's draft with another ORIGIN or DESTINATION."""
-    start = Draft.dtype.itemsize + end * _DEGREES.size
-    return draft[:start] + _DEGREES.pack(lat, lon) + draft[start + _DEGREES.size :]
+def with_door(template: bytes, end: int, lat: float, lon: float) -> bytes:
+    """A request's template with another ORIGIN or DESTINATION."""
+    start = Template.dtype.itemsize + end * _DEGREES.size
+    return template[:start] + _DEGREES.pack(lat, lon) + template[start + _DEGREES.size :]

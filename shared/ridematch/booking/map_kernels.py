@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ridematch.insertion.best_fit import find_nearest_fit
-from ridematch.insertion.connections import Connection, Terms, connect
-from ridematch.insertion.fits import Figures, Fit
+from ridematch.insertion.connections import Connection, JourneyTerms, connect
+from ridematch.insertion.fits import Fit, FitSummary
 from ridematch.insertion.progress import Progress, follow_trip
 from ridematch.insertion.workspace import BEST, new_workspace
 from ridematch.maps.change_places import change_labels, choose_changes
@@ -17,7 +17,7 @@ from ridematch.maps.storage import PublishedMap
 from ridematch.model import limits
 from ridematch.model.inputs import Place
 from ridematch.packed.clock import clock_changes
-from ridematch.packed.legs import Aim
+from ridematch.packed.legs import LegBounds
 from ridematch.packed.packer import Packer
 from ridematch.packed.reading import door_labels
 from ridematch.packed.timetables import ANYWHERE, Timetable
@@ -40,7 +40,7 @@ class NearestFit(NamedTuple):
     times: list[int]
 
 
-class Fitter:
+class MapKernels:
     """Runs the insertion kernels on one map. Any number of threads may use it at once."""
 
     def __init__(self, roads: RoadMap) -> None:
@@ -85,20 +85,20 @@ class Fitter:
         self,
         offers: IntArray,
         legs: IntArray,
-        terms: Rows[Terms],
+        terms: Rows[JourneyTerms],
         now: int,
         connections: Rows[Connection],
-    ) -> tuple[Rows[Aim], Rows[Figures]]:
+    ) -> tuple[Rows[LegBounds], Rows[FitSummary]]:
         """Fill in the connections' detours, and return what was asked and found for each leg."""
         network = self.roads.hierarchy, self.roads.roads, clock_changes.rows
         rows = 2 * len(connections) + 2
-        aims, figures = empty_rows(Aim, rows), empty_rows(Figures, rows)
+        all_bounds, figures = empty_rows(LegBounds, rows), empty_rows(FitSummary, rows)
         with self._workspaces.lent() as work:
-            _connect(*network, work, offers, legs, terms, now, connections, aims, figures)
-        return aims, figures
+            _connect(*network, work, offers, legs, terms, now, connections, all_bounds, figures)
+        return all_bounds, figures
 
 
-def compile_fitting() -> None:
+def compile_insertion() -> None:
     """Compile or load the largest kernel, which needs no map for that."""
     roads = RoadMap(PublishedMap("", {"layout": 1}, blank_arrays()), 1)
     network, trips = (roads.hierarchy, roads.roads, clock_changes.rows), np.empty((2, 1), np.int32)

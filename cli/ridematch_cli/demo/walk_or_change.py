@@ -7,7 +7,7 @@ from typing import Any
 from ridematch import JourneyResult, Match, Place, RoadMap
 from ridematch.model.errors import InvalidInputError
 from ridematch_cli.client import GatewayClient
-from ridematch_cli.demo.story import in_minutes, random_pairs
+from ridematch_cli.demo.far_pickup import in_minutes, random_pairs
 
 _RIDERS_TRIED = 200
 # What each way asks for, and how many rides it takes.

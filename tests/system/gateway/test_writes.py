@@ -16,20 +16,20 @@ WEEKLY = {"repeat": {"weekdays": ["mon"], "timezone": "Europe/Berlin"}}
 
 @pytest.fixture
 async def put(region_storage, redis, redis_url, monkeypatch):
-    """Makes a PUT, and gives how often each draft was packed for it."""
-    drafts, pack = Counter(), Packer.pack
+    """Makes a PUT, and gives how often each template was packed for it."""
+    templates, pack = Counter(), Packer.pack
 
     def counting(packer, some):
-        drafts.update(some)
+        templates.update(some)
         return pack(packer, some)
 
     monkeypatch.setattr(Packer, "pack", counting)
     async with open_gateway(region_storage, redis_url) as gateway:
 
         async def put(url, body):
-            drafts.clear()
+            templates.clear()
             answer = (await gateway.http.put(url, json=body)).raise_for_status().json()
-            counts = list(drafts.values())
+            counts = list(templates.values())
             assert answer == (await gateway.http.get(url)).json()
             return counts
 
