@@ -7,7 +7,8 @@ DATA   ?= .data
 BIN       := $(VENV)/bin
 RIDEMATCH := $(BIN)/ridematch
 INSTALL   := $(BIN)/python -m pip install --quiet --disable-pip-version-check
-PYTEST    := $(BIN)/pytest --numprocesses auto --maxprocesses 4
+# The tests already use every core, so more threads for numpy only spin.
+PYTEST    := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4
 SOURCES   := pyproject.toml constraints.txt
 
 # $(call option,--map,MAP) is `--map "$MAP"` if MAP is set. The shell reads the value from its

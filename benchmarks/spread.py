@@ -8,7 +8,7 @@ import psutil
 from benchmarks.chaos.redis_nodes import Clustered, Node
 from benchmarks.http_callers import call, store_offers
 from ridematch import Offer
-from ridematch.store.redis.connection import space_at
+from ridematch.store.redis.connection import key_space_at
 from ridematch_cli.local import LocalCluster
 
 HEADER = "Node", "Holds", "Share of the bytes sent", "CPU per match"
@@ -41,7 +41,7 @@ def spread(
             (b[0] - a[0], b[1] - a[1]) for a, b in zip(before, map(_used, primaries), strict=True)
         ]
         for number, (node, (sent, cpu_s)) in enumerate(zip(primaries, used, strict=True), 1):
-            lanes = (space_at(nodes.url).lane(shard) for shard in range(shards))
+            lanes = (key_space_at(nodes.url).lane(shard) for shard in range(shards))
             held = sum(nodes.group_of(lane)[0] is node for lane in lanes)
             holds = f"{held} of {shards} lanes" + ", and the records" * (
                 nodes.group_of()[0] is node

@@ -9,7 +9,7 @@ from contextlib import contextmanager, nullcontext
 
 from benchmarks.chaos.faults import wait_for
 from benchmarks.chaos.redis_nodes import DOWN_AFTER_MS, SERVICES, Clustered, Node, Nodes
-from ridematch.store.redis.connection import space_at
+from ridematch.store.redis.connection import key_space_at
 
 _SHARED = (
     "kill the primary",
@@ -63,7 +63,7 @@ class RedisFaults:
             case "kill the primary":
                 self._until_served(killed(primary))
             case "kill a lane's primary":
-                self._until_served(killed(nodes.group_of(space_at(nodes.url).lane(0))[0]))
+                self._until_served(killed(nodes.group_of(key_space_at(nodes.url).lane(0))[0]))
             case "pause the primary":
                 self._until_replaced(_paused(primary), replicas)
             case "cut the primary off":

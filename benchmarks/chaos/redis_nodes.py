@@ -16,8 +16,8 @@ from redis.retry import Retry
 
 from benchmarks.chaos.faults import wait_for
 from benchmarks.chaos.links import Links
-from ridematch.store.redis.clients import Space
-from ridematch.store.redis.connection import space_at
+from ridematch.store.redis.clients import KeySpace
+from ridematch.store.redis.connection import key_space_at
 from ridematch_cli.local import ports, redis_binary
 
 SERVICES = ports.LOOPBACK
@@ -106,7 +106,7 @@ class Nodes(ExitStack):
     def jobs_url(self) -> str:
         return self.url
 
-    def group_of(self, space: Space | None = None) -> list[Node]:
+    def group_of(self, space: KeySpace | None = None) -> list[Node]:
         """The servers of a lane, or else of the records: the primary first."""
         return _primary_first(self.groups[0])
 
@@ -197,8 +197,8 @@ class Clustered(Nodes):
     def jobs_url(self) -> str:
         return f"redis://{self.jobs.host}:{self.jobs.port}/0"
 
-    def group_of(self, space: Space | None = None) -> list[Node]:
-        slot = key_slot((space or space_at(self.url)).prefix.encode())
+    def group_of(self, space: KeySpace | None = None) -> list[Node]:
+        slot = key_slot((space or key_space_at(self.url)).prefix.encode())
         return _primary_first(self.groups[slot * len(self.groups) // REDIS_CLUSTER_HASH_SLOTS])
 
     def fail_over(self) -> None:

@@ -13,7 +13,7 @@ from ridematch.model.records import OfferRecord
 from ridematch.runtime.settings import GatewaySettings, MatcherSettings
 from ridematch.store.cluster.heartbeats import BEAT_S, WorkerStatus, beat, leave, list_workers
 from ridematch.store.cluster.shard_jobs import Reply, read_job
-from ridematch.store.redis.connection import connect_async, open_store
+from ridematch.store.redis.connection import connect_async, connect_checked
 from ridematch.store.redis.keys import VERSION, job_queue
 from ridematch_gateway.app import create_app
 from ridematch_gateway.operations import Service
@@ -64,7 +64,7 @@ async def open_gateway(storage, redis_url, **given):
 def working(storage, redis_url, **given):
     """A real worker in a thread, once it serves."""
     settings = MatcherSettings(map=str(storage), redis_url=redis_url, snapshot_s=0, **given)
-    with open_store(redis_url, 0, settings.namespace) as redis:
+    with connect_checked(redis_url, 0, settings.namespace) as redis:
         before = {worker.id for worker in list_workers(redis)}
         worker = Worker(settings, redis, _maps_of(settings.map), Probes(None))
         (thread := threading.Thread(target=worker.run)).start()

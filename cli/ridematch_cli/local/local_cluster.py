@@ -12,7 +12,7 @@ from typing import Self
 from ridematch.model.errors import ConflictError, InvalidInputError, UnavailableError
 from ridematch.runtime.cache import cache_folder
 from ridematch.runtime.settings import GatewaySettings
-from ridematch.store.redis.connection import open_store
+from ridematch.store.redis.connection import connect_checked
 from ridematch_cli.local import ports, programs
 from ridematch_cli.local.compiling import Compiler, compile_kernels, second_compiler
 from ridematch_cli.local.data_folder import write_private
@@ -175,7 +175,7 @@ class LocalCluster(RunningCluster):
     def _prepare_redis(self, claims: ExitStack) -> tuple[str, LocalRedis | None]:
         """Check the user's Redis or configure a local one. Return its URL, and the local one."""
         if self._outside_redis is not None:
-            open_store(self._outside_redis, 0, self._namespace).close()
+            connect_checked(self._outside_redis, 0, self._namespace).close()
             return self._outside_redis, None
         shape = self._redis_port, self._redis_replicas
         own = LocalRedis(self.folder.redis, claims, *shape, fsync=self._fsync)

@@ -19,7 +19,7 @@ from ridematch.runtime.logs import start_logging
 from ridematch.runtime.settings import GatewaySettings
 from ridematch.runtime.usage import calm_collector
 from ridematch.store.records.migration import raise_layout
-from ridematch.store.redis.connection import connect, connect_async, open_store
+from ridematch.store.redis.connection import connect, connect_async, connect_checked
 from ridematch_gateway.app import create_app
 from ridematch_gateway.background.maintenance import Maintenance
 from ridematch_gateway.http.protocol import BoundedProtocol
@@ -43,7 +43,9 @@ def run_gateway(settings: GatewaySettings) -> None:
     start_logging("gateway", settings)
     with _bind(settings.host, settings.port) as listener:
         maps = MapWatch(settings)
-        with open_store(settings.redis_url, settings.redis_wait_s, settings.namespace) as redis:
+        with connect_checked(
+            settings.redis_url, settings.redis_wait_s, settings.namespace
+        ) as redis:
             (planner := Planner(maps.latest)).warm_up()
             warm_up_journeys(planner.kernels)
             raise_layout(redis)

@@ -1,4 +1,4 @@
-"""The embedded Redis is built without TLS, so a tunnel in front of it ends the encryption."""
+"""A tunnel in front of the Redis ends the encryption, since not every build has TLS."""
 
 import asyncio
 import ssl

@@ -8,7 +8,7 @@ from redis.crc import key_slot
 
 from benchmarks.chaos.redis_nodes import Clustered
 from ridematch import Request, UnavailableError
-from ridematch.store.redis.connection import open_store, space_at
+from ridematch.store.redis.connection import connect_checked, key_space_at
 from tests.support.callers import Http, matcher_of, random_trips, wait_until
 from tests.support.recordings import FOLDER, RELEASES, map_of, read
 from tests.system.release.test_stored_trips import check_all_is_shown_as_it_was
@@ -57,11 +57,11 @@ def test_with_no_redis_for_the_queues_no_jobs_are_taken_and_that_is_said(cluster
 
 def test_a_node_that_is_named_as_one_server_is_told_apart(nodes):
     with pytest.raises(UnavailableError, match=r"redis\+cluster://"):
-        open_store(nodes.url.replace("+cluster", ""), 0)
+        connect_checked(nodes.url.replace("+cluster", ""), 0)
 
 
 def test_nothing_is_stored_by_halves_while_the_records_move_to_another_node(http, nodes, trips):
-    slot, [source] = key_slot(space_at(nodes.url).prefix.encode()), nodes.group_of()
+    slot, [source] = key_slot(key_space_at(nodes.url).prefix.encode()), nodes.group_of()
     target = next(node for (node,) in nodes.groups if node is not source)
     batch = [trip | {"id": str(number), "seats": 7} for number, trip in enumerate(trips)]
     http.ok("POST", "/v1/offers", [offer | {"seats": 1} for offer in batch])

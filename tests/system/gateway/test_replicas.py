@@ -13,7 +13,7 @@ from ridematch.operations.offers import remove_offer
 from ridematch.store.cluster.lease import Term
 from ridematch.store.records.receipts import Receipt
 from ridematch.store.redis import replication
-from ridematch.store.redis.connection import open_store
+from ridematch.store.redis.connection import connect_checked
 from tests.support.callers import wait_until
 from tests.support.stand_ins import open_gateway, working
 
@@ -110,7 +110,7 @@ async def test_all_follow_a_name_to_the_new_primary_though_the_old_one_stays_up(
             assert [await status() for _ in range(20)] == [503] * 20
             assert "Redis is back" not in caplog.messages
             with pytest.raises(UnavailableError, match="not the primary"):
-                open_store(url, 0)
+                connect_checked(url, 0)
 
             named[0] = new
             async with asyncio.timeout(60):

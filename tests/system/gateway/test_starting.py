@@ -14,7 +14,7 @@ from ridematch.runtime.logs import start_logging
 from ridematch.runtime.redis_urls import public_url, read_url
 from ridematch.runtime.settings import GatewaySettings, MatcherSettings
 from ridematch.store.redis import keys
-from ridematch.store.redis.connection import open_store
+from ridematch.store.redis.connection import connect_checked
 from ridematch_gateway import call_limits as gateway_limits
 from tests.support.paths import ROOT
 from tests.support.redis_servers import running_redis
@@ -103,7 +103,7 @@ def test_an_unreachable_redis_is_one_line_without_its_password():
         held.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{held.getsockname()[1]}"
         with pytest.raises(UnavailableError, match=address) as refusal:
-            open_store(f"redis://user:secret@{address}/0", 0)
+            connect_checked(f"redis://user:secret@{address}/0", 0)
     assert "secret" not in str(refusal.value)
 
 
@@ -117,14 +117,14 @@ def test_an_unreachable_redis_is_one_line_without_its_password():
 )
 def test_a_redis_that_may_lose_writes_is_warned_of(caplog, options, warned):
     with running_redis(*options.split()) as url, caplog.at_level(logging.WARNING):
-        open_store(url, 0).close()
+        connect_checked(url, 0).close()
     assert [record.cause.split()[0] for record in caplog.records] == warned
 
 
 def test_the_data_of_a_later_version_is_left_alone(redis, redis_url):
     redis.set(keys.LAYOUT, keys.LAYOUT_VERSION + 1)
     with pytest.raises(UnavailableError, match="later version"):
-        open_store(redis_url, 0)
+        connect_checked(redis_url, 0)
 
 
 def test_an_exception_is_logged_without_its_message(capsys, monkeypatch):

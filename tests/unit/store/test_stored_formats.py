@@ -9,7 +9,7 @@ from ridematch.store.records.announcements import EventStore
 from ridematch.store.records.feed import ShardFeed
 from ridematch.store.records.trip_store import TripStore
 from ridematch.store.redis import keys
-from ridematch.store.redis.connection import connect_async, open_store
+from ridematch.store.redis.connection import connect_async, connect_checked
 from ridematch.store.redis.keys import OFFERS, REQUESTS
 from tests.support.paths import SAMPLES
 from tests.support.recordings import replay
@@ -30,7 +30,7 @@ def sample(request):
 @pytest.fixture
 async def restored(sample, redis, redis_url):
     replay(redis, sample["commands"])
-    open_store(redis_url, 0).close()
+    connect_checked(redis_url, 0).close()
     async with connect_async(redis_url) as client:
         yield client
 

@@ -12,7 +12,7 @@ from ridematch.model.errors import RidematchError
 from ridematch.model.records import OfferRecord
 from ridematch.store.cluster.shard_jobs import FindRiders
 from ridematch.store.records.announcements import EventStore, MatchEvent, PendingOffer
-from ridematch.store.redis.clients import AsyncStore
+from ridematch.store.redis.clients import AsyncRedisClient
 from ridematch.store.redis.keys import OFFERS, REQUESTS
 from ridematch_gateway.operations.service import Service
 from ridematch_gateway.shards.scatter import Replies, ShardCall
@@ -37,7 +37,7 @@ class _Page(NamedTuple):
 class Announcing:
     """Works through the unannounced offers. One gateway does so, but two would do no harm."""
 
-    def __init__(self, service: Service, redis: AsyncStore) -> None:
+    def __init__(self, service: Service, redis: AsyncRedisClient) -> None:
         self._service, self._events = service, EventStore(redis, service.settings.max_events)
         self._offers_at_once = 1
 

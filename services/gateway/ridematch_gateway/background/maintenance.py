@@ -6,7 +6,7 @@ from functools import partial
 
 from ridematch.operations import upkeep
 from ridematch.store.cluster.lease import Lease
-from ridematch.store.redis.clients import AsyncStore
+from ridematch.store.redis.clients import AsyncRedisClient
 from ridematch.store.redis.keys import KINDS
 from ridematch_gateway.background.announcing import Announcing
 from ridematch_gateway.background.map_changes import Retiming
@@ -24,7 +24,7 @@ _ANNOUNCE_S = 0.1
 class Maintenance:
     """Runs the background work while this gateway holds the lease, which only saves effort."""
 
-    def __init__(self, service: Service, redis: AsyncStore) -> None:
+    def __init__(self, service: Service, redis: AsyncRedisClient) -> None:
         self.lease = Lease(redis)
         self._service = service
         self._announcing = Announcing(service, redis)

@@ -15,7 +15,7 @@ from ridematch.model.errors import InvalidInputError
 from ridematch.model.records import OfferRecord, may_have_bookings
 from ridematch.operations import upkeep
 from ridematch.store.records.map_progress import RetimingStore
-from ridematch.store.redis.clients import AsyncStore
+from ridematch.store.redis.clients import AsyncRedisClient
 from ridematch.store.redis.keys import OFFERS
 from ridematch_gateway.background.repeating import write_each
 from ridematch_gateway.operations.service import Service
@@ -35,7 +35,7 @@ def _booked(page: Sequence[bytes]) -> Iterator[str]:
 class Retiming:
     """Goes through all offers once for each map. Only the holder of the lease takes steps."""
 
-    def __init__(self, service: Service, redis: AsyncStore) -> None:
+    def __init__(self, service: Service, redis: AsyncRedisClient) -> None:
         self._service, self._store = service, RetimingStore(redis)
         self._map, self._begins_at = service.roads.version, -math.inf
 

@@ -9,8 +9,8 @@ from ridematch.model.errors import UnavailableError
 from ridematch.runtime.settings import GatewaySettings
 from ridematch.store.cluster.shard_jobs import FindOffers
 from ridematch.store.records.trip_store import TripStore
-from ridematch.store.redis.clients import AsyncStore
-from ridematch.store.redis.connection import space_at
+from ridematch.store.redis.clients import AsyncRedisClient
+from ridematch.store.redis.connection import key_space_at
 from ridematch_gateway.operations.responses import ClusterStatus
 from ridematch_gateway.shards.membership import Membership
 from ridematch_gateway.shards.scatter import Scatter, ShardCall
@@ -25,14 +25,16 @@ class Health:
     def __init__(
         self,
         settings: GatewaySettings,
-        redis: AsyncStore,
+        redis: AsyncRedisClient,
         membership: Membership,
         scatter: Scatter,
         trips: TripStore,
     ) -> None:
         self._membership, self._scatter, self._trips = membership, scatter, trips
         self._queues = [Queue.redis_queue_namespace_prefix + name for name in settings.queue_names]
-        self._jobs = redis.further(space_at(url)) if (url := settings.queues_url) else None
+        self._jobs = (
+            redis.with_own_connections(key_space_at(url)) if (url := settings.queues_url) else None
+        )
         self._trial: asyncio.Task[UnavailableError | None] | None = None
 
     async def check_ready(self) -> None:

@@ -12,7 +12,7 @@ from ridematch.store.records.commits import Commits
 from ridematch.store.records.receipts import ReceiptStore
 from ridematch.store.records.streams import Streams
 from ridematch.store.records.trip_store import TripStore
-from ridematch.store.redis.clients import AsyncStore
+from ridematch.store.redis.clients import AsyncRedisClient
 from ridematch.store.redis.keys import Kind
 from ridematch_gateway.call_limits import BATCHES_AT_ONCE
 from ridematch_gateway.operations.health import Health
@@ -28,7 +28,7 @@ from ridematch_gateway.shards.searches import Searches
 class Service:
     """All that a route, a job or background work can reach: the map, Redis and the shards."""
 
-    def __init__(self, settings: GatewaySettings, redis: AsyncStore, maps: MapWatch) -> None:
+    def __init__(self, settings: GatewaySettings, redis: AsyncRedisClient, maps: MapWatch) -> None:
         self.settings = settings
         self.trips = TripStore(redis)
         self.commits = Commits(

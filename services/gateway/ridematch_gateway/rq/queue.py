@@ -20,7 +20,7 @@ from ridematch.runtime.settings import GatewaySettings
 from ridematch.store.cluster.lease import LEASE_S, Term
 from ridematch.store.records.receipts import Receipt
 from ridematch.store.redis import keys
-from ridematch.store.redis.clients import Store
+from ridematch.store.redis.clients import RedisClient
 from ridematch_gateway.rq.dependents import Dependents
 
 _DROPPED_AT_ONCE = 1_000
@@ -153,7 +153,7 @@ class ForeignQueueError(Exception):
 class JobQueue:
     """Looks at, starts and finishes one queue's jobs. Its calls block, and are for one thread."""
 
-    def __init__(self, redis: Store, settings: GatewaySettings, name: str) -> None:
+    def __init__(self, redis: RedisClient, settings: GatewaySettings, name: str) -> None:
         self.name = name
         self._redis = redis
         self._settings = settings

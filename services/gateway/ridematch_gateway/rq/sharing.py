@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ridematch.store.cluster.lease import Claim, Lease, Takers
 from ridematch.store.redis import keys
-from ridematch.store.redis.clients import AsyncStore
+from ridematch.store.redis.clients import AsyncRedisClient
 from ridematch_gateway.background.repeating import repeat
 
 log = logging.getLogger(__name__)
@@ -28,7 +28,7 @@ class Sharing:
     A free queue goes to a gateway with the fewest. One with two more passes a queue on.
     """
 
-    def __init__(self, redis: AsyncStore, names: Sequence[str]) -> None:
+    def __init__(self, redis: AsyncRedisClient, names: Sequence[str]) -> None:
         self.leases = {name: QueueLease(redis, keys.QUEUE_LEASE + name) for name in names}
         self._takers = Takers(redis)
 

@@ -8,7 +8,7 @@ from redis import RedisError
 
 from ridematch.store.cluster.shard_jobs import POST
 from ridematch.store.redis import keys
-from ridematch.store.redis.clients import AsyncStore
+from ridematch.store.redis.clients import AsyncRedisClient
 from ridematch.store.redis.pipelining import Callback, PipelinedConnection
 
 _POPS_AT_ONCE = 256
@@ -21,7 +21,9 @@ class JobChannel:
     One server needs one channel. A Redis Cluster has several, to spread the lists over its nodes.
     """
 
-    def __init__(self, redis: AsyncStore, gateway: str, deliver: Callable[[bytes], None]) -> None:
+    def __init__(
+        self, redis: AsyncRedisClient, gateway: str, deliver: Callable[[bytes], None]
+    ) -> None:
         self.key, self.lengths = redis.space.key, redis.lengths
         self._anchors, self._own_list = redis.space.anchors, self.key(keys.REPLIES + gateway)
         self._post = redis.register_script(redis.space.text(POST))

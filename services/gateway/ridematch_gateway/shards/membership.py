@@ -10,7 +10,7 @@ from ridematch.maps.watching import MapWatch
 from ridematch.model.errors import UnavailableError
 from ridematch.store.cluster.coverage import Coverage, best_coverage, is_foreign
 from ridematch.store.cluster.heartbeats import WorkerStatus, read_workers
-from ridematch.store.redis.clients import AsyncStore
+from ridematch.store.redis.clients import AsyncRedisClient
 from ridematch.store.redis.keys import VERSION
 
 log = logging.getLogger(__name__)
@@ -31,7 +31,7 @@ class Membership:
     are of another version or region, and are asked nothing. Redis last failed at `failed_at`.
     """
 
-    def __init__(self, redis: AsyncStore, maps: MapWatch) -> None:
+    def __init__(self, redis: AsyncRedisClient, maps: MapWatch) -> None:
         self.workers: list[WorkerStatus] = []
         self.foreign: list[WorkerStatus] = []
         self.failed_at = float("-inf")

@@ -26,7 +26,7 @@ from ridematch.store.cluster.shard_jobs import (
     ShardJob,
 )
 from ridematch.store.redis import keys
-from ridematch.store.redis.clients import AsyncStore, unavailable
+from ridematch.store.redis.clients import AsyncRedisClient, as_unavailable
 from ridematch_gateway.shards.channel import JobChannel
 from ridematch_gateway.shards.membership import POLL_S, Membership, name_shards
 
@@ -133,7 +133,7 @@ class Scatter:
     """Scatter-gather over the shards. `ask` works only while `listen` runs."""
 
     def __init__(
-        self, settings: GatewaySettings, redis: AsyncStore, membership: Membership
+        self, settings: GatewaySettings, redis: AsyncRedisClient, membership: Membership
     ) -> None:
         self._settings, self._redis, self._membership = settings, redis, membership
         self._gateway = uuid4().hex[:12]
@@ -201,7 +201,7 @@ class Scatter:
         if (number := shard % self._channel_count) not in self._channels:
             redis = self._redis
             if self._channel_count > 1:
-                redis = redis.further(redis.space.lane(number))
+                redis = redis.with_own_connections(redis.space.lane(number))
             self._channels[number] = JobChannel(redis, self._gateway, self._deliver)
             self._new_channels.put_nowait(self._channels[number])
         return self._channels[number]
@@ -276,6 +276,6 @@ class Scatter:
 
     def _too_late(self, round_: _Round) -> UnavailableError:
         if round_.unheard:
-            raise unavailable(RedisError())
+            raise as_unavailable(RedisError())
         late = name_shards(sorted(round_.missing), round_.coverage.shards)
         return UnavailableError(f"no answer in time from {late}", code=SHARD_TIMEOUT)

@@ -10,7 +10,7 @@ from ridematch.maps.watching import MapWatch
 from ridematch.runtime.usage import resident_bytes
 from ridematch.store.cluster.coverage import is_foreign
 from ridematch.store.cluster.heartbeats import BEAT_S, WorkerStatus, beat, claim_shard, leave
-from ridematch.store.redis.clients import Store
+from ridematch.store.redis.clients import RedisClient
 from ridematch_matcher.worker.activity import Activity
 
 
@@ -21,7 +21,7 @@ class Heartbeat:
     """
 
     def __init__(
-        self, redis: Store, status: WorkerStatus, maps: MapWatch, activity: Activity
+        self, redis: RedisClient, status: WorkerStatus, maps: MapWatch, activity: Activity
     ) -> None:
         self.workers: list[WorkerStatus] = []
         self._foreign: list[str] = []

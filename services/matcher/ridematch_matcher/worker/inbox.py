@@ -7,15 +7,15 @@ from redis import RedisError
 
 from ridematch.store.cluster.shard_jobs import PUSH, Reply
 from ridematch.store.redis import keys
-from ridematch.store.redis.clients import Store
+from ridematch.store.redis.clients import RedisClient
 
 
 class Inbox:
     """Pops one shard's jobs. A reply and the next pop leave in one packet."""
 
-    def __init__(self, redis: Store, shard: int) -> None:
+    def __init__(self, redis: RedisClient, shard: int) -> None:
         self.space = space = redis.space.lane(shard)
-        self._connection: Any = Store.of(space).connection_pool.make_connection()
+        self._connection: Any = RedisClient.of(space).connection_pool.make_connection()
         self._push = "EVAL", space.text(PUSH), len(space.anchors), *space.anchors
         self._unsent: list[tuple[Any, ...]] = []
 

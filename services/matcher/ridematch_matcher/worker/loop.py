@@ -16,7 +16,7 @@ from ridematch.store.cluster.coverage import best_coverage, next_to_move
 from ridematch.store.cluster.heartbeats import WorkerStatus, claim_shard
 from ridematch.store.cluster.shard_jobs import Reply, read_job
 from ridematch.store.records.feed import ShardFeed
-from ridematch.store.redis.clients import Store, brief
+from ridematch.store.redis.clients import RedisClient, first_line
 from ridematch.store.redis.keys import OFFERS, REQUESTS, VERSION, job_queue
 from ridematch_matcher.worker.activity import Activity
 from ridematch_matcher.worker.follower import Follower, LostPlaceError
@@ -42,7 +42,7 @@ class Worker:
     """Serves one shard, on one map or, while the cluster changes to a new one, on two."""
 
     def __init__(
-        self, settings: MatcherSettings, redis: Store, maps: MapWatch, probes: Probes
+        self, settings: MatcherSettings, redis: RedisClient, maps: MapWatch, probes: Probes
     ) -> None:
         self._redis = redis
         self._maps, self._probes = maps, probes
@@ -82,7 +82,7 @@ class Worker:
                     outage = False
                 except RedisError as error:
                     if not outage:
-                        log.error("lost Redis", extra={"cause": brief(error)})
+                        log.error("lost Redis", extra={"cause": first_line(error)})
                     outage = True
                     # A scan cannot go on after an error; a ready follower keeps its place.
                     self._keep([follower for follower in self._followers if follower.ready])

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field, ValidationError
 
 from ridematch.store.redis import keys
-from ridematch.store.redis.clients import AsyncStore, Store
+from ridematch.store.redis.clients import AsyncRedisClient, RedisClient
 
 BEAT_S = 0.5
 # A worker that is silent for this long serves no shard.
@@ -118,30 +118,30 @@ def _decode(statuses: list[bytes]) -> list[WorkerStatus]:
     return sorted(workers, key=lambda worker: (worker.shards, worker.shard, worker.started_at))
 
 
-async def read_workers(client: AsyncStore) -> list[WorkerStatus]:
+async def read_workers(client: AsyncRedisClient) -> list[WorkerStatus]:
     """The living workers, by shard."""
     return _decode(await client.script(_READ)())
 
 
-def list_workers(client: Store) -> list[WorkerStatus]:
+def list_workers(client: RedisClient) -> list[WorkerStatus]:
     """`read_workers`, outside an event loop."""
     return _decode(client.script(_READ)())
 
 
-def beat(client: Store, status: WorkerStatus) -> tuple[float, list[WorkerStatus]]:
+def beat(client: RedisClient, status: WorkerStatus) -> tuple[float, list[WorkerStatus]]:
     """Send a worker's heartbeat, and give Redis's time and the living workers."""
     now, statuses = client.script(_BEAT)(args=[status.id, status.model_dump_json()])
     return float(now), _decode(statuses)
 
 
 def claim_shard(
-    client: Store, worker_id: str, shards: int, held: int | None, ignored: Sequence[str] = ()
+    client: RedisClient, worker_id: str, shards: int, held: int | None, ignored: Sequence[str] = ()
 ) -> int:
     """Take the shard with the fewest other workers, or keep `held` if it is one such."""
     args: list[Any] = [worker_id, shards, "" if held is None else held, *ignored]
     return int(client.script(_CLAIM)(args=args))
 
 
-def leave(client: Store, worker_id: str) -> None:
+def leave(client: RedisClient, worker_id: str) -> None:
     """Take a worker off the list at once."""
     client.hdel(client.space.key(keys.WORKERS), worker_id)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from uuid import uuid4
 
 from ridematch.store.redis import keys
-from ridematch.store.redis.clients import AsyncStore
+from ridematch.store.redis.clients import AsyncRedisClient
 
 # How long queued jobs wait after the holder is killed.
 LEASE_S = 5
@@ -55,7 +55,7 @@ class Term(NamedTuple):
 class Lease:
     """A lock in Redis that lapses unless it is renewed. `term` is None unless we hold it."""
 
-    def __init__(self, redis: AsyncStore, key: str = keys.LEASE) -> None:
+    def __init__(self, redis: AsyncRedisClient, key: str = keys.LEASE) -> None:
         self.term: Term | None = None
         self._key = redis.space.key(key)
         self._hold = redis.script(_HOLD)
@@ -83,7 +83,7 @@ class Claim(NamedTuple):
 class Takers:
     """Tells the gateways that take RQ jobs of one another. An entry lapses as a lease does."""
 
-    def __init__(self, redis: AsyncStore) -> None:
+    def __init__(self, redis: AsyncRedisClient) -> None:
         self._redis = redis
         self._id = uuid4().hex[:12]
         self._claim = redis.script(_CLAIM)

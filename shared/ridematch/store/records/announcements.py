@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from ridematch.store.records.streams import EVENT_FORMAT
 from ridematch.store.redis import keys
-from ridematch.store.redis.clients import AsyncStore
+from ridematch.store.redis.clients import AsyncRedisClient
 
 # Each script ends at once if its offer has been stored again since. A request is known by the
 # number of the change that made it, and is told only of offers that were stored later.
@@ -73,7 +73,7 @@ class MatchEvent(NamedTuple):
 class EventStore:
     """Keeps track of the unannounced offers, and adds their events to a capped stream."""
 
-    def __init__(self, redis: AsyncStore, max_events: int) -> None:
+    def __init__(self, redis: AsyncRedisClient, max_events: int) -> None:
         self._redis, self._key = redis, redis.space.key
         self._max_events = max_events
         self._forget, self._untold = redis.script(_FORGET), redis.script(_UNTOLD)

@@ -14,7 +14,7 @@ from ridematch.store.cluster.lease import LeaseLostError
 from ridematch.store.records.receipts import RECEIPT_S, Receipt
 from ridematch.store.records.streams import booking_entry
 from ridematch.store.redis import keys
-from ridematch.store.redis.clients import AsyncStore
+from ridematch.store.redis.clients import AsyncRedisClient
 from ridematch.store.redis.keys import KIND_OF, slot_of
 from ridematch.store.redis.replication import BARRIER, replicated
 
@@ -182,7 +182,7 @@ class Commits:
 
     def __init__(
         self,
-        redis: AsyncStore,
+        redis: AsyncRedisClient,
         max_changes: int,
         max_events: int = DEFAULT_MAX_EVENTS,
         min_replicas: int = 0,

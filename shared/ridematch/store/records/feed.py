@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ridematch.store.redis import keys
-from ridematch.store.redis.clients import Store
+from ridematch.store.redis.clients import RedisClient
 from ridematch.store.redis.keys import KINDS, OFFERS, REQUESTS, Kind
 
 _STEP_BYTES = 4 * 2**20
@@ -88,7 +88,7 @@ def reaches(position: bytes, target: bytes) -> bool:
 class ShardFeed:
     """Reads one shard's records. Call `head`, then `scan`, and then `since` again and again."""
 
-    def __init__(self, redis: Store, shard: int, shards: int) -> None:
+    def __init__(self, redis: RedisClient, shard: int, shards: int) -> None:
         self._key = redis.space.key
         self._shard = shard
         self._shards = shards

@@ -1,7 +1,7 @@
 """How far the stored timetables have been brought to a map. Any gateway can go on from there."""
 
 from ridematch.store.redis import keys
-from ridematch.store.redis.clients import AsyncStore
+from ridematch.store.redis.clients import AsyncRedisClient
 
 _CURSOR = f"""
 if redis.call('HGET', '{keys.RETIMING}', 'map') ~= ARGV[1] then
@@ -19,7 +19,7 @@ else redis.call('HDEL', '{keys.RETIMING}', 'cursor') end
 class RetimingStore:
     """Keeps the place of the pass that retimes all offers. Another map starts it again."""
 
-    def __init__(self, redis: AsyncStore) -> None:
+    def __init__(self, redis: AsyncRedisClient) -> None:
         self._cursor, self._advance = map(redis.script, (_CURSOR, _ADVANCE))
 
     async def cursor(self, map_version: str) -> str | None:

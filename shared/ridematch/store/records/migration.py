@@ -3,7 +3,7 @@
 import redis
 
 from ridematch.store.redis import keys
-from ridematch.store.redis.clients import Store, unavailable
+from ridematch.store.redis.clients import RedisClient, as_unavailable
 
 _RAISE = f"""{keys.AS_PRIMARY}
 if tonumber(redis.call('GET', '{keys.LAYOUT}') or 0) < {keys.LAYOUT_VERSION} then
@@ -12,9 +12,9 @@ end
 """
 
 
-def raise_layout(client: Store) -> None:
+def raise_layout(client: RedisClient) -> None:
     """Shut out older services, which cannot read what this gateway will write."""
     try:
         client.script(_RAISE)()
     except redis.RedisError as error:
-        raise unavailable(error) from None
+        raise as_unavailable(error) from None

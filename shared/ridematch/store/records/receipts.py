@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ridematch.store.cluster.lease import Term
 from ridematch.store.redis import keys
-from ridematch.store.redis.clients import AsyncStore
+from ridematch.store.redis.clients import AsyncRedisClient
 from ridematch.store.redis.replication import BARRIER, replicated
 
 # A job may wait this long for a gateway to take it over. A job that has ended needs no receipt.
@@ -34,7 +34,7 @@ class Receipt(NamedTuple):
 class ReceiptStore:
     """Reads and retires receipts. One counts only once `min_replicas` of Redis have it."""
 
-    def __init__(self, redis: AsyncStore, min_replicas: int) -> None:
+    def __init__(self, redis: AsyncRedisClient, min_replicas: int) -> None:
         self._redis, self._key = redis, redis.space.key
         self._outcomes = replicated(redis, _OUTCOMES, min_replicas)
         self._retire = redis.script(_RETIRE)

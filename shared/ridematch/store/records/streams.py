@@ -11,7 +11,7 @@ from pydantic_core import to_json
 
 from ridematch.model.results import BookingEvent, RiderMatch
 from ridematch.store.redis import keys
-from ridematch.store.redis.clients import AsyncStore
+from ridematch.store.redis.clients import AsyncRedisClient
 
 # Of the entries of either stream.
 EVENT_FORMAT = 1
@@ -117,7 +117,7 @@ def _is_about(event: Event, user: str) -> bool:
 class Streams:
     """Reads and erases the events of both streams, for callers who do not reach Redis."""
 
-    def __init__(self, redis: AsyncStore) -> None:
+    def __init__(self, redis: AsyncRedisClient) -> None:
         self._redis, self._streams = redis, [*map(redis.space.key, _STREAMS)]
         self._read, self._search = redis.script(_READ), redis.script(_SEARCH)
 

@@ -6,7 +6,7 @@ from typing import Any
 from ridematch.model.errors import TooLargeError
 from ridematch.store.records.commits import UNLINK_RIDE, digest
 from ridematch.store.redis import keys
-from ridematch.store.redis.clients import AsyncStore
+from ridematch.store.redis.clients import AsyncRedisClient
 from ridematch.store.redis.keys import Kind, slot_of
 
 # What one script reads, during which Redis answers nobody else; and what one call may read in all.
@@ -81,7 +81,7 @@ def _slotted(ids: Sequence[str]) -> list[int | str]:
 class TripStore:
     """Reads records and their indexes for a gateway. Only `commits` changes a record."""
 
-    def __init__(self, redis: AsyncStore) -> None:
+    def __init__(self, redis: AsyncRedisClient) -> None:
         self._redis, self._key = redis, redis.space.key
         self._read, self._stored, self._page = map(redis.script, (_READ, _STORED, _PAGE))
         self._forget_user, self._lose_ride = map(redis.script, (_FORGET_USER, _LOSE_RIDE))

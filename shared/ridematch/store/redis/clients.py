@@ -49,7 +49,7 @@ class FullError(UnavailableError):
     code = REDIS_REFUSED
 
 
-class Space(NamedTuple):
+class KeySpace(NamedTuple):
     """Says where a namespace has its keys: in which Redis, and under which prefix."""
 
     url: RedisUrl
@@ -72,20 +72,20 @@ class Space(NamedTuple):
         """Give every key that a script quotes this namespace's prefix."""
         return script.replace(f"'{keys.PREFIX}", f"'{self.prefix}")
 
-    def lane(self, shard: int) -> "Space":
+    def lane(self, shard: int) -> "KeySpace":
         """The space for a shard's jobs and replies. Only a Redis Cluster has more than one."""
         if self.url.topology != "cluster":
             return self
         return self._replace(prefix=keys.lane_prefix(self.prefix, shard % keys.LANES))
 
 
-class Store(redis.Redis):
+class RedisClient(redis.Redis):
     """A blocking Redis client for one namespace."""
 
-    space: Space
+    space: KeySpace
 
     @classmethod
-    def of(cls, space: Space) -> Self:
+    def of(cls, space: KeySpace) -> Self:
         """Make a client, which connects on first use."""
         options = _options(space, redis.connection, Retry(NoBackoff(), 0))
         store: Any = cls.from_pool(redis.ConnectionPool(max_connections=2**16, **options))
@@ -97,14 +97,14 @@ class Store(redis.Redis):
         return partial(self.register_script(self.space.text(text)), self.space.anchors)
 
 
-class AsyncStore(redis.asyncio.Redis):
+class AsyncRedisClient(redis.asyncio.Redis):
     """An asyncio Redis client for one namespace. Its failures are `UnavailableError`s."""
 
-    space: Space
-    _further: list["AsyncStore"]
+    space: KeySpace
+    _further: list["AsyncRedisClient"]
 
     @classmethod
-    def of(cls, space: Space) -> Self:
+    def of(cls, space: KeySpace) -> Self:
         """Make a client, which connects on first use."""
         options = _options(
             space, redis.asyncio.connection, redis.asyncio.retry.Retry(NoBackoff(), 0)
@@ -114,9 +114,9 @@ class AsyncStore(redis.asyncio.Redis):
         store.space, store._further = space, []  # noqa: SLF001
         return store  # type: ignore[no-any-return]
 
-    def further(self, space: Space) -> "AsyncStore":
+    def with_own_connections(self, space: KeySpace) -> "AsyncRedisClient":
         """Make another client with connections of its own, which is closed with this one."""
-        self._further.append(store := AsyncStore.of(space))
+        self._further.append(store := AsyncRedisClient.of(space))
         return store
 
     def script(self, text: str) -> Script:
@@ -133,7 +133,7 @@ class AsyncStore(redis.asyncio.Redis):
         except NoScriptError:  # The client loads the script and tries again.
             raise
         except redis.RedisError as error:
-            raise unavailable(error) from None
+            raise as_unavailable(error) from None
 
     async def aclose(self, close_connection_pool: bool | None = None) -> None:
         for store in self._further:
@@ -141,25 +141,25 @@ class AsyncStore(redis.asyncio.Redis):
         await super().aclose(close_connection_pool)
 
 
-def _options(space: Space, connections: Any, retry: object) -> dict[str, Any]:
+def _options(space: KeySpace, connections: Any, retry: object) -> dict[str, Any]:
     options: dict[str, Any] = _OPTIONS | {"retry": retry} | connections.parse_url(space.url.plain)
     slot = key_slot(space.prefix.encode()) if space.url.topology == "cluster" else 0
     kind = with_failover(options.get("connection_class", connections.Connection))
     return options | {"connection_class": kind, "tracker": tracker_for(space.url, slot)}
 
 
-def unavailable(error: redis.RedisError) -> UnavailableError:
+def as_unavailable(error: redis.RedisError) -> UnavailableError:
     """Turn a Redis failure into the error that callers see, which omits Redis's address."""
     if isinstance(error, OutOfMemoryError) or "OOM command not allowed" in str(error):
         return FullError("Redis is full: remove trips, or raise its maxmemory")
     if isinstance(error, redis.exceptions.AskError | redis.exceptions.TryAgainError):
         return UnavailableError("Redis is moving these keys to another node", code=REDIS_REFUSED)
     if isinstance(error, redis.ResponseError):
-        return UnavailableError(f"Redis refused the call: {brief(error)}", code=REDIS_REFUSED)
+        return UnavailableError(f"Redis refused the call: {first_line(error)}", code=REDIS_REFUSED)
     return UnavailableError("Redis does not answer", code=REDIS_UNAVAILABLE)
 
 
-def brief(error: redis.RedisError) -> str:
+def first_line(error: redis.RedisError) -> str:
     """Describe a Redis failure in one line."""
     if isinstance(error, redis.AuthenticationError):
         return "the user or password is missing or wrong"

@@ -14,11 +14,11 @@ from ridematch.runtime.settings import DEFAULT_NAMESPACE
 from ridematch.store.redis import keys
 from ridematch.store.redis.clients import (
     REDIS_UNAVAILABLE,
-    AsyncStore,
-    Space,
-    Store,
-    brief,
-    unavailable,
+    AsyncRedisClient,
+    KeySpace,
+    RedisClient,
+    as_unavailable,
+    first_line,
 )
 
 log = logging.getLogger(__name__)
@@ -30,16 +30,16 @@ return redis.call('GET', '{keys.LAYOUT}')
 """
 
 
-def space_at(url: str, namespace: str = DEFAULT_NAMESPACE) -> Space:
+def key_space_at(url: str, namespace: str = DEFAULT_NAMESPACE) -> KeySpace:
     """Work out where a namespace has its keys in the Redis at `url`."""
     read = read_url(url)
-    return Space(read, keys.prefix_for(namespace, is_spread=read.topology == "cluster"))
+    return KeySpace(read, keys.prefix_for(namespace, is_spread=read.topology == "cluster"))
 
 
-def connect(url: str, wait_s: float = 0, namespace: str = DEFAULT_NAMESPACE) -> Store:
+def connect(url: str, wait_s: float = 0, namespace: str = DEFAULT_NAMESPACE) -> RedisClient:
     """Connect a blocking client, waiting up to `wait_s` for Redis to answer."""
     try:
-        store = Store.of(space_at(url, namespace))
+        store = RedisClient.of(key_space_at(url, namespace))
         _retry_until_up(store.ping, url, wait_s)
     except (ValueError, TypeError):
         cause = f"{public_url(url)} is not a Redis URL, or has an unknown option"
@@ -47,12 +47,12 @@ def connect(url: str, wait_s: float = 0, namespace: str = DEFAULT_NAMESPACE) -> 
     return store
 
 
-def connect_async(url: str, namespace: str = DEFAULT_NAMESPACE) -> AsyncStore:
+def connect_async(url: str, namespace: str = DEFAULT_NAMESPACE) -> AsyncRedisClient:
     """Make an asyncio client, which connects on first use."""
-    return AsyncStore.of(space_at(url, namespace))
+    return AsyncRedisClient.of(key_space_at(url, namespace))
 
 
-def open_store(url: str, wait_s: float, namespace: str = DEFAULT_NAMESPACE) -> Store:
+def connect_checked(url: str, wait_s: float, namespace: str = DEFAULT_NAMESPACE) -> RedisClient:
     """Connect a service: refuse a Redis that it cannot use, and warn of one that may lose data."""
     store = connect(url, wait_s, namespace)
     try:
@@ -62,7 +62,7 @@ def open_store(url: str, wait_s: float, namespace: str = DEFAULT_NAMESPACE) -> S
         for risk in _ways_to_lose_writes(store, info):
             log.warning("Redis may lose acknowledged writes", extra={"cause": risk})
     except redis.RedisError as error:
-        raise unavailable(error) from None
+        raise as_unavailable(error) from None
     return store
 
 
@@ -78,7 +78,7 @@ def _retry_until_up(call: Callable[[], Any], url: str, wait_s: float) -> Any:
             if (refused and not is_temporary) or (
                 time.monotonic() >= deadline and not (loading and wait_s)
             ):
-                cause = f"cannot use Redis at {public_url(url)}: {brief(error)}"
+                cause = f"cannot use Redis at {public_url(url)}: {first_line(error)}"
                 raise UnavailableError(cause, code=REDIS_UNAVAILABLE) from None
             time.sleep(0.2)
 

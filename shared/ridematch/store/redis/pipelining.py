@@ -14,7 +14,7 @@ from typing import Any
 
 from redis import RedisError, ResponseError
 
-from ridematch.store.redis.clients import TIMEOUT_S, AsyncStore
+from ridematch.store.redis.clients import TIMEOUT_S, AsyncRedisClient
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ Callback = Callable[[Any], None]
 class PipelinedConnection:
     """One pipelined connection, which `run` keeps open."""
 
-    def __init__(self, redis: AsyncStore) -> None:
+    def __init__(self, redis: AsyncRedisClient) -> None:
         pool: Any = redis.connection_pool
         self._connection = pool.connection_class(
             **pool.connection_kwargs | {"socket_timeout": None}

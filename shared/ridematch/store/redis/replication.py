@@ -8,7 +8,7 @@ from redis import RedisError
 
 from ridematch.model.errors import UnavailableError
 from ridematch.store.redis import keys
-from ridematch.store.redis.clients import AsyncStore, Script, unavailable
+from ridematch.store.redis.clients import AsyncRedisClient, Script, as_unavailable
 
 NOT_REPLICATED = "not_replicated"
 # Well within a connection's timeout.
@@ -17,14 +17,14 @@ _WAIT_MS = 2_000
 BARRIER = f"{keys.AS_PRIMARY} redis.call('HINCRBY', '{keys.COUNTS}', 'changes', 0)"
 
 
-def replicated(store: AsyncStore, text: str, replicas: int) -> Script:
+def replicated(store: AsyncRedisClient, text: str, replicas: int) -> Script:
     """Register a script that returns once `replicas` have its writes and all earlier ones.
 
     It waits on connections of its own, so that a missing replica holds up nothing else.
     """
     if not replicas:
         return store.script(text)
-    space, pool = store.space, store.further(store.space).connection_pool
+    space, pool = store.space, store.with_own_connections(store.space).connection_pool
     start = "EVAL", space.text(text), len(space.anchors), *space.anchors
 
     async def call(*, args: Sequence[Any]) -> Any:
@@ -45,7 +45,7 @@ def replicated(store: AsyncStore, text: str, replicas: int) -> Script:
             finally:
                 await pool.release(connection)
         except RedisError as error:
-            raise unavailable(error) from None
+            raise as_unavailable(error) from None
         if reached < replicas:
             cause = (
                 f"only {reached} of the {replicas} required replicas of Redis have this write,"
