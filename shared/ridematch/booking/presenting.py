@@ -29,18 +29,39 @@ _read_data = msgspec.msgpack.Decoder().decode
 
 
 def offer_fields(
-    offer: TripSummary, fit: FitSummary, rider_zone: tzinfo | None, meeting: Fields | None
+    offer: TripSummary,
+    fit: FitSummary,
+    rider_zone: tzinfo | None,
+    meeting: Fields | None,
+    zone: tzinfo | None = None,
 ) -> Fields:
     """The fields of the `Match` with one offer.
 
-    Times are given in the offer's zone or else in the rider's. A trip with no time has no zone.
+    Times are given in the offer's `zone`, which its summary may tell, or else in the rider's.
     """
-    return _match(offer, fit, offer.zone() or rider_zone, rider_zone, meeting)
+    zone = zone or offer.zone() or rider_zone
+    detour, is_timed = max(fit.detour, 0), fit.leave != NEVER
+    fields: Fields = {
+        "offer_id": offer.id,
+        "detour_s": detour / 10,
+        "detour_factor": detour / fit.direct_ride,
+        "departure": moment(fit.departure, zone) if is_timed and fit.departure != NEVER else None,
+        "leave_at": moment(fit.leave, zone) if is_timed else None,
+        "pickup_at": _riders_moment(fit.pickup, zone) if is_timed else None,
+        "dropoff_at": _riders_moment(fit.pickup + fit.ride, zone) if is_timed else None,
+        "wait_s": fit.wait / 10 if is_timed and rider_zone else None,
+        "price": None if fit.price == NO_PRICE else fit.price,
+        "seats_free": fit.seats_free,
+        "data": _read_data(offer.data) if offer.data else None,
+        "user": offer.user,
+        "days": _days(fit) if is_timed and fit.days else None,
+    }
+    return fields | meeting if meeting else fields
 
 
 def match_fields(fit: FitSummary, zone: tzinfo | None, rider_zone: tzinfo | None) -> Fields:
     """Those fields of a `Match` that do not come from the offer's record, which is in `zone`."""
-    fields = _match(TripSummary(""), fit, zone or rider_zone, rider_zone, None)
+    fields = offer_fields(TripSummary(""), fit, rider_zone, None, zone)
     del fields["offer_id"], fields["data"], fields["user"]
     return fields
 
@@ -49,13 +70,13 @@ def rider_fields(record: OfferRecord, hit: Hit) -> Fields:
     """All fields of the `RiderMatch` of an offer with one standing request."""
     row, request, meeting = hit
     fit = Found(*row)
-    offer, zone = record.version(fit.version), request.zone()
+    offer = record.version(fit.version)
     summary, meeting = TripSummary(offer.id, user=offer.user), meeting or _DOOR_TO_DOOR
-    return _match(summary, fit, zone_of(offer) or zone, zone, meeting) | {
+    return offer_fields(summary, fit, request.zone(), meeting, zone_of(offer)) | {
         "data": offer.data,
         "request_id": request.id,
         "ride_s": fit.direct_ride / 10,
-        "request_data": _data_of(request),
+        "request_data": _read_data(request.data) if request.data else None,
         "request_user": request.user,
     }
 
@@ -89,36 +110,6 @@ def _each_as_json(matches: Iterator[Fields]) -> list[msgspec.Raw]:
 
 # Encodes any of these fields as the JSON that their model would write.
 to_json = msgspec.json.Encoder(enc_hook=_each_as_json).encode
-
-
-def _match(
-    offer: TripSummary,
-    fit: FitSummary,
-    zone: tzinfo | None,
-    rider_zone: tzinfo | None,
-    meeting: Fields | None,
-) -> Fields:
-    detour, is_timed = max(fit.detour, 0), fit.leave != NEVER
-    fields: Fields = {
-        "offer_id": offer.id,
-        "detour_s": detour / 10,
-        "detour_factor": detour / fit.direct_ride,
-        "departure": moment(fit.departure, zone) if is_timed and fit.departure != NEVER else None,
-        "leave_at": moment(fit.leave, zone) if is_timed else None,
-        "pickup_at": _riders_moment(fit.pickup, zone) if is_timed else None,
-        "dropoff_at": _riders_moment(fit.pickup + fit.ride, zone) if is_timed else None,
-        "wait_s": fit.wait / 10 if is_timed and rider_zone else None,
-        "price": None if fit.price == NO_PRICE else fit.price,
-        "seats_free": fit.seats_free,
-        "data": _data_of(offer),
-        "user": offer.user,
-        "days": _days(fit) if is_timed and fit.days else None,
-    }
-    return fields | meeting if meeting else fields
-
-
-def _data_of(trip: TripSummary) -> Fields | None:
-    return _read_data(trip.data) if trip.data else None
 
 
 def _days(fit: FitSummary) -> list[date]:
