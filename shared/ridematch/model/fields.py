@@ -114,15 +114,17 @@ def _whole(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+# Comes after the bounds of a number, which its JSON schema would otherwise lack.
+WHOLE = BeforeValidator(_whole)
 Id = Annotated[str, StringConstraints(strict=True, min_length=1, max_length=limits.MAX_ID_LENGTH)]
 Name = Annotated[str, StringConstraints(strict=True, max_length=limits.MAX_TEXT_LENGTH)]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Latitude = Annotated[Number, Field(ge=-90, le=90)]
 Longitude = Annotated[Number, Field(ge=-180, le=180)]
 Duration = Annotated[Number, Field(ge=0, le=limits.MAX_DURATION_S)]
-Seats = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_SEATS), BeforeValidator(_whole)]
-Count = Annotated[int, Field(strict=True, ge=1), BeforeValidator(_whole)]
-Tally = Annotated[int, Field(strict=True, ge=0), BeforeValidator(_whole)]
+Seats = Annotated[int, Field(strict=True, ge=1, le=limits.MAX_SEATS), WHOLE]
+Count = Annotated[int, Field(strict=True, ge=1), WHOLE]
+Tally = Annotated[int, Field(strict=True, ge=0), WHOLE]
 Day = Annotated[date, BeforeValidator(_written_out), AfterValidator(_in_span)]
 Time = Annotated[datetime, BeforeValidator(_written_out), AfterValidator(_with_offset)]
 Zone = Annotated[str, Field(strict=True, max_length=64), AfterValidator(_zone)]

@@ -8,25 +8,25 @@ from ridematch.model.records import OfferRecord, Stored
 from ridematch.operations.transaction import Transaction
 
 
-def lapse_holds(tx: Transaction, offer_id: str) -> None:
+def lapse_holds(tx: Transaction, id: str) -> None:
     """Free the seats of an offer's holds whose time is up."""
-    record = tx.get(OfferRecord, offer_id)
+    record = tx.get(OfferRecord, id)
     if late := [booking for booking in record.bookings if bookings.is_late(booking, tx.horizon)]:
         tx.put(tx.planner.without_bookings(record, late, "lapsed", tx.now), "lapse")
 
 
-def expire(tx: Transaction, kind: type[Stored], record_id: str) -> None:
+def expire(tx: Transaction, kind: type[Stored], id: str) -> None:
     """Remove a trip that is due, unless it now lasts longer: by an edit, or on a slower map."""
-    record = tx.salvage(kind, record_id)
+    record = tx.salvage(kind, id)
     if record and not is_over(record := tx.planner.retime(record, tx.now), tx.now):
         tx.put(record, "map")
     else:
-        tx.remove(kind, record_id, "lapse")
+        tx.remove(kind, id, "lapse")
 
 
-def retime(tx: Transaction, offer_id: str) -> None:
+def retime(tx: Transaction, id: str) -> None:
     """Bring an offer's timetables to the present map."""
-    tx.put(tx.planner.retime(tx.get(OfferRecord, offer_id), tx.now), "map")
+    tx.put(tx.planner.retime(tx.get(OfferRecord, id), tx.now), "map")
 
 
 def restore(tx: Transaction, saved: Stored) -> Literal["stored", "expired", "unplaced"]:

@@ -14,6 +14,8 @@ from ridematch import Offer, Request, RidematchError
 from ridematch.operations import offers
 from ridematch.store.cluster.lease import Term
 from ridematch.store.records.receipts import Receipt
+from ridematch.store.redis.keys import OFFERS
+from ridematch_gateway.background.repeating import write_each
 from ridematch_gateway.operations import table
 from ridematch_gateway.rq import calls
 from ridematch_matcher import Matcher
@@ -108,6 +110,33 @@ async def test_the_manuals_new_operation_is_a_route_and_a_job(
         answer = await call.operation.call(service, call.arguments, receipt)
         assert json.loads(answer)["closed"]
         assert await service.receipts.outcomes([receipt]) == [answer]
+
+
+async def test_background_work_on_large_records_takes_a_few_at_a_time(
+    region_storage, redis, redis_url, trip, monkeypatch
+):
+    monkeypatch.setattr("ridematch.store.records.trip_store.MAX_READ_BYTES", 5 * 2**20)
+    large = trip | {"exclude_users": [f"{n:😀>128}" for n in range(1_000)]}
+    ids = [f"o{n}" for n in range(14)]
+
+    def remove(tx, id):
+        tx.remove(OFFERS.record, id, "lapse")
+
+    async with open_gateway(region_storage, redis_url) as (service, http):
+        for name in ids:
+            (await http.put(f"/v1/offers/{name}", json=large)).raise_for_status()
+        assert await write_each(service, OFFERS, [*ids, "gone"], remove) == len(ids)
+        assert await service.trips.counts() == (0, 0)
+
+
+async def test_the_openapi_document_has_the_bounds_of_every_limit(region_storage, redis_url):
+    async with open_gateway(region_storage, redis_url) as (_, http):
+        paths = (await http.get("/openapi.json")).json()["paths"]
+    routes = [route for path in paths if path.startswith("/v1") for route in paths[path].values()]
+    parameters = [each for route in routes for each in route["parameters"]]
+    limits = [each["schema"] for each in parameters if each["name"] == "limit"]
+    assert len(limits) == 7
+    assert all({"minimum", "maximum"} <= s.get("anyOf", [s])[0].keys() for s in limits)
 
 
 def test_the_manual_lists_every_route_and_job():

@@ -7,7 +7,7 @@ from functools import partial
 from ridematch.operations import upkeep
 from ridematch.store.cluster.lease import Lease
 from ridematch.store.redis.clients import AsyncRedisClient
-from ridematch.store.redis.keys import KINDS
+from ridematch.store.redis.keys import KINDS, OFFERS
 from ridematch_gateway.background.announcing import Announcing
 from ridematch_gateway.background.map_changes import Retiming
 from ridematch_gateway.background.repeating import repeat, write_each
@@ -48,14 +48,13 @@ class Maintenance:
         has_more = False
         for kind in KINDS.values() if self.lease.term else ():
             due = await self._service.trips.due(kind, time.time(), _AT_ONCE)
-            ending = [partial(upkeep.expire, kind=kind.record, record_id=name) for name in due]
-            has_more |= await write_each(self._service, ending) == _AT_ONCE
+            expire = partial(upkeep.expire, kind=kind.record)
+            has_more |= await write_each(self._service, kind, due, expire) == _AT_ONCE
         return has_more
 
     async def _lapse(self) -> bool:
         due = await self._service.trips.lapsing(time.time(), _AT_ONCE) if self.lease.term else []
-        lapsing = [partial(upkeep.lapse_holds, offer_id=name) for name in due]
-        return await write_each(self._service, lapsing) == _AT_ONCE
+        return await write_each(self._service, OFFERS, due, upkeep.lapse_holds) == _AT_ONCE
 
     async def _retime(self) -> bool:
         return bool(self.lease.term) and await self._retiming.step()

@@ -9,7 +9,6 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import partial
 
 from ridematch.model.errors import InvalidInputError
 from ridematch.model.records import OfferRecord, may_have_bookings
@@ -51,7 +50,7 @@ class Retiming:
             return False
         page, following = await service.trips.page(OFFERS, _AT_ONCE, cursor)
         booked = await asyncio.to_thread(list, _booked(page))
-        await write_each(service, [partial(upkeep.retime, offer_id=name) for name in booked])
+        await write_each(service, OFFERS, booked, upkeep.retime)
         await self._store.advance(version, following)
         if following is None:
             log.info("all timetables are on this map", extra={"map": version})

@@ -4,10 +4,12 @@ import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
+from functools import partial
+from typing import Any
 
 from ridematch.model.errors import InvalidInputError, NotFoundError, UnavailableError
+from ridematch.store.redis.keys import Kind
 from ridematch_gateway.operations import Service
-from ridematch_gateway.operations.transactions import Bound
 
 log = logging.getLogger(__name__)
 
@@ -31,9 +33,19 @@ async def repeat(
                 await woken.wait()
 
 
-async def write_each(service: Service, operations: Sequence[Bound[None]]) -> int:
-    """Count the operations that were written. A trip that is gone or damaged is passed over."""
-    outcomes = await service.transactions.write_each(operations) if operations else []
+async def write_each(
+    service: Service, kind: Kind[Any], ids: Sequence[str], operation: Callable[..., None]
+) -> int:
+    """Write an operation on each of some records, and count those that were not gone or damaged.
+
+    A commit takes a few MiB of records at most, so that Redis is not held up.
+    """
+    outcomes: list[Any] = []
+    async for page in service.trips.read_pages(kind, ids):
+        some = ids[len(outcomes) : len(outcomes) + len(page)]
+        outcomes += await service.transactions.write_each(
+            [partial(operation, id=name) for name in some]
+        )
     for error in filter(None, outcomes):
         if not isinstance(error, NotFoundError | InvalidInputError):
             raise error

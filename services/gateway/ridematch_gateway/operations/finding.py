@@ -7,7 +7,7 @@ from pydantic import Field, StrictBool
 
 from ridematch.maps.names.found import DEFAULT_PLACES, LONGEST_QUERY, MOST_PLACES, FoundPlaces
 from ridematch.model.errors import InvalidInputError
-from ridematch.model.fields import Count, Id, Latitude, Longitude
+from ridematch.model.fields import WHOLE, Id, Latitude, Longitude
 from ridematch.model.inputs import Request
 from ridematch.model.limits import MAX_LIMIT
 from ridematch.model.records import OfferRecord, RequestRecord
@@ -15,7 +15,7 @@ from ridematch.model.results import JourneyResult
 from ridematch_gateway.operations.parsing import read_requests
 from ridematch_gateway.operations.service import Service
 
-_Limit = Annotated[Count, Field(le=MAX_LIMIT)]
+_Limit = Annotated[int, Field(strict=True, ge=1, le=MAX_LIMIT), WHOLE]
 
 
 async def match(service: Service, request: Request) -> bytes:
@@ -54,7 +54,7 @@ async def match_request(
 async def find_places(
     service: Service,
     q: Annotated[str, Field(max_length=LONGEST_QUERY)] | None = None,
-    limit: Annotated[Count, Field(le=MOST_PLACES)] = DEFAULT_PLACES,
+    limit: Annotated[int, Field(strict=True, ge=1, le=MOST_PLACES), WHOLE] = DEFAULT_PLACES,
     lat: Latitude | None = None,
     lon: Longitude | None = None,
 ) -> FoundPlaces:

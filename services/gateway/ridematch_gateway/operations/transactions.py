@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Awaitable, Callable, Sequence
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from datetime import UTC, datetime
 from itertools import count
 from typing import Any, TypeVar
@@ -19,6 +19,7 @@ from ridematch.store.cluster.lease import LeaseLostError
 from ridematch.store.records.commits import Commits, Write, write_of
 from ridematch.store.records.receipts import Receipt
 from ridematch.store.records.trip_store import TripStore
+from ridematch.store.redis.clients import FullError
 from ridematch.store.redis.keys import KIND_OF, KINDS, OFFERS
 from ridematch_gateway.call_limits import MAX_RECORD_BYTES
 
@@ -157,12 +158,15 @@ class Transactions:
             for receipt, attempt in zip(receipts, attempts, strict=False)
             if not isinstance(attempt.outcome, Exception)
         ]
-        if len(set(keys)) == len(keys) and await self._store(attempts, signed):
-            return [attempt.outcome for attempt in attempts]
+        with suppress(FullError):  # A full Redis still takes the removals among them.
+            if len(set(keys)) == len(keys) and await self._store(attempts, signed):
+                return [attempt.outcome for attempt in attempts]
         outcomes: list[Any] = []
         for number, operation in enumerate(operations):
             try:
                 outcomes.append(await self.write(operation, receipts[number] if receipts else None))
+            except FullError as error:
+                outcomes.append(error)
             except (UnavailableError, LeaseLostError) as error:
                 return outcomes + [error] * (len(operations) - number)
             except Exception as error:

@@ -226,13 +226,15 @@ async def test_ids_that_only_earlier_versions_of_rq_allow_are_served(
         assert [value_of(job)["id"] for job in (add, remove)] == ["car", "car"]
 
 
+@pytest.mark.parametrize("is_a_run", [False, True])
 async def test_on_a_full_redis_a_job_that_adds_fails_and_one_that_removes_runs(
-    gateways, jobs, offer, redis
+    gateways, jobs, offer, redis, is_a_run
 ):
     async with gateways() as gateway:
         await gateway.http.put("/v1/offers/car", json=offer)
         add, remove = jobs.enqueue("add", offer | {"id": "van"}), jobs.enqueue("remove", "car")
-        gateway.start("only")
+        if not is_a_run:
+            gateway.start("only")  # A job that is delivered again comes alone.
         redis.config_set("maxmemory", 1)
         try:
             await gateway.drain("only")
