@@ -1,5 +1,6 @@
 """Fixtures for every test. Each map is built once, on first use."""
 
+import resource
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -11,6 +12,13 @@ from ridematch.store.redis.connection import connect
 from ridematch_preprocess import generate_region, preprocess
 from tests.support.drawing import Drawing, random_town
 from tests.support.long_road import draw_long_road
+
+
+def pytest_configure():
+    """Each open map holds some forty files, and together they pass the usual limit of 1,024."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = 8_192 if hard == resource.RLIM_INFINITY else min(hard, 8_192)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
 
 
 @pytest.fixture(scope="session")

@@ -1,27 +1,16 @@
-"""A Redis for the tests that start no server: fakeredis, in a thread of the tests' own process."""
+"""fakeredis, as the Redis of the tests that need no real one."""
 
-from hashlib import sha1
-from threading import Thread
+import sys
+from subprocess import PIPE, Popen
 
 import pytest
-from fakeredis import FakeRedis, TcpFakeServer
 
-
-def add_sha1hex(server):
-    """Give fakeredis's Lua the one function of Redis that it lacks and our scripts need."""
-    FakeRedis(server=server).eval("", 0)  # The first script starts Lua.
-    lua = server._lua_runtime  # noqa: SLF001
-    lua.globals()[b"redis"][b"sha1hex"] = lambda text: sha1(text).hexdigest().encode()
+from tests.support.paths import ROOT
 
 
 @pytest.fixture(scope="module")
 def redis_url():
-    """The `redis` fixture connects to this, and so may `connect_async`."""
-    with TcpFakeServer(("127.0.0.1", 0)) as server:
-        add_sha1hex(server.fake_server)
-        server.daemon_threads = True
-        Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
-        try:
-            yield "redis://{}:{}".format(*server.server_address)
-        finally:
-            server.shutdown()
+    """It has a process of its own: it fails in one that has over 1,024 open files."""
+    command = [sys.executable, "-m", "tests.support.fake_redis"]
+    with Popen(command, cwd=ROOT, stdin=PIPE, stdout=PIPE) as server:
+        yield f"redis://127.0.0.1:{int(server.stdout.readline())}"

@@ -38,7 +38,8 @@ def describe(cluster: dict[str, Any]) -> str:
         unplaced = counted(cluster["unplaced"], "trip")
         lines.append(f"Kept, but not on this map: {unplaced} (--json names some)")
     for worker in cluster.get("foreign", ()):
-        lines.append(f"Ignored, with another region's map: pid {worker['pid']} on {worker['host']}")
+        where = f"pid {worker['pid']} on {worker['host']}"
+        lines.append(f"Ignored, as of another version or region: {where}")
     return "\n".join(lines)
 
 

@@ -3,7 +3,7 @@
 from ridematch.booking.calendar import Calendar
 from ridematch.booking.map_kernels import MapKernels
 from ridematch.booking.meetings import Meetings
-from ridematch.booking.presenting import match_fields
+from ridematch.booking.presenting import own_offer_fields
 from ridematch.booking.reasons import reasons_for
 from ridematch.booking.retiming import pinned, pinned_to_leg, stop_before
 from ridematch.insertion.workspace import ANY_LEGS
@@ -140,7 +140,5 @@ class Insertion:
 
     def _match(self) -> Match:
         offer = self._trip.offer
-        fields = match_fields(self._fit, zone_of(offer), zone_of(self._request))
-        if self._has_points:
-            fields |= self._meetings.fields(self._fit)
-        return Match(offer_id=offer.id, data=offer.data, user=offer.user, **fields)
+        meeting = self._meetings.fields(self._fit) if self._has_points else None
+        return Match(**own_offer_fields(offer, self._fit, zone_of(self._request), meeting))

@@ -12,7 +12,7 @@ import msgspec
 
 from ridematch.booking.shard_results import Hit, ShardResult, TripSummary
 from ridematch.insertion.fits import NO_PRICE, FitSummary, Found
-from ridematch.model.inputs import Request
+from ridematch.model.inputs import Offer, Request
 from ridematch.model.limits import WEEKLY_DAYS
 from ridematch.model.records import OfferRecord
 from ridematch.model.results import Meeting
@@ -59,11 +59,12 @@ def offer_fields(
     return fields | meeting if meeting else fields
 
 
-def match_fields(fit: FitSummary, zone: tzinfo | None, rider_zone: tzinfo | None) -> Fields:
-    """Those fields of a `Match` that do not come from the offer's record, which is in `zone`."""
-    fields = offer_fields(TripSummary(""), fit, rider_zone, None, zone)
-    del fields["offer_id"], fields["data"], fields["user"]
-    return fields
+def own_offer_fields(
+    offer: Offer, fit: FitSummary, rider_zone: tzinfo | None, meeting: Fields | None
+) -> Fields:
+    """Like `offer_fields`, for an offer that is at hand as a model."""
+    summary = TripSummary(offer.id, user=offer.user)
+    return offer_fields(summary, fit, rider_zone, meeting, zone_of(offer)) | {"data": offer.data}
 
 
 def rider_fields(record: OfferRecord, hit: Hit) -> Fields:
@@ -71,9 +72,7 @@ def rider_fields(record: OfferRecord, hit: Hit) -> Fields:
     row, request, meeting = hit
     fit = Found(*row)
     offer = record.version(fit.version)
-    summary, meeting = TripSummary(offer.id, user=offer.user), meeting or _DOOR_TO_DOOR
-    return offer_fields(summary, fit, request.zone(), meeting, zone_of(offer)) | {
-        "data": offer.data,
+    return own_offer_fields(offer, fit, request.zone(), meeting or _DOOR_TO_DOOR) | {
         "request_id": request.id,
         "ride_s": fit.direct_ride / 10,
         "request_data": _read_data(request.data) if request.data else None,

@@ -62,7 +62,7 @@ class Shard:
     def passed_over(self, roads=None):
         """Why, once the follower is seen to be whole all the same."""
         follower = self.follow(roads)
-        assert len(follower.matcher) + follower.unplaced == int(
+        assert len(follower.shard) + follower.unplaced == int(
             self.redis.hget(keys.COUNTS, "offers")
         )
         [cause] = (r.cause for r in self._log.records if r.message == "passed over a snapshot")
@@ -96,13 +96,13 @@ async def test_a_snapshot_and_the_changes_since_give_what_the_records_give(shard
     assert "read a snapshot" in caplog.messages
     whole = shard.follow(from_snapshot=False)
     assert resumed.some_unplaced(OFFERS) == whole.some_unplaced(OFFERS) == ["far"]
-    results = whole.matcher.match_many(riders)
-    assert resumed.matcher.match_many(riders) == results
+    results = whole.shard.match_many(riders)
+    assert resumed.shard.match_many(riders) == results
     assert sum(len(result.matches) for result in results) > 50
     for name in map(str, range(1_000, 1_030)):
         [stored] = await shard.store.read(OFFERS, [name])
         offer = OfferRecord.decode(stored)
-        assert resumed.matcher.match_offer(offer) == whole.matcher.match_offer(offer)
+        assert resumed.shard.match_offer(offer) == whole.shard.match_offer(offer)
 
 
 async def test_a_snapshot_with_any_byte_changed_or_missing_is_passed_over(shard):

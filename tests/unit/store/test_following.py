@@ -63,7 +63,7 @@ async def test_a_shard_that_loads_during_writes_ends_equal_to_the_store(
     assert len(set(progress)) > 5
     own = [t | {"id": name} for name, t in stored.items() if t and slot_of(name) % 3 == 1]
     everything = Request(**trips[0], epsilon=None, limit=None)
-    assert follower.matcher.match(everything) == matcher_of(region, own).match(everything)
+    assert follower.shard.match(everything) == matcher_of(region, own).match(everything)
     assert await store.counts() == (sum(map(bool, stored.values())), 0)
 
 
@@ -98,4 +98,4 @@ async def test_a_damaged_record_is_reported_and_harms_no_other(store, redis, reg
     await store.put(OFFERS, {"damaged": b"\xc1"})
     await put(store, "sound", trips[0])
     follower = loaded(redis, region)
-    assert (len(follower.matcher), follower.some_unplaced(OFFERS)) == (1, ["damaged"])
+    assert (len(follower.shard), follower.some_unplaced(OFFERS)) == (1, ["damaged"])

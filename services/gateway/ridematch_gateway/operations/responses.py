@@ -93,7 +93,7 @@ class ClusterStatus(BaseModel):
     queued_jobs: int = Field(description="The RQ jobs that wait or run in this gateway's queues.")
     takes_jobs: bool = Field(description="Whether it has a Redis for those, which answers.")
     workers: list[WorkerStatus]
-    foreign: list[WorkerStatus] = Field(description="Ignored, since their map is another region's.")
+    foreign: list[WorkerStatus] = Field(description="Ignored, as of another version or region.")
 
 
 class Problem(BaseModel):

@@ -47,7 +47,7 @@ class Follower:
     ) -> None:
         self.version = roads.version
         self.seen_at = seen_at
-        self.matcher = Shard.empty(roads)
+        self.shard = Shard.empty(roads)
         self.ready = False
         self.lag = 0
         self._feed, self.roads = feed, roads
@@ -87,7 +87,7 @@ class Follower:
         if not self.ready and self._batches is None and self.lag < _FOLLOW_STEP:
             self.ready = True
             took = round(time.monotonic() - self._started, 1)
-            facts = {"map": self.version, "offers": len(self.matcher), "took_s": took}
+            facts = {"map": self.version, "offers": len(self.shard), "took_s": took}
             log.info("loaded the shard", extra=facts)
 
     def is_at(self, head: bytes) -> bool:
@@ -103,7 +103,7 @@ class Follower:
 
     def save(self, snapshots: Snapshots, shard: int) -> None:
         """Have a snapshot written, if one is due."""
-        size = len(self.matcher) + len(self.matcher.requests), self.matcher.memory_bytes
+        size = len(self.shard) + len(self.shard.requests), self.shard.memory_bytes
         quiet_s = time.monotonic() - self._changed_at
         if snapshots.tend(shard, size, self._unsaved, quiet_s, self._write):
             self._unsaved = 0
@@ -111,7 +111,7 @@ class Follower:
     def _write(self, file: BinaryIO) -> None:
         unplaced = {kind.name: ids for kind, ids in self._unplaced.items()}
         checkpoint = Checkpoint(self._position, self._feed.last_head, unplaced)
-        write_snapshot(file, self.matcher, checkpoint)
+        write_snapshot(file, self.shard, checkpoint)
 
     def _resume(self, snapshot: Path) -> None:
         """Start from a snapshot instead of the records, if it is of any use."""
@@ -120,7 +120,7 @@ class Follower:
                 checkpoint = (reader := SnapshotReader(file, self.roads)).checkpoint
                 if not self._feed.resume(checkpoint.position, checkpoint.last_head):
                     raise UnusableError("the stream of changes no longer has its place")
-                self.matcher = reader.read()
+                self.shard = reader.read()
         except FileNotFoundError:
             return
         except (UnusableError, OSError) as error:
@@ -129,7 +129,7 @@ class Follower:
             return
         self._position, self._batches, self._done = checkpoint.position, None, self._total
         self._unplaced = {KINDS[name]: ids for name, ids in checkpoint.unplaced.items()}
-        log.info("read a snapshot", extra={"offers": len(self.matcher)})
+        log.info("read a snapshot", extra={"offers": len(self.shard)})
 
     def _follow(self) -> None:
         changes = self._feed.since(self._position, _FOLLOW_STEP)
@@ -152,8 +152,8 @@ class Follower:
                     continue
                 except RidematchError as error:
                     faults.append((kind, record_id, error))
-            (self.matcher.offers if kind is OFFERS else self.matcher.requests).remove(record_id)
-        for record, fault in self.matcher.load(records) if records else ():
+            (self.shard.offers if kind is OFFERS else self.shard.requests).remove(record_id)
+        for record, fault in self.shard.load(records) if records else ():
             owner: Kind[Any] = OFFERS if isinstance(record, OfferRecord) else REQUESTS
             faults.append((owner, record.id, fault))
         for kind, record_id, fault in faults:

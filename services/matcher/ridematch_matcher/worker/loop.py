@@ -136,7 +136,7 @@ class Worker:
             if not follower.is_at(head):
                 with self._activity.following():
                     follower.catch_up(head)
-            reply = Reply(job.number, self._shard, self._activity.answer(follower.matcher, job))
+            reply = Reply(job.number, self._shard, self._activity.answer(follower.shard, job))
             self._inbox.reply(job.gateway, reply)
             self._jobs += bool(job.question.items)
         except LostPlaceError:
@@ -225,10 +225,10 @@ class Worker:
             shown = (serving or self._followers)[-1]
             status.map, status.map_seen_at, status.lag = shown.version, shown.seen_at, shown.lag
             status.bounds = shown.roads.bounds
-            status.offers, status.requests = len(shown.matcher), len(shown.matcher.requests)
+            status.offers, status.requests = len(shown.shard), len(shown.shard.requests)
             status.unplaced = shown.unplaced
             status.unplaced_offers = shown.some_unplaced(OFFERS)
             status.unplaced_requests = shown.some_unplaced(REQUESTS)
             status.loading = self._followers[-1].loading
-            status.memory_bytes = sum(f.matcher.memory_bytes for f in self._followers)
+            status.memory_bytes = sum(f.shard.memory_bytes for f in self._followers)
         return status
