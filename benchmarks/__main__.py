@@ -8,6 +8,7 @@ from pathlib import Path
 
 from benchmarks import country, http_latency, peer, preprocessing
 from benchmarks.markdown import print_table
+from benchmarks.serving import serving
 from benchmarks.speed.cores import on_two_cores
 from benchmarks.speed.hard_cases import dense_city, hard_cases, over_thirty_days
 from benchmarks.speed.meeting import across_the_country, in_a_thin_market
@@ -30,6 +31,7 @@ _PARTS = (
     "traffic",
     "meeting",
     "http",
+    "serving",
     "preprocessing",
 )
 _SIZES = [100_000, 1_000_000]
@@ -131,6 +133,9 @@ def main() -> None:
     if "http" in options.only:
         first = options.offers[0]
         print_figures(f"One shard, {first:,} offers", _http(storage, workloads, first))
+    if "serving" in options.only and Path(options.city).exists():
+        size = options.offers[0]
+        print_figures(f"A cluster of {size:,} commutes", serving(storage_for(options.city), size))
     if "preprocessing" in options.only:
         print_figures("Preprocessing", _preprocessing(options.junctions))
 

@@ -31,6 +31,7 @@ def hard_cases(roads: RoadMap, workloads: Workloads, size: int) -> Iterator[list
     yield row("The same with no ε", ordinary, requests(riders, epsilon=None))
     yield row("The same, best 100", ordinary, requests(riders, limit=100))
     for what, draw in (
+        ("Scattered trips", workloads.scattered),
         ("Town to town, with thousands of ties", workloads.unperturbed),
         ("Uniform random trips", workloads.random),
     ):
@@ -63,7 +64,7 @@ class Month:
         chance = np.random.default_rng(6)
         self._trips, self._days = workloads.perturbed(size, seed=1), chance.uniform(0, _DAYS, size)
         self._riders = workloads.perturbed(REQUESTS, seed=2)[:, None]
-        self._wishes = (_DAYS // 2 + chance.uniform(0, 1, REQUESTS)).tolist()
+        self._leaving_days = (_DAYS // 2 + chance.uniform(0, 1, REQUESTS)).tolist()
 
     def offers(self, *, of_one_day: bool = False) -> Iterator[Offer]:
         for row, day in enumerate(self._days.tolist()):
@@ -73,8 +74,8 @@ class Month:
 
     def requests(self, epsilon: float | None) -> list[Request]:
         return [
-            requests(trip, departure=_FIRST_DAY + timedelta(wish), epsilon=epsilon)[0]
-            for trip, wish in zip(self._riders, self._wishes, strict=True)
+            requests(trip, departure=_FIRST_DAY + timedelta(day), epsilon=epsilon)[0]
+            for trip, day in zip(self._riders, self._leaving_days, strict=True)
         ]
 
 
