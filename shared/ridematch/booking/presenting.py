@@ -1,4 +1,4 @@
-"""Writes the fields of every search result, in the order in which the result models list them.
+"""Writes the fields of every search result.
 
 The library validates those fields into a model. A gateway encodes them as JSON.
 """
@@ -15,14 +15,14 @@ from ridematch.insertion.fits import NO_PRICE, FitSummary, Found
 from ridematch.model.inputs import Offer, Request
 from ridematch.model.limits import WEEKLY_DAYS
 from ridematch.model.records import OfferRecord
-from ridematch.model.results import Meeting
+from ridematch.model.results import Match, Meeting
 from ridematch.packed.clock import day_date, moment, zone_of
 from ridematch.packed.layout import NEVER
 
 Fields = dict[str, Any]
 
-# JSON spells these out. A model has them as defaults, and is built faster without them.
-_DOOR_TO_DOOR = Meeting().model_dump(mode="json")
+# JSON spells out every field, in the model's order. A model is built faster without its defaults.
+_DEFAULTS = dict.fromkeys(Match.model_fields) | Meeting().model_dump(mode="json")
 # Most of a request's matches leave at the requested time, and so have the same times.
 _riders_moment = lru_cache(maxsize=64)(moment)
 _read_data = msgspec.msgpack.Decoder().decode
@@ -35,27 +35,32 @@ def offer_fields(
     meeting: Fields | None,
     zone: tzinfo | None = None,
 ) -> Fields:
-    """The fields of the `Match` with one offer.
+    """The fields of the `Match` with one offer. Those at their defaults are left out.
 
     Times are given in the offer's `zone`, which its summary may tell, or else in the rider's.
     """
-    zone = zone or offer.zone() or rider_zone
-    detour, is_timed = max(fit.detour, 0), fit.leave != NEVER
+    detour = max(fit.detour, 0)
     fields: Fields = {
         "offer_id": offer.id,
         "detour_s": detour / 10,
         "detour_factor": detour / fit.direct_ride,
-        "departure": moment(fit.departure, zone) if is_timed and fit.departure != NEVER else None,
-        "leave_at": moment(fit.leave, zone) if is_timed else None,
-        "pickup_at": _riders_moment(fit.pickup, zone) if is_timed else None,
-        "dropoff_at": _riders_moment(fit.pickup + fit.ride, zone) if is_timed else None,
-        "wait_s": fit.wait / 10 if is_timed and rider_zone else None,
-        "price": None if fit.price == NO_PRICE else fit.price,
         "seats_free": fit.seats_free,
         "data": _read_data(offer.data) if offer.data else None,
         "user": offer.user,
-        "days": _days(fit) if is_timed and fit.days else None,
     }
+    if fit.price != NO_PRICE:
+        fields["price"] = fit.price
+    if fit.leave != NEVER:
+        zone = zone or offer.zone() or rider_zone
+        fields["leave_at"] = moment(fit.leave, zone)
+        fields["pickup_at"] = _riders_moment(fit.pickup, zone)
+        fields["dropoff_at"] = _riders_moment(fit.pickup + fit.ride, zone)
+        if fit.departure != NEVER:
+            fields["departure"] = moment(fit.departure, zone)
+        if rider_zone:
+            fields["wait_s"] = fit.wait / 10
+        if fit.days:
+            fields["days"] = _days(fit)
     return fields | meeting if meeting else fields
 
 
@@ -72,7 +77,8 @@ def rider_fields(record: OfferRecord, hit: Hit) -> Fields:
     row, request, meeting = hit
     fit = Found(*row)
     offer = record.version(fit.version)
-    return own_offer_fields(offer, fit, request.zone(), meeting or _DOOR_TO_DOOR) | {
+    fields = _DEFAULTS | own_offer_fields(offer, fit, request.zone(), meeting)
+    return fields | {
         "request_id": request.id,
         "ride_s": fit.direct_ride / 10,
         "request_data": _read_data(request.data) if request.data else None,
@@ -104,7 +110,7 @@ def rider_result_fields(
 
 def _each_as_json(matches: Iterator[Fields]) -> list[msgspec.Raw]:
     """Encode matches one at a time, since data may take fifty times its bytes as objects."""
-    return [msgspec.Raw(to_json(m if "pickup" in m else m | _DOOR_TO_DOOR)) for m in matches]
+    return [msgspec.Raw(to_json(_DEFAULTS | match)) for match in matches]
 
 
 # Encodes any of these fields as the JSON that their model would write.
