@@ -2,11 +2,15 @@
 
 import asyncio
 from contextlib import asynccontextmanager
+from types import SimpleNamespace
 
 import pytest
 
 from ridematch import InvalidInputError, Offer, Request, UnavailableError
+from ridematch.store.cluster.shard_jobs import FindOffers
 from ridematch_gateway.shards import search_queue
+from ridematch_gateway.shards.scatter import ShardCall
+from ridematch_gateway.shards.search_queue import SearchQueue
 from tests.support.callers import random_trips
 from tests.support.stand_ins import StandIn, open_gateway
 
@@ -105,3 +109,22 @@ async def test_a_missing_shard_fails_only_those_of_a_group_that_need_it(cluster,
         sizes, outcomes = await sizes_until_done(worker, calls)
     assert max(sizes) > 2
     assert [type(o) for o in outcomes] == [bytes if a else UnavailableError for a in allowed]
+
+
+async def test_the_next_job_leaves_before_the_last_ones_callers_write_their_results():
+    steps, replies = [], SimpleNamespace(only=lambda _: None)
+
+    async def ask(call):
+        steps.append(f"sent {len(call.question.items)}")
+        await asyncio.sleep(0)
+        return replies
+
+    async def search():
+        with queue.enter(ShardCall(FindOffers([b""]), False), cost=1) as answered:
+            await answered
+            steps.append("written")
+
+    settings = SimpleNamespace(max_queue=10, timeout_s=60)
+    queue = SearchQueue(settings, SimpleNamespace(ask=ask), SimpleNamespace(replicas=1))
+    await asyncio.gather(*(search() for _ in range(4)))
+    assert steps[:4] == ["sent 1", "sent 1", "sent 2", "written"]

@@ -112,10 +112,9 @@ class SearchQueue:
         return group
 
     async def _send(self, group: list[_Search]) -> None:
-        first, is_shared = group[0], len(group) > 1
-        overdue = asyncio.get_running_loop().call_later(_OVERDUE_S, self._free_slot, first)
+        is_shared = len(group) > 1
         try:
-            replies = await self._scatter.ask(_joined(group) if is_shared else first.call)
+            replies = await self._ask(group[0], _joined(group) if is_shared else group[0].call)
             for index, search in enumerate(group):
                 if not search.replies.done():
                     search.replies.set_result(replies.only(index) if is_shared else replies)
@@ -123,6 +122,12 @@ class SearchQueue:
             for search in group:
                 if not search.replies.done():
                     search.replies.set_exception(error)
+
+    async def _ask(self, first: _Search, call: ShardCall) -> Replies:
+        """Free the job's slot before its callers wake, so that the shards work while they write."""
+        overdue = asyncio.get_running_loop().call_later(_OVERDUE_S, self._free_slot, first)
+        try:
+            return await self._scatter.ask(call)
         finally:
             overdue.cancel()
             self._jobs.pop(first, None)
