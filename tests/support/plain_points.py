@@ -1,6 +1,6 @@
 """Every pair of places at which a rider may be met and get out.
 
-Which points lie in reach on foot is the map's to say. `tests/maps` checks that against Dijkstra.
+Which points lie in reach on foot is the map's to say. `tests/unit/maps` checks that.
 """
 
 from itertools import product
