@@ -196,7 +196,7 @@ class Transactions:
             return [attempt for attempt in some if not attempt.run(planner)]
 
         # With nothing fetched, an operation stops at once, and so needs no thread.
-        waiting = [each for each in attempts if each.wanted or not each.run(planner)]
+        waiting = [a for a in attempts if a.stored or a.wanted or not a.run(planner)]
         while waiting:
             fetched = await self._fetch([key for each in waiting for key in each.wanted], queue)
             for attempt in waiting:
@@ -212,7 +212,7 @@ class Transactions:
         fetched = await self._fetch([key for each in attempts for key in each.stored], _at_once)
         outdated = [a for a in attempts if a.journeys or not a.stored.items() <= fetched.items()]
         for attempt in outdated:
-            attempt.wanted, attempt.stored, attempt.journeys = [*attempt.stored], {}, {}
+            attempt.stored, attempt.journeys = {key: fetched[key] for key in attempt.stored}, {}
         return outdated
 
     async def _fetch(
